@@ -14,8 +14,8 @@ import whole_commands
 from torch import Tensor
 
 import mmhp
-from mmhp.devices import choose_device
-from mmhp.errors import one_of
+from mmhp.base.devices import choose_device
+from mmhp.base.errors import one_of
 from mmhp.experiment.timing import best_times
 from mmhp.kernels import dispatch
 from mmhp.report.tables import show, table

@@ -8,12 +8,12 @@ import torch
 from study import Study
 
 import mmhp
+from mmhp.base.statistics import Estimate
 from mmhp.experiment.summary import Row
 from mmhp.learning.probe_network import ProbeNetwork
 from mmhp.learning.scheme import LearnedProbe
 from mmhp.report import curves, style, wording
 from mmhp.report.tables import show, table
-from mmhp.statistics import Estimate
 
 HERE = Path(__file__).parent
 BASELINES = ["probe-subsampled", "probe-matched", "probe-hierarchical"]

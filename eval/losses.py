@@ -4,10 +4,10 @@ import argparse
 import time
 from pathlib import Path
 
+from mmhp.base.statistics import Estimate
 from mmhp.learning.recipe import Recipe
 from mmhp.learning.training import train
 from mmhp.report.tables import show, table
-from mmhp.statistics import Estimate
 
 
 def main() -> None:

@@ -4,7 +4,7 @@ import argparse
 
 from study import Study
 
-from mmhp import statistics
+from mmhp.base import statistics
 from mmhp.experiment.registry import BUILT_IN, SCHEDULERS
 from mmhp.report import curves, style, wording
 from mmhp.report.summary_tables import detail_table

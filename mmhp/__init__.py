@@ -6,37 +6,39 @@ Names load on first use, so that importing the package, and ``mmhp --help``, cos
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from mmhp.base import versions as _versions
+
+__version__ = _versions.VERSION
 
 if TYPE_CHECKING:
     from mmhp import link
-    from mmhp.errors import InputError, MmhpWarning
+    from mmhp.base.errors import InputError, MmhpWarning
+    from mmhp.channels.source import load_channels
+    from mmhp.engine.assignment import assign
+    from mmhp.engine.observation import FullChannel, Probing, Sweep
+    from mmhp.engine.scheme import Scheme, Selection
     from mmhp.experiment.api import evaluate, sum_rate
     from mmhp.experiment.result import Result
     from mmhp.experiment.run_folder import load_run
-    from mmhp.files.source import load_channels
     from mmhp.learning.network import Network
     from mmhp.link.channel import GeometricChannel
     from mmhp.link.codebook import Codebook
-    from mmhp.schemes.assignment import assign
-    from mmhp.schemes.base import Scheme, Selection
-    from mmhp.schemes.observation import FullChannel, Probing, Sweep
 
 _HOMES = {
     "Codebook": "link.codebook",
-    "FullChannel": "schemes.observation",
+    "FullChannel": "engine.observation",
     "GeometricChannel": "link.channel",
-    "InputError": "errors",
-    "MmhpWarning": "errors",
+    "InputError": "base.errors",
+    "MmhpWarning": "base.errors",
     "Network": "learning.network",
-    "Probing": "schemes.observation",
+    "Probing": "engine.observation",
     "Result": "experiment.result",
-    "Scheme": "schemes.base",
-    "Selection": "schemes.base",
-    "Sweep": "schemes.observation",
-    "assign": "schemes.assignment",
+    "Scheme": "engine.scheme",
+    "Selection": "engine.scheme",
+    "Sweep": "engine.observation",
+    "assign": "engine.assignment",
     "evaluate": "experiment.api",
-    "load_channels": "files.source",
+    "load_channels": "channels.source",
     "load_run": "experiment.run_folder",
     "sum_rate": "experiment.api",
 }

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
 import mmhp
-from mmhp.schemes import assignment
+from mmhp.engine import assignment
 
 BACKENDS = pytest.mark.parametrize("backend", ["auto", "torch"])
 

@@ -5,8 +5,8 @@ import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import mmhp
-from mmhp.devices import choose_device
-from mmhp.schemes import assignment
+from mmhp.base.devices import choose_device
+from mmhp.engine import assignment
 
 NAMES = ["hungarian", "two-stage", "somp", "fully-digital", "greedy", "strongest-users"]
 MODEL = mmhp.GeometricChannel(antennas=32, users=4, subcarriers=4)

@@ -73,7 +73,7 @@ def test_streamed_reads_equal_whole_ones(tmp_path, monkeypatch, kind, axes):
         ("source._BLOCK_ELEMENTS", 500),
         ("numpy_format._MAPPED_BYTES", 700),
     ):
-        monkeypatch.setattr(f"mmhp.files.{name}", value)
+        monkeypatch.setattr(f"mmhp.channels.{name}", value)
     streamed = mmhp.load_channels(path, axes=axes)
     torch.testing.assert_close(torch.cat([streamed.draw(2, users=3), streamed.draw(3, users=3, start=2)]), expected)
 

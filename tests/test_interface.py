@@ -7,7 +7,7 @@ from conftest import small_channels
 from scipy import io, stats
 
 import mmhp
-from mmhp import statistics
+from mmhp.base import statistics
 
 H = small_channels()
 DISTINCT = torch.arange(4).expand(6, 4)

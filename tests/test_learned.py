@@ -9,9 +9,9 @@ import torch
 from conftest import ROOT, small_channels
 
 import mmhp
+from mmhp.engine.batch import Batch
 from mmhp.learning import checkpoint
 from mmhp.learning.recipe import Recipe
-from mmhp.schemes.batch import Batch
 
 SHIPPED = ["learned", "learned-probe-16", "learned-probe-32"]
 PROBING = ["probe-subsampled", "probe-matched", "probe-hierarchical", "learned-probe"]

@@ -11,7 +11,7 @@ import pytest
 from conftest import LOOPBACK, SMALL, assert_same_run, finish, small_channels, start, summary
 
 import mmhp
-from mmhp.files import atomic
+from mmhp.base import atomic
 
 RUN = ["evaluate", *SMALL, "--draws", 45, "--users", "2,4", "--batch-size", 2, "--pilots", 3]
 STALLING = """

@@ -13,7 +13,7 @@ from conftest import ROOT, SMALL, finish, start, summary
 
 from mmhp.cli import app
 
-LAYERS = ["link", "kernels", "schemes", "files", "learning", "experiment", "report", "cli"]
+LAYERS = ["base", "link", "kernels", "engine", "schemes", "channels", "learning", "experiment", "report", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

@@ -7,8 +7,8 @@ import pytest
 from conftest import SMALL, assert_same_run, small_channels, summary
 
 from mmhp import InputError
+from mmhp.base import typed
 from mmhp.experiment.settings import Settings
-from mmhp.files import typed
 
 CLEAN = """# réglages
 schemes: [café=hungarian, two-stage]
@@ -101,8 +101,8 @@ def test_stored_settings_run_again(cli):
 
 
 def test_every_setting_is_a_flag():
+    from mmhp.base.plugins import parameters
     from mmhp.cli.evaluate import evaluate
-    from mmhp.plugins import parameters
 
     assert set(parameters(evaluate)) - {"config", "resume", "overwrite"} == set(Settings.model_fields) - {
         "format_version"

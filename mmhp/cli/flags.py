@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mmhp.errors import InputError
+from mmhp.base.errors import InputError
 
 Text = str | None
 FILE = "Channel file"

@@ -23,10 +23,10 @@ def inspect(
 ) -> None:
     """Show a file's variables, shapes, gains and zero users, and suggest the command that evaluates it."""
     reading = flags.given(locals(), "file")
-    from mmhp.files import axes as naming
-    from mmhp.files.formats import list_variables
-    from mmhp.files.inspection import suggestion, survey
-    from mmhp.files.options import ChannelOptions
+    from mmhp.channels import axes as naming
+    from mmhp.channels.formats import list_variables
+    from mmhp.channels.inspection import suggestion, survey
+    from mmhp.channels.options import ChannelOptions
     from mmhp.learning import checkpoint
     from mmhp.report.tables import show, table
 

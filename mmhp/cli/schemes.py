@@ -3,8 +3,8 @@
 
 def schemes() -> None:
     """List the built-in schemes: what each observes, where it comes from, and what it costs."""
+    from mmhp.base.plugins import parameters
     from mmhp.experiment.registry import BUILT_IN
-    from mmhp.plugins import parameters
     from mmhp.report.tables import show
 
     for name, kind in BUILT_IN.items():

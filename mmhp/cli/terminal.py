@@ -11,8 +11,8 @@ from typing import Any
 
 import typer
 
-from mmhp.errors import InputError, MmhpWarning
-from mmhp.ranks import is_first_process
+from mmhp.base.errors import InputError, MmhpWarning
+from mmhp.base.ranks import is_first_process
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 

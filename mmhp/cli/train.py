@@ -33,11 +33,11 @@ def train(
 ) -> None:
     """Train a selector with Lightning. Its best checkpoint is then a scheme for `evaluate`."""
     changes = flags.given(locals(), "recipe", "out", "resume", "overwrite", "device")
+    from mmhp.base.plugins import is_reference
+    from mmhp.base.statistics import Estimate
     from mmhp.learning import training
     from mmhp.learning.recipe import Recipe
-    from mmhp.plugins import is_reference
     from mmhp.report.tables import show, table
-    from mmhp.statistics import Estimate
 
     made = Recipe.load(recipe, changes)
     folder = Path(out).expanduser() if out else Path("runs", Path(recipe).stem)

@@ -8,23 +8,22 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mmhp import limits
-from mmhp.devices import choose_device
-from mmhp.errors import InputError, one_of, warn, whole
+from mmhp.base import limits, typed
+from mmhp.base.devices import choose_device
+from mmhp.base.errors import InputError, one_of, warn, whole
+from mmhp.engine.batch import Batch, settle
+from mmhp.engine.constraints import check_scheme
+from mmhp.engine.evaluator import default_batch_size, run_batch
+from mmhp.engine.scheme import Scheme
+from mmhp.engine.setup import Setup
 from mmhp.experiment.registry import PAPER_SCHEMES, make_schemes
 from mmhp.experiment.result import Result
 from mmhp.experiment.summary import Info
-from mmhp.files import typed
 from mmhp.kernels import dispatch
 from mmhp.learning.scheme import Checkpointed
 from mmhp.link import rate
 from mmhp.link.codebook import Codebook
 from mmhp.link.randomness import Draws
-from mmhp.schemes.base import Scheme
-from mmhp.schemes.batch import Batch, settle
-from mmhp.schemes.constraints import check_scheme
-from mmhp.schemes.evaluator import default_batch_size, run_batch
-from mmhp.schemes.setup import Setup
 
 
 def evaluate(

@@ -8,19 +8,19 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from mmhp import limits
-from mmhp.devices import choose_device
-from mmhp.errors import InputError, warn
+from mmhp.base import limits
+from mmhp.base.devices import choose_device
+from mmhp.base.errors import InputError, warn
+from mmhp.channels.source import POOL_DRAWS, ChannelFile
+from mmhp.engine.evaluator import default_batch_size
+from mmhp.engine.setup import Setup
 from mmhp.experiment import api
 from mmhp.experiment.registry import PAPER_SCHEMES, SCHEDULERS, make_schemes
 from mmhp.experiment.result import Result
 from mmhp.experiment.settings import DTYPES, MODEL_KEYS, Settings
-from mmhp.files.source import POOL_DRAWS, ChannelFile
 from mmhp.learning.scheme import Checkpointed
 from mmhp.link.channel import PRESETS, GeometricChannel
 from mmhp.link.randomness import Draws
-from mmhp.schemes.evaluator import default_batch_size
-from mmhp.schemes.setup import Setup
 
 DEFAULT_SNR_DB = [float(snr) for snr in range(-10, 21, 2)]
 THERMAL_NOISE_DBM_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)  # kT at 290 K

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from torch import distributed
 
-from mmhp.errors import InputError
+from mmhp.base.errors import InputError
 
 T = TypeVar("T")
 _PATIENCE = timedelta(days=7)  # a slow scheme may keep the others waiting; torchrun ends all if one dies

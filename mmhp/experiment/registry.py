@@ -10,12 +10,11 @@ from typing import Any
 
 from torch import nn
 
-from mmhp import plugins
-from mmhp.errors import InputError, canonical, unknown
-from mmhp.files import typed
+from mmhp.base import plugins, typed
+from mmhp.base.errors import InputError, canonical, unknown
+from mmhp.engine.scheme import Scheme
 from mmhp.learning.network import Network
 from mmhp.learning.scheme import Checkpointed, Learned, LearnedProbe, NetworkScheme
-from mmhp.schemes.base import Scheme
 from mmhp.schemes.paper import FullyDigital, Hungarian, Somp, TwoStage
 from mmhp.schemes.phases import PhaseRefined
 from mmhp.schemes.probing import ProbeHierarchical, ProbeMatched, ProbeSubsampled

@@ -5,6 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from mmhp.base import atomic, folder
+from mmhp.base.settings_file import Count, Index, Model
+from mmhp.base.statistics import Estimate
 from mmhp.experiment import api, summary
 from mmhp.experiment.plan import Plan
 from mmhp.experiment.registry import PAPER_SCHEMES
@@ -12,10 +15,7 @@ from mmhp.experiment.run_folder import Run
 from mmhp.experiment.settings import Settings
 from mmhp.experiment.sweep import Report, run_sweep
 from mmhp.experiment.timing import best_times
-from mmhp.files import atomic, folder
-from mmhp.files.settings_file import Count, Index, Model
 from mmhp.link.channel import PRESETS, GeometricChannel
-from mmhp.statistics import Estimate
 
 SNR_DB = 14.0
 USERS = [4, 8, 12, 16, 20, 24]

@@ -10,10 +10,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mmhp import statistics
-from mmhp.errors import unknown
+from mmhp.base import statistics
+from mmhp.base.array_files import identifiers, write_arrays
+from mmhp.base.errors import unknown
 from mmhp.experiment.summary import Arrays, Info, Row, reference_of, summarize
-from mmhp.files.export import identifiers, write_arrays
 
 FORMAT_VERSION = 1
 KINDS = {

@@ -10,12 +10,12 @@ import numpy as np
 import pydantic
 import torch
 
-from mmhp.errors import InputError
+from mmhp.base.array_files import identifiers
+from mmhp.base.atomic import write_text
+from mmhp.base.errors import InputError
 from mmhp.experiment import summary
 from mmhp.experiment.result import FORMAT_VERSION, KINDS, Result
 from mmhp.experiment.settings import Settings
-from mmhp.files.atomic import write_text
-from mmhp.files.export import identifiers
 
 SETTINGS = "settings.yaml"
 RECORD = "run.json"

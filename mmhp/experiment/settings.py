@@ -8,11 +8,9 @@ from typing import Annotated, Any, Self
 import pydantic
 import torch
 
-from mmhp import limits
-from mmhp.errors import InputError, whole
-from mmhp.experiment.registry import Spec
-from mmhp.files.options import ChannelOptions
-from mmhp.files.settings_file import (
+from mmhp.base import limits
+from mmhp.base.errors import InputError, whole
+from mmhp.base.settings_file import (
     Count,
     Counts,
     Decibel,
@@ -26,7 +24,9 @@ from mmhp.files.settings_file import (
     choice,
     names,
 )
-from mmhp.files.source import SPLITS
+from mmhp.channels.options import ChannelOptions
+from mmhp.channels.source import SPLITS
+from mmhp.experiment.registry import Spec
 from mmhp.kernels.dispatch import BACKENDS
 from mmhp.link.channel import PRESETS, GeometricChannel
 from mmhp.link.rate import PRECODERS

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mmhp import statistics
+from mmhp.base import statistics
 
 Arrays = Callable[[str, str], np.ndarray | None]  # (kind, label) → [snr, draw, ...], if the scheme has it
 

@@ -9,16 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from mmhp.errors import InputError, warn
+from mmhp.base import atomic, folder
+from mmhp.base.array_files import MAT_BYTES, identifiers, write_arrays
+from mmhp.base.errors import InputError, warn
+from mmhp.base.versions import versions
 from mmhp.experiment import run_folder, summary
 from mmhp.experiment.plan import Plan
 from mmhp.experiment.processes import Processes
 from mmhp.experiment.result import KINDS, compact, stored_arrays
 from mmhp.experiment.run_folder import Part, Record, Run
 from mmhp.experiment.settings import Settings
-from mmhp.files import atomic, folder
-from mmhp.files.export import MAT_BYTES, identifiers, write_arrays
-from mmhp.versions import versions
 
 Progress = Callable[[int, int], None]  # draws done, and in all
 Report = Callable[[Run, Plan], None]

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
-from mmhp.files.atomic import UNFINISHED
+from mmhp.base.atomic import UNFINISHED
+from mmhp.engine.observation import observe
 from mmhp.learning import checkpoint
 from mmhp.learning.module import Selector
-from mmhp.schemes.observation import observe
 
 BEST = "best.safetensors"
 LAST = "last.ckpt"

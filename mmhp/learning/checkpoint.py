@@ -10,9 +10,9 @@ import safetensors.torch
 import torch
 from torch import Tensor
 
-from mmhp import plugins
-from mmhp.errors import InputError, canonical, one_of
-from mmhp.files.atomic import replacing, write_text
+from mmhp.base import plugins
+from mmhp.base.atomic import replacing, write_text
+from mmhp.base.errors import InputError, canonical, one_of
 from mmhp.learning.network import Network
 from mmhp.learning.probe_network import ProbeNetwork
 from mmhp.learning.swap_network import SwapNetwork

@@ -14,14 +14,14 @@ import torch
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset, Sampler
 
-from mmhp.files.source import ChannelFile
+from mmhp.channels.source import ChannelFile
+from mmhp.engine.batch import Batch
+from mmhp.engine.setup import Setup
 from mmhp.learning.recipe import Recipe
 from mmhp.link.channel import GeometricChannel
 from mmhp.link.codebook import Codebook
 from mmhp.link.randomness import Draws
 from mmhp.link.rate import snr_factor
-from mmhp.schemes.batch import Batch
-from mmhp.schemes.setup import Setup
 
 T = TypeVar("T")
 _FIXED_BATCH = 64

@@ -6,15 +6,15 @@ import lightning
 import torch
 from torch import Tensor
 
-from mmhp import statistics
-from mmhp.errors import InputError
+from mmhp.base import statistics
+from mmhp.base.errors import InputError
+from mmhp.engine.batch import settle
+from mmhp.engine.evaluator import run_batch
+from mmhp.engine.observation import FullChannel, observe
+from mmhp.engine.scheme import Scheme
 from mmhp.learning.data import ChannelData, Sample
 from mmhp.learning.network import Network
 from mmhp.learning.scheme import NetworkScheme
-from mmhp.schemes.base import Scheme
-from mmhp.schemes.batch import settle
-from mmhp.schemes.evaluator import run_batch
-from mmhp.schemes.observation import FullChannel, observe
 from mmhp.schemes.paper import Hungarian, TwoStage
 from mmhp.schemes.probing import ProbeMatched
 from mmhp.schemes.search import SwapSearch

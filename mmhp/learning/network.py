@@ -6,10 +6,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import cross_entropy
 
+from mmhp.engine.observation import FullChannel, chosen_mask
+from mmhp.engine.setup import Setup
 from mmhp.schemes.determinants import apply_swaps
-from mmhp.schemes.observation import FullChannel, chosen_mask
 from mmhp.schemes.search import SwapSearch
-from mmhp.schemes.setup import Setup
 
 _ALTERNATIVES = 3  # free codewords that the rate loss weighs against each user's own
 _LABEL_SHARPNESS = 0.8  # per bit of score, in the soft labels of a probing network

@@ -6,14 +6,14 @@ import math
 import torch
 from torch import Tensor, nn
 
-from mmhp import limits
-from mmhp.errors import whole
+from mmhp.base import limits
+from mmhp.base.errors import whole
+from mmhp.engine.observation import FullChannel, Probing
+from mmhp.engine.setup import Setup
 from mmhp.learning.network import Network, score_cross_entropy
 from mmhp.link.codebook import Codebook, DftCodebook
 from mmhp.link.precoding import power
 from mmhp.schemes import probe_design
-from mmhp.schemes.observation import FullChannel, Probing
-from mmhp.schemes.setup import Setup
 
 # Phases are stored over this factor, so that at one learning rate they move faster than the weights.
 _PHASE_SPEED = 30.0

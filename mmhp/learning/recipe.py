@@ -5,14 +5,13 @@ from typing import Annotated, Any, Self
 
 import pydantic
 
-from mmhp import limits, plugins
-from mmhp.errors import InputError, one_of, unknown
-from mmhp.files import typed
-from mmhp.files.options import ChannelOptions
-from mmhp.files.settings_file import Count, Counts, Decibel, Decibels, Index, Number, beside, choice, names
+from mmhp.base import limits, plugins, typed
+from mmhp.base.errors import InputError, one_of, unknown
+from mmhp.base.settings_file import Count, Counts, Decibel, Decibels, Index, Number, beside, choice, names
+from mmhp.base.shipped import shipped_folder
+from mmhp.channels.options import ChannelOptions
 from mmhp.learning.checkpoint import NETWORKS
 from mmhp.link.channel import PRESETS
-from mmhp.shipped import shipped_folder
 
 LOSSES = ("supervised", "rate")
 _GENERATED = ("preset", "paths", "gain_spread_db")

@@ -7,13 +7,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from mmhp.errors import InputError, warn
-from mmhp.files.source import ChannelFile
+from mmhp.base.errors import InputError, warn
+from mmhp.base.shipped import shipped_folder
+from mmhp.channels.source import ChannelFile
+from mmhp.engine.scheme import Scheme
+from mmhp.engine.setup import Setup
 from mmhp.learning import checkpoint
 from mmhp.learning.network import Network
-from mmhp.schemes.base import Scheme
-from mmhp.schemes.setup import Setup
-from mmhp.shipped import shipped_folder
 
 
 class NetworkScheme(Scheme):

@@ -10,15 +10,15 @@ from dataclasses import dataclass, fields
 import torch
 from torch import Tensor, nn
 
-from mmhp.errors import InputError, whole
+from mmhp.base.errors import InputError, whole
+from mmhp.engine.observation import FullChannel, Sweep, chosen_mask
+from mmhp.engine.setup import Setup
 from mmhp.kernels import dispatch
 from mmhp.learning.network import Choices, Network, rate_changes
 from mmhp.learning.stand_in import StandIn
 from mmhp.link.codebook import DftCodebook
 from mmhp.schemes.determinants import apply_swaps, swap_gains, swap_pool
-from mmhp.schemes.observation import FullChannel, Sweep, chosen_mask
 from mmhp.schemes.paper import CANDIDATES
-from mmhp.schemes.setup import Setup
 
 _POOL = 3  # codewords in play, for each user
 _LARGEST = 3.0  # bit/s/Hz; a greater change is clipped, as only its sign matters

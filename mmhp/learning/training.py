@@ -14,19 +14,18 @@ from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.plugins.environments import LightningEnvironment, TorchElasticEnvironment
 from lightning.pytorch.strategies import DDPStrategy
 
-from mmhp import plugins
-from mmhp.devices import choose_device
-from mmhp.errors import InputError
-from mmhp.files import atomic, folder
+from mmhp.base import atomic, folder, plugins
+from mmhp.base.devices import choose_device
+from mmhp.base.errors import InputError
+from mmhp.base.ranks import is_first_process
+from mmhp.base.versions import versions
+from mmhp.engine.constraints import check_scheme
 from mmhp.learning import checkpoint
 from mmhp.learning.callbacks import BEST, LAST, Keeper, Monitor, Progress
 from mmhp.learning.data import ChannelData
 from mmhp.learning.module import Selector
 from mmhp.learning.recipe import Recipe
 from mmhp.learning.scheme import NetworkScheme
-from mmhp.ranks import is_first_process
-from mmhp.schemes.constraints import check_scheme
-from mmhp.versions import versions
 
 RECIPE = "recipe.yaml"
 _MARKER = "training.json"

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from mmhp import limits
-from mmhp.errors import InputError, one_of, whole
+from mmhp.base import limits
+from mmhp.base.errors import InputError, one_of, whole
 from mmhp.link.randomness import Draws
 
 PRESETS: dict[str, dict[str, Any]] = {

@@ -9,8 +9,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from mmhp import limits
-from mmhp.errors import InputError, one_of, warn, whole
+from mmhp.base import limits
+from mmhp.base.errors import InputError, one_of, warn, whole
 
 ELEMENT_ORDERS = ("vertical-first", "horizontal-first")
 

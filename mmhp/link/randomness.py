@@ -14,7 +14,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mmhp.errors import one_of, whole
+from mmhp.base.errors import one_of, whole
 
 STREAMS = ("evaluation", "training", "validation")
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from mmhp.base.statistics import Estimate
 from mmhp.experiment.summary import Row
 from mmhp.report import style, wording
-from mmhp.statistics import Estimate
 
 SUM_RATE = "Sum-rate (bit/s/Hz)"
 

@@ -5,6 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
+from mmhp.engine.assignment import assign
+from mmhp.engine.batch import Batch
+from mmhp.engine.constraints import repeats
 from mmhp.experiment.plan import Plan
 from mmhp.experiment.run_folder import Run
 from mmhp.experiment.summary import Row
@@ -12,9 +15,6 @@ from mmhp.link.precoding import power
 from mmhp.link.randomness import Draws
 from mmhp.link.rate import snr_factor
 from mmhp.report import conflict, curves, tensorboard, users, wording
-from mmhp.schemes.assignment import assign
-from mmhp.schemes.batch import Batch
-from mmhp.schemes.constraints import repeats
 from mmhp.schemes.paper import CANDIDATES
 
 _SEARCHED_DRAWS = 200  # for one with a conflict

@@ -10,7 +10,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from mmhp.files.atomic import replacing
+from mmhp.base.atomic import replacing
 
 _DASHES = {
     "solid": "-",

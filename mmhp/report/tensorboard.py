@@ -9,9 +9,9 @@ from tensorboard.compat.proto.event_pb2 import Event
 from tensorboard.compat.proto.summary_pb2 import Summary
 from tensorboard.summary.writer.record_writer import RecordWriter
 
+from mmhp.base.array_files import identifiers
+from mmhp.base.atomic import replacing
 from mmhp.experiment.summary import Row
-from mmhp.files.atomic import replacing
-from mmhp.files.export import identifiers
 from mmhp.report import wording
 
 _FINEST = 12  # decimal places

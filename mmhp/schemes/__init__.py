@@ -1,1 +1,1 @@
-"""The scheme interface, the evaluator behind it, and the classical schemes."""
+"""Methods only: one file for each family."""

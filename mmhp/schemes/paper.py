@@ -4,14 +4,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mmhp.errors import whole
+from mmhp.base.errors import whole
+from mmhp.engine.assignment import Candidates, candidate_counts, schedule
+from mmhp.engine.observation import FullChannel, Sweep, chosen_mask
+from mmhp.engine.scheme import Scheme, Selection
+from mmhp.engine.setup import Setup
 from mmhp.kernels.dispatch import take_columns
 from mmhp.link.precoding import mmse_precoder, power, transmit_power
-from mmhp.schemes.assignment import Candidates, candidate_counts, schedule
-from mmhp.schemes.base import Scheme, Selection
 from mmhp.schemes.determinants import INDEPENDENT, Span
-from mmhp.schemes.observation import FullChannel, Sweep, chosen_mask
-from mmhp.schemes.setup import Setup
 
 CANDIDATES = 4
 

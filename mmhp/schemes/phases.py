@@ -5,11 +5,11 @@ import math
 import torch
 from torch import Tensor
 
-from mmhp.errors import InputError, whole
+from mmhp.base.errors import InputError, whole
+from mmhp.engine.assignment import Candidates
+from mmhp.engine.observation import FullChannel
+from mmhp.engine.scheme import Selection
 from mmhp.link import rate
-from mmhp.schemes.assignment import Candidates
-from mmhp.schemes.base import Selection
-from mmhp.schemes.observation import FullChannel
 from mmhp.schemes.paper import CANDIDATES, FromHungarian
 
 

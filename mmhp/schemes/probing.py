@@ -8,13 +8,13 @@ import math
 import torch
 from torch import Tensor
 
-from mmhp import limits
-from mmhp.errors import InputError, whole
+from mmhp.base import limits
+from mmhp.base.errors import InputError, whole
+from mmhp.engine.observation import Probing
+from mmhp.engine.scheme import Scheme
+from mmhp.engine.setup import Setup
 from mmhp.link.precoding import power
 from mmhp.schemes import probe_design
-from mmhp.schemes.base import Scheme
-from mmhp.schemes.observation import Probing
-from mmhp.schemes.setup import Setup
 
 _GAINS_DB = (-18, 30, 4)  # the hypotheses on a path's SNR at one antenna
 _CEILING = 300  # readings this far above the noise are scaled down: the noise no longer matters

@@ -3,11 +3,11 @@
 import torch
 from torch import Tensor
 
-from mmhp.errors import InputError
-from mmhp.schemes.base import Selection
-from mmhp.schemes.observation import Sweep
+from mmhp.base.errors import InputError
+from mmhp.engine.observation import Sweep
+from mmhp.engine.scheme import Selection
+from mmhp.engine.setup import Setup
 from mmhp.schemes.paper import FromHungarian
-from mmhp.schemes.setup import Setup
 
 
 class _UsersFirst(FromHungarian):

@@ -6,15 +6,15 @@ import math
 import torch
 from torch import Tensor
 
-from mmhp.errors import InputError, whole
+from mmhp.base.errors import InputError, whole
+from mmhp.engine.assignment import Candidates
+from mmhp.engine.observation import FullChannel, chosen_mask
+from mmhp.engine.scheme import Scheme
+from mmhp.engine.setup import Setup
 from mmhp.kernels.dispatch import take_columns
 from mmhp.link.precoding import power
-from mmhp.schemes.assignment import Candidates
-from mmhp.schemes.base import Scheme
 from mmhp.schemes.determinants import INDEPENDENT, GrowingMinor, Span, apply_swaps, swap_gains, swap_pool
-from mmhp.schemes.observation import FullChannel, chosen_mask
 from mmhp.schemes.paper import CANDIDATES, FromHungarian
-from mmhp.schemes.setup import Setup
 
 
 class InterferenceAware(Scheme):

@@ -3,9 +3,9 @@
 import platform
 from importlib import metadata
 
-import mmhp
+VERSION = "0.2.0"
 
 
 def versions(*more: str) -> dict[str, str]:
     packages = {name: metadata.version(name) for name in ("torch", "numpy", "scipy", "numba", *more)}
-    return {"mmhp": mmhp.__version__, "python": platform.python_version(), **packages}
+    return {"mmhp": VERSION, "python": platform.python_version(), **packages}

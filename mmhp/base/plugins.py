@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
-from mmhp.errors import InputError, canonical, unknown
+from mmhp.base.errors import InputError, canonical, unknown
 
 T = TypeVar("T")
 

@@ -4,12 +4,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mmhp.errors import InputError, one_of
+from mmhp.base.errors import InputError, one_of
+from mmhp.engine.batch import Batch
+from mmhp.engine.scheme import HARDWARE, OBSERVATIONS, Scheme, Selection
+from mmhp.engine.setup import Setup
 from mmhp.link.codebook import constant_modulus
 from mmhp.link.precoding import transmit_power
-from mmhp.schemes.base import HARDWARE, OBSERVATIONS, Scheme, Selection
-from mmhp.schemes.batch import Batch
-from mmhp.schemes.setup import Setup
 
 _POWER_SLACK = 1e-3
 

@@ -4,9 +4,9 @@ import shutil
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from mmhp.errors import InputError
-from mmhp.files.atomic import is_empty
-from mmhp.files.settings_file import Model
+from mmhp.base.atomic import is_empty
+from mmhp.base.errors import InputError
+from mmhp.base.settings_file import Model
 
 
 def claim(folder: Path, marker: str, owned: Sequence[str], resume: bool, overwrite: bool) -> bool:

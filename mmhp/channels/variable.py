@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmhp import limits
-from mmhp.errors import InputError
+from mmhp.base import limits
+from mmhp.base.errors import InputError
 
 # One entry for each axis. At most one is an array: rising indices, without repeats.
 Index = tuple[slice | np.ndarray, ...]

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mmhp.errors import InputError, canonical, one_of, unknown
-from mmhp.files import typed
-from mmhp.files.variable import Variable, join_parts
+from mmhp.base import typed
+from mmhp.base.errors import InputError, canonical, one_of, unknown
+from mmhp.channels.variable import Variable, join_parts
 
 KEPT = ("draw", "subcarrier", "user", "antenna")
 CHOSEN = ("base-station", "rx-antenna", "time-step")  # one index of each is used

@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from mmhp.files.variable import Index, Variable, numeric_type, to_numbers
+from mmhp.channels.variable import Index, Variable, numeric_type, to_numbers
 
 _DEPTH = 16
 _CELLS = 10_000_000

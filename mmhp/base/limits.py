@@ -1,6 +1,6 @@
 """Size limits, far above real use, that turn a typo or a damaged header into an error before allocation."""
 
-from mmhp.errors import InputError, whole
+from mmhp.base.errors import InputError, whole
 
 ANTENNAS = 8_192
 CODEWORDS = 16_384

@@ -5,8 +5,8 @@ from typing import Any
 
 from torch import Tensor
 
-from mmhp.errors import InputError
-from mmhp.schemes.setup import Setup
+from mmhp.base.errors import InputError
+from mmhp.engine.setup import Setup
 
 OBSERVATIONS = ("probes", "sweep", "channel")
 HARDWARE = ("codebook", "off-codebook", "digital")

@@ -2,7 +2,7 @@
 
 import torch
 
-from mmhp.errors import InputError
+from mmhp.base.errors import InputError
 
 
 def choose_device(name: str | torch.device, local_rank: int | None = None) -> torch.device:

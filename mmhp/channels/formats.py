@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import torch
 
-from mmhp.errors import InputError
-from mmhp.files import numpy_format
-from mmhp.files.variable import Index, Variable, check_loadable, in_memory, with_stacks
+from mmhp.base.errors import InputError
+from mmhp.channels import numpy_format
+from mmhp.channels.variable import Index, Variable, check_loadable, in_memory, with_stacks
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _OLD_TORCH = b"\x8a\x0al\xfc\x9cF\xf9 j\xa8P\x19"
@@ -74,7 +74,7 @@ def _open(path: Path) -> tuple[str, list[Variable]]:
             else ("NumPy archive", numpy_format.read_npz(path))
         )
     if any(head[start:].startswith(_HDF5) for start in (0, 512, 1024, 2048)) or head.startswith(b"MATLAB 7.3"):
-        from mmhp.files.hdf5_format import read_hdf5
+        from mmhp.channels.hdf5_format import read_hdf5
 
         matlab = head.startswith(b"MATLAB")
         return "MAT v7.3" if matlab else "HDF5", read_hdf5(path, matlab)

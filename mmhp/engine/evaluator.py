@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import torch
 from torch import Tensor
 
+from mmhp.engine.batch import Batch
+from mmhp.engine.constraints import check_power, checked
+from mmhp.engine.observation import observe
+from mmhp.engine.scheme import Scheme, Selection
+from mmhp.engine.setup import Setup
 from mmhp.kernels.dispatch import take_columns
 from mmhp.link import rate
-from mmhp.schemes.base import Scheme, Selection
-from mmhp.schemes.batch import Batch
-from mmhp.schemes.constraints import check_power, checked
-from mmhp.schemes.observation import observe
-from mmhp.schemes.setup import Setup
 
 _CPU_BATCH_BYTES = 8 * 2**20
 _ACCELERATOR_BATCH_BYTES = 256 * 2**20

@@ -6,12 +6,12 @@ from typing import Annotated, Any, ClassVar, Self
 
 import pydantic
 
-from mmhp.errors import InputError
-from mmhp.files import axes as naming
-from mmhp.files import typed
-from mmhp.files.formats import list_variables
-from mmhp.files.settings_file import Count, Index, Model, choice
-from mmhp.files.source import NORMALIZATIONS, ChannelFile, load_channels
+from mmhp.base import typed
+from mmhp.base.errors import InputError
+from mmhp.base.settings_file import Count, Index, Model, choice
+from mmhp.channels import axes as naming
+from mmhp.channels.formats import list_variables
+from mmhp.channels.source import NORMALIZATIONS, ChannelFile, load_channels
 from mmhp.link.codebook import ELEMENT_ORDERS, Codebook
 
 _READING = ("layout", "axes", "variable", "imag", "base_station", "rx_antenna", "time_step", "normalize", "conjugate")

@@ -4,6 +4,6 @@ from pathlib import Path
 
 
 def shipped_folder(name: str) -> Path:
-    package = Path(__file__).resolve().parent
+    package = Path(__file__).resolve().parent.parent
     built_in = package / "_shipped" / name
     return built_in if built_in.is_dir() else package.parent / name

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mmhp.errors import InputError, whole
+from mmhp.base.errors import InputError, whole
 from mmhp.kernels import dispatch
 
 Candidates = int | Sequence[int] | None

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from mmhp import limits
-from mmhp.errors import InputError, one_of, whole
+from mmhp.base import limits
+from mmhp.base.errors import InputError, one_of, whole
 from mmhp.kernels.dispatch import BACKENDS
 from mmhp.link.codebook import Codebook
 from mmhp.link.rate import PRECODERS

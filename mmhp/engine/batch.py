@@ -6,11 +6,11 @@ from functools import cache, cached_property
 import torch
 from torch import Tensor
 
-from mmhp.errors import InputError
+from mmhp.base.errors import InputError
+from mmhp.engine.setup import Setup
 from mmhp.kernels import dispatch
 from mmhp.link.precoding import power
 from mmhp.link.randomness import Draws
-from mmhp.schemes.setup import Setup
 
 
 class Batch:

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import filelock
 
-from mmhp.errors import InputError
+from mmhp.base.errors import InputError
 
 LOCK = ".lock"
 UNFINISHED = ".unfinished"

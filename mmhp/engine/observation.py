@@ -8,13 +8,13 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from mmhp.errors import InputError
+from mmhp.base.errors import InputError
+from mmhp.engine.assignment import Candidates, assign
+from mmhp.engine.batch import Batch
 from mmhp.kernels import dispatch
 from mmhp.link import rate
 from mmhp.link.codebook import constant_modulus
 from mmhp.link.precoding import power
-from mmhp.schemes.assignment import Candidates, assign
-from mmhp.schemes.batch import Batch
 
 
 class Observation:

@@ -5,8 +5,8 @@ import unicodedata
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from mmhp import limits
-from mmhp.errors import InputError
+from mmhp.base import limits
+from mmhp.base.errors import InputError
 
 _DASHES = dict.fromkeys(map(ord, "−–—‐‑‒"), "-")
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*([A-Za-z]*)")

@@ -8,8 +8,8 @@ from typing import IO
 
 import numpy as np
 
-from mmhp.errors import InputError
-from mmhp.files.variable import Index, Variable, check_loadable, numeric_type, to_numbers
+from mmhp.base.errors import InputError
+from mmhp.channels.variable import Index, Variable, check_loadable, numeric_type, to_numbers
 
 _MAPPED_BYTES = 64 * 2**20  # mapped pages count as memory in use, so no more are mapped at once
 _PICKLED = "holds pickled Python objects, which could run code and are never loaded; save a plain numeric array"

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mmhp.files import axes as naming
-from mmhp.files.options import ChannelOptions
-from mmhp.files.variable import Index, Variable
+from mmhp.channels import axes as naming
+from mmhp.channels.options import ChannelOptions
+from mmhp.channels.variable import Index, Variable
 
 _BLOCK_ELEMENTS = 2**22
 _LONGEST_AXIS = 10**8

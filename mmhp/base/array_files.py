@@ -9,8 +9,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from mmhp.errors import InputError
-from mmhp.files.atomic import replacing
+from mmhp.base.atomic import replacing
+from mmhp.base.errors import InputError
 
 MAT_BYTES = 2**31 - 1024  # MATLAB's limit on one variable of a v5 file
 

@@ -9,8 +9,8 @@ from typing import Annotated, Any, ClassVar, Self
 import pydantic
 import yaml
 
-from mmhp.errors import InputError, canonical, one_of, unknown
-from mmhp.files import typed
+from mmhp.base import typed
+from mmhp.base.errors import InputError, canonical, one_of, unknown
 
 FORMAT_VERSION = 1
 _MOST_BYTES = 2**20

@@ -10,11 +10,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mmhp import limits
-from mmhp.errors import InputError, one_of, warn, whole
-from mmhp.files import axes as naming
-from mmhp.files.formats import list_variables
-from mmhp.files.plausibility import doubt
+from mmhp.base import limits
+from mmhp.base.errors import InputError, one_of, warn, whole
+from mmhp.channels import axes as naming
+from mmhp.channels.formats import list_variables
+from mmhp.channels.plausibility import doubt
 from mmhp.link.channel import check_allocation
 from mmhp.link.randomness import Draws
 

@@ -1,0 +1,1 @@
+"""Channel files as users bring them, read as [draw, subcarrier, user, antenna]."""

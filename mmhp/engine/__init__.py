@@ -1,0 +1,1 @@
+"""The scheme interface, observations, hardware constraints and the evaluator of one batch."""

@@ -1,1 +1,0 @@
-"""Users' files: channels in, as [draw, subcarrier, user, antenna]; settings in; arrays out."""
