@@ -5,7 +5,8 @@ import argparse
 from study import Study
 
 from mmhp.base import statistics
-from mmhp.experiment.registry import BUILT_IN, SCHEDULERS
+from mmhp.base.defaults import SCHEDULERS
+from mmhp.experiment.registry import BUILT_IN
 from mmhp.report import curves, style, wording
 from mmhp.report.summary_tables import detail_table
 from mmhp.report.tables import show, table

@@ -2,7 +2,9 @@
 
 import codecs
 import functools
+import pkgutil
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
@@ -27,8 +29,34 @@ def _parsed(parse: Any, **options: Any) -> pydantic.BeforeValidator:
     return pydantic.BeforeValidator(functools.partial(parse, **options))
 
 
+@dataclass(frozen=True)
+class Flag:
+    """Makes a setting a flag.
+
+    Attributes:
+        help: what it means.
+        metavar: what stands for its value in the help.
+        panel: the help's section.
+        otherwise: what holds if it is not given, where the field's own default is None.
+        axis: its name on a figure's axis, if it can be swept.
+        option: the option that it sets in every scheme that has one.
+    """
+
+    help: str
+    metavar: str = "N"
+    panel: str | None = None
+    otherwise: Any = None
+    axis: str | None = None
+    option: str | None = None
+
+
 def choice(kind: str, names: Any) -> pydantic.BeforeValidator:
-    return pydantic.BeforeValidator(lambda value: one_of(kind, typed.plain(str(value)), names))
+    """One of ``names``. Given as "module:NAME", they load on first use, so that ``--help`` needs no torch."""
+
+    def parse(value: Any) -> str:
+        return one_of(kind, typed.plain(str(value)), pkgutil.resolve_name(names) if isinstance(names, str) else names)
+
+    return pydantic.BeforeValidator(parse)
 
 
 def names(value: Any) -> Any:
@@ -79,6 +107,12 @@ class Model(pydantic.BaseModel):
             if value is not None:
                 found[name] = value
         return found
+
+    @classmethod
+    def flags(cls) -> dict[str, Flag]:
+        return {
+            key: item for key, field in cls.model_fields.items() for item in field.metadata if isinstance(item, Flag)
+        }
 
     @classmethod
     def make(cls, given: Mapping[str, Any], origin: str = "") -> Self:

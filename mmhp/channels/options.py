@@ -2,19 +2,26 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import pydantic
 
 from mmhp.base import typed
 from mmhp.base.errors import InputError
-from mmhp.base.settings_file import Count, Index, Model, choice
-from mmhp.channels import axes as naming
-from mmhp.channels.formats import list_variables
-from mmhp.channels.source import NORMALIZATIONS, ChannelFile, load_channels
-from mmhp.link.codebook import ELEMENT_ORDERS, Codebook
+from mmhp.base.settings_file import Count, Flag, Index, Model, choice
 
-_READING = ("layout", "axes", "variable", "imag", "base_station", "rx_antenna", "time_step", "normalize", "conjugate")
+if TYPE_CHECKING:  # the rest loads on first use, so that --help needs neither NumPy nor torch
+    from mmhp.channels.source import ChannelFile
+    from mmhp.link.codebook import Codebook
+
+FILE, ARRAY = "Channel file", "Array and codebook"
+READING = ("layout", "axes", "variable", "imag", "base_station", "rx_antenna", "time_step", "normalize", "conjugate")
+
+
+def _axes(value: Any) -> list[str]:
+    from mmhp.channels.axes import parse_axes
+
+    return parse_axes(value)
 
 
 def _array(value: Any) -> str:
@@ -27,27 +34,43 @@ def _array(value: Any) -> str:
 class ChannelOptions(Model):
     PATHS: ClassVar[tuple[str, ...]] = ("channels", "codebook")
 
-    channels: str | None = None
-    layout: Annotated[str, choice("layout", naming.LAYOUTS)] | None = None
-    axes: Annotated[list[str], pydantic.BeforeValidator(naming.parse_axes)] | None = None
-    variable: str | None = None
-    imag: str | None = None
-    base_station: Index | None = None
-    rx_antenna: Index | None = None
-    time_step: Index | None = None
-    normalize: Annotated[str, choice("normalization", NORMALIZATIONS)] | None = None
-    conjugate: bool | None = None
-    array: Annotated[str, pydantic.BeforeValidator(_array)] | None = None
-    element_order: Annotated[str, choice("element order", ELEMENT_ORDERS)] | None = None
-    oversampling: Count = 1
-    codebook: str | None = None
-    codebook_variable: str | None = None
+    channels: Annotated[str | None, Flag(".npy, .npz, .mat, HDF5 or .pt.", "FILE", FILE)] = None
+    layout: Annotated[
+        Annotated[str, choice("layout", "mmhp.channels.axes:LAYOUTS")] | None,
+        Flag("sionna, sionna-rt, deepmimo or quadriga.", "NAME", FILE),
+    ] = None
+    axes: Annotated[
+        Annotated[list[str], pydantic.BeforeValidator(_axes)] | None,
+        Flag("The array's axes in order, such as antenna, user, subcarrier, draw.", "LIST", FILE),
+    ] = None
+    variable: Annotated[str | None, Flag("The array, if the file holds several.", "NAME", FILE)] = None
+    imag: Annotated[str | None, Flag("The imaginary part, if --variable is the real part.", "NAME", FILE)] = None
+    base_station: Annotated[Index | None, Flag("Which base station, from 0.", "I", FILE, axis="Base station")] = None
+    rx_antenna: Annotated[Index | None, Flag("Which receive antenna, from 0.", "I", FILE, axis="Receive antenna")] = (
+        None
+    )
+    time_step: Annotated[Index | None, Flag("Which time step, from 0.", "I", FILE, axis="Time step")] = None
+    normalize: Annotated[
+        Annotated[str, choice("normalization", "mmhp.channels.source:NORMALIZATIONS")] | None,
+        Flag("dataset, user or none.", "NAME", FILE, "dataset"),
+    ] = None
+    conjugate: Annotated[bool | None, Flag("For files in which a user receives hᴴx.", "", FILE)] = None
+    array: Annotated[
+        Annotated[str, pydantic.BeforeValidator(_array)] | None, Flag("A planar array, such as 8x16.", "RxC", ARRAY)
+    ] = None
+    element_order: Annotated[
+        Annotated[str, choice("element order", "mmhp.link.codebook:ELEMENT_ORDERS")] | None,
+        Flag("vertical-first or horizontal-first.", "NAME", ARRAY, "the layout's"),
+    ] = None
+    oversampling: Annotated[Count, Flag("DFT codewords for each antenna.", "N", ARRAY, axis="Oversampling")] = 1
+    codebook: Annotated[str | None, Flag("Your own codebook: antennas down, codewords across.", "FILE", ARRAY)] = None
+    codebook_variable: Annotated[str | None, Flag("Its name, if the file holds several arrays.", "NAME", ARRAY)] = None
 
     @pydantic.model_validator(mode="after")
     def _needs_file(self) -> Self:
         if self.channels is None:
             self.refuse(
-                (*_READING, "array", "element_order"), "describes a channel file; add --channels FILE, or leave it out"
+                (*READING, "array", "element_order"), "describes a channel file; add --channels FILE, or leave it out"
             )
         if self.codebook is None:
             self.refuse(("codebook_variable",), "names a variable of --codebook FILE; add that, or leave it out")
@@ -72,17 +95,25 @@ class ChannelOptions(Model):
             update={key: str(Path(name).expanduser().resolve()) for key, name in paths.items() if name}
         )
 
-    def open_channels(self, **more: Any) -> ChannelFile:
+    def open_channels(self, **more: Any) -> "ChannelFile":
+        from mmhp.channels.source import load_channels
+
         assert self.channels is not None
-        given = {key: getattr(self, key) for key in _READING} | more
+        given = {key: getattr(self, key) for key in READING} | more
         return load_channels(self.channels, **{key: value for key, value in given.items() if value is not None})
 
     @property
     def order(self) -> str | None:
         """A planar array's element order: as stated, or as the layout's library has it."""
-        return self.element_order or naming.ELEMENT_ORDER.get(self.layout or "")
+        from mmhp.channels.axes import ELEMENT_ORDER
 
-    def make_codebook(self, antennas: int) -> Codebook:
+        return self.element_order or ELEMENT_ORDER.get(self.layout or "")
+
+    def make_codebook(self, antennas: int) -> "Codebook":
+        from mmhp.channels import axes as naming
+        from mmhp.channels.formats import list_variables
+        from mmhp.link.codebook import Codebook
+
         if self.codebook is not None:
             path = Path(self.codebook).expanduser()
             variables = list_variables(path)[1]

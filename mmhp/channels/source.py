@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mmhp.base import limits
+from mmhp.base import defaults, limits
 from mmhp.base.errors import InputError, one_of, warn, whole
 from mmhp.channels import axes as naming
 from mmhp.channels.formats import list_variables
@@ -20,8 +20,6 @@ from mmhp.link.randomness import Draws
 
 NORMALIZATIONS = ("dataset", "user", "none")
 SPLITS = {"all": (0, 100), "training": (0, 70), "validation": (70, 85), "test": (85, 100)}  # per cent
-POOL_USERS = 16
-POOL_DRAWS = 2000
 _BLOCK_ELEMENTS = 2**22
 _HELD_ELEMENTS = 2**24  # smaller files are read once and kept
 
@@ -138,7 +136,7 @@ class ChannelFile:
 
     @property
     def default_users(self) -> int:
-        return min(POOL_USERS, self.users, self.antennas) if self.pool else self.users
+        return min(defaults.USERS, self.users, self.antennas) if self.pool else self.users
 
     @property
     def identity(self) -> str:
@@ -211,7 +209,9 @@ class ChannelFile:
         its training stream is sampled.
         """
         users = self.default_users if users is None else users
-        source = Draws(((self.draws or start + POOL_DRAWS) - start) if draws is None else draws, seed, start, stream)
+        source = Draws(
+            ((self.draws or start + defaults.DRAWS) - start) if draws is None else draws, seed, start, stream
+        )
         sampled = self.pool or source.stream == "training"
         self.check(1 if sampled else start + source.count, users)
         check_allocation(source.count, self.subcarriers * users * self.antennas, dtype)

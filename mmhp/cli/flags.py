@@ -1,13 +1,17 @@
 """Flags that several commands take. Values arrive as text, and are read like those of a settings file."""
 
+import inspect
 import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
 
 from mmhp.base.errors import InputError
+from mmhp.base.settings_file import Flag, Model
 
+Command = TypeVar("Command", bound=Callable[..., None])
 Text = str | None
 FILE = "Channel file"
 RUN = "Run"
@@ -17,16 +21,32 @@ def flag(text: str, metavar: str = "N", panel: str | None = None) -> Any:
     return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
 
 
-Layout = Annotated[Text, flag("sionna, sionna-rt, deepmimo or quadriga.", "NAME", FILE)]
-Axes = Annotated[Text, flag("The array's axes in order, such as antenna,user,subcarrier,draw.", "LIST", FILE)]
-Variable = Annotated[Text, flag("The array, if the file holds several.", "NAME", FILE)]
-Imag = Annotated[Text, flag("The imaginary part, if --variable is the real part.", "NAME", FILE)]
-BaseStation = Annotated[Text, flag("Which base station, from 0.", "I", FILE)]
-RxAntenna = Annotated[Text, flag("Which receive antenna, from 0.", "I", FILE)]
-TimeStep = Annotated[Text, flag("Which time step, from 0.", "I", FILE)]
 Out = Annotated[Text, flag("The folder to write. Default: a new one under runs/.", "DIR", RUN)]
 Resume = Annotated[bool, typer.Option("--resume", help="Finish the interrupted run in --out.", rich_help_panel=RUN)]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what --out holds.", rich_help_panel=RUN)]
+
+
+def takes(model: type[Model], *keys: str) -> Callable[[Command], Command]:
+    """Give a command the flags of ``model``'s settings: all, or ``keys``. They arrive in its ``**typed``."""
+
+    def parameter(key: str, declared: Flag) -> inspect.Parameter:
+        default = model.model_fields[key].default if declared.otherwise is None else declared.otherwise
+        text = declared.help if default is None else f"{declared.help} Default: {default}."
+        switch = typer.Option(help=text, rich_help_panel=declared.panel, show_default=False)
+        kind = (
+            Annotated[Text, flag(text, declared.metavar, declared.panel)]
+            if declared.metavar
+            else Annotated[bool | None, switch]
+        )
+        return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+
+    def extend(command: Command) -> Command:
+        flags, own = model.flags(), list(inspect.signature(command).parameters.values())[:-1]
+        order = keys or sorted(flags, key=lambda key: key in model.__mro__[1].model_fields)  # type: ignore[attr-defined]
+        command.__signature__ = inspect.Signature([*own, *(parameter(key, flags[key]) for key in order)])  # type: ignore[attr-defined]
+        return command
+
+    return extend
 
 
 def given(values: dict[str, Any], *others: str) -> dict[str, Any]:

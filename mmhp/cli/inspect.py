@@ -1,32 +1,27 @@
 """``mmhp inspect``"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from mmhp.channels.options import READING, ChannelOptions
 from mmhp.cli import flags
 
 _LISTED = 60
 _SUGGESTED = 6
 
 
+@flags.takes(ChannelOptions, *READING)
 def inspect(
     file: Annotated[str, typer.Argument(help="A channel file, or a checkpoint.", metavar="FILE")],
-    layout: flags.Layout = None,
-    axes: flags.Axes = None,
-    variable: flags.Variable = None,
-    imag: flags.Imag = None,
-    base_station: flags.BaseStation = None,
-    rx_antenna: flags.RxAntenna = None,
-    time_step: flags.TimeStep = None,
+    **typed: Any,
 ) -> None:
     """Show a file's variables, shapes, gains and zero users, and suggest the command that evaluates it."""
-    reading = flags.given(locals(), "file")
+    reading = flags.given(typed)
     from mmhp.channels import axes as naming
     from mmhp.channels.formats import list_variables
     from mmhp.channels.inspection import suggestion, survey
-    from mmhp.channels.options import ChannelOptions
     from mmhp.learning import checkpoint
     from mmhp.report.tables import show, table
 
@@ -35,6 +30,7 @@ def inspect(
         show(checkpoint.read(path)[1].model_dump_json(indent=2))
         return
     options = ChannelOptions.make({"channels": file, **reading})
+    variable = options.variable
     named = naming.axes_of(options.layout, options.axes)
     kind, variables = list_variables(path)
     arrays = [item for item in variables if item.size > 1] or variables

@@ -3,15 +3,17 @@
 import functools
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from mmhp.channels.options import READING, ChannelOptions
 from mmhp.cli import flags
-from mmhp.cli.flags import FILE, RUN, Text, flag
+from mmhp.cli.flags import RUN, Text, flag
 from mmhp.cli.terminal import progress_bar, resumable
 
 
+@flags.takes(ChannelOptions, "channels", *READING)
 def train(
     recipe: Annotated[
         str,
@@ -21,18 +23,15 @@ def train(
     seed: Annotated[Text, flag("In place of the recipe's.")] = None,
     users: Annotated[Text, flag("In place of the recipe's.", "LIST")] = None,
     loss: Annotated[Text, flag("supervised or rate, in place of the recipe's.", "NAME")] = None,
-    channels: Annotated[Text, flag("Train on this file, in place of generated channels.", "FILE", FILE)] = None,
-    layout: flags.Layout = None,
-    axes: flags.Axes = None,
-    variable: flags.Variable = None,
     out: Annotated[Text, flag("The folder to write. Default: runs/ and the recipe's name.", "DIR", RUN)] = None,
     resume: flags.Resume = False,
     overwrite: flags.Overwrite = False,
     device: Annotated[str, flag("cpu (default), cuda, cuda:N or auto.", "NAME", RUN)] = "cpu",
     processes: Annotated[Text, flag("DDP processes. Default: 1.", "N", RUN)] = None,
+    **typed: Any,
 ) -> None:
     """Train a selector with Lightning. Its best checkpoint is then a scheme for `evaluate`."""
-    changes = flags.given(locals(), "recipe", "out", "resume", "overwrite", "device")
+    changes = flags.given(locals(), "recipe", "out", "resume", "overwrite", "device", "typed") | flags.given(typed)
     from mmhp.base.plugins import is_reference
     from mmhp.base.statistics import Estimate
     from mmhp.learning import training

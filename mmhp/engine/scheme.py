@@ -1,6 +1,7 @@
 """The one interface of classical, learned and users' own schemes."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from torch import Tensor
@@ -28,6 +29,15 @@ class Selection:
     analog: Tensor | None = None
     digital: Tensor | None = None
     served: Tensor | None = None
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """What is about to be run. ``file`` is the channel file, if the draws come from one."""
+
+    setup: Setup
+    snr_db: list[float]
+    file: Any = None
 
 
 class Scheme:
@@ -66,6 +76,17 @@ class Scheme:
                 f"Scheme '{self.label}' cannot choose {setup.rf_chains} of {setup.users} users; set --rf-chains "
                 f"{setup.users}, or use a scheme that schedules: hungarian, strongest-users, random-users."
             )
+
+    def check_evaluation(self, evaluation: Evaluation) -> None:
+        """Refuse or warn where the scheme can run, but its result would mislead."""
+
+    def input_files(self) -> dict[str, Path]:
+        """The files that its results depend on, by what they are. A run is not resumed if one has changed."""
+        return {}
+
+    def run_notes(self, setup: Setup) -> list[str]:
+        """What a reader of its results must know."""
+        return []
 
     @property
     def label(self) -> str:

@@ -9,18 +9,18 @@ import torch
 from torch import Tensor
 
 from mmhp.base import limits, typed
+from mmhp.base.defaults import PAPER_SCHEMES
 from mmhp.base.devices import choose_device
 from mmhp.base.errors import InputError, one_of, warn, whole
 from mmhp.engine.batch import Batch, settle
 from mmhp.engine.constraints import check_scheme
 from mmhp.engine.evaluator import default_batch_size, run_batch
-from mmhp.engine.scheme import Scheme
+from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.setup import Setup
-from mmhp.experiment.registry import PAPER_SCHEMES, make_schemes
+from mmhp.experiment.registry import make_schemes
 from mmhp.experiment.result import Result
 from mmhp.experiment.summary import Info
 from mmhp.kernels import dispatch
-from mmhp.learning.scheme import Checkpointed
 from mmhp.link import rate
 from mmhp.link.codebook import Codebook
 from mmhp.link.randomness import Draws
@@ -73,7 +73,7 @@ def evaluate(
         subcarriers, users, antennas, users if rf_chains is None else rf_chains, codebook, precoder, pilots, backend
     )
     points, made = checked_snrs(snr_db), make_schemes(schemes, probes=probes)
-    check_schemes(made, setup, points)
+    check_schemes(made, Evaluation(setup, points))
     place = channel.device if device is None else choose_device(device)
     size = default_batch_size(setup, channel.dtype, place) if batch_size is None else whole("batch_size", batch_size)
     # Split, unlike a slice for each batch, gives autograd one node and no copies of the whole channel.
@@ -158,11 +158,10 @@ def run_draws(
     return result
 
 
-def check_schemes(schemes: Mapping[str, Scheme], setup: Setup, snr_db: list[float]) -> None:
+def check_schemes(schemes: Mapping[str, Scheme], evaluation: Evaluation) -> None:
     for scheme in schemes.values():
-        check_scheme(scheme, setup)
-        if isinstance(scheme, Checkpointed):
-            scheme.review(setup, snr_db)
+        check_scheme(scheme, evaluation.setup)
+        scheme.check_evaluation(evaluation)
 
 
 def checked_snrs(snr_db: Any) -> list[float]:

@@ -6,10 +6,10 @@ from typing import Any
 from mmhp.base import limits
 from mmhp.base.array_files import MAT_BYTES, check_suffix, write_arrays
 from mmhp.base.errors import InputError
-from mmhp.experiment.plan import Plan
+from mmhp.experiment.plan import DTYPES, Plan
 from mmhp.experiment.result import stored_arrays
 from mmhp.experiment.run_folder import Run
-from mmhp.experiment.settings import DTYPES, Settings
+from mmhp.experiment.settings import Settings
 from mmhp.link.randomness import Draws
 
 

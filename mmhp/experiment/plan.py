@@ -2,27 +2,27 @@
 
 import hashlib
 import math
-from pathlib import Path
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from mmhp.base import limits
+from mmhp.base import defaults, limits, typed
+from mmhp.base.defaults import PAPER_SCHEMES, SCHEDULERS
 from mmhp.base.devices import choose_device
 from mmhp.base.errors import InputError, warn
-from mmhp.channels.source import POOL_DRAWS, ChannelFile
+from mmhp.channels.source import ChannelFile
 from mmhp.engine.evaluator import default_batch_size
+from mmhp.engine.scheme import Evaluation
 from mmhp.engine.setup import Setup
 from mmhp.experiment import api
-from mmhp.experiment.registry import PAPER_SCHEMES, SCHEDULERS, make_schemes
+from mmhp.experiment.registry import make_schemes
 from mmhp.experiment.result import Result
-from mmhp.experiment.settings import DTYPES, MODEL_KEYS, Settings
-from mmhp.learning.scheme import Checkpointed
+from mmhp.experiment.settings import MODEL_KEYS, Settings
 from mmhp.link.channel import PRESETS, GeometricChannel
 from mmhp.link.randomness import Draws
 
-DEFAULT_SNR_DB = [float(snr) for snr in range(-10, 21, 2)]
+DTYPES = {"complex64": torch.complex64, "complex128": torch.complex128}
 THERMAL_NOISE_DBM_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)  # kT at 290 K
 
 
@@ -43,7 +43,7 @@ class Plan:
         filled = self._generated(given) if given.channels is None else self._from_file(given)
         crowded = given.rf_chains is not None and max(filled["users"]) > given.rf_chains
         filled["schemes"] = list(SCHEDULERS if crowded else PAPER_SCHEMES) if given.schemes is None else given.schemes
-        filled["snr_db"] = None if self._budget else given.snr_db or DEFAULT_SNR_DB
+        filled["snr_db"] = None if self._budget else given.snr_db or typed.numbers(defaults.SNR_DB)
         self.settings = settings = given.model_copy(update=filled | {"out": None})
         self.draws: int = filled["draws"]
         self.codebook = settings.make_codebook(filled["antennas"])
@@ -53,14 +53,9 @@ class Plan:
             for users in filled["users"]
         }
         self.snr_db = {users: self._snrs(setup) for users, setup in self.setups.items()}
-        self.schemes = make_schemes(
-            settings.schemes, probes=settings.probes, candidates=settings.candidates, bits=settings.phase_bits
-        )
-        for scheme in self.schemes.values():
-            if isinstance(scheme, Checkpointed) and self.file is not None:
-                scheme.check_unseen(self.file)
+        self.schemes = make_schemes(settings.schemes, **settings.scheme_options)
         for users, setup in self.setups.items():
-            api.check_schemes(self.schemes, setup, self.snr_db[users])
+            api.check_schemes(self.schemes, Evaluation(setup, self.snr_db[users], self.file))
             if self.rate_bytes(users) > limits.LOADED_BYTES:
                 raise InputError(
                     "One scheme's per-draw rates would not fit in memory; use fewer --draws or SNRs in each run."
@@ -101,8 +96,8 @@ class Plan:
         if self.file is not None:
             found["the channel file"] = self.file.fingerprint
         for label, scheme in self.schemes.items():
-            if isinstance(scheme, Checkpointed):
-                found[f"the checkpoint of '{label}'"] = hashlib.sha256(Path(scheme.path).read_bytes()).hexdigest()[:16]
+            for what, path in scheme.input_files().items():
+                found[f"{what} of '{label}'"] = hashlib.sha256(path.read_bytes()).hexdigest()[:16]
         return found
 
     @property
@@ -133,13 +128,8 @@ class Plan:
             )
         else:
             notes[:0] = self.file.notes
-        if "somp" in {scheme.label for scheme in self.schemes.values()} and (
-            settings.pilots or settings.precoder != "mmse"
-        ):
-            notes.append(
-                "somp brings its own digital precoder, fitted to the exact channel: "
-                "--pilots and --precoder do not affect it."
-            )
+        setup = next(iter(self.setups.values()))
+        notes += dict.fromkeys(note for scheme in self.schemes.values() for note in scheme.run_notes(setup))
         fast = settings.backend == "auto" and self.device.type == "cpu"
         kernels = "the fast path (fused CPU kernels)" if fast else "the torch path"
         return [*notes, f"Computed on {self.device.type} in {settings.dtype}, on {kernels}."]
@@ -164,7 +154,7 @@ class Plan:
         # What the preset fixes stays with its name, so that --preset can still change a stored run's settings.
         filled = {key: getattr(model, key) for key in keys if key not in PRESETS[preset]}
         filled["path_loss"] = given.path_loss or [model.path_loss]
-        return filled | {"preset": preset, "users": counts, "draws": given.draws or POOL_DRAWS}
+        return filled | {"preset": preset, "users": counts, "draws": given.draws or defaults.DRAWS}
 
     def _from_file(self, given: Settings) -> dict[str, Any]:
         # Under a link budget the mean gain moves from the channel into the SNR, which changes no rate.
@@ -172,7 +162,7 @@ class Plan:
         self.file = file = given.open_channels(
             antennas=given.antennas, subcarriers=given.subcarriers, split=given.split, normalize=normalize
         )
-        counts, draws = given.users or [file.default_users], given.draws or file.draws or POOL_DRAWS
+        counts, draws = given.users or [file.default_users], given.draws or file.draws or defaults.DRAWS
         file.check(draws, max(counts))
         sizes = {"antennas": file.antennas, "subcarriers": file.subcarriers, "users": counts, "draws": draws}
         return sizes | {"normalize": "none" if self._budget else file.normalize}

@@ -2,69 +2,23 @@
 
 import inspect
 import os
-import re
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from torch import nn
 
 from mmhp.base import plugins, typed
-from mmhp.base.errors import InputError, canonical, unknown
+from mmhp.base.defaults import PAPER_SCHEMES
+from mmhp.base.errors import InputError, unknown
 from mmhp.engine.scheme import Scheme
+from mmhp.experiment.spec import Spec, is_path
 from mmhp.learning.network import Network
 from mmhp.learning.scheme import Checkpointed, Learned, LearnedProbe, NetworkScheme
-from mmhp.schemes.paper import FullyDigital, Hungarian, Somp, TwoStage
-from mmhp.schemes.phases import PhaseRefined
-from mmhp.schemes.probing import ProbeHierarchical, ProbeMatched, ProbeSubsampled
-from mmhp.schemes.scheduling import RandomUsers, StrongestUsers
-from mmhp.schemes.search import Exhaustive, Greedy, InterferenceAware, SwapSearch
+from mmhp.schemes import catalogue as classical
 
-_CLASSES: tuple[type[Scheme], ...] = (
-    *(Hungarian, TwoStage, Somp, FullyDigital),
-    *(InterferenceAware, Greedy, SwapSearch, Exhaustive, PhaseRefined, StrongestUsers, RandomUsers),
-    *(Learned, LearnedProbe, ProbeSubsampled, ProbeMatched, ProbeHierarchical),
-)
-BUILT_IN = {kind.name: kind for kind in _CLASSES}
-PAPER_SCHEMES = ("hungarian", "two-stage", "somp", "fully-digital")
-SCHEDULERS = ("hungarian", "strongest-users", "random-users")
-
-
-@dataclass(frozen=True)
-class Spec:
-    """``target`` is a built-in name, ``module:Class`` or a checkpoint's path; ``options`` are as typed."""
-
-    label: str | None
-    target: str
-    options: tuple[tuple[str, str], ...]
-
-    @classmethod
-    def parse(cls, text: str) -> "Spec":
-        match = re.fullmatch(r"(.*?)\s*\(((?:[^()=]+=[^()]*)?)\)", text.strip())
-        head, listed = match.groups() if match else (text.strip(), "")
-        pairs = [[part.strip() for part in item.split("=", 1)] for item in typed.split_outside_brackets(listed)]
-        label, _, target = ("", "", head) if os.path.isfile(head) else head.rpartition("=")  # noqa: PTH113
-        if any(len(pair) != 2 for pair in pairs) or head.count("(") != head.count(")"):
-            raise InputError(f"Cannot read the scheme '{text}'; write name, label=name or name(option=value, ...).")
-        name = canonical(typed.plain(target))
-        return cls(label.strip() or None, name if name in BUILT_IN else target.strip(), tuple((a, b) for a, b in pairs))
-
-    def __str__(self) -> str:
-        return f"{self.label + '=' if self.label else ''}{self.target}{self.brackets}"
-
-    @property
-    def brackets(self) -> str:
-        return f"({', '.join(f'{key}={value}' for key, value in self.options)})" if self.options else ""
-
-    def moved(self, move: Callable[[str], str]) -> "Spec":
-        """This spec with ``move`` applied to the path in it, if there is one."""
-        if self.target in BUILT_IN:
-            return self
-        if plugins.is_reference(self.target):
-            place, _, member = self.target.rpartition(":")
-            return Spec(self.label, f"{move(place)}:{member}", self.options) if place.endswith(".py") else self
-        return Spec(self.label, move(self.target), self.options) if _is_path(self.target) else self
+_KINDS: tuple[type[Scheme], ...] = (*classical.ALL, Learned, LearnedProbe)
+BUILT_IN = {kind.name: kind for kind in _KINDS}
 
 
 def make_schemes(given: Any, **shared: Any) -> dict[str, Scheme]:
@@ -81,8 +35,8 @@ def make_schemes(given: Any, **shared: Any) -> dict[str, Scheme]:
     for label, item in given.items() if isinstance(given, Mapping) else ((None, item) for item in given):
         own, scheme = _make(item, shared)
         label = own if label is None else str(label)
-        if label in schemes and isinstance(scheme, Checkpointed) and label == scheme.label:
-            label = "/".join(scheme.path.resolve().with_suffix("").parts[-2:])
+        if label in schemes and label == scheme.label and (files := scheme.input_files()):
+            label = "/".join(next(iter(files.values())).resolve().with_suffix("").parts[-2:])
         if label in schemes:
             raise InputError(
                 f"Two schemes are called '{label}'; remove one, or label it, as in other={label} (in "
@@ -114,7 +68,7 @@ def _make(item: Any, shared: dict[str, Any]) -> tuple[str, Scheme]:
         scheme = _build(BUILT_IN[spec.target], options, shared, spec.target)
     elif plugins.is_reference(spec.target):
         scheme = _build(plugins.find_class(spec.target, Scheme), options, shared, spec.target)
-    elif _is_path(spec.target):
+    elif is_path(spec.target):
         path = Path(spec.target).expanduser()
         scheme = _build(
             Checkpointed, options | {"path": path / "best.safetensors" if path.is_dir() else path}, shared, spec.target
@@ -136,7 +90,3 @@ def _build(kind: type[Scheme], options: dict[str, Any], shared: dict[str, Any], 
     if "probes" in shared and "probes" not in taken and scheme.observes == "probes":
         scheme.probes = shared["probes"]
     return scheme
-
-
-def _is_path(text: str) -> bool:
-    return any(mark in text for mark in "./\\") or Path(text, "best.safetensors").is_file()

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mmhp.base import atomic, folder
+from mmhp.base.defaults import PAPER_SCHEMES
 from mmhp.base.settings_file import Count, Index, Model
 from mmhp.base.statistics import Estimate
 from mmhp.experiment import api, summary
 from mmhp.experiment.plan import Plan
-from mmhp.experiment.registry import PAPER_SCHEMES
 from mmhp.experiment.run_folder import Run
 from mmhp.experiment.settings import Settings
 from mmhp.experiment.sweep import Report, run_sweep

@@ -1,20 +1,19 @@
 """The settings of ``mmhp evaluate``. Flags and the keys of a YAML file have the same names."""
 
-import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import pydantic
-import torch
 
-from mmhp.base import limits
+from mmhp.base import defaults, limits
 from mmhp.base.errors import InputError, whole
 from mmhp.base.settings_file import (
     Count,
     Counts,
     Decibel,
     Decibels,
+    Flag,
     Hertz,
     Index,
     Number,
@@ -24,16 +23,10 @@ from mmhp.base.settings_file import (
     choice,
     names,
 )
-from mmhp.channels.options import ChannelOptions
-from mmhp.channels.source import SPLITS
-from mmhp.experiment.registry import Spec
-from mmhp.kernels.dispatch import BACKENDS
-from mmhp.link.channel import PRESETS, GeometricChannel
-from mmhp.link.rate import PRECODERS
+from mmhp.channels.options import FILE, ChannelOptions
+from mmhp.experiment.spec import Spec
 
-DTYPES = {"complex64": torch.complex64, "complex128": torch.complex128}
-SIZES = ("antennas", "users", "subcarriers")
-MODEL_KEYS = tuple(field.name for field in dataclasses.fields(GeometricChannel) if field.name not in SIZES)
+LINK, MODEL, BUDGET, RUN = "Link", "Generated channels", "Link budget, in place of --snr-db", "Run"
 BUDGET_KEYS = ("tx_power_dbm", "bandwidth_hz", "noise_figure_db")
 
 
@@ -53,41 +46,84 @@ def scheme_list(given: Any) -> Any:
 class Settings(ChannelOptions):
     """None leaves a value to the preset, the channel file or the scheme."""
 
-    schemes: Annotated[list[str], pydantic.BeforeValidator(scheme_list)] | None = None
-    snr_db: Decibels | None = None
-    users: Counts | None = None
-    antennas: Count | None = None
-    subcarriers: Count | None = None
-    rf_chains: Count | None = None
-    draws: Count | None = None
-    seed: Index = 0
+    schemes: Annotated[
+        Annotated[list[str], pydantic.BeforeValidator(scheme_list)] | None,
+        Flag("Names, module:Class or files; see `mmhp schemes`.", "LIST", otherwise="the paper's four"),
+    ] = None
+    snr_db: Annotated[Decibels | None, Flag("a,b,c or start:step:stop.", "LIST", otherwise=defaults.SNR_DB)] = None
+    users: Annotated[Counts | None, Flag("U; all in a file's draws.", "LIST", None, defaults.USERS)] = None
+    antennas: Annotated[Count | None, Flag("N; all in a file.", "N", None, defaults.ANTENNAS, "Antennas")] = None
+    subcarriers: Annotated[Count | None, Flag("K; all in a file.", "K", None, defaults.SUBCARRIERS, "Subcarriers")] = (
+        None
+    )
+    draws: Annotated[Count | None, Flag("All in a file of draws.", otherwise=defaults.DRAWS)] = None
+    seed: Annotated[Index, Flag("Of the draws and their noise.", axis="Seed")] = 0
 
-    precoder: Annotated[str, choice("precoder", PRECODERS)] = "mmse"
-    pilots: Count | None = None
-    probes: Count | None = None
-    candidates: Counts | None = None
-    phase_bits: Count | None = None
+    rf_chains: Annotated[Count | None, Flag("S.", "S", LINK, "one for each user", "RF chains")] = None
+    precoder: Annotated[
+        str,
+        choice("precoder", "mmhp.link.rate:PRECODERS"),
+        Flag("The digital stage; `mmhp schemes` lists them.", "NAME", LINK),
+    ] = "mmse"
+    pilots: Annotated[
+        Count | None, Flag("Estimate the effective channel with so many pilots.", "N", LINK, "it is exact", "Pilots")
+    ] = None
+    probes: Annotated[
+        Count | None,
+        Flag("Readings for each user, in schemes that probe.", "Q", LINK, defaults.PROBES, "Probes", "probes"),
+    ] = None
+    candidates: Annotated[
+        Counts | None,
+        Flag(
+            "The paper's M: one number, or one for each user.", "LIST", LINK, defaults.CANDIDATES, option="candidates"
+        ),
+    ] = None
+    phase_bits: Annotated[
+        Count | None, Flag("Of phase shifters off the codebook.", "B", LINK, "continuous", "Phase bits", "bits")
+    ] = None
 
-    preset: Annotated[str, choice("preset", PRESETS)] | None = None
-    paths: Count | None = None
-    taps: Count | None = None
-    path_loss: Numbers | None = None
-    first_path_power: Number | None = None
-    other_path_power: Number | None = None
-    roll_off: Number | None = None
-    angles: str | None = None
-    spacing: Number | None = None
+    preset: Annotated[
+        Annotated[str, choice("preset", "mmhp.link.channel:PRESETS")] | None,
+        Flag("paper or paper-figures.", "NAME", MODEL, defaults.PRESET),
+    ] = None
+    paths: Annotated[Count | None, Flag("For each user.", "L", MODEL, defaults.PATHS, "Paths")] = None
+    taps: Annotated[Count | None, Flag("Of the impulse response.", "N", MODEL, defaults.TAPS, "Taps")] = None
+    path_loss: Annotated[
+        Numbers | None, Flag("Linear; one number, or one for each user.", "LIST", MODEL, defaults.PATH_LOSS)
+    ] = None
+    first_path_power: Annotated[
+        Number | None, Flag("Linear.", "X", MODEL, defaults.FIRST_PATH_POWER, "Power of the first path")
+    ] = None
+    other_path_power: Annotated[
+        Number | None, Flag("Linear.", "X", MODEL, defaults.OTHER_PATH_POWER, "Power of the other paths")
+    ] = None
+    roll_off: Annotated[Number | None, Flag("Of the raised-cosine pulse.", "X", MODEL, "the preset's", "Roll-off")] = (
+        None
+    )
+    angles: Annotated[str | None, Flag("uniform or uniform-sine.", "NAME", MODEL, "the preset's")] = None
+    spacing: Annotated[
+        Number | None, Flag("Between antennas, in wavelengths.", "X", MODEL, defaults.SPACING, "Spacing (wavelengths)")
+    ] = None
 
-    split: Annotated[str, choice("split", SPLITS)] | None = None
-    tx_power_dbm: Powers | None = None
-    bandwidth_hz: Hertz | None = None
-    noise_figure_db: Decibel | None = None
+    split: Annotated[
+        Annotated[str, choice("split", "mmhp.channels.source:SPLITS")] | None,
+        Flag("all, or the training, validation or test share.", "NAME", FILE, "all"),
+    ] = None
+    tx_power_dbm: Annotated[Powers | None, Flag("The total transmit power.", "LIST", BUDGET)] = None
+    bandwidth_hz: Annotated[Hertz | None, Flag("Such as 100e6 or 100MHz.", "X", BUDGET, axis="Bandwidth (Hz)")] = None
+    noise_figure_db: Annotated[
+        Decibel | None, Flag("Of the users' receivers.", "X", BUDGET, axis="Noise figure (dB)")
+    ] = None
 
-    dtype: Annotated[str, choice("dtype", DTYPES)] = "complex64"
-    backend: Annotated[str, choice("backend", BACKENDS)] = "auto"
-    device: str = "cpu"
-    batch_size: Count | None = None
-    out: str | None = None
+    dtype: Annotated[str, choice("dtype", ("complex64", "complex128")), Flag("Or complex128.", "NAME", RUN)] = (
+        "complex64"
+    )
+    backend: Annotated[
+        str, choice("backend", "mmhp.kernels.dispatch:BACKENDS"), Flag("auto or torch.", "NAME", RUN)
+    ] = "auto"
+    device: Annotated[str, Flag("cpu, cuda, cuda:N or auto.", "NAME", RUN)] = "cpu"
+    batch_size: Annotated[Count | None, Flag("Draws worked on at once.", "N", RUN, "chosen for the device")] = None
+    out: Annotated[str | None, Flag("The folder to write.", "DIR", RUN, "a new one under runs/")] = None
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -123,3 +159,11 @@ class Settings(ChannelOptions):
         return (
             super().anchored().model_copy(update={"schemes": None if self.schemes is None else list(map(str, specs))})
         )
+
+    @property
+    def scheme_options(self) -> dict[str, Any]:
+        """The settings that go to every scheme with such an option, under that option's name."""
+        return {flag.option: getattr(self, key) for key, flag in self.flags().items() if flag.option}
+
+
+MODEL_KEYS = tuple(key for key, flag in Settings.flags().items() if flag.panel == MODEL and key != "preset")

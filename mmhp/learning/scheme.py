@@ -10,7 +10,7 @@ from torch import Tensor
 from mmhp.base.errors import InputError, warn
 from mmhp.base.shipped import shipped_folder
 from mmhp.channels.source import ChannelFile
-from mmhp.engine.scheme import Scheme
+from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.setup import Setup
 from mmhp.learning import checkpoint
 from mmhp.learning.network import Network
@@ -58,7 +58,15 @@ class Checkpointed(NetworkScheme):
             )
         super().check(setup)
 
-    def review(self, setup: Setup, snr_db: list[float]) -> None:
+    def input_files(self) -> dict[str, Path]:
+        return {"the checkpoint": self.path}
+
+    def check_evaluation(self, evaluation: Evaluation) -> None:
+        if evaluation.file is not None:
+            self._check_unseen(evaluation.file)
+        self._review(evaluation.setup, evaluation.snr_db)
+
+    def _review(self, setup: Setup, snr_db: list[float]) -> None:
         """Warn of use outside the training range."""
         used: dict[str, Any] = {
             "snr_db": snr_db,
@@ -74,7 +82,7 @@ class Checkpointed(NetworkScheme):
         if outside:
             warn(f"Scheme '{self.label}' is used outside its training range: {', '.join(outside)}.")
 
-    def check_unseen(self, file: ChannelFile) -> None:
+    def _check_unseen(self, file: ChannelFile) -> None:
         """Refuse to be evaluated on the positions that it was trained or picked on."""
         if file.identity == self.card.training_range.channel_file and file.split == "all":
             raise InputError(

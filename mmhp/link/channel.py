@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from mmhp.base import limits
+from mmhp.base import defaults, limits
 from mmhp.base.errors import InputError, one_of, whole
 from mmhp.link.randomness import Draws
 
@@ -56,17 +56,17 @@ class GeometricChannel:
         spacing: between antennas, in wavelengths.
     """
 
-    antennas: int = 128
-    users: int = 16
-    subcarriers: int = 16
-    paths: int = 4
-    taps: int = 4
-    path_loss: float | tuple[float, ...] = 0.25
-    first_path_power: float = 1.0
-    other_path_power: float = 0.1
+    antennas: int = defaults.ANTENNAS
+    users: int = defaults.USERS
+    subcarriers: int = defaults.SUBCARRIERS
+    paths: int = defaults.PATHS
+    taps: int = defaults.TAPS
+    path_loss: float | tuple[float, ...] = defaults.PATH_LOSS
+    first_path_power: float = defaults.FIRST_PATH_POWER
+    other_path_power: float = defaults.OTHER_PATH_POWER
     roll_off: float = 0.8
     angles: str = "uniform"
-    spacing: float = 0.5
+    spacing: float = defaults.SPACING
 
     def __post_init__(self) -> None:
         limits.check_draw(self.subcarriers, self.users, self.antennas)

@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mmhp.base.defaults import CANDIDATES
 from mmhp.base.errors import whole
 from mmhp.engine.assignment import Candidates, candidate_counts, schedule
 from mmhp.engine.observation import FullChannel, Sweep, chosen_mask
@@ -12,8 +13,6 @@ from mmhp.engine.setup import Setup
 from mmhp.kernels.dispatch import take_columns
 from mmhp.link.precoding import mmse_precoder, power, transmit_power
 from mmhp.schemes.determinants import INDEPENDENT, Span
-
-CANDIDATES = 4
 
 
 class FromHungarian(Scheme):
@@ -82,6 +81,12 @@ class Somp(Scheme):
     observes = "channel"
     source = "El Ayach et al. 2014"
     cost = "K U² N"
+
+    def run_notes(self, setup: Setup) -> list[str]:
+        note = (
+            "somp brings its own digital precoder, fitted to the exact channel, whatever --pilots and --precoder say."
+        )
+        return [note] if setup.pilots or setup.precoder != "mmse" else []
 
     def select(self, seen: FullChannel) -> Selection:
         # Orthonormal codewords leave each other's correlations unchanged, so the pursuit is one ranking.
