@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from mmhp.experiment.sweep import run_sweep
+
 import mmhp
 from mmhp.cli.terminal import progress_bar
 from mmhp.experiment.plan import Plan
 from mmhp.experiment.registry import make_schemes
 from mmhp.experiment.run_folder import Run
 from mmhp.experiment.settings import Settings
-from mmhp.experiment.sweep import run_sweep
 from mmhp.experiment.timing import best_times
 from mmhp.report.run import write_report
 

@@ -6,62 +6,56 @@ Names load on first use, so that importing the package, and ``mmhp --help``, cos
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from mmhp.base import versions as _versions
+from mmhp.base import (
+    forks as _forks,  # noqa: F401 (it registers a hook)
+    versions as _versions,
+)
 
 __version__ = _versions.VERSION
 
 if TYPE_CHECKING:
-    from mmhp import link
-    from mmhp.base.errors import InputError, MmhpWarning
-    from mmhp.channels.source import load_channels
-    from mmhp.engine.assignment import assign
-    from mmhp.engine.observation import FullChannel, Probing, Sweep
-    from mmhp.engine.scheme import Scheme, Selection
-    from mmhp.experiment.api import evaluate, sum_rate
-    from mmhp.experiment.result import Result
-    from mmhp.experiment.run_folder import load_run
-    from mmhp.learning.network import Network
-    from mmhp.link.channel import GeometricChannel
-    from mmhp.link.codebook import Codebook
+    from mmhp import link as link
+    from mmhp.base.errors import InputError as InputError, MmhpWarning as MmhpWarning
+    from mmhp.channels.source import load_channels as load_channels
+    from mmhp.engine.assignment import assign as assign
+    from mmhp.engine.energy import PowerModel as PowerModel
+    from mmhp.engine.hardware import Delays as Delays, PhaseShifters as PhaseShifters, Subarrays as Subarrays
+    from mmhp.engine.observation import FullChannel as FullChannel, Probing as Probing, Sweep as Sweep
+    from mmhp.engine.scheme import EffectiveChannel as EffectiveChannel, Scheme as Scheme
+    from mmhp.engine.selection import Selection as Selection
+    from mmhp.experiment.api import evaluate as evaluate, observe as observe, sum_rate as sum_rate
+    from mmhp.experiment.result import Result as Result, load_result as load_result
+    from mmhp.experiment.run import Run as Run, load_run as load_run
+    from mmhp.learning.data import ChannelData as ChannelData
+    from mmhp.learning.module import Selector as Selector
+    from mmhp.learning.network import Network as Network
+    from mmhp.learning.training import train as train
+    from mmhp.link.channel import GeometricChannel as GeometricChannel
+    from mmhp.link.codebook import Codebook as Codebook
+    from mmhp.report.sweep import sweep as sweep
 
-_HOMES = {
-    "Codebook": "link.codebook",
-    "FullChannel": "engine.observation",
-    "GeometricChannel": "link.channel",
-    "InputError": "base.errors",
-    "MmhpWarning": "base.errors",
-    "Network": "learning.network",
-    "Probing": "engine.observation",
-    "Result": "experiment.result",
-    "Scheme": "engine.scheme",
-    "Selection": "engine.scheme",
-    "Sweep": "engine.observation",
-    "assign": "engine.assignment",
-    "evaluate": "experiment.api",
-    "load_channels": "channels.source",
-    "load_run": "experiment.run_folder",
-    "sum_rate": "experiment.api",
+_NAMES = {
+    "base.errors": ("InputError", "MmhpWarning"),
+    "channels.source": ("load_channels",),
+    "engine.assignment": ("assign",),
+    "engine.energy": ("PowerModel",),
+    "engine.hardware": ("Delays", "PhaseShifters", "Subarrays"),
+    "engine.observation": ("FullChannel", "Probing", "Sweep"),
+    "engine.scheme": ("EffectiveChannel", "Scheme"),
+    "engine.selection": ("Selection",),
+    "experiment.api": ("evaluate", "observe", "sum_rate"),
+    "experiment.result": ("Result", "load_result"),
+    "experiment.run": ("Run", "load_run"),
+    "learning.data": ("ChannelData",),
+    "learning.module": ("Selector",),
+    "learning.network": ("Network",),
+    "learning.training": ("train",),
+    "link.channel": ("GeometricChannel",),
+    "link.codebook": ("Codebook",),
+    "report.sweep": ("sweep",),
 }
-
-__all__ = [
-    "Codebook",
-    "FullChannel",
-    "GeometricChannel",
-    "InputError",
-    "MmhpWarning",
-    "Network",
-    "Probing",
-    "Result",
-    "Scheme",
-    "Selection",
-    "Sweep",
-    "assign",
-    "evaluate",
-    "link",
-    "load_channels",
-    "load_run",
-    "sum_rate",
-]
+_HOMES = {name: home for home, names in _NAMES.items() for name in names}
+__all__ = [*_HOMES, "link"]
 
 
 def __getattr__(name: str) -> Any:

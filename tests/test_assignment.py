@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 import torch
 from conftest import small_channels
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.optimize import linear_sum_assignment
 
 import mmhp

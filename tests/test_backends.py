@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 import torch
 from conftest import small_channels
-from hypothesis import example, given
-from hypothesis import strategies as st
+from hypothesis import example, given, strategies as st
 
 import mmhp
 from mmhp.kernels import dispatch
@@ -34,10 +33,10 @@ def test_kernels_equal_the_torch_path_at_any_size(antennas, users, subcarriers, 
 def test_scores_neither_overflow_nor_lose_small_values(s, dtype, tolerance):
     beamspace = small_channels(2, subcarriers=300).to(dtype)
     expected = np.log1p(s * np.abs(beamspace.numpy().astype(complex)) ** 2).mean(1) / np.log(2)
-    np.testing.assert_allclose(dispatch.scores(beamspace, s, "auto"), expected, rtol=tolerance)
+    np.testing.assert_allclose(dispatch.scores(beamspace, s, "kernels"), expected, rtol=tolerance)
 
 
-def test_auto_takes_the_kernels_unless_a_gradient_is_needed(monkeypatch):
+def test_auto_takes_the_kernels_unless_they_lack_a_gradient(monkeypatch):
     def fail(*_):
         raise RuntimeError("the torch path")
 
@@ -45,8 +44,9 @@ def test_auto_takes_the_kernels_unless_a_gradient_is_needed(monkeypatch):
     monkeypatch.setattr("mmhp.link.rate.interference_free_scores", fail)
     h = small_channels()
     mmhp.evaluate(h)
+    mmhp.evaluate(h.requires_grad_(), "hungarian").sum_rate["hungarian"].sum().backward()
     with pytest.raises(RuntimeError, match="the torch path"):
-        mmhp.evaluate(h.requires_grad_())
+        mmhp.evaluate(h, precoder="zf")
 
 
 def degenerate(kind):

@@ -34,7 +34,7 @@ def test_truncated(cli, tmp_path, kind, share):
     [
         (b"", "empty"),
         (b"version https://git-lfs.github.com/spec/v1\noid sha256:0\n", "Git LFS"),
-        (b"1,2,3\n", "is not a .npy"),
+        (b"\x01\x02\x03\n", "is not a .npy"),
     ],
 )
 @pytest.mark.parametrize("command", [["evaluate", *AXES, "--channels"], ["inspect"]])

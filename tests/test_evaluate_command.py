@@ -49,6 +49,10 @@ def test_a_sweep_and_its_folder(cli_with_figures):
     assert figures("r") == {
         "sum_rate_vs_snr_u2",
         "sum_rate_vs_snr_u4",
+        "gain_vs_snr_u2",
+        "gain_vs_snr_u4",
+        "sum_rate_vs_users",
+        "gain_vs_users",
         "rate_per_user_vs_users",
         "user_rate_distribution",
         "beam_conflict",
@@ -63,7 +67,7 @@ def test_a_sweep_and_its_folder(cli_with_figures):
 def test_scheduling_reports_who_was_served(cli_with_figures):
     cli_with_figures.ok("evaluate", *SMALL, "--users", 8, "--rf-chains", 4, "--out", "r")
     assert list(mmhp.load_run("r").result().served) == ["hungarian", "strongest-users", "random-users"]
-    assert figures("r") == {"sum_rate", "served_users", "user_rate_distribution"}
+    assert figures("r") == {"sum_rate", "gain", "served_users", "user_rate_distribution"}
 
 
 def test_labels_stay_text(cli_with_figures):

@@ -108,7 +108,7 @@ def test_inspect_suggests_a_command_that_runs(cli):
     assert "90×1×1×128×1×16" in text and "10 of the 90 along axis 1 are all zero" in text
     [command] = [line for line in text.splitlines() if "mmhp evaluate" in line]
     out = cli.ok(*shlex.split(command)[1:], "--snr-db", 14, "--draws", 50).out
-    assert "10 all-zero users are left out" in out and "fast path" in out
+    assert "10 all-zero users are left out" in out and "torch path" in out
 
 
 def test_inspect_leaves_unknown_axes_to_the_user(cli):

@@ -6,8 +6,7 @@ import files
 import numpy as np
 import pytest
 import torch
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy import io
 
 import mmhp
@@ -71,7 +70,7 @@ def test_streamed_reads_equal_whole_ones(tmp_path, monkeypatch, kind, axes):
     for name, value in (
         ("source._HELD_ELEMENTS", 0),
         ("source._BLOCK_ELEMENTS", 500),
-        ("numpy_format._MAPPED_BYTES", 700),
+        ("formats.npy._MAPPED_BYTES", 700),
     ):
         monkeypatch.setattr(f"mmhp.channels.{name}", value)
     streamed = mmhp.load_channels(path, axes=axes)

@@ -9,7 +9,7 @@ import torch
 from conftest import ROOT, small_channels
 
 import mmhp
-from mmhp.engine.batch import Batch
+from mmhp.engine.responses import Responses
 from mmhp.learning import checkpoint
 from mmhp.learning.recipe import Recipe
 
@@ -32,7 +32,7 @@ def test_learned_ignores_the_order_of_users(users, antennas, subcarriers):
 
 def test_learned_sees_no_phases_and_no_true_rate(paper_channels, monkeypatch):
     h, book = paper_channels[:32].to(torch.complex128), mmhp.Codebook.dft(128).matrix
-    monkeypatch.delattr(Batch, "set_rates")
+    monkeypatch.delattr(Responses, "set_rates")
     plain, stripped = (mmhp.evaluate(given, "learned").beams for given in (h, (h @ book).abs().to(h.dtype) @ book.mH))
     torch.testing.assert_close(plain, stripped)
 
@@ -74,7 +74,7 @@ def test_cards_tell_the_shipped_recipes(name):
 
 
 def test_shipped_weights_are_small():
-    assert sum(path.stat().st_size for path in (ROOT / "checkpoints").iterdir()) < 5e6
+    assert sum(path.stat().st_size for path in (ROOT / "checkpoints").iterdir()) < 8e6
 
 
 @pytest.mark.parametrize(

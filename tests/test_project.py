@@ -23,7 +23,7 @@ def blocks(page, language):
 
 def test_a_folder_imports_only_from_those_above_it():
     for depth, layer in enumerate(LAYERS):
-        for path in (ROOT / "mmhp" / layer).glob("*.py"):
+        for path in (ROOT / "mmhp" / layer).rglob("*.py"):
             modules = [
                 node.module for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)
             ]

@@ -73,7 +73,7 @@ def test_ranges_are_matlabs(tmp_path):
         ("snr_db: 20:2:10", "is empty"),
         ("snr_db: 0:1e-9:10", "larger step"),
         ("", "no settings"),
-        ("format_version: 2", "upgrade"),
+        ("format_version: 3", "upgrade"),
     ],
 )
 def test_faults(cli, text, words):
@@ -104,6 +104,7 @@ def test_every_setting_is_a_flag():
     from mmhp.base.plugins import parameters
     from mmhp.cli.evaluate import evaluate
 
-    assert set(parameters(evaluate)) - {"config", "resume", "overwrite"} == set(Settings.model_fields) - {
-        "format_version"
+    assert set(parameters(evaluate)) - {"config", "add", "resume", "overwrite"} == set(Settings.model_fields) - {
+        "format_version",
+        "swept",
     }

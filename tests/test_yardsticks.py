@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 
 import mmhp
 
-SEARCHES = ["hungarian", "interference-aware", "greedy", "swap-search", "exhaustive"]
+SEARCHES = ["hungarian", "interference-aware", "interference-aware(rule=rate)", "greedy", "swap-search", "exhaustive"]
 BOOKS = {
     "dft": literal.codebook(8),
     "oversampled": literal.codebook(8, 2),
@@ -67,7 +67,7 @@ def test_interference_aware_keeps_uncontested_beams_and_adds_the_best(case):
         chosen = [beam for beam in best if best.count(beam) == 1]
         while len(chosen) < 3:
             chosen.append(max(set(range(book.shape[1])) - set(chosen), key=lambda n: total(h, book, [*chosen, n])))
-        assert set(result.beams["interference-aware"][0, draw].tolist()) == set(chosen)
+        assert set(result.beams["interference-aware(rule=rate)"][0, draw].tolist()) == set(chosen)
 
 
 def test_exhaustive_is_the_optimum(case):

@@ -33,6 +33,24 @@ def write_arrays(path: Path, items: Iterable[tuple[str, Any]]) -> None:
             del value  # before the next one is made
 
 
+def read_arrays(path: Path) -> dict[str, np.ndarray]:
+    """What :func:`write_arrays` wrote."""
+    from scipy.io import loadmat
+
+    check_suffix(path)
+    if not path.is_file():
+        raise InputError(f"There is no file {path}; check the path.")
+    try:
+        if path.suffix.lower() == ".mat":
+            return dict(loadmat(path))
+        with np.load(path) as archive:
+            return dict(archive)
+    except PermissionError:
+        raise
+    except Exception:  # each library has its own ways of failing
+        raise InputError(f"{path} is damaged, or mmhp did not write it; save the result again.") from None
+
+
 def _add_to_npz(archive: zipfile.ZipFile, name: str, array: np.ndarray) -> None:
     """NumPy's own writer would copy the data on its way into an archive."""
     with archive.open(f"{name}.npy", "w", force_zip64=True) as member:

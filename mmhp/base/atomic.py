@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -12,6 +13,7 @@ from mmhp.base.errors import InputError
 
 LOCK = ".lock"
 UNFINISHED = ".unfinished"
+_UPDATE = ".update"
 
 
 @contextlib.contextmanager
@@ -54,3 +56,31 @@ def locked(folder: Path) -> Iterator[None]:
 def is_empty(folder: Path) -> bool:
     """Whether ``folder`` holds nothing but a lock and unfinished drafts."""
     return all(item.name == LOCK or item.name.endswith(UNFINISHED) for item in folder.iterdir())
+
+
+@contextlib.contextmanager
+def updating(folder: Path) -> Iterator[Path]:
+    """A draft folder whose files replace those of the locked ``folder``, all or none.
+
+    One rename decides. If the process dies after it, :func:`complete_update` moves the rest.
+    """
+    draft = folder / (_UPDATE + UNFINISHED)
+    shutil.rmtree(draft, ignore_errors=True)
+    draft.mkdir()
+    try:
+        yield draft
+        draft.rename(folder / _UPDATE)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    complete_update(folder)
+
+
+def complete_update(folder: Path) -> None:
+    decided = folder / _UPDATE
+    if decided.is_dir():
+        for file in [path for path in decided.rglob("*") if path.is_file()]:
+            target = folder / file.relative_to(decided)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with contextlib.suppress(FileNotFoundError):  # a reader in another process moved it first
+                file.replace(target)
+        shutil.rmtree(decided, ignore_errors=True)

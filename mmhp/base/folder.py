@@ -1,12 +1,13 @@
 """Decides whether a run may use a folder. Evaluation and training share these rules."""
 
 import shutil
+import time
 from collections.abc import Collection, Sequence
 from pathlib import Path
+from typing import Any
 
 from mmhp.base.atomic import is_empty
 from mmhp.base.errors import InputError
-from mmhp.base.settings_file import Model
 
 
 def claim(folder: Path, marker: str, owned: Sequence[str], resume: bool, overwrite: bool) -> bool:
@@ -42,14 +43,24 @@ def claim(folder: Path, marker: str, owned: Sequence[str], resume: bool, overwri
     return False
 
 
-def require_same(stored: Model, given: Model, free: Collection[str], folder: Path) -> None:
-    """Refuse to resume under settings that differ, in any key but the ``free`` ones, from those ``stored``."""
-    before, now = stored.model_dump(mode="json"), given.model_dump(mode="json")
-    changes = [
-        f"{key} was {before[key]} and is now {now[key]}" for key in now if key not in free and before[key] != now[key]
-    ]
-    if changes:
+def choose(out: str | None, command: str, resume: bool) -> Path:
+    """``out``, or a new folder under runs/."""
+    if out:
+        return Path(out).expanduser()
+    if resume:
+        raise InputError("--resume needs the run's folder; add --out DIR.")
+    stem = f"{command}-{time.strftime('%Y%m%d-%H%M%S')}"
+    names = (Path("runs", stem if number == 1 else f"{stem}-{number}") for number in range(1, 10_000))
+    return next(path for path in names if not path.exists())
+
+
+def require_same(
+    before: dict[str, Any], now: dict[str, Any], free: Collection[str], folder: Path, action: str = "resume"
+) -> None:
+    """Refuse to go on under settings that differ, in any key but the ``free`` ones, from those ``before``."""
+    changed = [key for key in before | now if key not in free and before.get(key) != now.get(key)]
+    if changed:
+        changes = "; ".join(f"{key} was {before.get(key)} and is now {now.get(key)}" for key in changed)
         raise InputError(
-            f"Cannot resume {folder} with changed settings: {'; '.join(changes)}. "
-            "Restore them, or choose another --out."
+            f"Cannot {action} {folder} with changed settings: {changes}. Restore them, or choose another --out."
         )

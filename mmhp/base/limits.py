@@ -11,6 +11,9 @@ SWEEP_POINTS = 10_000
 SNR_DB = 300
 DRAW_ELEMENTS = 2**27  # subcarriers × users × antennas (or codewords): 1 GiB in complex64
 CODEBOOK_ELEMENTS = 2**26
+PATH_ELEMENTS = 2**25  # users × paths × taps
+STEPS = 100_000  # of a scheme's iteration
+TRAINING_STEPS = 100_000_000
 LOADED_BYTES = 16 * 2**30  # one array that has to be held whole
 
 

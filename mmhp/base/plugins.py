@@ -10,6 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
+from mmhp.base.blame import blamed
 from mmhp.base.errors import InputError, canonical, unknown
 
 T = TypeVar("T")
@@ -19,10 +20,17 @@ def is_reference(text: str) -> bool:
     return re.fullmatch(r".+:[^\W\d]\w*", text) is not None
 
 
+def moved(reference: str, move: Callable[[str], str]) -> str:
+    """``reference`` with ``move`` applied to its file's path, if it names a file."""
+    place, _, member = reference.rpartition(":")
+    return f"{move(place)}:{member}" if is_reference(reference) and place.endswith(".py") else reference
+
+
 def find_class(reference: str, base: type[T]) -> type[T]:
     """The subclass of ``base`` that ``reference`` names. Modules in the working folder are found too."""
     place, name = reference.rsplit(":", 1)
-    module = _import(place)
+    with blamed(place):
+        module = _import(place)
     found = getattr(module, name, None)
     if found is None:
         own = [key for key, value in vars(module).items() if inspect.isclass(value) and issubclass(value, base)]
@@ -62,6 +70,9 @@ def _import(place: str) -> ModuleType:
         if getattr(sys.modules.get(name), "__file__", None) != str(path):
             spec = importlib.util.spec_from_file_location(name, path)
             assert spec is not None and spec.loader is not None
+            if str(path.parent) not in sys.path:  # so that it can import the files beside it
+                sys.path.append(str(path.parent))
+            importlib.invalidate_caches()
             sys.modules[name] = importlib.util.module_from_spec(spec)
             try:
                 spec.loader.exec_module(sys.modules[name])

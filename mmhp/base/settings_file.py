@@ -2,7 +2,9 @@
 
 import codecs
 import functools
+import os
 import pkgutil
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,10 +13,11 @@ from typing import Annotated, Any, ClassVar, Self
 import pydantic
 import yaml
 
-from mmhp.base import typed
-from mmhp.base.errors import InputError, canonical, one_of, unknown
+from mmhp.base import defaults, typed
+from mmhp.base.errors import InputError, canonical, one_of, unknown, warn
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 is a part of it
+_EMPTY = object()
 _MOST_BYTES = 2**20
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -66,9 +69,9 @@ def names(value: Any) -> Any:
 
 def _version(value: Any) -> int:
     version = typed.integer(value)
-    if version != FORMAT_VERSION:
-        raise InputError(f"this mmhp reads version {FORMAT_VERSION}, not {version}; upgrade mmhp.")
-    return version
+    if not 1 <= version <= FORMAT_VERSION:
+        raise InputError(f"this mmhp reads up to version {FORMAT_VERSION}, not {version}; upgrade mmhp.")
+    return FORMAT_VERSION
 
 
 Count = Annotated[int, _parsed(typed.integer), pydantic.Field(ge=1)]
@@ -88,6 +91,8 @@ class Model(pydantic.BaseModel):
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True)
     PATHS: ClassVar[tuple[str, ...]] = ()  # in a file, these are relative to that file
 
+    ALIASES: ClassVar[dict[str, str]] = {}
+
     format_version: Annotated[int, _parsed(_version)] = FORMAT_VERSION
 
     @pydantic.model_validator(mode="before")
@@ -98,14 +103,14 @@ class Model(pydantic.BaseModel):
     @classmethod
     def spelled(cls, given: Mapping[Any, Any]) -> dict[str, Any]:
         """``given`` under the fields' own names, without its empty values."""
-        fields = {canonical(name): name for name in cls.model_fields}
+        fields = {canonical(name): name for name, field in cls.model_fields.items() if not field.exclude} | cls.ALIASES
         found = {}
         for key, value in given.items():
             name = fields.get(canonical(typed.plain(str(key))).lstrip("-"))
             if name is None:
-                raise unknown("key", key, cls.model_fields, "The docs list all keys")
+                raise unknown("key", key, fields.values(), "The docs list all keys")
             if value is not None:
-                found[name] = value
+                found[name] = os.fspath(value) if isinstance(value, os.PathLike) else value
         return found
 
     @classmethod
@@ -135,7 +140,10 @@ class Model(pydantic.BaseModel):
         """The file's settings, not yet validated, so that flags can override them."""
         found = read_yaml(path)
         try:
-            found = cls.spelled(found)
+            for key in [key for key, value in found.items() if value is _EMPTY]:
+                cls.spelled({key: None})
+                warn(f"{path}: '{key}' has no value, so its default holds; give it one, or remove the line.")
+            found = cls.spelled({key: value for key, value in found.items() if value is not _EMPTY})
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         for key in cls.PATHS:
@@ -143,9 +151,17 @@ class Model(pydantic.BaseModel):
                 found[key] = beside(path, found[key])
         return found
 
+    def values(self) -> dict[str, Any]:
+        """Every setting that has a value."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def as_typed(self) -> dict[str, Any]:
+        """What :meth:`make` needs to give these settings again."""
+        return {key: value for key, value in self.values().items() if defaults.is_stated(getattr(self, key))}
+
     def to_yaml(self) -> str:
         return yaml.safe_dump(
-            self.model_dump(mode="json", exclude_none=True),
+            self.as_typed(),
             sort_keys=False,
             allow_unicode=True,
             default_flow_style=None,
@@ -164,9 +180,14 @@ def read_yaml(path: Path) -> dict[str, Any]:
         raise InputError(f"There is no settings file {path}; check the path.")
     if path.stat().st_size > _MOST_BYTES:
         raise InputError(f"{path} is too large for a settings file; pass channel files with --channels.")
-    text = _decode(path.read_bytes(), path).replace("\u00a0", " ").replace("\ufeff", "").rstrip("\x1a\0")
+    text = decode(path.read_bytes(), path).replace("\u00a0", " ").replace("\ufeff", "").rstrip("\x1a\0")
     try:
         root = yaml.compose(text.expandtabs(2), yaml.BaseLoader)
+    except RecursionError:
+        deep = re.search(r"(?m)^(\w[\w -]*):\s*(?:(?:[\[{-]|\w+:)\s*){20}", text)
+        raise InputError(
+            f"{path}: {repr(deep[1]) if deep else 'a value'} is nested far too deeply; give a plain list."
+        ) from None
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where = f", line {mark.line + 1}" if mark else ""
@@ -179,7 +200,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
     return dict(_convert(root, path, [100_000]))
 
 
-def _decode(raw: bytes, path: Path) -> str:
+def decode(raw: bytes, path: Path) -> str:
     marked = next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), None)
     if marked is None and b"\0" in raw[:2]:
         marked = "utf-16-be" if raw[0] == 0 else "utf-16-le"
@@ -195,12 +216,12 @@ def _decode(raw: bytes, path: Path) -> str:
 def _convert(node: yaml.Node, path: Path, budget: list[int], depth: int = 0) -> Any:
     budget[0] -= 1
     if budget[0] < 0 or depth > 20:
-        raise InputError(f"{path} nests or repeats itself without end; remove its YAML aliases.")
+        raise RecursionError
     if isinstance(node, yaml.ScalarNode):
         if "\ufffd" in node.value:
             raise InputError(f"{path}, line {node.start_mark.line + 1}: the encoding is unknown; save it as UTF-8.")
         if node.style is None and node.value.lower() in ("", "~", "null"):
-            return None
+            return _EMPTY if depth == 1 and not node.value else None
         return node.value.strip().strip("“”‘’")
     if isinstance(node, yaml.SequenceNode):
         return [_convert(item, path, budget, depth + 1) for item in node.value]
@@ -212,5 +233,12 @@ def _convert(node: yaml.Node, path: Path, budget: list[int], depth: int = 0) -> 
                 f"{path}: the key '{key.value}' stands twice, on lines {lines[name]} and {line}; keep one."
             )
         lines[name] = line
-        found[str(key.value)] = _convert(value, path, budget, depth + 1)
+        try:
+            found[str(key.value)] = _convert(value, path, budget, depth + 1)
+        except RecursionError:
+            if depth:
+                raise
+            raise InputError(
+                f"{path}: '{key.value}' nests or repeats itself without end; give a plain list, with no aliases."
+            ) from None
     return found

@@ -6,7 +6,7 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from mmhp.base import limits
-from mmhp.base.errors import InputError
+from mmhp.base.errors import InputError, warn
 
 _DASHES = dict.fromkeys(map(ord, "−–—‐‑‒"), "-")
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*([A-Za-z]*)")
@@ -61,6 +61,17 @@ def integers(value: Any) -> list[int]:
     return [integer(item.normalize()) for item in _expand(value, "")]
 
 
+def several(value: Any, unit: str) -> list[str] | None:
+    """The items of a list or a range, as text; None if ``value`` is meant as one number."""
+    text = plain(str(value)) if isinstance(value, str) else None
+    if text is None and not isinstance(value, list | tuple | range) and not getattr(value, "ndim", 0):
+        return None
+    # Neither 1,024 nor 1 024 is a list: no item starts with a needless zero.
+    if text is not None and (not re.search(r"[,;:\[]", text) or re.search(r"\d[, ]0\d\d(?!\d)", text)):
+        return None
+    return [f"{item.normalize():f}" for item in _expand(value, unit)]
+
+
 def _expand(value: Any, unit: str) -> list[Decimal]:
     if hasattr(value, "tolist"):
         value = value.tolist()
@@ -90,6 +101,11 @@ def _range(text: str, unit: str) -> list[Decimal]:
         count = limits.SWEEP_POINTS + 1
     if count > limits.SWEEP_POINTS:
         raise InputError(f"the range '{text}' has more than {limits.SWEEP_POINTS:,} points; use a larger step.")
+    if count == 1 and middle and stop != start:
+        warn(
+            f"The range '{text}' is the one point {start}, because ranges are start:step:stop, as in MATLAB; "
+            f"you may mean {start}:{stop}:{step}."
+        )
     return [start + step * index for index in range(count)]
 
 

@@ -1,19 +1,17 @@
-"""Which variable of a file is the channel, and what each of its axes means. Nothing ambiguous is guessed."""
+"""What each axis of an array means, and the view of it as a channel."""
 
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from mmhp.base import typed
-from mmhp.base.errors import InputError, canonical, one_of, unknown
+from mmhp.base.errors import InputError, canonical, one_of
 from mmhp.channels.variable import Variable, join_parts
 
 KEPT = ("draw", "subcarrier", "user", "antenna")
 CHOSEN = ("base-station", "rx-antenna", "time-step")  # one index of each is used
-AXES = (*KEPT, *CHOSEN, "complex")
+AXES = (*KEPT, *CHOSEN, "complex", "path")
 _ALIASES = {
     "bs": "base-station",
     "tx": "base-station",
@@ -22,15 +20,6 @@ _ALIASES = {
     "position": "user",
     "re-im": "complex",
 }
-
-LAYOUTS = {
-    "sionna": ("draw", "user", "rx-antenna", "base-station", "antenna", "time-step", "subcarrier"),
-    "sionna-rt": ("user", "rx-antenna", "base-station", "antenna", "time-step", "subcarrier"),
-    "deepmimo": ("user", "rx-antenna", "antenna", "subcarrier"),
-    "quadriga": ("rx-antenna", "antenna", "subcarrier", "time-step", "user"),
-}
-ELEMENT_ORDER = {"sionna": "vertical-first", "sionna-rt": "vertical-first", "deepmimo": "horizontal-first"}
-_LISTED = 12
 
 
 def parse_axes(given: str | Sequence[str]) -> list[str]:
@@ -41,64 +30,32 @@ def parse_axes(given: str | Sequence[str]) -> list[str]:
         singular = word if word in _ALIASES else word.removesuffix("s")
         names.append(one_of("axis", _ALIASES.get(singular, singular), AXES))
     twice = [name for name in names if names.count(name) > 1]
+    if {"path", "subcarrier"} <= set(names):
+        raise InputError("An array runs along paths or along subcarriers; name only one of them.")
     if twice or "antenna" not in names:
         problem = f"name '{twice[0]}' twice" if twice else "lack 'antenna'"
         raise InputError(f"The axes {','.join(names)} {problem}; give each axis of the array its own name.")
     return names
 
 
-def axes_of(layout: str | None, axes: str | Sequence[str] | None) -> list[str] | None:
-    if layout is not None and axes is not None:
-        raise InputError("--layout and --axes both name the axes; give one of them.")
-    if layout is not None:
-        return list(LAYOUTS[one_of("layout", layout, LAYOUTS)])
-    return None if axes is None else parse_axes(axes)
+def places_of(variable: Variable, axes: list[str]) -> tuple[Variable, dict[str, int]] | None:
+    """The variable to read, and where each named axis lies in it; None if they do not fit.
 
-
-def candidates(variables: list[Variable], axes: list[str] | None) -> list[Variable]:
-    """The variables that could be the channel: complex ones, if there are any, that fit ``axes``."""
-    found = [v for v in variables if v.size > 1] or variables
-    if axes is None or "complex" not in axes:
-        found = [v for v in found if v.is_complex] or found
-    return found if axes is None else [v for v in found if _places(v, axes) is not None] or found
-
-
-def choose_variable(path: Path, variables: list[Variable], name: str | None, axes: list[str] | None) -> Variable:
-    if name is not None:
-        named = {variable.name: variable for variable in variables}
-        alike = [v for v in variables if canonical(v.name) == canonical(name.lstrip("/"))]
-        if name not in named and len(alike) != 1:
-            raise unknown("variable", name, named, f"{path} holds {listing(variables)}")
-        return named.get(name) or alike[0]
-    found = candidates(variables, axes)
-    if len(found) > 1:
-        real = "" if found[0].is_complex else " (and --imag NAME, if the imaginary part stands apart)"
-        raise InputError(
-            f"{path} holds several arrays that could be the channel: {listing(found)}; add --variable NAME{real}."
-        )
-    return found[0]
-
-
-def ranked(variables: list[Variable], room: int) -> list[Variable]:
-    """The likeliest channels first. If there are more than ``room``, a stack stands for its cells."""
-    names = {variable.name for variable in variables}
-    shown = [v for v in variables if v.stacked_in not in names] if len(variables) > room else variables
-    return sorted(shown, key=lambda v: (not v.is_complex, -len(v.shape), -v.size))
-
-
-def listing(variables: list[Variable]) -> str:
-    shown = ranked(variables, _LISTED)
-    more = f", and {len(shown) - _LISTED} more (see `mmhp inspect`)" if len(shown) > _LISTED else ""
-    return ", ".join(map(str, shown[:_LISTED])) + more
-
-
-def _places(variable: Variable, axes: list[str]) -> dict[str, int] | None:
-    """Where each named axis lies in the variable. Dropped trailing axes are left out; None if they do not fit."""
+    Axes of size 1 may go unnamed, and trailing ones that MATLAB dropped may be named.
+    """
     shape = variable.shape
-    if len(shape) == len(axes) or (len(shape) < len(axes) and variable.matlab) or set(shape[len(axes) :]) == {1}:
-        return dict(zip(axes, range(len(shape)), strict=False))
+    if variable.flat is not None and len(axes) == len(variable.flat.shape):
+        return places_of(variable.flat, axes)
+    # Behind cells, a spare name could also be that of an axis which the cells' members dropped.
+    sure = not variable.cell_axes or axes[len(shape) - 1 : len(shape)] in (["user"], ["draw"])
+    if (
+        len(shape) == len(axes)
+        or (len(shape) < len(axes) and variable.matlab and sure)
+        or set(shape[len(axes) :]) == {1}
+    ):
+        return variable, dict(zip(axes, range(len(shape)), strict=False))
     longer = [place for place, size in enumerate(shape) if size > 1]
-    return dict(zip(axes, longer, strict=True)) if len(longer) == len(axes) else None
+    return (variable, dict(zip(axes, longer, strict=True))) if len(longer) == len(axes) else None
 
 
 @dataclass(frozen=True)
@@ -110,31 +67,23 @@ class View:
     axes: list[str]
     places: dict[str, int]
     window: dict[str, slice]  # the part of an axis that is used, where it is not all
+    facts: str = ""  # how the variable was made, if it is not simply the file's
 
     @classmethod
     def of(
         cls,
-        path: Path,
         variable: Variable,
         imag: Variable | None,
-        axes: list[str] | None,
+        axes: list[str],
         chosen: dict[str, int | None],
         narrowed: dict[str, int | None],
+        facts: str = "",
     ) -> "View":
-        if axes is None:
-            fitting = [f"--layout {name}" for name, layout in LAYOUTS.items() if len(layout) == len(variable.shape)]
-            raise InputError(
-                f"The axes of {variable} in {path} are not named, and are never guessed; "
-                f"add --axes with {len(variable.shape)} of "
-                f"{', '.join(AXES)}, in the array's order{', or ' + fitting[0] if fitting else ''} (see `mmhp inspect "
-                f"{shlex.quote(str(path))}`)."
-            )
-        places = _places(variable, axes)
-        if places is None:
-            raise InputError(
-                f"{variable} has {len(variable.shape)} axes, but {len(axes)} are named ({','.join(axes)}); "
-                "correct --axes or --layout."
-            )
+        placed = places_of(variable, axes)
+        assert placed is not None
+        if imag is not None and imag.shape == variable.shape and placed[0] is not variable:
+            imag = imag.flat
+        variable, places = placed
         sizes = {name: variable.shape[place] for name, place in places.items()}
         if imag is not None and (
             imag.shape != variable.shape
@@ -168,7 +117,18 @@ class View:
                     f"lower --{name}s, or leave it out."
                 )
             window[name] = slice(count)
-        return cls(variable, imag, axes, places, window)
+        return cls(variable, imag, axes, places, window, facts)
+
+    def __str__(self) -> str:
+        def told(name: str) -> str:
+            if name not in self.places:
+                return f"{name} 1 (a dropped trailing axis)"
+            whole = self.variable.shape[self.places[name]]
+            if name in CHOSEN:
+                return f"{name} index {self.window[name].start} (of {whole})"
+            return f"{name} {self.size(name)}" + (f" (the first of {whole})" if self.size(name) < whole else "")
+
+        return ", ".join(map(told, self.axes)) + self.facts
 
     @property
     def pool(self) -> bool:

@@ -8,14 +8,26 @@ import pydantic
 
 from mmhp.base import typed
 from mmhp.base.errors import InputError
-from mmhp.base.settings_file import Count, Flag, Index, Model, choice
+from mmhp.base.settings_file import Count, Flag, Hertz, Index, Model, choice
 
 if TYPE_CHECKING:  # the rest loads on first use, so that --help needs neither NumPy nor torch
     from mmhp.channels.source import ChannelFile
     from mmhp.link.codebook import Codebook
 
-FILE, ARRAY = "Channel file", "Array and codebook"
-READING = ("layout", "axes", "variable", "imag", "base_station", "rx_antenna", "time_step", "normalize", "conjugate")
+FILE, ARRAY, BAND = "Channel file", "Array and codebook", "Wideband arrays"
+READING = (
+    "layout",
+    "axes",
+    "variable",
+    "imag",
+    "base_station",
+    "rx_antenna",
+    "time_step",
+    "normalize",
+    "conjugate",
+    "delays",
+    "deepmimo_subcarriers",
+)
 
 
 def _axes(value: Any) -> list[str]:
@@ -32,19 +44,25 @@ def _array(value: Any) -> str:
 
 
 class ChannelOptions(Model):
-    PATHS: ClassVar[tuple[str, ...]] = ("channels", "codebook")
+    PATHS: ClassVar[tuple[str, ...]] = ("channels", "codebook", "imag", "delays")
 
-    channels: Annotated[str | None, Flag(".npy, .npz, .mat, HDF5 or .pt.", "FILE", FILE)] = None
+    channels: Annotated[str | None, Flag(".npy, .npz, .mat, HDF5, .pt or text.", "FILE", FILE)] = None
     layout: Annotated[
-        Annotated[str, choice("layout", "mmhp.channels.axes:LAYOUTS")] | None,
-        Flag("sionna, sionna-rt, deepmimo or quadriga.", "NAME", FILE),
+        Annotated[str, choice("layout", "mmhp.channels.layouts:LAYOUTS")] | None,
+        Flag("sionna, sionna-rt, sionna-cir, deepmimo or quadriga.", "NAME", FILE),
     ] = None
     axes: Annotated[
         Annotated[list[str], pydantic.BeforeValidator(_axes)] | None,
         Flag("The array's axes in order, such as antenna, user, subcarrier, draw.", "LIST", FILE),
     ] = None
     variable: Annotated[str | None, Flag("The array, if the file holds several.", "NAME", FILE)] = None
-    imag: Annotated[str | None, Flag("The imaginary part, if --variable is the real part.", "NAME", FILE)] = None
+    imag: Annotated[str | None, Flag("The imaginary part: a variable, or a file.", "NAME", FILE)] = None
+    delays: Annotated[str | None, Flag("The paths' delays, for sionna-cir: a variable, or a file.", "NAME", FILE)] = (
+        None
+    )
+    deepmimo_subcarriers: Annotated[
+        Count | None, Flag("All of DeepMIMO's subcarriers (512 unless you set them), for true gains.", "N", FILE)
+    ] = None
     base_station: Annotated[Index | None, Flag("Which base station, from 0.", "I", FILE, axis="Base station")] = None
     rx_antenna: Annotated[Index | None, Flag("Which receive antenna, from 0.", "I", FILE, axis="Receive antenna")] = (
         None
@@ -66,12 +84,26 @@ class ChannelOptions(Model):
     codebook: Annotated[str | None, Flag("Your own codebook: antennas down, codewords across.", "FILE", ARRAY)] = None
     codebook_variable: Annotated[str | None, Flag("Its name, if the file holds several arrays.", "NAME", ARRAY)] = None
 
+    carrier_hz: Annotated[
+        Hertz | None,
+        Flag("Such as 28GHz. With --bandwidth-hz, generated channels squint.", "X", BAND, axis="Carrier (Hz)"),
+    ] = None
+    bandwidth_hz: Annotated[
+        Hertz | None,
+        Flag("Such as 100MHz; also for a link budget, and for files of paths.", "X", BAND, axis="Bandwidth (Hz)"),
+    ] = None
+
     @pydantic.model_validator(mode="after")
     def _needs_file(self) -> Self:
-        if self.channels is None:
-            self.refuse(
-                (*READING, "array", "element_order"), "describes a channel file; add --channels FILE, or leave it out"
+        if self.delays is not None and not self.reads_paths:
+            raise InputError(
+                "--delays names the delays in a file of paths, and needs --layout sionna-cir; "
+                "for true time delays, give --delays-per-chain."
             )
+        if self.channels is None:
+            self.refuse(READING, "describes a channel file; add --channels FILE, or leave it out")
+        if self.bandwidth_hz is None:
+            self.refuse(("carrier_hz",), "needs the bandwidth too; add --bandwidth-hz")
         if self.codebook is None:
             self.refuse(("codebook_variable",), "names a variable of --codebook FILE; add that, or leave it out")
         elif self.oversampling > 1 or self.array is not None:
@@ -92,7 +124,11 @@ class ChannelOptions(Model):
         """These settings with absolute paths, so that they hold in any working folder."""
         paths = {key: getattr(self, key) for key in self.PATHS}
         return self.model_copy(
-            update={key: str(Path(name).expanduser().resolve()) for key, name in paths.items() if name}
+            update={
+                key: str(Path(name).expanduser().resolve())
+                for key, name in paths.items()
+                if name and (key not in READING or (Path(name).suffix and Path(name).expanduser().is_file()))
+            }
         )
 
     def open_channels(self, **more: Any) -> "ChannelFile":
@@ -100,29 +136,40 @@ class ChannelOptions(Model):
 
         assert self.channels is not None
         given = {key: getattr(self, key) for key in READING} | more
+        given["bandwidth_hz"] = self.bandwidth_hz if self.reads_paths else None
         return load_channels(self.channels, **{key: value for key, value in given.items() if value is not None})
+
+    @property
+    def reads_paths(self) -> bool:
+        return self.layout == "sionna-cir" or "path" in (self.axes or [])
 
     @property
     def order(self) -> str | None:
         """A planar array's element order: as stated, or as the layout's library has it."""
-        from mmhp.channels.axes import ELEMENT_ORDER
+        from mmhp.channels.layouts import ELEMENT_ORDER
 
-        return self.element_order or ELEMENT_ORDER.get(self.layout or "")
+        return self.element_order or (ELEMENT_ORDER.get(self.layout or "") if self.channels else "vertical-first")
+
+    @property
+    def panel(self) -> tuple[int, int] | None:
+        """A planar array's rows and columns."""
+        rows, _, columns = (self.array or "").partition("x")
+        return (int(rows), int(columns)) if self.array else None
 
     def make_codebook(self, antennas: int) -> "Codebook":
-        from mmhp.channels import axes as naming
         from mmhp.channels.formats import list_variables
+        from mmhp.channels.opening import Naming, candidates, choose_variable, listing
         from mmhp.link.codebook import Codebook
 
         if self.codebook is not None:
             path = Path(self.codebook).expanduser()
-            variables = list_variables(path)[1]
-            if self.codebook_variable is None and len(found := naming.candidates(variables, None)) > 1:
-                raise InputError(f"{path} holds several arrays: {naming.listing(found)}; add --codebook-variable NAME.")
-            return Codebook(naming.choose_variable(path, variables, self.codebook_variable, None).whole())
-        if self.array is None:
+            contents = list_variables(path)
+            if self.codebook_variable is None and len(found := candidates(contents.variables, Naming())) > 1:
+                raise InputError(f"{path} holds several arrays: {listing(found)}; add --codebook-variable NAME.")
+            return Codebook(choose_variable(path, contents, self.codebook_variable, Naming()).whole())
+        if self.panel is None:
             return Codebook.dft(antennas, self.oversampling)
-        rows, columns = map(int, self.array.split("x"))
+        rows, columns = self.panel
         if rows * columns != antennas:
             raise InputError(
                 f"--array {self.array} has {rows * columns} elements, but the channel has {antennas} antennas; "

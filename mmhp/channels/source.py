@@ -1,5 +1,6 @@
 """A channel file as a source of draws."""
 
+import copy
 import hashlib
 import math
 import os
@@ -10,17 +11,19 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mmhp.base import defaults, limits
+from mmhp.base import defaults, limits, typed
 from mmhp.base.errors import InputError, one_of, warn, whole
-from mmhp.channels import axes as naming
-from mmhp.channels.formats import list_variables
-from mmhp.channels.plausibility import doubt
+from mmhp.channels.axes import CHOSEN, View, parse_axes
+from mmhp.channels.layouts import LAYOUTS, is_deepmimo_struct
+from mmhp.channels.opening import Naming, open_view
+from mmhp.channels.plausibility import doubt, uneven_band
 from mmhp.link.channel import check_allocation
 from mmhp.link.randomness import Draws
 
 NORMALIZATIONS = ("dataset", "user", "none")
 SPLITS = {"all": (0, 100), "training": (0, 70), "validation": (70, 85), "test": (85, 100)}  # per cent
 _BLOCK_ELEMENTS = 2**22
+_SKEW_DB = 20
 _HELD_ELEMENTS = 2**24  # smaller files are read once and kept
 
 
@@ -30,7 +33,7 @@ def load_channels(
     layout: str | None = None,
     axes: str | Sequence[str] | None = None,
     variable: str | None = None,
-    imag: str | None = None,
+    imag: str | os.PathLike[str] | None = None,
     base_station: int | None = None,
     rx_antenna: int | None = None,
     time_step: int | None = None,
@@ -39,41 +42,48 @@ def load_channels(
     normalize: str = "dataset",
     conjugate: bool = False,
     split: str = "all",
+    delays: str | os.PathLike[str] | None = None,
+    bandwidth_hz: float | None = None,
+    deepmimo_subcarriers: int | None = None,
 ) -> "ChannelFile":
     """Open and check a channel file; ``load_channels(...).draw()`` is then [draw, subcarrier, user, antenna].
 
     Args:
-        path: a .npy, .npz, .mat, HDF5 or .pt file.
-        layout: "sionna", "sionna-rt", "deepmimo" or "quadriga", in place of ``axes``.
+        path: a .npy, .npz, .mat, HDF5, .pt or text file.
+        layout: "sionna", "sionna-rt", "sionna-cir", "deepmimo" or "quadriga", in place of ``axes``.
         axes: the axes in the order that your tool shows them, such as "antenna,user,subcarrier,draw".
         variable: the array's name, if the file has several.
-        imag: the name of the imaginary part, if ``variable`` is the real part.
+        imag: the imaginary part's name or file, if ``variable`` is the real part.
         base_station: the zero-based index to use, if the file has several.
         rx_antenna: likewise.
         time_step: likewise.
         antennas: use only the first so many.
-        subcarriers: likewise.
+        subcarriers: likewise. For path coefficients, the number to compute.
         normalize: "dataset" brings the mean |h|² of the nonzero users to 1 by one factor; "user" does so for
             each user; "none" keeps the values.
         conjugate: for files in which a user receives hᴴx.
         split: "all", or the "training", "validation" or "test" share of the positions (or draws).
+        delays: for path coefficients, the name or the file of their delays in seconds.
+        bandwidth_hz: for path coefficients, the band across which the subcarriers ascend.
+        deepmimo_subcarriers: all of DeepMIMO's subcarriers, whose root it divides by. This undoes that.
     """
     file = Path(path).expanduser()
-    names = naming.axes_of(layout, axes)
-    _, variables = list_variables(file)
-    if imag is not None and variable is None:
-        raise InputError("--imag names the imaginary part; add --variable for the real part.")
-    real = naming.choose_variable(file, variables, variable, names)
-    other = None if imag is None else naming.choose_variable(file, variables, imag, names)
-    chosen = dict(zip(naming.CHOSEN, (base_station, rx_antenna, time_step), strict=True))
-    narrowed = {
-        name: None if count is None else whole(f"{name}s", count)
-        for name, count in (("antenna", antennas), ("subcarrier", subcarriers))
-    }
-    view = naming.View.of(file, real, other, names, chosen, narrowed)
-    return ChannelFile(
-        file, view, one_of("normalization", normalize, NORMALIZATIONS), conjugate, one_of("split", split, SPLITS)
+    if layout is not None and axes is not None:
+        raise InputError("--layout and --axes both name the axes; give one of them.")
+    naming = Naming(
+        None if layout is None else one_of("layout", layout, LAYOUTS), None if axes is None else parse_axes(axes)
     )
+    chosen = dict(zip(CHOSEN, (base_station, rx_antenna, time_step), strict=True))
+    sizes = (("antenna", antennas, limits.ANTENNAS), ("subcarrier", subcarriers, limits.SUBCARRIERS))
+    narrowed = {name: None if count is None else whole(f"{name}s", count, most=most) for name, count, most in sizes}
+    parts = (None if name is None else os.fspath(name) for name in (imag, delays))
+    band = None if bandwidth_hz is None else typed.number(bandwidth_hz, "Hz")
+    power = None if deepmimo_subcarriers is None else whole("deepmimo_subcarriers", deepmimo_subcarriers)
+    with np.errstate(all="ignore"):
+        view = open_view(file, naming, variable, next(parts), next(parts), chosen, narrowed, band)
+        deepmimo = naming.layout == "deepmimo" or is_deepmimo_struct(view.variable)
+        found = ChannelFile(file, view, one_of("normalization", normalize, NORMALIZATIONS), conjugate, power, deepmimo)
+    return found.share(one_of("split", split, SPLITS))
 
 
 class ChannelFile:
@@ -90,8 +100,12 @@ class ChannelFile:
         notes: how the file was read, in sentences.
     """
 
-    def __init__(self, path: Path, view: naming.View, normalize: str, conjugate: bool, split: str) -> None:
-        self.path, self.normalize, self.conjugate, self.split = path, normalize, conjugate, split
+    def __init__(
+        self, path: Path, view: View, normalize: str, conjugate: bool, power: int | None, deepmimo: bool
+    ) -> None:
+        """``power`` multiplies every |h|². ``deepmimo`` says that the true gains need it."""
+        self.path, self.normalize, self.conjugate, self.split = path, normalize, conjugate, "all"
+        self._power, self._deepmimo = power, deepmimo
         self.pool, self._view = view.pool, view
         self.subcarriers, row_users, self.antennas = view.row_shape
         try:
@@ -106,24 +120,67 @@ class ChannelFile:
         self.gains = self._scan()
         self.zero_users = int((self.gains == 0).sum())
         self.mean_gain = float(self.gains[self.gains > 0].mean())
-        usable = np.flatnonzero(self.gains[:, 0]) if self.pool else np.arange(view.rows)
-        self._rows = _share(usable, split)
-        if not len(self._rows):
-            raise InputError(
-                f"{path} has only {len(usable)} {'users' if self.pool else 'draws'}, none of them in the {split} "
-                "split; use a larger file."
-            )
-        self.users = len(self._rows) if self.pool else row_users
-        self.draws = None if self.pool else len(self._rows)
-        first = np.flatnonzero(self.gains.any(1))[: min(self._step, 256)]
-        if reason := doubt(self._fetch(first, ahead=False), self.pool):
+        self._usable = self._rows = np.flatnonzero(self.gains[:, 0]) if self.pool else np.arange(view.rows)
+        self._doubt()
+        if normalize == "none":
+            self.check_true_gains()
+
+    def _doubt(self) -> None:
+        view = self._view
+        block = self._fetch(np.flatnonzero(self.gains.any(1))[: min(self._step, 256)], ahead=False)
+        if reason := doubt(block, self.pool):
             warn(f"The axes of {view.variable} may not be {','.join(view.axes)}: {reason}. Check their order.")
-        if normalize == "none" and abs(self.mean_gain_db) > 20:
+        if uneven_band(block):
             warn(
-                f"The mean gain of {path} is {self.mean_gain_db:.0f} dB, so an SNR that assumes a gain "
-                "near 1 means little; "
-                "use --normalize dataset, or a link budget (--tx-power-dbm, --bandwidth-hz, --noise-figure-db)."
+                f"One 'subcarrier' of {view.variable} has far more power than the others, for most users. If that axis "
+                "runs along paths or taps, save the frequency response in its place."
             )
+        if self.normalize == "none" and abs(self.mean_gain_db) > 20:
+            warn(
+                f"The mean gain of {self.path} is {self.mean_gain_db:.0f} dB, so an SNR that assumes a gain near 1 "
+                "means "
+                "little; use --normalize dataset, or a link budget (--tx-power-dbm, --bandwidth-hz, --noise-figure-db)."
+            )
+        below = self.mean_gain_db - 10 * math.log10(np.median(self.gains[self.gains > 0]))
+        if below >= _SKEW_DB and self.normalize != "user":
+            warn(
+                f"The median user of {self.path} lies {below:.0f} dB under the mean gain, so most users see far "
+                "less than "
+                "the stated SNR, and a few make the sum-rate; --normalize user levels them."
+            )
+
+    def check_true_gains(self) -> None:
+        """Warn if the file's own gains are known not to be the true ones."""
+        if self._deepmimo and self._power is None:
+            warn(
+                "DeepMIMO divides its channels by the root of all its subcarriers, which the file does not record. At "
+                "its default of 512, these gains are 27 dB too low; add --deepmimo-subcarriers 512, or your own count."
+            )
+
+    def share(self, split: str) -> "ChannelFile":
+        """This file narrowed to one split, without reading it again."""
+        part = copy.copy(self)
+        part.split, part._rows = split, _share(self._usable, split)
+        if not len(part._rows):
+            raise InputError(
+                f"{self.path} has only {len(self._usable)} {'users' if self.pool else 'draws'}, none of them in the "
+                f"{split} split; use a larger file."
+            )
+        return part
+
+    @property
+    def users(self) -> int:
+        return len(self._rows) if self.pool else self._view.row_shape[1]
+
+    @property
+    def draws(self) -> int | None:
+        return None if self.pool else len(self._rows)
+
+    @property
+    def band_subcarriers(self) -> int:
+        """All of the file's subcarriers, of which :attr:`subcarriers` may be only the first."""
+        view = self._view
+        return view.variable.shape[view.places["subcarrier"]] if "subcarrier" in view.places else 1
 
     @property
     def mean_gain_db(self) -> float:
@@ -145,6 +202,7 @@ class ChannelFile:
             return hashlib.sha256(f"{self.path.stat().st_size}".encode() + file.read(2**22)).hexdigest()[:16]
 
     @property
+    @np.errstate(all="ignore")
     def fingerprint(self) -> str:
         """Changes when the file does: a hash of its start and of every user's gain."""
         return hashlib.sha256(self.identity.encode() + self.gains.astype(np.float32).tobytes()).hexdigest()[:16]
@@ -152,11 +210,11 @@ class ChannelFile:
     @property
     def notes(self) -> list[str]:
         view = self._view
-        sizes = ", ".join(
-            f"{name} {view.size(name)}" + ("" if name in view.places else " (a dropped trailing axis)")
-            for name in view.axes
-        )
-        notes = [f"Read {view.variable} of {self.path.name} as {sizes}{'; conjugated' if self.conjugate else ''}."]
+        notes = [f"Read {view.variable} of {self.path.name} as {view}{'; conjugated' if self.conjugate else ''}."]
+        if view.variable.empty_cells:
+            notes.append(f"{view.variable.empty_cells} empty cells are read as zeros.")
+        if self._power is not None:
+            notes.append(f"Multiplied by √{self._power}, which DeepMIMO had divided by.")
         if self.pool:
             notes.append(
                 f"A pool of {view.rows - self.zero_users} usable users; {self.zero_users} all-zero users are left out."
@@ -214,6 +272,13 @@ class ChannelFile:
         )
         sampled = self.pool or source.stream == "training"
         self.check(1 if sampled else start + source.count, users)
+        if self.pool and users == self.users and source.count > 1:
+            warn(
+                f"{self.path} has exactly {users} usable "
+                f"users{'' if self.split == 'all' else f' in its {self.split} split'}, so "
+                "every draw is the same one, and the intervals say nothing of other channels; lower --users, or "
+                "use a larger pool."
+            )
         check_allocation(source.count, self.subcarriers * users * self.antennas, dtype)
         out = torch.empty(source.count, self.subcarriers, users, self.antennas, dtype=dtype)
         step = max(1, _BLOCK_ELEMENTS // (self.subcarriers * (users if self.pool else self.users) * self.antennas))
@@ -232,12 +297,13 @@ class ChannelFile:
             out[at : at + part.count] = torch.from_numpy(block)
         return out.to(device)
 
+    @np.errstate(all="ignore")
     def _scaled(self, rows: np.ndarray, ahead: bool = False) -> np.ndarray:
         gains = {"dataset": np.full((1, 1), self.mean_gain), "user": self.gains[rows], "none": np.ones((1, 1))}[
             self.normalize
         ]
         block = self._fetch(rows, ahead).astype(np.complex128, order="C")
-        block *= (np.where(gains > 0, gains, 1) ** -0.5)[:, None, :, None]
+        block *= ((np.where(gains > 0, gains, 1) / (self._power or 1)) ** -0.5)[:, None, :, None]
         return np.conjugate(block, out=block) if self.conjugate else block
 
     def _fetch(self, rows: np.ndarray, ahead: bool) -> np.ndarray:
@@ -274,9 +340,9 @@ class ChannelFile:
             warn(
                 f"'{view.variable.name}' in {self.path} is purely real, which a channel rarely is; "
                 "if the imaginary part is "
-                "stored apart, add --imag NAME, or name its axis 'complex' in --axes."
+                "stored apart, add --imag NAME or FILE, or name its axis 'complex' in --axes."
             )
-        return gains
+        return gains * (self._power or 1)
 
 
 def _share(rows: np.ndarray, split: str) -> np.ndarray:

@@ -1,10 +1,10 @@
 """One numeric array in a file, read in parts."""
 
+import functools
 import math
-import re
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +17,15 @@ Index = tuple[slice | np.ndarray, ...]
 
 @dataclass(frozen=True)
 class Variable:
-    """``shape`` is as the tool that wrote the file shows it. ``matlab`` marks that trailing 1s were dropped."""
+    """``shape`` is as the tool that wrote the file shows it.
+
+    Attributes:
+        matlab: whether trailing axes of size 1 were dropped.
+        stacked_in: the name of the stack of cells that holds it.
+        cell_axes: of a stack, how many of its last axes run along cells.
+        flat: the same stack with those as one axis, in MATLAB's linear order.
+        empty_cells: how many of its cells are empty, and read as zeros.
+    """
 
     name: str
     shape: tuple[int, ...]
@@ -25,6 +33,9 @@ class Variable:
     read: Callable[[Index], np.ndarray]
     matlab: bool = False
     stacked_in: str | None = None
+    cell_axes: int = 0
+    flat: "Variable | None" = None
+    empty_cells: int = 0
 
     @property
     def size(self) -> int:
@@ -76,10 +87,20 @@ def _parts(dtype: np.dtype) -> tuple[str, str] | None:
     return None
 
 
-def in_memory(name: str, array: np.ndarray, matlab: bool = False) -> list[Variable]:
-    """``array`` as a variable, or nothing if it is not numeric."""
+def in_memory(array: np.ndarray, matlab: bool = False) -> Variable | str:
+    """``array`` as a variable that has no name yet, or why it cannot be one."""
     dtype = numeric_type(array.dtype)
-    return [] if dtype is None else [Variable(name, array.shape, dtype, lambda index: to_numbers(array[index]), matlab)]
+    if dtype is None:
+        return "it is text" if array.dtype.kind in "US" else f"it holds {array.dtype}, not numbers"
+    return Variable("", array.shape, dtype, lambda index: to_numbers(array[index]), matlab)
+
+
+def from_sparse(matrix: Any) -> Variable | str:
+    """A SciPy sparse matrix, of which only the part that is read becomes dense."""
+    rows, dtype = functools.cache(matrix.tocsr), numeric_type(matrix.dtype)
+    if dtype is None:
+        return "it is logical"
+    return Variable("", matrix.shape, dtype, lambda index: rows()[index[0]][:, index[1]].toarray(), matlab=True)
 
 
 def check_loadable(name: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
@@ -90,27 +111,3 @@ def check_loadable(name: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
             f"{limits.LOADED_BYTES // 2**30} GiB for one array held whole; "
             "if that is right, save it as .npy or HDF5, which stream."
         )
-
-
-def with_stacks(variables: list[Variable]) -> list[Variable]:
-    """Add ``c{:}`` for the cells ``c{1}``, ``c{2}``… of one shape (likewise ``s(:).h``), stacked on a new last axis."""
-    groups: dict[str, list[Variable]] = defaultdict(list)
-    for variable in variables:
-        for match in re.finditer(r"(?<=[{(\[])\d+(?=[})\]])", variable.name):
-            groups[f"{variable.name[: match.start()]}:{variable.name[match.end() :]}"].append(variable)
-    stacks = []
-    homes: dict[str, str] = {}
-    for name, members in groups.items():
-        if len(members) > 1 and len({member.shape for member in members}) == 1:
-            stacks.append(_stack(name, members))
-            homes |= {member.name: name for member in members}
-    return [Variable(v.name, v.shape, v.dtype, v.read, v.matlab, homes.get(v.name)) for v in variables] + stacks
-
-
-def _stack(name: str, members: list[Variable]) -> Variable:
-    dtype = np.result_type(*{member.dtype for member in members})
-
-    def read(index: Index) -> np.ndarray:
-        return np.stack([members[i].read(index[:-1]) for i in np.arange(len(members))[index[-1]]], -1, dtype=dtype)
-
-    return Variable(name, (*members[0].shape, len(members)), dtype, read, members[0].matlab)

@@ -5,13 +5,21 @@ import sys
 import typer
 
 import mmhp
-from mmhp.cli import evaluate, export, inspect, reproduce, schemes, train
+from mmhp.cli import evaluate, export, inspect, report, reproduce, schemes, train
 from mmhp.cli.terminal import run_guarded
 
 app = typer.Typer(
     add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
 )
-for _command in (reproduce.reproduce, evaluate.evaluate, train.train, inspect.inspect, schemes.schemes, export.export):
+for _command in (
+    reproduce.reproduce,
+    evaluate.evaluate,
+    report.report,
+    train.train,
+    inspect.inspect,
+    schemes.schemes,
+    export.export,
+):
     app.command()(_command)
 
 

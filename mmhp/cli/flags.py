@@ -1,19 +1,18 @@
 """Flags that several commands take. Values arrive as text, and are read like those of a settings file."""
 
 import inspect
-import time
+import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import typer
 
+from mmhp.base import typed
 from mmhp.base.errors import InputError
 from mmhp.base.settings_file import Flag, Model
 
 Command = TypeVar("Command", bound=Callable[..., None])
 Text = str | None
-FILE = "Channel file"
 RUN = "Run"
 
 
@@ -49,16 +48,19 @@ def takes(model: type[Model], *keys: str) -> Callable[[Command], Command]:
     return extend
 
 
+def pairs(text: Text, name: str, form: str) -> dict[str, str]:
+    """``a=b,c=d``. A key may hold brackets with an ``=`` of their own, and a value may hold commas."""
+    found: dict[str, str] = {}
+    for item in typed.split_outside_brackets(text or ""):
+        if match := re.fullmatch(r"((?:[^=(]|\([^)]*\))+)=(.+)", item):
+            found[match[1].strip()] = match[2].strip()
+        elif found:
+            found[next(reversed(found))] += f", {item}"
+        else:
+            raise InputError(f"Cannot read '{item}'; {name} takes {form}, separated by commas.")
+    return found
+
+
 def given(values: dict[str, Any], *others: str) -> dict[str, Any]:
     """The flags that were set, but for ``others``."""
     return {key: value for key, value in values.items() if value is not None and key not in others}
-
-
-def out_folder(out: str | None, command: str, resume: bool) -> Path:
-    if out:
-        return Path(out).expanduser()
-    if resume:
-        raise InputError("--resume needs the run's folder; add --out DIR.")
-    stem = f"{command}-{time.strftime('%Y%m%d-%H%M%S')}"
-    names = (Path("runs", stem if number == 1 else f"{stem}-{number}") for number in range(1, 10_000))
-    return next(path for path in names if not path.exists())

@@ -1,5 +1,6 @@
 """``mmhp inspect``"""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,59 +10,82 @@ from mmhp.channels.options import READING, ChannelOptions
 from mmhp.cli import flags
 
 _LISTED = 60
-_SUGGESTED = 6
+_BAND = {"subcarriers": 16, "bandwidth_hz": 16e6}
 
 
 @flags.takes(ChannelOptions, *READING)
 def inspect(
-    file: Annotated[str, typer.Argument(help="A channel file, or a checkpoint.", metavar="FILE")],
-    **typed: Any,
+    file: Annotated[str, typer.Argument(help="A channel file, or a checkpoint.", metavar="FILE")], **typed: Any
 ) -> None:
     """Show a file's variables, shapes, gains and zero users, and suggest the command that evaluates it."""
-    reading = flags.given(typed)
-    from mmhp.channels import axes as naming
+    from mmhp.channels.axes import AXES
     from mmhp.channels.formats import list_variables
-    from mmhp.channels.inspection import suggestion, survey
+    from mmhp.channels.inspection import suggestions
     from mmhp.learning import checkpoint
-    from mmhp.report.tables import show, table
+    from mmhp.report.tables import show
 
     path = Path(file).expanduser()
     if path.suffix == ".safetensors":
-        show(checkpoint.read(path)[1].model_dump_json(indent=2))
+        print(checkpoint.read(path)[1].model_dump_json(indent=2))
         return
-    options = ChannelOptions.make({"channels": file, **reading})
-    variable = options.variable
-    named = naming.axes_of(options.layout, options.axes)
-    kind, variables = list_variables(path)
-    arrays = [item for item in variables if item.size > 1] or variables
-    shown, lines = naming.ranked(arrays, _LISTED), []
-    for item in shown[:_LISTED]:
-        found = survey(item)
-        remarks = ["beyond the size limits"] if found is None else found.remarks(item.shape)
-        gain = "" if found is None or found.gain_db is None else f"{found.gain_db:.1f} dB"
-        lines.append([item.name, item.dimensions, str(item.dtype), gain, "; ".join(remarks)])
-    show(
-        table(f"{path.name}: {kind}", ["Variable", "Shape", "Type", "Mean gain\nof nonzeros", "Remarks"], lines, left=5)
-    )
-    if len(shown) > _LISTED:
-        show(f"{len(shown) - _LISTED} smaller arrays are not listed.")
-    if scalars := [item.name for item in variables if item.size == 1]:
-        show(f"Scalars: {', '.join(scalars[:_LISTED])}{', …' if len(scalars) > _LISTED else '.'}", "")
-    if named is not None or variable is not None:
-        likely = [naming.choose_variable(path, variables, variable, named)]
-    else:
-        likely = naming.ranked(naming.candidates(variables, None), _SUGGESTED)
-    if named is not None:
-        channels = options.open_channels()
+    options = ChannelOptions.make({"channels": file, **flags.given(typed)})
+    contents = list_variables(path)
+    _list(path, contents)
+    if not any(item.size > 1 for item in contents.variables):
+        show(
+            f"{path.name} is a sound file ({contents.kind}), but there is no channel in it: it holds no numeric array."
+        )
+        return
+    if options.layout or options.axes:
+        band = _BAND if options.reads_paths else {}
+        channels = options.model_copy(update={"bandwidth_hz": band.get("bandwidth_hz")}).open_channels(
+            subcarriers=band.get("subcarriers")
+        )
         low, high = channels.gain_range_db
         show(*channels.notes, f"The users' gains lie between {low:.1f} and {high:.1f} dB.", "")
-    show("To evaluate it:" if len(likely) == 1 else f"{len(likely)} arrays could be the channel. To evaluate one:")
-    alone = variable is None and len(naming.candidates(variables, named)) == 1
-    commands = [suggestion(path, item, alone, options) for item in likely[:_SUGGESTED]]
+    commands = suggestions(path, contents, options)
+    show("To evaluate it:" if len(commands) == 1 else "Several arrays could be the channel. To evaluate one:")
     show(*(f"  {command}" for command in commands))
     if any("<axis" in command for command in commands):
-        show(f"Name each axis as one of {', '.join(naming.AXES)}: a shape alone cannot tell.")
-        if any(len(item.shape) == 4 for item in likely):
-            show("If DeepMIMO wrote it, give --layout deepmimo in place of --axes.")
-    elif named is None:
-        show("That layout only fits the number of axes: check that it is the tool that wrote the file.")
+        show(f"Name each axis as one of {', '.join(AXES)}: a shape alone cannot tell.")
+    if any("--bandwidth-hz" in command for command in commands):
+        show("It holds paths, which have no band: the subcarriers and the bandwidth are yours to choose.")
+
+
+def _list(path: Path, contents: Any) -> None:
+    from mmhp.channels.inspection import survey
+    from mmhp.channels.opening import ranked
+    from mmhp.report.tables import show, table
+
+    shown, lines = ranked([item for item in contents.variables if item.size > 1], _LISTED), []
+    remarks = []
+    for item in shown[:_LISTED]:
+        found = survey(item)
+        gain = "" if found is None or found.gain_db is None else f"{found.gain_db:.1f} dB"
+        lines.append([item.name, item.dimensions, str(item.dtype), gain])
+        said = ["beyond the size limits"] if found is None else found.remarks(item.shape)
+        remarks += [f"{item.name}: {'; '.join(said)}."] * bool(said)
+    if lines:
+        show(
+            table(
+                f"{path.name}: {contents.kind}",
+                ["Variable", "Shape", "Type", "Mean gain\nof nonzeros"],
+                lines,
+                3,
+                remarks,
+            )
+        )
+    if len(shown) > _LISTED:
+        show(f"{len(shown) - _LISTED} smaller arrays are not listed.")
+    if scalars := [
+        item.name for item in contents.variables if item.size == 1 and item.stacked_in is None and not item.cell_axes
+    ]:
+        show(f"Scalars: {', '.join(scalars[:_LISTED])}{', …' if len(scalars) > _LISTED else '.'}")
+    # What is skipped in every cell of a stack is told once.
+    groups: dict[tuple[str, str], list[str]] = {}
+    for name, reason in contents.skipped.items():
+        groups.setdefault((re.sub(r"(?<=[{(\[])\d+(?=[})\]])", ":", name), reason), []).append(name)
+    for (_, reason), names in list(groups.items())[:_LISTED]:
+        show(f"Skipped {names[0]}{f' and {len(names) - 1} like it' * (len(names) > 1)}: {reason}.")
+    if len(groups) > _LISTED:
+        show(f"{len(groups) - _LISTED} more were skipped.")

@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+from mmhp.base.folder import choose
 from mmhp.cli import flags
 from mmhp.cli.terminal import progress_bar, resumable
 
@@ -19,7 +20,7 @@ def reproduce(
     from mmhp.report.run import write_report
     from mmhp.report.tables import show
 
-    folder = flags.out_folder(out, "reproduce", resume)
+    folder = choose(out, "reproduce", resume)
     stored = (
         reproduction.Request.read(folder / reproduction.MARKER)
         if resume and (folder / reproduction.MARKER).is_file()

@@ -11,6 +11,7 @@ from typing import Any
 
 import typer
 
+from mmhp.base.blame import report_of
 from mmhp.base.errors import InputError, MmhpWarning
 from mmhp.base.ranks import is_first_process
 
@@ -18,13 +19,19 @@ _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def run_guarded(app: typer.Typer, arguments: list[str]) -> int:
-    """Run ``app``. A fault in the input gives one line; a bug, ours or in a user's scheme, keeps its traceback."""
+    """Run ``app``. A fault in the input gives one line, one in a user's code its own frames, and ours a traceback."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a terminal without ± or × still gets its table
     with _one_line_warnings():
         try:
-            return int(app(arguments, prog_name="mmhp", standalone_mode=False) or 0)
+            try:
+                return int(app(arguments, prog_name="mmhp", standalone_mode=False) or 0)
+            except Exception as error:
+                if (report := report_of(error)) is None or isinstance(error, InputError):
+                    raise
+                print(f"Error: {report}", file=sys.stderr)
+                return 1
         except InputError as error:
             message = str(error)
         except typer.Abort:

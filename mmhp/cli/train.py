@@ -1,51 +1,51 @@
 """``mmhp train``"""
 
 import functools
-import os
-from pathlib import Path
+import shlex
 from typing import Annotated, Any
 
 import typer
 
-from mmhp.channels.options import READING, ChannelOptions
+from mmhp.channels.options import READING
 from mmhp.cli import flags
 from mmhp.cli.flags import RUN, Text, flag
 from mmhp.cli.terminal import progress_bar, resumable
+from mmhp.learning.recipe import Recipe
+
+_FOR_EVALUATE = ("channels", *READING, "array", "element_order", "codebook", "carrier_hz", "bandwidth_hz")
 
 
-@flags.takes(ChannelOptions, "channels", *READING)
+@flags.takes(Recipe)
 def train(
     recipe: Annotated[
-        str,
-        typer.Argument(help="A YAML file, or quick, learned, learned-probe-16 or learned-probe-32.", metavar="RECIPE"),
-    ],
-    steps: Annotated[Text, flag("In place of the recipe's.")] = None,
-    seed: Annotated[Text, flag("In place of the recipe's.")] = None,
-    users: Annotated[Text, flag("In place of the recipe's.", "LIST")] = None,
-    loss: Annotated[Text, flag("supervised or rate, in place of the recipe's.", "NAME")] = None,
+        Text, typer.Argument(help="A YAML file, or a shipped recipe such as quick.", metavar="RECIPE")
+    ] = None,
+    start_from: Annotated[
+        Text,
+        typer.Option(
+            "--from", help="Fine-tune this checkpoint, or the shipped one of this name.", metavar="CHECKPOINT"
+        ),
+    ] = None,
     out: Annotated[Text, flag("The folder to write. Default: runs/ and the recipe's name.", "DIR", RUN)] = None,
     resume: flags.Resume = False,
     overwrite: flags.Overwrite = False,
     device: Annotated[str, flag("cpu (default), cuda, cuda:N or auto.", "NAME", RUN)] = "cpu",
-    processes: Annotated[Text, flag("DDP processes. Default: 1.", "N", RUN)] = None,
     **typed: Any,
 ) -> None:
     """Train a selector with Lightning. Its best checkpoint is then a scheme for `evaluate`."""
-    changes = flags.given(locals(), "recipe", "out", "resume", "overwrite", "device", "typed") | flags.given(typed)
-    from mmhp.base.plugins import is_reference
     from mmhp.base.statistics import Estimate
     from mmhp.learning import training
-    from mmhp.learning.recipe import Recipe
     from mmhp.report.tables import show, table
 
-    made = Recipe.load(recipe, changes)
-    folder = Path(out).expanduser() if out else Path("runs", Path(recipe).stem)
+    folder = training.folder_for(recipe, out, resume)
     with resumable(folder), progress_bar() as update:
-        card = training.train(
-            made, folder, device=device, resume=resume, overwrite=overwrite, progress=functools.partial(update, "Steps")
+        changes, progress = flags.given(typed | {"start_from": start_from}), functools.partial(update, "Steps")
+        done = training.train(
+            recipe, folder, device=device, resume=resume, overwrite=overwrite, progress=progress, **changes
         )
-    if card is None:
+    if done is None:
         return
+    card = done.card
     lines = [
         [
             name,
@@ -55,11 +55,30 @@ def train(
         ]
         for name, row in card.results["test"].items()
     ]
-    title = f"The best checkpoint (step {card.step}) on unseen draws at {made.validation_snr_db:g} dB, ± 95% interval"
-    scheme = os.fspath(folder / training.BEST) + (f"(network={card.network})" if is_reference(card.network) else "")
-    unseen = " --channels ... --split test" if made.channels else ""
-    show(
-        table(title, ["Scheme", "Observes", "Sum-rate (bit/s/Hz)", "Gain over hungarian (%)"], lines, left=2),
-        f'Use it:          mmhp evaluate --schemes "hungarian,{scheme}"{unseen}',
-        f'Learning curves: tensorboard --logdir "{folder / "tensorboard"}"',
+    title = (
+        f"The best checkpoint (step {card.step}) on unseen draws of {done.test_users} users at "
+        f"{card.recipe['validation_snr_db']:g} dB, ± 95% interval"
     )
+    show(
+        table(title, ["Scheme", "Observes", "Sum-rate\n(bit/s/Hz)", "Gain (%) over\nhungarian"], lines, left=2),
+        "Use it:",
+        f"  {_command(done)}",
+        "Learning curves:",
+        f"  tensorboard --logdir {shlex.quote(str(folder / 'tensorboard'))}",
+    )
+
+
+def _command(done: Any) -> str:
+    """The evaluation that repeats the training's test."""
+    recipe = done.card.recipe
+    own = f"(network={done.card.network})" if ":" in done.card.network else ""
+    words = ["mmhp", "evaluate", "--schemes", f"hungarian,{done.checkpoint}{own}"]
+    first = {
+        key: recipe[key][0] for key in ("antennas", "subcarriers", "preset", "paths", "noisy_sweep") if key in recipe
+    }
+    given = {key: recipe[key] for key in (*_FOR_EVALUATE, "precoder") if key in recipe} | first
+    given |= {"users": done.test_users, "snr_db": recipe["validation_snr_db"], "split": "channels" in recipe and "test"}
+    for key, value in (given | {"oversampling": recipe["oversampling"] > 1 and recipe["oversampling"]}).items():
+        text = ",".join(value) if isinstance(value, list) else str(value)
+        words += [] if value is False else [f"--{key.replace('_', '-')}", *[text] * (value is not True)]
+    return shlex.join(words)

@@ -7,11 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mmhp.base.errors import InputError, whole
-from mmhp.kernels import dispatch
+from mmhp.base.errors import InputError, one_of, whole
+from mmhp.kernels import backend as backends, dispatch
 
 Candidates = int | Sequence[int] | None
 Solver = Callable[[Tensor], Tensor]
+_NOT_FINITE = "The scores to assign hold NaN or Inf; rule a codeword out with a large negative number."
 
 
 def assign(scores: Tensor, candidates: Candidates = None, *, backend: str = "auto") -> Tensor:
@@ -22,7 +23,7 @@ def assign(scores: Tensor, candidates: Candidates = None, *, backend: str = "aut
         candidates: M_u, one number or one for each user. Scores, which must then be non-negative, count as
             zero below a user's M_u-th largest. Users left with a zero share out the free codewords by a
             second assignment on their full scores. None, or the number of codewords, turns this off.
-        backend: "auto" or "torch".
+        backend: "auto", "kernels" or "torch".
 
     Returns:
         Codeword indices [..., user].
@@ -39,11 +40,13 @@ def assign(scores: Tensor, candidates: Candidates = None, *, backend: str = "aut
     flat = flat if flat.dtype == torch.float32 else flat.double()
     solver = None if flat.is_cpu else accelerator_solver(flat.device)
     if solver is not None:
+        if not flat.is_meta and not flat.isfinite().all():  # the solver waits for the device anyway
+            raise InputError(_NOT_FINITE)
         return two_rounds(flat, counts, solver).reshape(scores.shape[:-1])
     host = flat.cpu().contiguous()  # on an accelerator, the batch's one transfer
     if not np.isfinite(host.numpy()).all():
-        raise InputError("The scores to assign hold NaN or Inf; rule a codeword out with a large negative number.")
-    fused = dispatch.fused(backend, flat)
+        raise InputError(_NOT_FINITE)
+    fused = backends.fused(backends.resolve(one_of("backend", backend, backends.BACKENDS), 4 * flat.numel()), flat)
     beams = dispatch.assign(host, counts) if fused else two_rounds(host, counts, _scipy_solver)
     return beams.to(scores.device, non_blocking=True).reshape(scores.shape[:-1])
 

@@ -1,16 +1,22 @@
 """One batch of channels, and everything derived from it that schemes and SNRs can share."""
 
-from collections.abc import Sequence
-from functools import cache, cached_property
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from mmhp.base.errors import InputError
+from mmhp.engine.responses import Responses
 from mmhp.engine.setup import Setup
 from mmhp.kernels import dispatch
+from mmhp.kernels.backend import resolve
 from mmhp.link.precoding import power
 from mmhp.link.randomness import Draws
+
+Check = tuple[Tensor, str | Callable[[], str]]
 
 
 class Batch:
@@ -23,52 +29,46 @@ class Batch:
     def __init__(self, channel: Tensor, setup: Setup, draws: Draws, first_factor: float | None = None) -> None:
         _keep_freed_memory()
         self.channel = channel
-        self.setup = setup
+        backend = resolve(setup.backend, len(channel) * setup.values)
+        self.setup = setup = setup if backend == setup.backend else replace(setup, backend=backend)
         self.draws = draws
-        self.pending: list[tuple[Tensor, str]] = []
+        self.pending: list[Check] = []
         self._noise: dict[tuple[str, int], Tensor] = {}
-        self.beamspace, scores = dispatch.beamspace(channel, setup.codebook, first_factor, setup.backend)
-        self._scores = (first_factor, scores)
+        self._swept: dict[Any, Responses] = {}
+        self._heard: dict[Any, tuple[float, Responses]] = {}
+        factor = None if setup.noisy_sweep else first_factor
+        beamspace, scores = dispatch.beamspace(channel, setup.codebook, factor, setup.backend)
+        self.exact = Responses(
+            beamspace, setup, channel, None if scores is None or factor is None else (factor, scores)
+        )
 
-    def scores(self, s: float) -> Tensor:
-        """Interference-free scores [draw, user, codeword]. The latest are kept for the next scheme."""
-        factor, scores = self._scores
-        if scores is None or factor != s:
-            scores = dispatch.scores(self.beamspace.detach(), s, self.setup.backend)
-            self._scores = (s, scores)
-        return scores
-
-    @cached_property
-    def mean_powers(self) -> Tensor:
-        """[draw, user, codeword]"""
-        return dispatch.mean_powers(self.beamspace.detach(), self.setup.backend)
+    def heard(self, s: float | None, hardware: Any = None) -> Responses:
+        """What a sweep shows, through ``hardware`` if it is given. On a noisy sweep, each reading has variance 1/s."""
+        if hardware not in self._swept:
+            own = None if hardware is None else hardware.sweep(self)
+            self._swept[hardware] = self.exact if own is None else Responses(own, self.setup)
+        clean = self._swept[hardware]
+        if not self.setup.noisy_sweep:
+            return clean
+        assert s is not None
+        if clean not in self._heard or self._heard[clean][0] != s:
+            readings = torch.add(clean.beamspace.detach(), self.noise("sweep", self.setup.codebook.size), alpha=s**-0.5)
+            self._heard[clean] = (s, Responses(readings, self.setup))
+        return self._heard[clean][1]
 
     def noise(self, purpose: str, width: int) -> Tensor:
         """CN(0, 1) [draw, subcarrier, user, width], the same for every scheme and SNR."""
         if (purpose, width) not in self._noise:
             shape = (*self.channel.shape[1:3], width)
-            self._noise[purpose, width] = self.draws.normal(
-                purpose, *shape, dtype=self.channel.dtype, device=self.channel.device
-            )
+            self._noise[purpose, width] = dispatch.normal(self.draws, purpose, shape, self.channel, self.setup.backend)
         return self._noise[purpose, width]
-
-    def set_rates(self, sets: Tensor, s: float, rows: Tensor | None = None) -> Tensor:
-        """The true sum-rates [draw, set] of ``sets`` [draw, set, rf_chain] of distinct codewords.
-
-        −1 leaves a chain empty. ``rows`` narrows the batch to those draws.
-        """
-        beamspace = self.beamspace.detach() if rows is None else self.beamspace.detach()[rows]
-        codebook = self.setup.codebook
-        overlap = None if codebook.orthonormal else codebook.overlap(sets.clamp(min=0))
-        return self.rates(beamspace, sets, overlap, [s])[0].sum(-1)
-
-    def rates(self, source: Tensor, columns: Tensor | None, overlap: Tensor | None, factors: Sequence[float]) -> Tensor:
-        return dispatch.rates(source, columns, overlap, factors, self.setup.precoder, self.setup.backend)
 
     def check_finite(self) -> None:
         # One NaN or Inf in a user's channel spreads to all of that user's codewords, so one codeword tells.
-        scores = self._scores[1]
-        finite = (power(self.beamspace.detach()[..., 0]) if scores is None else scores[..., 0]).sum().isfinite()
+        scored = self.exact.scored
+        finite = (
+            (power(self.exact.beamspace.detach()[..., 0]) if scored is None else scored[1][..., 0]).sum().isfinite()
+        )
         if not finite.is_cpu:
             self.require(finite, "The channel holds NaN or Inf; remove or repair those draws.")
         elif not finite:
@@ -81,21 +81,21 @@ class Batch:
                 f"user {user}, antenna {antenna} (zero-based); remove or repair that draw."
             )
 
-    def require(self, holds: Tensor, message: str) -> None:
+    def require(self, holds: Tensor, message: str | Callable[[], str]) -> None:
         """Raise ``message`` unless ``holds``. On an accelerator the look waits for :func:`settle`."""
         if not holds.is_cpu:
             self.pending.append((holds.all(), message))
         elif not holds.all():
-            raise InputError(message)
+            raise InputError(message() if callable(message) else message)
 
 
-def settle(pending: list[tuple[Tensor, str]]) -> None:
+def settle(pending: list[Check]) -> None:
     """Look at the checks that were put off, in one transfer."""
     if pending and not pending[0][0].is_meta:
         outcomes = torch.stack([holds for holds, _ in pending]).tolist()
         for holds, (_, message) in zip(outcomes, pending, strict=True):
             if not holds:
-                raise InputError(message)
+                raise InputError(message() if callable(message) else message)
 
 
 @cache

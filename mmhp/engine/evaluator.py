@@ -6,13 +6,15 @@ from dataclasses import dataclass, field
 import torch
 from torch import Tensor
 
+from mmhp.base.blame import blamed
 from mmhp.engine.batch import Batch
-from mmhp.engine.constraints import check_power, checked
+from mmhp.engine.constraints import checked
 from mmhp.engine.observation import observe
-from mmhp.engine.scheme import Scheme, Selection
+from mmhp.engine.scheme import OWN, Scheme
+from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
-from mmhp.kernels.dispatch import take_columns
-from mmhp.link import rate
+from mmhp.engine.terms import terms_of
+from mmhp.engine.transmission import brings_digital, transmit
 
 _CPU_BATCH_BYTES = 8 * 2**20
 _ACCELERATOR_BATCH_BYTES = 256 * 2**20
@@ -22,12 +24,18 @@ _ACCELERATOR_BATCH_BYTES = 256 * 2**20
 class Outcome:
     """One scheme's results on one batch.
 
-    ``arrays`` holds user_rate and, where they apply, beams, served, analog and digital: each [snr, draw, ...].
+    Attributes:
+        arrays: user_rate and, where they apply, beams, served and the precoders; for a bound, sum_rate alone. Each is
+            [snr, draw, ...].
+        precoder: the digital stage that was used.
+        advantage: what it knew that the run's noise keeps from the others; empty if nothing.
     """
 
     arrays: dict[str, Tensor] = field(default_factory=dict)
     readings: int | None = None
     transmissions: int | None = None
+    precoder: str = ""
+    advantage: str = ""
 
 
 def default_batch_size(setup: Setup, dtype: torch.dtype, device: torch.device) -> int:
@@ -50,87 +58,45 @@ def run_batch(
     # SNR is the outer loop, so that schemes share its scores.
     for point, s in enumerate(factors):
         for name, scheme in schemes.items():
-            uses_snr = scheme.uses_snr or scheme.observes == "probes"
-            if point and not uses_snr:
-                continue
-            seen = observe(scheme.observes, batch, s if uses_snr else None, scheme.probes)
-            with torch.set_grad_enabled(torch.is_grad_enabled() and batch.channel.requires_grad):
-                selection = checked(scheme.select(seen), scheme, batch)
-            outcomes[name].readings, outcomes[name].transmissions = seen.readings, seen.transmissions
-            parts[name].append(_transmit(batch, scheme, selection, [s] if uses_snr else factors, keep_precoders))
+            each_snr = scheme.uses_snr or scheme.observes == "probes" or batch.setup.noisy_sweep or scheme.is_bound
+            if each_snr or not point:
+                own = [s] if each_snr else factors
+                parts[name].append(_run(batch, scheme, s if each_snr else None, own, keep_precoders, outcomes[name]))
     for name, found in parts.items():
         arrays = {
             key: torch.cat([part[key] for part in found]) if len(found) > 1 else found[0][key] for key in found[0]
         }
         batch.require(
-            arrays["user_rate"].detach().sum().isfinite(),
+            next(iter(arrays.values())).detach().sum().isfinite(),
             f"The rates of '{name}' overflow at this SNR and channel gain; lower the SNR, or normalise the channel.",
         )
         outcomes[name].arrays = arrays
     return outcomes
 
 
-def _transmit(
-    batch: Batch, scheme: Scheme, selection: Selection, factors: Sequence[float], keep: bool
+def _run(
+    batch: Batch, scheme: Scheme, s: float | None, factors: Sequence[float], keep: bool, outcome: Outcome
 ) -> dict[str, Tensor]:
-    setup, beams, served = batch.setup, selection.beams, selection.served
-    overlap = None
-    if beams is not None:
-        source = batch.beamspace
-        if scheme.allows_conflicts or not setup.codebook.orthonormal:
-            overlap = setup.codebook.overlap(beams)
-    elif selection.analog is not None:
-        source, overlap = rate.effective_channel(batch.channel, selection.analog), rate.analog_overlap(selection.analog)
-    else:
-        source = batch.channel
-    exact = selection.digital is None and setup.pilots is None
-    columns = beams
-    if beams is not None and (keep or served is not None or not exact):
-        source, columns = take_columns(source, beams), None
-    if served is not None:
-        source = _take_users(source, served)
-
-    digitals = [] if exact and not keep else _digital_precoders(batch, scheme, selection, source, overlap, factors)
-    if exact:
-        sets, overlaps = (None if part is None else part[:, None] for part in (columns, overlap))
-        rates = batch.rates(source, sets, overlaps, factors)[:, :, 0]
-    else:
-        wide = source.to(torch.complex128)
-        rates = torch.stack(
-            [rate.user_rates(wide, f.to(wide.dtype), s) for f, s in zip(digitals, factors, strict=True)]
-        )
-        rates = rates.to(source.dtype.to_real())
-
-    found = {"beams": beams, "served": served}
-    if keep:
-        found["analog"] = selection.analog if beams is None else setup.codebook.analog(beams, source)
-    arrays = {key: value.expand(len(factors), *value.shape) for key, value in found.items() if value is not None}
-    if served is not None:
-        rates = rates.new_zeros(*rates.shape[:2], setup.users).scatter(2, arrays["served"], rates)
-    if keep:
-        arrays["digital"] = torch.stack(digitals).to(source.dtype)
-    return {"user_rate": rates, **arrays}
+    setup = batch.setup
+    if scheme.is_bound:
+        outcome.advantage = "the true channel" if setup.noisy_sweep or setup.pilots else ""
+        return {"sum_rate": scheme.bound(batch.channel, factors[0], setup.streams)[None]}
+    terms = terms_of(scheme, setup)
+    seen = observe(terms, batch, s)
+    with torch.set_grad_enabled(torch.is_grad_enabled() and batch.channel.requires_grad), blamed(scheme):
+        returned = scheme.select(seen)
+    selection = checked(returned, scheme, terms.hardware, batch)
+    own = brings_digital(scheme, terms, selection)
+    outcome.readings, outcome.transmissions = seen.readings, seen.transmissions
+    outcome.precoder, outcome.advantage = OWN if own else terms.stage, _advantage(setup, scheme, selection, own)
+    return transmit(batch, scheme, terms, selection, factors, keep)
 
 
-def _digital_precoders(
-    batch: Batch,
-    scheme: Scheme,
-    selection: Selection,
-    effective: Tensor,
-    overlap: Tensor | None,
-    factors: Sequence[float],
-) -> list[Tensor]:
-    if selection.digital is not None:
-        check_power(selection.digital, overlap, scheme, batch)
-        return [selection.digital] * len(factors)
-    setup, wide = batch.setup, effective.to(torch.complex128)
-    estimates = [wide] * len(factors)
-    if setup.pilots is not None:
-        noise = batch.noise("pilots", effective.shape[-1])
-        noise = noise if selection.served is None else _take_users(noise, selection.served)
-        estimates = [wide + noise * (s * setup.pilots) ** -0.5 for s in factors]
-    return [rate.digital_precoder(h, s, overlap, setup.precoder) for h, s in zip(estimates, factors, strict=True)]
-
-
-def _take_users(source: Tensor, served: Tensor) -> Tensor:
-    return source.gather(2, served[:, None, :, None].expand(-1, source.shape[1], -1, source.shape[3]))
+def _advantage(setup: Setup, scheme: Scheme, selection: Selection, own: bool) -> str:
+    from_select = own and selection.digital is not None
+    exact = scheme.made_elsewhere or (scheme.observes == "channel" and not setup.noisy_sweep)
+    if setup.pilots and from_select and exact:
+        return "the exact channel, not the pilots"
+    # With no analog stage, the effective channel is all of the channel.
+    whole = selection.beams is None and selection.analog is None and not (setup.pilots or from_select)
+    return "the exact channel, not the noisy sweep" if setup.noisy_sweep and (exact or whole) else ""

@@ -3,17 +3,25 @@
 Tensors come as copies, so a scheme may change them in place.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import torch
 from torch import Tensor
 
 from mmhp.base.errors import InputError
+from mmhp.engine.answers import check_modulus
 from mmhp.engine.assignment import Candidates, assign
 from mmhp.engine.batch import Batch
-from mmhp.kernels import dispatch
+from mmhp.engine.constraints import checked
+from mmhp.engine.hardware import Hardware, hardware_of
+from mmhp.engine.responses import Responses
+from mmhp.engine.scheme import Scheme
+from mmhp.engine.selection import Selection
+from mmhp.engine.terms import Terms
+from mmhp.engine.transmission import transmit
+from mmhp.kernels.rates import rates
 from mmhp.link import rate
-from mmhp.link.codebook import constant_modulus
 from mmhp.link.precoding import power
 
 
@@ -22,17 +30,19 @@ class Observation:
 
     Attributes:
         readings: power readings taken by each user; None for the complex channel.
+        noisy_sweep: whether a sweep's readings, and all that follows from them, have noise of variance 1/s.
+        band: the carrier and the bandwidth, if they are known.
         transmissions: beams sent for each draw; None for the complex channel.
     """
 
-    def __init__(self, batch: Batch, s: float | None) -> None:
-        self._batch = batch
+    def __init__(self, terms: Terms, batch: Batch, s: float | None) -> None:
+        self._batch, self._terms = batch, terms
         self._s = s
         setup = batch.setup
         self.draws, self.subcarriers, self.users, self.antennas = batch.channel.shape
         self.rf_chains = setup.rf_chains
         self.codebook = setup.codebook
-        self.backend = setup.backend
+        self.backend, self.noisy_sweep, self.band = setup.backend, setup.noisy_sweep, setup.band
         self.device = batch.channel.device
         self.readings: int | None = None
         self.transmissions: int | None = None
@@ -46,6 +56,11 @@ class Observation:
             )
         return self._s
 
+    @property
+    def draw_numbers(self) -> Tensor:
+        """Each draw's number in the whole run, from 0: [draw]."""
+        return torch.arange(self.draws, device=self.device) + self._batch.draws.start
+
     def uniform(self, *shape: int) -> Tensor:
         """Random numbers [draw, *shape] on [0, 1) that depend on the seed and the draw alone."""
         return self._batch.draws.uniform("scheme", *shape).to(self.device, non_blocking=True)
@@ -58,28 +73,32 @@ class Observation:
 class Probing(Observation):
     """``observes = "probes"``: noisy power readings of beams that the scheme sends, ``probes`` for each user."""
 
-    def __init__(self, batch: Batch, s: float | None, probes: int) -> None:
-        super().__init__(batch, s)
-        self.probes = probes
+    def __init__(self, terms: Terms, batch: Batch, s: float | None) -> None:
+        super().__init__(terms, batch, s)
+        self.probes = terms.probes
         self.readings = self.transmissions = 0
 
     def measure(self, beams: Tensor, pick: Tensor | None = None) -> Tensor:
         """Readings mean_k |h·f + n|² [draw, user, probe], n of variance 1/s; differentiable in ``beams``.
 
         Args:
-            beams: [antenna, beam], every entry of modulus 1/√N. All users hear all of them.
+            beams: [antenna, beam], or [draw, antenna, beam] to follow up on earlier readings. Every entry has
+                modulus 1/√N. All users hear all of them.
             pick: [draw, user, probe], to send each user only its own choice of ``beams``. Each such beam
                 counts as one transmission for each user.
         """
         batch, used = self._batch, self.readings or 0
-        if beams.ndim != 2 or len(beams) != self.antennas:
-            raise InputError(f"Probing beams must be [{self.antennas} antennas, beam]; got {tuple(beams.shape)}.")
-        count = beams.shape[1] if pick is None else pick.shape[-1]
+        if beams.shape[:-1] not in ((self.antennas,), (self.draws, self.antennas)):
+            raise InputError(
+                f"Probing beams must be [{self.antennas} antennas, beam], or that for each of {self.draws} draws; "
+                f"got {tuple(beams.shape)}."
+            )
+        count = beams.shape[-1] if pick is None else pick.shape[-1]
         if used + count > self.probes:
             raise InputError(f"A scheme took {used + count} readings, but may take {self.probes}; raise --probes.")
         beams = beams.to(self.device, batch.channel.dtype)
-        batch.require(constant_modulus(beams), "Every entry of a probing beam must have modulus 1/√N.")
-        responses = batch.channel @ beams
+        check_modulus(beams, self.antennas**-0.5, batch, "Every entry of a probing beam must have modulus 1/√N")
+        responses = rate.effective_channel(batch.channel, beams)
         if pick is not None:
             responses = responses.gather(3, pick[:, None].expand(-1, self.subcarriers, -1, -1))
         self.readings = used + count
@@ -88,48 +107,64 @@ class Probing(Observation):
 
 
 class Sweep(Observation):
-    """``observes = "sweep"``: each user's power on each codeword and subcarrier, without noise or phases."""
+    """``observes = "sweep"``: each user's power on each codeword and subcarrier, without phases."""
 
-    def __init__(self, batch: Batch, s: float | None) -> None:
-        super().__init__(batch, s)
+    def __init__(self, terms: Terms, batch: Batch, s: float | None, responses: Responses) -> None:
+        super().__init__(terms, batch, s)
+        self._responses = responses
         self.readings = self.transmissions = self.codebook.size
 
     @cached_property
     def powers(self) -> Tensor:
-        """|h_u[k] f_n|², [draw, subcarrier, user, codeword]."""
-        return power(self._batch.beamspace.detach())
+        """|h_u[k] f_n|², or |h_u[k] f_n + n|² on a noisy sweep: [draw, subcarrier, user, codeword]."""
+        return power(self._responses.beamspace.detach())
 
     @cached_property
     def mean_powers(self) -> Tensor:
         """The mean of :attr:`powers` over subcarriers, [draw, user, codeword]."""
-        return self._batch.mean_powers.clone()
+        return self._handed(self._responses.mean_powers)
 
     @cached_property
     def scores(self) -> Tensor:
         """Interference-free rates mean_k log₂(1 + s·power), [draw, user, codeword]."""
-        return self._batch.scores(self.s).clone()
+        return self._handed(self._responses.scores(self.s))
+
+    def _handed(self, shared: Tensor) -> Tensor:
+        return shared.clone() if self._terms.copies else shared
 
 
 class FullChannel(Sweep):
-    """``observes = "channel"``: the complex channel, and all that follows from it."""
+    """``observes = "channel"``: the complex channel, and all that follows from it.
 
-    def __init__(self, batch: Batch, s: float | None) -> None:
-        super().__init__(batch, s)
+    On a noisy sweep, all of it comes from the sweep's complex readings.
+
+    Attributes:
+        precoder: the digital stage behind :meth:`sum_rates` and :meth:`sum_rate`: the scheme's.
+    """
+
+    def __init__(self, terms: Terms, batch: Batch, s: float | None, responses: Responses) -> None:
+        super().__init__(terms, batch, s, responses)
         self.readings = self.transmissions = None
-        self.precoder = batch.setup.precoder
+        self.precoder = terms.stage
 
     @cached_property
     def channel(self) -> Tensor:
         """[draw, subcarrier, user, antenna]"""
-        return self._batch.channel.clone()
+        return self._handed(self._responses.channel)
 
     @cached_property
     def beamspace(self) -> Tensor:
         """h_u[k] f_n, [draw, subcarrier, user, codeword]."""
-        return self._batch.beamspace.detach().clone()
+        beamspace = self._responses.beamspace
+        return beamspace.detach().clone() if self._terms.copies else beamspace
+
+    @cached_property
+    def mixing(self) -> Tensor:
+        """X, complex128 [draw, subcarrier, user, user]: ``channel.mH @ X`` is the fully digital MMSE precoder."""
+        return self._responses.mixing.at(self.s)
 
     def sum_rates(self, sets: Tensor, rows: Tensor | None = None) -> Tensor:
-        """The true sum-rates [draw, set] of ``sets`` [draw, set, rf_chain] of distinct codewords.
+        """The sum-rates [draw, set] of ``sets`` [draw, set, rf_chain] of distinct codewords.
 
         −1 leaves a chain empty. ``rows`` narrows the batch to those draws.
         """
@@ -137,17 +172,34 @@ class FullChannel(Sweep):
         self._batch.require(in_range, f"sum_rates takes codewords 0 to {self.codebook.size - 1}, or −1.")
         if sets.ndim != 3 or len(sets) != (self.draws if rows is None else len(rows)):
             raise InputError(f"sum_rates takes sets [draw, set, rf_chain]; got shape {tuple(sets.shape)}.")
-        return self._batch.set_rates(sets.long(), self.s, rows)
+        return self._responses.set_rates(sets.long(), self.s, self.precoder, rows)
 
-    def _digital_target(self) -> tuple[Tensor, Tensor]:
-        batch = self._batch
-        return dispatch.digital_target(batch.channel, batch.beamspace, self.rf_chains, self.s, self.backend)
+    def sum_rate(self, analog: Tensor | Selection, hardware: str | Hardware | None = None) -> Tensor:
+        """The sum-rate [draw] behind any ``analog`` [draw, antenna, rf_chain]; differentiable in it.
+
+        A :class:`mmhp.Selection` is first checked against ``hardware``, which is by default the scheme's.
+        """
+        if isinstance(analog, Selection):
+            batch, scheme, setup = self._batch, Scheme(), self._batch.setup
+            if self._responses is not batch.exact or setup.pilots:
+                batch = Batch(self._responses.channel, replace(setup, pilots=None), batch.draws)
+                batch.pending = self._batch.pending
+            scheme.name, scheme.allows_conflicts = "under trial", True
+            terms = replace(self._terms, hardware=hardware_of(hardware or self._terms.hardware, scheme.name), own=True)
+            selection = checked(analog, scheme, terms.hardware, batch)
+            return transmit(batch, scheme, terms, selection, [self.s])["user_rate"][0].sum(-1)
+        channel = self._responses.channel.detach()
+        channel = channel.clone() if channel.is_inference() else channel  # autograd cannot keep an inference tensor
+        effective, overlap = rate.effective_channel(channel, analog.to(channel.dtype)), rate.analog_overlap(analog)
+        return rates(effective, None, overlap[:, None], [self.s], self.precoder, self.backend)[0, :, 0].sum(-1)
 
 
-def observe(kind: str, batch: Batch, s: float | None, probes: int) -> Observation:
-    if kind == "probes":
-        return Probing(batch, s, probes)
-    return Sweep(batch, s) if kind == "sweep" else FullChannel(batch, s)
+def observe(terms: Terms, batch: Batch, s: float | None) -> Observation:
+    if terms.observes == "probes":
+        return Probing(terms, batch, s)
+    if terms.observes == "sweep":
+        return Sweep(terms, batch, s, batch.heard(s, terms.hardware))
+    return FullChannel(terms, batch, s, batch.heard(s))
 
 
 def chosen_mask(beams: Tensor, size: int) -> Tensor:

@@ -1,42 +1,48 @@
 """The one interface of classical, learned and users' own schemes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from torch import Tensor
 
+from mmhp.base import defaults
 from mmhp.base.errors import InputError
+from mmhp.engine.hardware import Hardware
+from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
+from mmhp.link.randomness import Draws
 
 OBSERVATIONS = ("probes", "sweep", "channel")
-HARDWARE = ("codebook", "off-codebook", "digital")
+OWN = "own"  # the digital stage that is the scheme's own precoder
 
 
 @dataclass(frozen=True)
-class Selection:
-    """A scheme's answer, where plain codeword indices do not say it all.
+class EffectiveChannel:
+    """What the built-in digital stages are given.
 
     Attributes:
-        beams: codeword indices [draw, rf_chain], for ``hardware = "codebook"``.
-        analog: F_RF [draw, antenna, rf_chain], entries of modulus 1/√N, for ``hardware = "off-codebook"``.
-        digital: F_BB [draw, subcarrier, rf_chain, stream], with ‖F_RF F_BB‖² at most the number of streams.
-            None leaves it to the evaluator's MMSE or ZF precoder.
-        served: the users [draw, stream] to serve, where they outnumber the RF chains.
+        channel: H F_RF, or its estimate from ``pilots``: complex128 [draw, subcarrier, stream, rf_chain].
+        overlap: F_RFᴴF_RF, [draw, 1, rf_chain, rf_chain]; behind delays, one for each subcarrier.
+        s: the SNR factor.
+        pilots: None if ``channel`` is exact. Otherwise its error has the variance 1/(s·pilots).
     """
 
-    beams: Tensor | None = None
-    analog: Tensor | None = None
-    digital: Tensor | None = None
-    served: Tensor | None = None
+    channel: Tensor
+    overlap: Tensor
+    s: float
+    pilots: int | None
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """What is about to be run. ``file`` is the channel file, if the draws come from one."""
+    """What is about to be run. ``channels`` makes any of the ``draws``; ``file`` is where they come from, if a file."""
 
     setup: Setup
     snr_db: list[float]
+    draws: Draws
+    channels: Callable[[Draws], Tensor]
     file: Any = None
 
 
@@ -47,27 +53,52 @@ class Scheme:
         name: the label in results. The default is the class's name.
         observes: "probes", "sweep" or "channel"; decides what :meth:`select` is handed.
         probes: the readings that each user may take, for ``observes = "probes"``.
-        hardware: "codebook", "off-codebook" (any phases) or "digital" (no analog stage).
+        hardware: "codebook", "off-codebook" (any phases), "subarrays" or "digital" (no analog stage); or a
+            :class:`mmhp.PhaseShifters`, :class:`mmhp.Subarrays` or :class:`mmhp.Delays`, which can have phase bits.
+        default_stage: the digital stage, or "own", that it takes where no ``precoder`` is stated. With None, a
+            digital precoder of its own is used whatever is stated.
+        digital_stage: a stage that wins over a stated ``precoder``. The option ``precoder=`` sets it.
         allows_conflicts: whether two RF chains may take one codeword.
         schedules: whether the scheme picks users, and so can face more users than RF chains.
         uses_snr: False if the choice is the same at every SNR. It is then made once.
+        reads_only: True promises not to change what it is handed, which spares the copies.
+        is_bound: True if :meth:`bound` gives its sum-rate, in place of a selection.
+        made_elsewhere: True if its answers were made beforehand, by a tool that had the true channel.
+        given_options: the options that it was named with, as typed.
         source: where the method comes from.
         cost: its work for one draw.
     """
 
     name: str = ""
     observes: str = "sweep"
-    probes: int = 32
-    hardware: str = "codebook"
+    probes: int = defaults.PROBES
+    hardware: str | Hardware = "codebook"
+    default_stage: str | None = None
+    digital_stage: str | None = None
     allows_conflicts: bool = False
     schedules: bool = False
     uses_snr: bool = True
+    reads_only: bool = False
+    is_bound: bool = False
+    made_elsewhere: bool = False
+    given_options: str = ""
     source: str = ""
     cost: str = ""
 
     def select(self, seen: Any) -> Tensor | Selection:
         """Codeword indices [draw, rf_chain], or a :class:`Selection`, for a batch of observations."""
         raise InputError(f"Scheme '{self.label}' has no select method; define select(self, seen).")
+
+    def design_digital(self, known: EffectiveChannel) -> Tensor:
+        """Override this to bring a digital stage that knows what the built-in ones know. It runs after ``select``.
+
+        It returns F_BB [draw, subcarrier, rf_chain, stream], with ‖F_RF F_BB[k]‖² at most the number of streams.
+        """
+        raise NotImplementedError
+
+    def bound(self, channel: Tensor, s: float, streams: int) -> Tensor:
+        """For ``is_bound``: a sum-rate [draw] of the true ``channel`` that no scheme exceeds."""
+        raise NotImplementedError
 
     def check(self, setup: Setup) -> None:
         """Raise :class:`mmhp.InputError` if the scheme cannot run in ``setup``. Called before any work."""

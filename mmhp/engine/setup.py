@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from mmhp.base import limits
+from mmhp.base import defaults, limits
 from mmhp.base.errors import InputError, one_of, whole
-from mmhp.kernels.dispatch import BACKENDS
+from mmhp.kernels.backend import BACKENDS
+from mmhp.link.band import Band
 from mmhp.link.codebook import Codebook
-from mmhp.link.rate import PRECODERS
+from mmhp.link.stages import STAGES
 
 
 @dataclass(frozen=True)
@@ -18,14 +19,19 @@ class Setup:
     antennas: int
     rf_chains: int
     codebook: Codebook
-    precoder: str = "mmse"
+    precoder: str = defaults.PRECODER
     pilots: int | None = None
     backend: str = "auto"
+    noisy_sweep: bool = False
+    band: Band | None = None
 
     def __post_init__(self) -> None:
         limits.check_draw(self.subcarriers, self.users, self.antennas)
         limits.check_elements(self.subcarriers, self.users, max(self.users, self.codebook.size))
-        object.__setattr__(self, "precoder", one_of("precoder", self.precoder, PRECODERS))
+        if defaults.is_stated(self.precoder):
+            object.__setattr__(self, "precoder", one_of("precoder", self.precoder, STAGES))
+        if not isinstance(self.noisy_sweep, bool):
+            raise InputError(f"noisy_sweep must be True or False; got {self.noisy_sweep!r}.")
         object.__setattr__(self, "backend", one_of("backend", self.backend, BACKENDS))
         if self.pilots is not None:
             whole("pilots", self.pilots)
@@ -41,6 +47,11 @@ class Setup:
                 f"{self.rf_chains} {what} need as many independent beams, but there are only {beams}; "
                 f"use more antennas, or at most {beams} users or RF chains (--users, --rf-chains)."
             )
+
+    @property
+    def values(self) -> int:
+        """The size of one draw's beamspace."""
+        return self.subcarriers * self.users * max(self.antennas, self.codebook.size)
 
     @property
     def streams(self) -> int:

@@ -1,29 +1,41 @@
-"""The two functions of the Python interface, and the batch loop that the command line shares."""
+"""The Python interface to channels in memory."""
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from mmhp.base import limits, typed
+from mmhp.base import defaults, memory
 from mmhp.base.defaults import PAPER_SCHEMES
 from mmhp.base.devices import choose_device
 from mmhp.base.errors import InputError, one_of, warn, whole
-from mmhp.engine.batch import Batch, settle
-from mmhp.engine.constraints import check_scheme
-from mmhp.engine.evaluator import default_batch_size, run_batch
-from mmhp.engine.scheme import Evaluation, Scheme
+from mmhp.base.progress import Progress, shown
+from mmhp.engine import observation
+from mmhp.engine.batch import Batch
+from mmhp.engine.energy import PowerModel
+from mmhp.engine.evaluator import default_batch_size
+from mmhp.engine.hardware import hardware_of
+from mmhp.engine.scheme import OBSERVATIONS, Evaluation
 from mmhp.engine.setup import Setup
+from mmhp.engine.terms import Terms
+from mmhp.experiment.batches import check_baseline, check_schemes, checked_snrs, run_draws
 from mmhp.experiment.registry import make_schemes
 from mmhp.experiment.result import Result
-from mmhp.experiment.summary import Info
-from mmhp.kernels import dispatch
+from mmhp.kernels.backend import BACKENDS, plain, resolve
+from mmhp.kernels.rates import rates
 from mmhp.link import rate
+from mmhp.link.band import Band
 from mmhp.link.codebook import Codebook
+from mmhp.link.precoding import transmit_power
 from mmhp.link.randomness import Draws
+from mmhp.link.stages import STAGES
+
+_LEAST_GAIN = 1e-4
 
 
 def evaluate(
@@ -34,7 +46,7 @@ def evaluate(
     backend: str = "auto",
     codebook: Any = None,
     rf_chains: int | None = None,
-    precoder: str = "mmse",
+    precoder: str = defaults.PRECODER,
     pilots: int | None = None,
     probes: int | None = None,
     seed: int = 0,
@@ -42,6 +54,14 @@ def evaluate(
     batch_size: int | None = None,
     device: str | torch.device | None = None,
     keep_precoders: bool = False,
+    noisy_sweep: bool = False,
+    carrier_hz: float | None = None,
+    bandwidth_hz: float | None = None,
+    subcarrier_order: str = "fft",
+    baseline: str | None = None,
+    coherence_symbols: int | None = None,
+    power: PowerModel | None = None,
+    progress: bool | Progress = False,
 ) -> Result:
     """Run schemes on the same channels. Rates are differentiable in a ``channel`` that requires a gradient.
 
@@ -50,10 +70,11 @@ def evaluate(
         schemes: names such as "hungarian(candidates=2)", checkpoints' paths, or your own schemes; a list, or a
             dict by label.
         snr_db: SNR = ρ/(Sσ²), one value or several.
-        backend: "auto" takes the fastest that applies; "torch" is the definition.
+        backend: "kernels" is fast, and "torch" is the definition. "auto" takes the kernels once there is enough work.
         codebook: a :class:`mmhp.Codebook` or a matrix [antenna, codeword]; by default the DFT codebook.
         rf_chains: S; by default one for each user.
-        precoder: "mmse" or "zf".
+        precoder: "mmse", "zf", "mmse-whitened", "zf-waterfilling" or "wmmse". Stating it overrides the schemes'
+            defaults, but not their own option ``precoder=``.
         pilots: build the digital precoder from an estimate with this many pilots; by default it is exact.
         probes: Q, for the schemes given by name that take power readings.
         seed: of the measurement noise.
@@ -61,119 +82,166 @@ def evaluate(
         batch_size: draws worked on at once; by default chosen for the device.
         device: where to compute; by default where ``channel`` is.
         keep_precoders: also return F_RF and F_BB.
+        noisy_sweep: give each reading of the sweep the probes' noise.
+        carrier_hz: with ``bandwidth_hz``, the band of ``channel``, which true time delays need.
+        bandwidth_hz: see ``carrier_hz``.
+        subcarrier_order: "fft", as :class:`mmhp.GeometricChannel` draws them, "ascending" or "descending".
+        baseline: the scheme over which gains are given; by default ``hungarian``.
+        coherence_symbols: also give the rate net of the beams sent, one symbol each.
+        power: the figures behind the energy efficiency.
+        progress: True shows a bar; a function is called with the draws done and in all.
     """
+    channel, codebook = _channel_and_codebook(channel, codebook)
+    draws, subcarriers, users, antennas = channel.shape
+    points, made, source = checked_snrs(snr_db), make_schemes(schemes, probes=probes), Draws(draws, seed, start)
+    chains, band = users if rf_chains is None else rf_chains, Band.of(carrier_hz, bandwidth_hz, subcarrier_order)
+    setup = Setup(subcarriers, users, antennas, chains, codebook, precoder, pilots, backend, noisy_sweep, band)
+    setup = replace(setup, backend=resolve(setup.backend, draws * setup.values, len(points) * len(made)))
+    place = channel.device if device is None else choose_device(device)
+    size = default_batch_size(setup, channel.dtype, place) if batch_size is None else whole("batch_size", batch_size)
+    # Split, unlike a slice for each batch, gives autograd one node and no copies of the whole channel.
+    parts = dict(zip(source.batches(size), channel.split(size), strict=True))
+
+    def channels(some: Draws) -> Tensor:
+        part = parts[some] if some in parts else channel[some.start - start :][: some.count]
+        return part.to(place, non_blocking=place.type != "cpu")  # a copy to the CPU must be waited for
+
+    evaluation = Evaluation(setup, points, source, channels)
+    check_schemes(made, evaluation)
+    check_baseline(baseline, made)
+    symbols = None if coherence_symbols is None else whole("coherence_symbols", coherence_symbols)
+    with shown(progress, "draws") as update:
+        result = run_draws(evaluation, made, size, power or PowerModel(), symbols, keep_precoders, update)
+    result.baseline = baseline
+    _doubt_gain(channel, result)
+    return result
+
+
+def observe(
+    channel: Any,
+    observes: Any = "sweep",
+    snr_db: float = 14,
+    *,
+    noisy_sweep: bool = False,
+    probes: int = defaults.PROBES,
+    codebook: Any = None,
+    precoder: str = "mmse",
+    carrier_hz: float | None = None,
+    bandwidth_hz: float | None = None,
+    seed: int = 0,
+    start: int = 0,
+    stream: str = "training",
+    backend: str = "auto",
+) -> Any:
+    """What a scheme or a network is handed for ``channel`` [draw, subcarrier, user, antenna], for a loop of your own.
+
+    ``observes`` is "probes", "sweep" or "channel", or a scheme or network, whose declarations are then taken. The
+    noise is that of draws ``start`` onwards of ``stream``, so advance ``start`` from step to step. The other
+    arguments are those of :func:`evaluate`.
+    """
+    channel, codebook = _channel_and_codebook(channel, codebook)
+    draws, subcarriers, users, antennas = channel.shape
+    band = Band.of(carrier_hz, bandwidth_hz)
+    setup = Setup(subcarriers, users, antennas, users, codebook, precoder, None, backend, noisy_sweep, band)
+    hardware = hardware_of(getattr(observes, "hardware", "codebook"), type(observes).__name__)
+    hardware.check(setup)
+    kind = one_of("observation", getattr(observes, "observes", observes), OBSERVATIONS)
+    terms = Terms(kind, whole("probes", getattr(observes, "probes", probes)), hardware, setup.precoder)
+    s = rate.snr_factor(_one_snr(snr_db, "observe"), subcarriers)
+    batch = Batch(channel, setup, Draws(draws, seed, start, stream), s)
+    batch.check_finite()
+    return observation.observe(terms, batch, s)
+
+
+def _channel_and_codebook(channel: Any, codebook: Any) -> tuple[Tensor, Codebook]:
     channel = _complex(channel, "channel", "draw, subcarrier, user, antenna")
     if not channel.is_complex():
         warn("The channel is purely real, which a channel rarely is; check that its imaginary part was not lost.")
         channel = channel.to(torch.promote_types(channel.dtype, torch.complex64))
-    draws, subcarriers, users, antennas = channel.shape
     if not isinstance(codebook, Codebook):
-        codebook = Codebook.dft(antennas) if codebook is None else Codebook(codebook)
-    setup = Setup(
-        subcarriers, users, antennas, users if rf_chains is None else rf_chains, codebook, precoder, pilots, backend
-    )
-    points, made = checked_snrs(snr_db), make_schemes(schemes, probes=probes)
-    check_schemes(made, Evaluation(setup, points))
-    place = channel.device if device is None else choose_device(device)
-    size = default_batch_size(setup, channel.dtype, place) if batch_size is None else whole("batch_size", batch_size)
-    # Split, unlike a slice for each batch, gives autograd one node and no copies of the whole channel.
-    batches = iter(channel.split(size))
-    return run_draws(
-        lambda _: next(batches).to(place, non_blocking=True),
-        Draws(draws, seed, start),
-        size,
-        setup,
-        made,
-        points,
-        keep_precoders,
-    )
+        codebook = _default_codebook(channel.shape[3]) if codebook is None else Codebook(codebook)
+    return channel, codebook
 
 
-def sum_rate(channel: Any, analog: Any, snr_db: float = 14, *, precoder: str = "mmse", backend: str = "auto") -> Tensor:
-    """The sum-rate [...] in bit/s/Hz behind ``analog`` and the digital precoder; differentiable in both.
+_default_codebook = functools.lru_cache(maxsize=2)(Codebook.dft)
+
+
+def _one_snr(snr_db: Any, caller: str) -> float:
+    first, *others = checked_snrs(snr_db)
+    if others:
+        raise InputError(f"{caller} takes one SNR; call it once for each, or use mmhp.evaluate.")
+    return first
+
+
+def _doubt_gain(channel: Tensor, result: Result) -> None:
+    if channel.is_meta:
+        return
+    gain = float(channel[:16, 0].detach().abs().double().square().mean())
+    if 0 < gain < _LEAST_GAIN and gain * 10 ** (max(result.snr_db) / 10) < 1e-3:
+        warn(
+            f"The channel's mean gain is about {10 * math.log10(gain):.0f} dB, and snr_db assumes a gain near 1, "
+            "so these "
+            "rates mean little; scale it (mmhp.load_channels does), or add that loss to snr_db."
+        )
+
+
+def sum_rate(
+    channel: Any, analog: Any, snr_db: float = 14, *, precoder: str = "mmse", backend: str = "auto", digital: Any = None
+) -> Tensor:
+    """The sum-rate [...] in bit/s/Hz behind ``analog`` and a digital precoder; differentiable in all three.
 
     Args:
         channel: [..., subcarrier, user, antenna].
-        analog: F_RF, [..., antenna, rf_chain]. Any matrix will do: each stream is scaled to unit power.
+        analog: F_RF, [..., antenna, rf_chain]. Any matrix will do: the transmit power is set behind it.
         snr_db: one SNR.
-        precoder: "mmse" or "zf".
-        backend: "auto" or "torch".
+        precoder: the digital stage, as for :func:`evaluate`.
+        backend: "auto", "kernels" or "torch".
+        digital: F_BB [..., subcarrier, rf_chain, user], in place of that stage. On a subcarrier where
+            ‖F_RF F_BB‖² exceeds the number of users, it is scaled down to that.
     """
     channel = _complex(channel, "channel", "..., subcarrier, user, antenna")
     analog = _complex(analog, "analog", "..., antenna, rf_chain")
-    points, sizes = checked_snrs(snr_db), f"channel {tuple(channel.shape)} and analog {tuple(analog.shape)}"
-    if len(points) > 1:
-        raise InputError("sum_rate takes one SNR; call it once for each, or use mmhp.evaluate.")
-    leading = zip(channel.shape[-4::-1], analog.shape[-3::-1], strict=False)
-    if analog.shape[-2] != channel.shape[-1] or any(a != b and 1 not in (a, b) for a, b in leading):
+    given = [channel, analog] + (
+        [] if digital is None else [_complex(digital, "digital", "..., subcarrier, rf_chain, user")]
+    )
+    snr_db, sizes = _one_snr(snr_db, "sum_rate"), f"channel {tuple(channel.shape)} and analog {tuple(analog.shape)}"
+    if analog.shape[-2] != channel.shape[-1] or not _broadcast(channel.shape[:-3], analog.shape[:-2]):
         raise InputError(
             f"The shapes must be [draw, subcarrier, user, antenna] and [draw, antenna, rf_chain]; got {sizes}."
         )
-    dtype = torch.promote_types(torch.promote_types(channel.dtype, analog.dtype), torch.complex64)
-    effective = rate.effective_channel(channel.to(dtype), analog.to(dtype))
-    if effective.is_cpu and not effective.detach().sum().isfinite():
-        raise InputError("The channel or the analog precoder holds NaN or Inf; remove or repair those draws.")
-    shape, chains = effective.shape[:-3], analog.shape[-1]
-    overlap = rate.analog_overlap(analog).expand(*shape, chains, chains).reshape(-1, 1, chains, chains)
-    factors = [rate.snr_factor(points[0], channel.shape[-3])]
-    kinds = one_of("precoder", precoder, rate.PRECODERS), one_of("backend", backend, dispatch.BACKENDS)
-    return (
-        dispatch.rates(effective.reshape(-1, *effective.shape[-3:]), None, overlap, factors, *kinds)
-        .sum(-1)
-        .reshape(shape)
-    )
+    stage, backend = one_of("precoder", precoder, STAGES), one_of("backend", backend, BACKENDS)
+    dtype = functools.reduce(torch.promote_types, (part.dtype for part in given), torch.complex64)
+    device = next((part.device for part in given if not part.is_cpu), channel.device)
+    with memory.reported():
+        channel, analog, *own = (part.to(device, dtype) for part in given)
+        effective, overlap = rate.effective_channel(channel, analog), rate.analog_overlap(analog)
+        if plain("kernels", effective) and not effective.detach().sum().isfinite():
+            raise InputError("The channel or the analog precoder holds NaN or Inf; remove or repair those draws.")
+        s = rate.snr_factor(snr_db, channel.shape[-3])
+        if own:
+            return _given_rate(effective, overlap, own[0], s)
+        shape, chains = effective.shape[:-3], analog.shape[-1]
+        flat = effective.reshape(-1, *effective.shape[-3:])
+        overlap = overlap.expand(*shape, chains, chains).reshape(-1, 1, chains, chains)
+        backend = resolve(backend, len(flat) * math.prod(channel.shape[-3:]))
+        return rates(flat, None, overlap, [s], stage, backend).sum(-1).reshape(shape)
 
 
-def run_draws(
-    channels: Callable[[Draws], Tensor],
-    draws: Draws,
-    batch_size: int,
-    setup: Setup,
-    schemes: Mapping[str, Scheme],
-    snr_db: Sequence[float],
-    keep_precoders: bool = False,
-) -> Result:
-    """Evaluate checked schemes on ``draws``, asking ``channels`` for one batch after another."""
-    factors = [rate.snr_factor(snr, setup.subcarriers) for snr in snr_db]
-    scored = any(scheme.uses_snr and scheme.observes != "probes" for scheme in schemes.values())
-    parts: dict[tuple[str, str], list[Tensor]] = defaultdict(list)
-    pending = []
-    for some in draws.batches(batch_size):
-        batch = Batch(channels(some), setup, some, factors[0] if scored else None)
-        outcomes = run_batch(batch, schemes, factors, keep_precoders)
-        pending += batch.pending
-        del batch  # so that the next batch can take its memory
-        for label, outcome in outcomes.items():
-            for kind, array in outcome.arrays.items():
-                parts[kind, label].append(array)
-    settle(pending)
-    infos = {
-        label: Info(scheme.observes, scheme.hardware, setup.rf_chains, outcome.readings, outcome.transmissions)
-        for (label, scheme), outcome in zip(schemes.items(), outcomes.values(), strict=True)
-    }
-    result = Result(list(snr_db), infos)
-    for (kind, label), found in parts.items():
-        getattr(result, kind)[label] = torch.cat(found, 1)
-    result.sum_rate = {label: rates.sum(-1) for label, rates in result.user_rate.items()}
-    return result
-
-
-def check_schemes(schemes: Mapping[str, Scheme], evaluation: Evaluation) -> None:
-    for scheme in schemes.values():
-        check_scheme(scheme, evaluation.setup)
-        scheme.check_evaluation(evaluation)
-
-
-def checked_snrs(snr_db: Any) -> list[float]:
-    try:
-        points = typed.numbers(snr_db, "dB")
-    except InputError as error:
-        raise InputError(f"snr_db: {error}") from None
-    if abs(far := max(points, key=abs)) > limits.SNR_DB:
+def _given_rate(effective: Tensor, overlap: Tensor, digital: Tensor, s: float) -> Tensor:
+    subcarriers, users, chains = effective.shape[-3:]
+    if digital.shape[-3:] != (subcarriers, chains, users) or not _broadcast(effective.shape[:-3], digital.shape[:-3]):
         raise InputError(
-            f"An SNR of {far:g} dB is beyond the limit of ±{limits.SNR_DB}; give it in dB, not as a ratio."
+            f"digital must be [draw, subcarrier, rf_chain, user], here {(*effective.shape[:-2], chains, users)}; "
+            f"got {tuple(digital.shape)}."
         )
-    return points
+    wide = digital.to(torch.complex128)
+    excess = (transmit_power(wide, overlap.unsqueeze(-3)).sum(-1) / users).clamp(min=1)
+    found = rate.user_rates(effective.to(wide.dtype), wide * excess.rsqrt()[..., None, None], s)
+    return found.sum(-1).to(effective.real.dtype)
+
+
+def _broadcast(one: Sequence[int], other: Sequence[int]) -> bool:
+    return all(a == b or 1 in (a, b) for a, b in zip(one[::-1], other[::-1], strict=False))
 
 
 def _complex(given: Any, name: str, axes: str) -> Tensor:

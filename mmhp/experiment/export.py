@@ -6,11 +6,11 @@ from typing import Any
 from mmhp.base import limits
 from mmhp.base.array_files import MAT_BYTES, check_suffix, write_arrays
 from mmhp.base.errors import InputError
-from mmhp.experiment.plan import DTYPES, Plan
-from mmhp.experiment.result import stored_arrays
-from mmhp.experiment.run_folder import Run
+from mmhp.experiment.imported import CHECK, draw_check
+from mmhp.experiment.plan import Plan
+from mmhp.experiment.run import Run
+from mmhp.experiment.runner import check_inputs
 from mmhp.experiment.settings import Settings
-from mmhp.link.randomness import Draws
 
 
 def export_run(run: Run, path: Path, narrowed: dict[str, Any], overwrite: bool = False) -> Plan:
@@ -18,22 +18,21 @@ def export_run(run: Run, path: Path, narrowed: dict[str, Any], overwrite: bool =
     check_suffix(path)
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists; choose another name, or add --overwrite.")
-    plan = Plan(Settings.make(run.settings.model_dump() | {"device": "cpu"} | narrowed))
-    if len(plan.setups) > 1:
+    stored = run.record.current(run.settings)
+    settings = Settings.make(stored.as_typed() | {"device": "cpu", "baseline": None} | Settings.spelled(narrowed))
+    if len(settings.users or []) > 1:
         raise InputError(
-            f"The run sweeps {list(plan.setups)} users, and a file holds one size; add --users with one of them."
+            f"The run sweeps {settings.users} users, and a file holds one size; add --users with one of them."
         )
-    for what, fingerprint in plan.inputs.items():
-        if run.record.inputs.get(what, fingerprint) != fingerprint:
-            raise InputError(
-                f"Cannot export {run.folder}: {what} has changed since the run; restore it, or evaluate again."
-            )
-    [(users, setup)] = plan.setups.items()
-    snr_db = plan.snr_db[users]
-    channel_bytes = plan.draws * setup.subcarriers * users * setup.antennas * DTYPES[plan.settings.dtype].itemsize
-    one = plan.run(users, 0, 1, keep_precoders=True)
+    for key, values in settings.swept.items():
+        raise InputError(f"The run sweeps {key} over {values}, and a file holds one point; add --at {key}={values[0]}.")
+    plan = Plan(settings, adding=True)
+    plan.use(run.record.backend_for(stored))
+    check_inputs(plan, run.record, f"Cannot export {run.folder}", "evaluate again")
+    case, setup = plan.first, plan.first.setup
+    one = case.run(0, 1, keep_precoders=True)
     sizes = [
-        channel_bytes,
+        plan.draws * setup.subcarriers * setup.users * setup.antennas * case.dtype.itemsize,
         *(plan.draws * array.nbytes for kind in (one.analog, one.digital) for array in kind.values()),
     ]
     if 2 * sum(sizes) > limits.LOADED_BYTES or (path.suffix.lower() == ".mat" and max(sizes) > MAT_BYTES):
@@ -41,8 +40,7 @@ def export_run(run: Run, path: Path, narrowed: dict[str, Any], overwrite: bool =
             f"The export would take {sum(sizes) / 2**30:.1f} GiB, which is too much for one file; "
             "narrow it with --snr-db, --draws or --schemes."
         )
-    result = plan.run(users, 0, plan.draws, keep_precoders=True)
-    channels = plan.channels(users, Draws(plan.draws, plan.settings.seed))
-    more = {"channels": channels.numpy(), "codebook": plan.codebook.matrix.numpy()}
-    write_arrays(path, stored_arrays(result.info, result.array, snr_db, more))
+    result, channels = case.run(0, plan.draws, keep_precoders=True), case.channels(case.draws)
+    more = {"channels": channels.numpy(), "codebook": setup.codebook.matrix.numpy(), CHECK: draw_check(channels)}
+    write_arrays(path, result.variables(more))
     return plan

@@ -8,7 +8,9 @@ from typing import Any, TypeVar
 
 from torch import distributed
 
+from mmhp.base.blame import report_of
 from mmhp.base.errors import InputError
+from mmhp.base.ranks import LAUNCHED
 
 T = TypeVar("T")
 _PATIENCE = timedelta(days=7)  # a slow scheme may keep the others waiting; torchrun ends all if one dies
@@ -16,7 +18,7 @@ _PATIENCE = timedelta(days=7)  # a slow scheme may keep the others waiting; torc
 
 class Processes:
     def __init__(self) -> None:
-        launched = distributed.is_available() and {"RANK", "WORLD_SIZE", "MASTER_ADDR"} <= set(os.environ)
+        launched = distributed.is_available() and LAUNCHED.issubset(os.environ)
         self.count = int(os.environ["WORLD_SIZE"]) if launched else 1
         self.rank = int(os.environ["RANK"]) if launched else 0
         self.local_rank = int(os.environ.get("LOCAL_RANK", 0)) if launched else None
@@ -40,7 +42,9 @@ class Processes:
         own: Any
         try:
             own = work()
-        except (InputError, OSError) as error:
+        except Exception as error:
+            if not isinstance(error, InputError | OSError) and report_of(error) is None:
+                raise
             own = error
         outcomes: list[Any] = [None] * self.count
         distributed.all_gather_object(outcomes, own)

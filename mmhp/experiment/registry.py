@@ -9,15 +9,17 @@ from typing import Any
 from torch import nn
 
 from mmhp.base import plugins, typed
+from mmhp.base.blame import blamed
 from mmhp.base.defaults import PAPER_SCHEMES
-from mmhp.base.errors import InputError, unknown
+from mmhp.base.errors import InputError, canonical, unknown
 from mmhp.engine.scheme import Scheme
+from mmhp.experiment.imported import SUFFIXES, Imported
 from mmhp.experiment.spec import Spec, is_path
 from mmhp.learning.network import Network
-from mmhp.learning.scheme import Checkpointed, Learned, LearnedProbe, NetworkScheme
+from mmhp.learning.scheme import SHIPPED, Checkpointed, NetworkScheme
 from mmhp.schemes import catalogue as classical
 
-_KINDS: tuple[type[Scheme], ...] = (*classical.ALL, Learned, LearnedProbe)
+_KINDS: tuple[type[Scheme], ...] = (*classical.ALL, *SHIPPED)
 BUILT_IN = {kind.name: kind for kind in _KINDS}
 
 
@@ -48,6 +50,13 @@ def make_schemes(given: Any, **shared: Any) -> dict[str, Scheme]:
     return schemes
 
 
+def shared_options(scheme: Scheme) -> set[str]:
+    """The names under which a run's settings can reach ``scheme``."""
+    taken = set(plugins.parameters(type(scheme))) - {"probes"}
+    taken -= {"bits"} if scheme.hardware == "codebook" and isinstance(scheme, NetworkScheme) else set()
+    return taken | {"probes"} if scheme.observes == "probes" else taken
+
+
 def _make(item: Any, shared: dict[str, Any]) -> tuple[str, Scheme]:
     if isinstance(item, Network):
         item, name = NetworkScheme(item), type(item).__name__
@@ -70,23 +79,34 @@ def _make(item: Any, shared: dict[str, Any]) -> tuple[str, Scheme]:
         scheme = _build(plugins.find_class(spec.target, Scheme), options, shared, spec.target)
     elif is_path(spec.target):
         path = Path(spec.target).expanduser()
+        kind = Imported if path.suffix.lower() in SUFFIXES else Checkpointed
         scheme = _build(
-            Checkpointed, options | {"path": path / "best.safetensors" if path.is_dir() else path}, shared, spec.target
+            kind, options | {"path": path / "best.safetensors" if path.is_dir() else path}, shared, spec.target
         )
-        return spec.label or scheme.label, scheme
+        own = "".join(f"({key}={value})" for key, value in spec.options if canonical(key) == "precoder")
+        return spec.label or scheme.label + own, scheme
     else:
         raise unknown(
             "scheme",
             spec.target,
             BUILT_IN,
-            "`mmhp schemes` lists them; your own is module:Class or a checkpoint's path",
+            "`mmhp schemes` lists them; your own is module:Class, a checkpoint, or a .mat or .npz file of beams",
         )
+    scheme.given_options = spec.brackets
     return spec.label or scheme.label + spec.brackets, scheme
 
 
 def _build(kind: type[Scheme], options: dict[str, Any], shared: dict[str, Any], label: str) -> Scheme:
     taken = plugins.parameters(kind)
-    scheme = plugins.build(kind, {key: value for key, value in shared.items() if key in taken} | options, label)
+    # Every scheme has the option precoder. A constructor that names it keeps it for itself.
+    stage = next((key for key in options if canonical(key) == "precoder" and "precoder" not in taken), None)
+    given = {key: value for key, value in shared.items() if key in taken} | {
+        k: v for k, v in options.items() if k != stage
+    }
+    with blamed(label):
+        scheme = plugins.build(kind, given, label)
+    if stage is not None:
+        scheme.digital_stage = str(options[stage])
     if "probes" in shared and "probes" not in taken and scheme.observes == "probes":
         scheme.probes = shared["probes"]
     return scheme

@@ -8,15 +8,17 @@ from pathlib import Path
 from mmhp.base import atomic, folder
 from mmhp.base.defaults import PAPER_SCHEMES
 from mmhp.base.settings_file import Count, Index, Model
-from mmhp.base.statistics import Estimate
+from mmhp.base.statistics import Estimate, gain
 from mmhp.experiment import api, summary
 from mmhp.experiment.plan import Plan
-from mmhp.experiment.run_folder import Run
+from mmhp.experiment.run import Run
+from mmhp.experiment.runner import Report, run_sweep
 from mmhp.experiment.settings import Settings
-from mmhp.experiment.sweep import Report, run_sweep
 from mmhp.experiment.timing import best_times
-from mmhp.link.channel import PRESETS, GeometricChannel
+from mmhp.link.channel import GeometricChannel
 
+PRESETS = ("paper", "paper-figures")
+SAME_STAGE = "somp(precoder=mmse)"
 SNR_DB = 14.0
 USERS = [4, 8, 12, 16, 20, 24]
 # From arXiv:1901.01424: hungarian's gains in per cent at 14 dB, and running times in ms for each of USERS.
@@ -67,7 +69,7 @@ def reproduce(
     found = Reproduction(out, {preset: {} for preset in PRESETS}, {}, {})
     with atomic.locked(out):
         if folder.claim(out, MARKER, _OWNED, resume, overwrite):
-            folder.require_same(Request.make(Request.read(out / MARKER)), request, (), out)
+            folder.require_same(Request.make(Request.read(out / MARKER)).values(), request.values(), (), out)
         atomic.write_text(out / MARKER, request.to_yaml())
         for (preset, name), plan in plans.items():
             run = run_sweep(
@@ -82,17 +84,22 @@ def reproduce(
         for preset, runs in found.runs.items():
             result = runs["users"].result(GeometricChannel.users)
             found.gains[preset] = {rival: result.gain("hungarian", over=rival)[0] for rival in PUBLISHED_GAINS}
-        found.times = _running_times(min(request.draws, _TIMED_DRAWS), functools.partial(progress, "running times"))
+            beams = Plan(Settings.make({**dict(request), "preset": preset, "snr_db": SNR_DB, "schemes": [SAME_STAGE]}))
+            rates = beams.first.run(0, request.draws).sum_rate[SAME_STAGE][0]
+            found.gains[preset][SAME_STAGE] = gain(result.sum_rate["hungarian"][0], rates)
+        found.times = _running_times(
+            min(request.draws, _TIMED_DRAWS), plan.backend, functools.partial(progress, "running times")
+        )
         _write_tables(found)
     return found
 
 
-def _running_times(draws: int, progress: Callable[[int, int], None]) -> dict[str, list[float]]:
+def _running_times(draws: int, backend: str, progress: Callable[[int, int], None]) -> dict[str, list[float]]:
     times: dict[str, list[float]] = {name: [] for name in PAPER_SCHEMES}
     for done, users in enumerate(USERS, 1):
         channel = GeometricChannel(users=users).draw(draws)
         for name, seconds in best_times(
-            {name: functools.partial(api.evaluate, channel, name, SNR_DB) for name in times}, 2
+            {name: functools.partial(api.evaluate, channel, name, SNR_DB, backend=backend) for name in times}, 2
         ).items():
             times[name].append(1000 * seconds / draws)
         progress(done, len(USERS))
@@ -102,7 +109,7 @@ def _running_times(draws: int, progress: Callable[[int, int], None]) -> dict[str
 def _write_tables(found: Reproduction) -> None:
     tables = {
         "summary": [
-            {"preset": preset, "sweep": name, **vars(row)}
+            {"preset": preset, "sweep": name, **row.columns()}
             for preset, runs in found.runs.items()
             for name, run in runs.items()
             for row in run.summary
@@ -111,12 +118,12 @@ def _write_tables(found: Reproduction) -> None:
             {
                 "preset": preset,
                 "over": rival,
-                "gain_pct": gain.value,
-                "gain_ci95": gain.ci95,
-                "published_pct": PUBLISHED_GAINS[rival],
+                "gain_pct": own.value,
+                "gain_ci95": own.ci95,
+                "published_pct": PUBLISHED_GAINS.get(rival),
             }
             for preset, gains in found.gains.items()
-            for rival, gain in gains.items()
+            for rival, own in gains.items()
         ],
         "running_time": [
             {"scheme": name, "users": users, "ms_per_draw": own, "published_ms_on_other_hardware": published}

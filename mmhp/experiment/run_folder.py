@@ -1,39 +1,46 @@
-"""A run's folder on disk: its record, the parts of an unfinished run, and the results of a finished one."""
+"""A run's folder on disk: its record, the parts of an unfinished run, and the names of its files."""
 
-import os
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pydantic
-import torch
 
-from mmhp.base.array_files import identifiers
+from mmhp.base import defaults
 from mmhp.base.atomic import write_text
 from mmhp.base.errors import InputError
 from mmhp.experiment import summary
-from mmhp.experiment.result import FORMAT_VERSION, KINDS, Result
+from mmhp.experiment.result import FORMAT_VERSION
 from mmhp.experiment.settings import Settings
+from mmhp.experiment.spec import Spec
 
 SETTINGS = "settings.yaml"
 RECORD = "run.json"
 SUMMARY = "summary.csv"
 PARTS = "parts"
-OWNED = (SETTINGS, SUMMARY, PARTS, "results_u*.npz", "results_u*.mat", "figures", "tensorboard")
+ADDING = "adding"
+OWNED = (SETTINGS, SUMMARY, PARTS, ADDING, "results_u*.npz", "results_u*.mat", "figures", "tensorboard")
+
+# The options that give today's schemes the results which they had in a folder of format version 1.
+_VERSION_1_OPTIONS = {
+    "interference-aware": ("rule", "rate"),
+    **dict.fromkeys(("probe-subsampled", "probe-matched", "probe-hierarchical"), ("likelihood", "fixed")),
+}
 
 
 class Record(pydantic.BaseModel):
-    """``run.json``. ``part_draws`` and ``schemes`` are by number of users."""
+    """``run.json``. ``part_draws`` and ``schemes`` are by the key of a point, which starts with its users."""
 
     format_version: int = FORMAT_VERSION
     finished: bool = False
     versions: dict[str, str]
     inputs: dict[str, str]
     notes: list[str]
-    part_draws: dict[int, int]
-    schemes: dict[int, dict[str, summary.Info]] = {}
+    backend: str | None = None
+    part_draws: dict[str, int]
+    schemes: dict[str, dict[str, summary.Info]] = {}
 
     def write(self, folder: Path) -> None:
         write_text(folder / RECORD, self.model_dump_json(indent=2) + "\n")
@@ -42,32 +49,75 @@ class Record(pydantic.BaseModel):
     def read(cls, folder: Path) -> "Record":
         try:
             raw = pydantic.TypeAdapter(dict).validate_json((folder / RECORD).read_bytes())
-            if raw.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+            if raw.get("format_version", FORMAT_VERSION) not in range(1, FORMAT_VERSION + 1):
                 raise InputError(
-                    f"{folder} has format version {raw['format_version']}, and this mmhp reads {FORMAT_VERSION}; "
+                    f"{folder} has format version {raw['format_version']}, and this mmhp reads up to {FORMAT_VERSION}; "
                     "upgrade mmhp."
                 )
             return cls.model_validate(raw)
+        except NotADirectoryError:
+            raise InputError(
+                f"{folder} is a file, not a run's folder; mmhp.load_result opens a saved result."
+            ) from None
         except FileNotFoundError:
             raise InputError(f"{folder} is not a run of `mmhp evaluate`: it has no {RECORD}; check the path.") from None
         except pydantic.ValidationError:
             raise InputError(f"{folder / RECORD} is damaged; run its {SETTINGS} again into another folder.") from None
 
+    def backend_for(self, settings: Settings) -> str:
+        """Version 1 took the kernels at any size."""
+        return self.backend or ("torch" if settings.backend == "torch" else "kernels")
 
-def results_path(folder: Path, users: int, suffix: str = ".npz") -> Path:
-    return folder / f"results_u{users}{suffix}"
+    def current(self, settings: Settings) -> Settings:
+        """``settings`` of this run, as they must read today to give its results."""
+        if self.format_version > 1:
+            return settings
+        specs = [_as_in_version_1(Spec.parse(text)) for text in settings.schemes or []]
+        # Version 1 wrote its default precoder out, and had no scheme with another.
+        precoder = defaults.PRECODER if settings.precoder == defaults.PRECODER else settings.precoder
+        return settings.model_copy(update={"schemes": list(map(str, specs)) or None, "precoder": precoder})
+
+    def infos(self, key: str, settings: Settings) -> dict[str, summary.Info]:
+        """Those of one point, with what version 1 did not record taken from its ``settings``."""
+        found = dict(self.schemes[key])
+        for (label, info), text in zip(self.schemes[key].items(), settings.schemes or [], strict=False):
+            if not info.method:
+                spec = Spec.parse(text)
+                own = spec.target == "somp"
+                found[label] = replace(
+                    info,
+                    method=spec.target + spec.brackets,
+                    precoder="own" if own else str(settings.precoder),
+                    advantage="the exact channel, not the pilots" if own and settings.pilots else "",
+                )
+        return found
+
+
+def _as_in_version_1(spec: Spec) -> Spec:
+    option = _VERSION_1_OPTIONS.get(spec.target)
+    if option is None or option[0] in dict(spec.options):
+        return spec
+    return Spec(spec.label or spec.target + spec.brackets, spec.target, (*spec.options, option))
+
+
+def stored_settings(folder: Path) -> Settings:
+    return Settings.make(Settings.read(folder / SETTINGS), str(folder / SETTINGS))
+
+
+def results_path(folder: Path, key: str, suffix: str = ".npz") -> Path:
+    return folder / f"results_u{key}{suffix}"
 
 
 @dataclass(frozen=True)
 class Part:
-    """Draws ``start`` to ``start + count`` at one number of users: the unit in which work is shared and saved."""
+    """Draws ``start`` to ``start + count`` at one point: the unit in which work is shared and saved."""
 
-    users: int
+    key: str
     start: int
     count: int
 
     def path(self, folder: Path) -> Path:
-        return folder / PARTS / f"u{self.users}_{self.start:09d}.npz"
+        return folder / PARTS / f"u{self.key}_{self.start:09d}.npz"
 
     def is_saved(self, folder: Path) -> bool:
         try:
@@ -78,8 +128,8 @@ class Part:
 
 
 def parts_of(record: Record, draws: int) -> Iterator[Part]:
-    for users, size in record.part_draws.items():
-        yield from (Part(users, start, min(size, draws - start)) for start in range(0, draws, size))
+    for key, size in record.part_draws.items():
+        yield from (Part(key, start, min(size, draws - start)) for start in range(0, draws, size))
 
 
 def joined(folder: Path, parts: list[Part], name: str) -> np.ndarray | None:
@@ -96,47 +146,6 @@ def joined(folder: Path, parts: list[Part], name: str) -> np.ndarray | None:
     return whole
 
 
-class Run:
-    """A run folder, from :func:`load_run`.
-
-    Attributes:
-        folder: where it lies.
-        settings: everything that it was run with.
-        summary: the rows of ``summary.csv``.
-        notes: what was evaluated, in sentences.
-        users: the numbers of users that it swept.
-    """
-
-    def __init__(self, folder: Path, record: Record) -> None:
-        self.folder, self.record = folder, record
-        self.settings = Settings.make(Settings.read(folder / SETTINGS), str(folder / SETTINGS))
-        self.summary = summary.read_rows(folder / SUMMARY)
-        self.notes, self.users = record.notes, list(record.schemes)
-
-    def result(self, users: int | None = None) -> Result:
-        """The per-draw results, as :func:`mmhp.evaluate` returns them. A sweep over users needs ``users``."""
-        users = self.users[0] if users is None and len(self.users) == 1 else users
-        if users is None or users not in self.users:
-            raise InputError(f"{self.folder} has results for {self.users} users; pass one of them as users=.")
-        result = Result(np.asarray(self.array(users, "snr_db")).tolist(), self.record.schemes[users])
-        for kind in KINDS:
-            for label in result.info:
-                if (found := self.array(users, kind, label)) is not None:
-                    getattr(result, kind)[label] = torch.from_numpy(
-                        found.astype(np.int64) if found.dtype.kind == "i" else found
-                    )
-        return result
-
-    def array(self, users: int, kind: str, label: str | None = None) -> np.ndarray | None:
-        name = kind if label is None else f"{kind}_{identifiers(self.record.schemes[users])[label]}"
-        with np.load(results_path(self.folder, users)) as archive:
-            return archive.get(name)
-
-
-def load_run(folder: str | os.PathLike[str]) -> Run:
-    """Open the folder of a finished ``mmhp evaluate``."""
-    path = Path(folder).expanduser()
-    record = Record.read(path)
-    if not record.finished:
-        raise InputError(f"The run in {path} is not finished; finish it with `mmhp evaluate --resume --out {path}`.")
-    return Run(path, record)
+def has_no_result(folder: Path) -> bool:
+    """Whether the run in ``folder`` stopped before it saved anything."""
+    return not any(next(folder.glob(pattern), None) for pattern in (f"{PARTS}/*.npz", SUMMARY, "results_u*"))

@@ -43,8 +43,7 @@ class Spec:
         if self.target in _built_in():
             return self
         if plugins.is_reference(self.target):
-            place, _, member = self.target.rpartition(":")
-            return Spec(self.label, f"{move(place)}:{member}", self.options) if place.endswith(".py") else self
+            return Spec(self.label, plugins.moved(self.target, move), self.options)
         return Spec(self.label, move(self.target), self.options) if is_path(self.target) else self
 
 

@@ -4,30 +4,53 @@ import csv
 import io
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mmhp.base import statistics
+from mmhp.base.errors import unknown
 
 Arrays = Callable[[str, str], np.ndarray | None]  # (kind, label) → [snr, draw, ...], if the scheme has it
+Point = dict[str, int | float]  # the values of the swept settings
 
 
 @dataclass(frozen=True)
 class Info:
-    """What a scheme declared, the RF chains that it had, and the measurements that it used."""
+    """The terms on which a scheme ran. Results of format version 1 lack those that have defaults.
+
+    Attributes:
+        readings: power readings taken by each user.
+        transmissions: beams sent for each draw.
+        method: its name and options, whatever its label.
+        precoder: its digital stage.
+        advantage: what it knew that the run's noise keeps from other schemes.
+        hardware_detail: its phase bits and delays.
+        circuit_w: what its parts draw.
+        transmit_w: the transmit power, where no link budget sets it.
+        payload_share: of the coherence time, what is left once its beams are sent.
+    """
 
     observes: str
     hardware: str
     rf_chains: int
     readings: int | None
     transmissions: int | None
+    method: str = ""
+    precoder: str = ""
+    noisy_sweep: bool = False
+    advantage: str = ""
+    hardware_detail: str = ""
+    circuit_w: float | None = None
+    transmit_w: float | None = None
+    payload_share: float | None = None
 
 
 @dataclass(frozen=True)
 class Row:
-    """A line of ``summary.csv``; the docs on run folders explain each column."""
+    """A line of ``summary.csv``; the docs on run folders explain each column. Swept settings are attributes too."""
 
     scheme: str
     observes: str
@@ -46,6 +69,20 @@ class Row:
     readings: int | None
     transmissions: int | None
     tx_power_dbm: float | None
+    energy_efficiency: float | None = None
+    net_sum_rate: float | None = None
+    method: str = ""
+    precoder: str = ""
+    noisy_sweep: bool = False
+    advantage: str = ""
+    hardware_detail: str = ""
+    swept: Point = field(default_factory=dict, hash=False)
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return vars(self)["swept"][name]
+        except KeyError:
+            raise AttributeError(f"This row has no column {name!r}.") from None
 
     @property
     def rate(self) -> statistics.Estimate:
@@ -55,48 +92,70 @@ class Row:
     def gain(self) -> statistics.Estimate:
         return statistics.Estimate(self.gain_pct, self.gain_ci95)
 
+    def columns(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "swept"} | self.swept
 
-def reference_of(labels: Iterable[str]) -> str:
-    """The scheme over which gains are given."""
-    labels = list(labels)
-    return "hungarian" if "hungarian" in labels else labels[0]
+
+def reference_of(infos: Mapping[str, Info | Row], baseline: str | None = None) -> str:
+    """The label of the scheme over which gains are given: ``baseline``, or hungarian, or the first.
+
+    A label that is asked for wins; then a scheme of that name without options; then one with options.
+    """
+    wanted = baseline or "hungarian"
+    found = [wanted] * (wanted in infos) + [label for label, info in infos.items() if info.method == wanted]
+    found += [label for label, info in infos.items() if info.method.startswith(f"{wanted}(")]
+    if baseline is not None and not found:
+        raise unknown("baseline", baseline, infos)
+    return found[0] if found else next(iter(infos))
 
 
 def summarize(
-    infos: Mapping[str, Info], arrays: Arrays, snr_db: Sequence[float], tx_power_dbm: Sequence[float] | None = None
+    infos: Mapping[str, Info],
+    arrays: Arrays,
+    users: int,
+    snr_db: Sequence[float],
+    tx_power_dbm: Sequence[float] | None = None,
+    baseline: str | None = None,
+    swept: Point | None = None,
 ) -> list[Row]:
-    """The rows of one number of users. One scheme's arrays are held at a time."""
-    reference, rows = reference_of(infos), []
+    """The rows of one point of a sweep, at every SNR. One scheme's arrays are held at a time."""
+    reference, rows = reference_of(infos, baseline), []
     base = arrays("sum_rate", reference)
     for label, info in infos.items():
         totals, rates, beams = (arrays(kind, label) for kind in ("sum_rate", "user_rate", "beams"))
-        assert base is not None and totals is not None and rates is not None
-        for point, snr in enumerate(snr_db):
-            repeated = None if beams is None else (np.diff(np.sort(beams[point]), axis=-1) == 0).any(-1)
-            draws, users = rates[point].shape
-            squares = np.einsum("du,du->d", rates[point], rates[point], dtype=np.float64)
-            jain = np.divide(
-                totals[point].astype(np.float64) ** 2, users * squares, out=np.ones(draws), where=squares > 0
-            )
-            rate, gain = statistics.mean(totals[point]), statistics.gain(totals[point], base[point])
+        assert base is not None and totals is not None
+        for at, snr in enumerate(snr_db):
+            repeated = None if beams is None else (np.diff(np.sort(beams[at]), axis=-1) == 0).any(-1)
+            rate, gain = statistics.mean(totals[at]), statistics.gain(totals[at], base[at])
+            power = None if tx_power_dbm is None else tx_power_dbm[at]
+            sent = info.transmit_w if power is None else 10 ** (power / 10 - 3)
+            watts = None if info.circuit_w is None or sent is None else info.circuit_w + sent
             row = Row(
                 scheme=label,
                 users=users,
                 snr_db=snr,
-                draws=draws,
+                draws=totals.shape[1],
                 sum_rate=rate.value,
                 ci95=rate.ci95,
                 gain_pct=gain.value,
                 gain_ci95=gain.ci95,
                 gain_over=reference,
                 conflict_pct=None if repeated is None else 100 * float(repeated.mean()),
-                fairness=float(jain.mean()),
-                tx_power_dbm=None if tx_power_dbm is None else tx_power_dbm[point],
-                **asdict(info),
+                fairness=math.nan if rates is None else _jain(rates[at], totals[at]),
+                tx_power_dbm=power,
+                energy_efficiency=rate.value / watts if watts else None,
+                net_sum_rate=None if info.payload_share is None else rate.value * info.payload_share,
+                swept=swept or {},
+                **{key: value for key, value in vars(info).items() if key in _TYPES},
             )
             rows.append(row)
         del rates, beams  # before the next scheme's are loaded
     return rows
+
+
+def _jain(rates: np.ndarray, totals: np.ndarray) -> float:
+    squares = np.einsum("du,du->d", rates, rates, dtype=np.float64) * rates.shape[1]
+    return float(np.divide(totals.astype(np.float64) ** 2, squares, out=np.ones(len(rates)), where=squares > 0).mean())
 
 
 def to_csv(rows: Iterable[Mapping[str, object]]) -> str:
@@ -109,19 +168,28 @@ def to_csv(rows: Iterable[Mapping[str, object]]) -> str:
 
 
 def rows_to_csv(rows: Iterable[Row]) -> str:
-    return to_csv(map(asdict, rows))
+    return to_csv(row.columns() for row in rows)
 
 
-def read_rows(path: Path) -> list[Row]:
-    def value(kind: object, cell: str) -> object:
-        if kind is str:
-            return cell.removeprefix("'")
+_TYPES = {item.name: item.type for item in fields(Row) if item.name != "swept"}
+
+
+def read_rows(path: Path, swept: Iterable[str] = ()) -> list[Row]:
+    def value(kind: object, cell: str) -> Any:
+        if kind in (str, bool):
+            return cell.removeprefix("'") if kind is str else cell == "True"
         if not cell:
             return math.nan if kind is float else None
-        return int(cell) if kind in (int, int | None) else float(cell)
+        return int(cell) if kind in (int, int | None) or (kind is None and cell.isdigit()) else float(cell)
 
     with path.open(encoding="utf-8-sig", newline="") as file:
-        return [Row(*(value(field.type, line[field.name]) for field in fields(Row))) for line in csv.DictReader(file)]  # type: ignore[arg-type]
+        return [
+            Row(
+                **{key: value(kind, line[key]) for key, kind in _TYPES.items() if key in line},
+                swept={key: value(None, line[key]) for key in swept},
+            )
+            for line in csv.DictReader(file)
+        ]
 
 
 def _cell(value: object) -> object:

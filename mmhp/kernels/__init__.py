@@ -1,4 +1,4 @@
-"""Fused CPU versions of the hot steps, for work that needs no gradient.
+"""Fused CPU versions of the hot steps.
 
-:mod:`mmhp.kernels.dispatch` is the way in. The other modules import Numba, and load only when a kernel runs.
+:mod:`mmhp.kernels.dispatch` and :mod:`mmhp.kernels.rates` are the ways in. Numba loads only when a kernel runs.
 """

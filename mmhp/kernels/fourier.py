@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mmhp.kernels.jit import kernel, prange
+from mmhp.kernels.jit import kernel, prange, threaded
 from mmhp.kernels.lanes import (
     LANES,
     SPLIT_ORDER,
@@ -109,7 +109,7 @@ def _draw(channel: Any, table: Any, order: Any, s: float, out: Any, scores: Any)
     finish(product, total, len(channel), scores)
 
 
-@kernel(parallel=True)
+@threaded
 def beamspace(channel: Any, table: Any, order: Any, s: float, out: Any, scores: Any) -> None:
     """Fill ``out`` [draw, subcarrier, user·2·codeword] from ``channel`` [draw, subcarrier, user, 2·antenna].
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mmhp.kernels.jit import kernel, prange
+from mmhp.kernels.jit import kernel, prange, threaded
 
 
 @kernel()
@@ -84,7 +84,7 @@ def _assign_draw(scores: Any, candidates: Any, beams: Any) -> None:
             beams[left[i]] = second[i]
 
 
-@kernel(parallel=True)
+@threaded
 def assign(scores: Any, candidates: Any, beams: Any) -> None:
     """Fill ``beams`` [draw, user] from finite ``scores`` [draw, user, codeword] and ``candidates`` [user]."""
     for draw in prange(len(scores)):

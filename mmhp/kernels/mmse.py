@@ -1,12 +1,9 @@
-"""The fused MMSE kernels: LANES subcarriers (or draws) at a time, in double precision.
+"""The fused MMSE kernels: the rates, their gradient, and the fully digital precoder.
 
-With A = H_e H_eᴴ and B = (sA + I)⁻¹, the precoder before normalisation is H_eᴴB, and the received matrix
+With A = H_e H_eᴴ and B = (sA + I)⁻¹, the precoder before normalisation is Yᴴ with Y = B H_e, and the received matrix
 is AB = (I − B)/s. On orthonormal beams the precoder's squared column norms are diag(B − B²)/s, so one
 inverse gives every rate. That difference cancels for weak users and near a singular A; the kernel
-bounds its error, and forms the precoder's columns outright where the bound is too large or the beams
-overlap.
-
-Matrices are row-major runs of lane values: entry (i, j) of a matrix of n columns is row i·n + j.
+bounds its error, and forms Y outright where the bound is too large or the beams overlap.
 """
 
 import math
@@ -14,83 +11,26 @@ from typing import Any
 
 import numpy as np
 
-from mmhp.kernels.jit import kernel, prange
-from mmhp.kernels.lanes import (
-    LANES,
-    add_inner,
-    add_product,
-    buffer,
-    conj,
-    inverse_root,
-    load,
-    scale,
-    splat,
-    store,
-    sub_inner,
+from mmhp.kernels.jit import kernel, prange, threaded
+from mmhp.kernels.lanes import LANES, add_inner, buffer, conj, load, scale, splat, store
+from mmhp.kernels.matrices import (
+    add_rates,
+    adjoint_times,
+    gather,
+    gram,
+    inner,
+    invert,
+    leakage,
+    load_overlap,
+    reciprocals,
+    row_products,
 )
 
 _EPSILON = 2.0**-52
 
 
 @kernel()
-def _gather(source: Any, columns: Any, first: int, count: int, out: Any) -> None:
-    """Load H_e of the items from ``first`` on, numbered by (draw, set, subcarrier). Column −1 is zero."""
-    _, subcarriers, users, _ = source.shape
-    _, sets, chains = columns.shape
-    for lane in range(LANES):
-        item, k = divmod(first + min(lane, count - 1), subcarriers)
-        draw, choice = divmod(item, sets)
-        for user in range(users):
-            for chain in range(chains):
-                column = columns[np.uintp(draw), np.uintp(choice), np.uintp(chain)]
-                value = source[np.uintp(draw), np.uintp(k), np.uintp(user), np.uintp(max(column, 0))]
-                row = np.uintp(user * chains + chain)
-                out[row, 0, lane] = value.real if column >= 0 else 0.0
-                out[row, 1, lane] = value.imag if column >= 0 else 0.0
-
-
-@kernel()
-def _gram(h: Any, users: int, chains: int, a: Any) -> None:
-    for i in range(users):
-        for j in range(i + 1):
-            total = splat(0.0)
-            for c in range(chains):
-                total = add_inner(total, load(h, i * chains + c), load(h, j * chains + c))
-            store(a, j * users + i, conj(total))
-            store(a, i * users + j, total)
-
-
-@kernel()
-def _invert(a: Any, s: float, n: int, b: Any, upper: Any) -> None:
-    """B = (sA + I)⁻¹. The Cholesky factor L is built in ``b``, and L⁻ᴴ in ``upper``."""
-    for j in range(n):
-        pivot = scale(load(a, j * n + j), splat(s)) + splat(1.0)
-        for k in range(j):
-            pivot = sub_inner(pivot, load(b, j * n + k), load(b, j * n + k))
-        reciprocal = inverse_root(pivot)
-        store(upper, j * n + j, reciprocal)
-        for i in range(j + 1, n):
-            total = scale(load(a, i * n + j), splat(s))
-            for k in range(j):
-                total = sub_inner(total, load(b, i * n + k), load(b, j * n + k))
-            store(b, i * n + j, scale(total, reciprocal))
-    for i in range(n):
-        for j in range(i):
-            total = splat(0.0)
-            for k in range(j, i):
-                total = sub_inner(total, load(upper, j * n + k), load(b, i * n + k))
-            store(upper, j * n + i, scale(total, load(upper, i * n + i)))
-    for i in range(n):
-        for j in range(i + 1):
-            total = splat(0.0)
-            for k in range(i, n):
-                total = add_inner(total, load(upper, i * n + k), load(upper, j * n + k))
-            store(b, j * n + i, conj(total))
-            store(b, i * n + j, total)
-
-
-@kernel()
-def _identity_norms(a: Any, b: Any, s: float, users: int, tolerance: float, own: Any, norms: Any) -> bool:
+def identity_norms(a: Any, b: Any, s: float, users: int, tolerance: float, own: Any, norms: Any) -> bool:
     """Fill ``own`` with diag(AB) and ``norms`` with diag(B − B²)/s; return whether the norms are accurate."""
     trace = splat(0.0)
     for u in range(users):
@@ -107,157 +47,66 @@ def _identity_norms(a: Any, b: Any, s: float, users: int, tolerance: float, own:
         store(own, u, gain)
         store(norms, u, leak)
         for lane in range(LANES):
-            diagonal, off = b[u * users + u, 0, lane], norms[u, 0, lane]
+            diagonal, off = b[np.uintp(u * users + u), 0, lane], norms[u, 0, lane]
             # 1 − B_uu = s(AB)_uu, and each side is the accurate one where the other cancels.
             rest = 1 - diagonal if diagonal < 0.5 else s * own[u, 0, lane]
-            own[u, 0, lane] = rest / s
+            own[u, 0, lane] = rest * (1 / s)
             norm = diagonal * rest - off
-            norms[u, 0, lane] = norm / s
-            error = _EPSILON * s * own[users, 0, lane] * (diagonal * diagonal + off)
+            norms[u, 0, lane] = norm * (1 / s)
+            error = _EPSILON * s * own[np.uintp(users), 0, lane] * (diagonal * diagonal + off)
             accurate &= error <= tolerance * norm
     return accurate
 
 
 @kernel()
-def _direct_norms(h: Any, b: Any, overlap: Any, linked: Any, users: int, w: Any, own: Any, norms: Any) -> None:
-    """Form each column w = H_eᴴb; fill ``norms`` with wᴴGw and ``own`` with h_u·w."""
-    chains = len(linked)
-    for u in range(users):
-        gain = splat(0.0)
-        for c in range(chains):
-            total = splat(0.0)
-            for j in range(users):
-                total = add_inner(total, load(b, j * users + u), load(h, j * chains + c))
-            store(w, c, total)
-            gain = add_product(gain, load(h, u * chains + c), total)
-        norm = splat(0.0)
-        for c in range(chains):
-            total = splat(0.0)
-            for other in range(chains):
-                if linked[c, other]:
-                    total = add_product(total, load(overlap, c * chains + other), load(w, other))
-            norm = add_inner(norm, total, load(w, c))
-        store(own, u, gain)
-        store(norms, u, norm)
+def direct_norms(h: Any, b: Any, overlap: Any, plain: bool, users: int, y: Any, z: Any, own: Any, norms: Any) -> None:
+    """Form Y = BᴴH, and Z = YG unless G is ``plain``; fill ``norms`` with diag(Y G Yᴴ) and ``own`` with diag(H Yᴴ)."""
+    chains = len(h) // users
+    adjoint_times(b, h, users, chains, users, y)
+    row_products(h, y, users, chains, own)
+    if not plain:
+        inner(y, overlap, users, chains, chains, z)
+    row_products(y if plain else z, y, users, chains, norms)
 
 
 @kernel()
-def _load_overlap(overlaps: Any, first: int, count: int, subcarriers: int, out: Any, linked: Any) -> bool:
-    """Load G = F_RFᴴF_RF, mark its nonzero entries, and return whether it is the identity in every lane."""
-    chains = len(linked)
-    identity = True
-    linked[:] = False
-    for lane in range(LANES):
-        matrix = overlaps[(first + min(lane, count - 1)) // subcarriers]
-        for i in range(chains):
-            for j in range(chains):
-                value = matrix[i, j]
-                out[np.uintp(i * chains + j), 0, lane] = value.real
-                out[np.uintp(i * chains + j), 1, lane] = value.imag
-                linked[i, j] |= value != 0
-                identity &= value == (i == j)
-    return identity
-
-
-@kernel()
-def _direct_plain_norms(h: Any, b: Any, users: int, chains: int, own: Any, norms: Any) -> None:
-    """:func:`_direct_norms` for G = I, which needs no chains × chains matrix."""
-    for u in range(users):
-        gain, norm = splat(0.0), splat(0.0)
-        for c in range(chains):
-            total = splat(0.0)
-            for j in range(users):
-                total = add_inner(total, load(b, j * users + u), load(h, j * chains + c))
-            gain = add_product(gain, load(h, u * chains + c), total)
-            norm = add_inner(norm, total, total)
-        store(own, u, gain)
-        store(norms, u, norm)
-
-
-@kernel()
-def _write_sinr(b: Any, s: float, users: int, own: Any, norms: Any, count: int, out: Any) -> None:
-    """Write the SINRs to ``out`` [lane, user]. ``norms`` is left holding the reciprocal norms."""
-    for u in range(users):
-        for lane in range(LANES):
-            norm = norms[u, 0, lane]
-            norms[u, 0, lane] = 1 / norm if norm != 0 else 0.0
-    for u in range(users):
-        leak = splat(0.0)
-        for j in range(users):
-            if j != u:
-                entry = load(b, u * users + j)
-                leak = add_inner(leak, scale(entry, load(norms, j)), entry)
-        store(norms, users, leak)
-        for lane in range(count):
-            gain = own[u, 0, lane]
-            out[lane, u] = s * gain * gain * norms[u, 0, lane] / (norms[users, 0, lane] / s + 1)
-
-
-@kernel()
-def _write_mixing(b: Any, users: int, norms: Any, count: int, out: Any) -> None:
-    """Write X = B diag(norms)^½ to ``out`` [lane, user, user], ``norms`` being reciprocal by now."""
-    for lane in range(count):
-        for j in range(users):
-            weight = math.sqrt(norms[j, 0, lane])
-            for i in range(users):
-                row = np.uintp(i * users + j)
-                out[lane, i, j] = complex(weight * b[row, 0, lane], weight * b[row, 1, lane])
-
-
-@kernel()
-def _run(
-    source: Any,
-    columns: Any,
-    overlaps: Any,
-    factors: Any,
-    tolerance: float,
-    begin: int,
-    end: int,
-    rates: Any,
-    mixing: Any,
+def _rates(
+    source: Any, columns: Any, overlaps: Any, factors: Any, tolerance: float, begin: int, end: int, rates: Any
 ) -> None:
     """Work through the (draw, set) pairs from ``begin`` to ``end``."""
     _, subcarriers, users, _ = source.shape
     chains = columns.shape[2]
     width = chains if len(overlaps) else 0
-    h, w, overlap = buffer(users * chains), buffer(width), buffer(width * width)
+    h, y, z, overlap = buffer(users * chains), buffer(users * chains), buffer(users * width), buffer(width * width)
     a, b, upper = buffer(users * users), buffer(users * users), buffer(users * users)
-    own, norms = buffer(users + 1), buffer(users + 1)
-    linked = np.zeros((width, width), np.bool_)
-    sinr = np.empty((LANES, users))
-    product = np.zeros((len(factors), users))  # Π(1 + SINR) − 1 so far: one logarithm serves many subcarriers
+    own, norms, sinr = buffer(users + 1), buffer(users), buffer(users)
+    product = np.zeros((len(factors), users))
     plain, loaded = True, -1
     for first in range(begin * subcarriers, end * subcarriers, LANES):
         count = min(LANES, end * subcarriers - first)
-        _gather(source, columns, first, count, h)
-        _gram(h, users, chains, a)
+        gather(source, columns, first, count, h)
+        gram(h, users, chains, np.bool_(False), a)
         pair, last = first // subcarriers, (first + count - 1) // subcarriers
         if width and not loaded == pair == last:
-            plain = _load_overlap(overlaps, first, count, subcarriers, overlap, linked)
+            plain = load_overlap(overlaps, first, count, subcarriers, overlap)
             loaded = pair if pair == last else -1
         for point in range(len(factors)):
             s = factors[point]
-            _invert(a, s, users, b, upper)
-            if not plain:
-                _direct_norms(h, b, overlap, linked, users, w, own, norms)
-            elif not _identity_norms(a, b, s, users, tolerance, own, norms):
-                _direct_plain_norms(h, b, users, chains, own, norms)
-            _write_sinr(b, s, users, own, norms, count, sinr)
-            if len(mixing):
-                _write_mixing(b, users, norms, count, mixing[first:])
-            for lane in range(count):
-                item, k = divmod(first + lane, subcarriers)
-                for u in range(users):
-                    total = product[point, u] + sinr[lane, u] + product[point, u] * sinr[lane, u]
-                    if k == subcarriers - 1 or total > 1e150:
-                        rates[point, item, u] += math.log1p(total) / (subcarriers * math.log(2))
-                        total = 0.0
-                    product[point, u] = total
+            invert(a, s, 1.0, users, b, upper)
+            if not (plain and identity_norms(a, b, s, users, tolerance, own, norms)):
+                direct_norms(h, b, overlap, plain, users, y, z, own, norms)
+            reciprocals(norms, users)
+            for u in range(users):
+                store(sinr, u, leakage(b, norms, u, users))
+                for lane in range(LANES):
+                    gain = s * own[u, 0, lane]
+                    sinr[u, 0, lane] = gain * gain * norms[u, 0, lane] / (sinr[u, 0, lane] + s)
+            add_rates(sinr, first, count, subcarriers, product[point], rates[point])
 
 
-@kernel(parallel=True)
+@threaded
 def mmse_rates(
-    source: Any, columns: Any, overlaps: Any, factors: Any, tolerance: float, workers: int, rates: Any, mixing: Any
+    source: Any, columns: Any, overlaps: Any, factors: Any, tolerance: float, workers: int, rates: Any
 ) -> None:
     """Add the users' rates behind the MMSE precoder to ``rates`` [snr, draw·set, user].
 
@@ -269,9 +118,137 @@ def mmse_rates(
         tolerance: the relative error allowed in the precoder's norms.
         workers: the number of threads.
         rates: the output, zero on entry.
-        mixing: empty, or [draw·set·subcarrier, user, user] to receive X, the precoder being H_eᴴX.
     """
     pairs = columns.shape[0] * columns.shape[1]
     for worker in prange(workers):
         begin, end = np.intp(worker) * pairs // workers, (np.intp(worker) + 1) * pairs // workers
-        _run(source, columns, overlaps, factors, tolerance, begin, end, rates, mixing)
+        _rates(source, columns, overlaps, factors, tolerance, begin, end, rates)
+
+
+@kernel()
+def _gradients(
+    source: Any,
+    columns: Any,
+    overlaps: Any,
+    s: float,
+    weights: Any,
+    begin: int,
+    end: int,
+    by_source: Any,
+    by_overlap: Any,
+) -> None:
+    """With R = AB, n = diag(Y G Yᴴ) and P_ui = |R_ui|²/n_i, let Q = ∂L/∂P and ν = ∂L/∂n.
+
+    Then V = diag(ν) Y G and C = H Vᴴ − Q∘R/(s n) give the gradients 2B(V − s(C + Cᴴ)Y) in H, and Yᴴ diag(ν) Y in G.
+    """
+    _, subcarriers, users, chains = source.shape
+    width = chains if len(overlaps) else 0
+    h, y, z, v = buffer(users * chains), buffer(users * chains), buffer(users * chains), buffer(users * chains)
+    a, b, upper, c = buffer(users * users), buffer(users * users), buffer(users * users), buffer(users * users)
+    own, norms, mine, theirs, nu = buffer(users), buffer(users), buffer(users), buffer(users), buffer(users)
+    overlap, total = buffer(width * width), buffer(width * width)
+    loaded = -1
+    for first in range(begin * subcarriers, end * subcarriers, LANES):
+        count = min(LANES, end * subcarriers - first)
+        gather(source, columns, first, count, h)
+        gram(h, users, chains, np.bool_(False), a)
+        draw, last = first // subcarriers, (first + count - 1) // subcarriers
+        if width and not loaded == draw == last:
+            load_overlap(overlaps, first, count, subcarriers, overlap)
+            loaded = draw if draw == last else -1
+        invert(a, s, 1.0, users, b, upper)
+        direct_norms(h, b, overlap, width == 0, users, y, z, own, norms)
+        reciprocals(norms, users)
+        for u in range(users):  # Q is ``mine`` on its diagonal, and ``theirs`` along the rest of each row
+            store(theirs, u, leakage(b, norms, u, users))
+            for lane in range(LANES):
+                weight = weights[(first + min(lane, count - 1)) // subcarriers, u] / (subcarriers * math.log(2))
+                signal, rest = own[u, 0, lane] ** 2 * norms[u, 0, lane], (theirs[u, 0, lane] / s + 1) / s
+                mine[u, 0, lane] = weight / (signal + rest)
+                theirs[u, 0, lane] = -weight * signal / (rest * (signal + rest))
+        for i in range(users):  # ``a`` becomes Q∘R/n
+            slope = splat(0.0)
+            for u in range(users):
+                entry = scale(load(own, u), splat(1.0)) if u == i else scale(load(b, u * users + i), splat(-1 / s))
+                weighted = scale(scale(entry, load(mine if u == i else theirs, u)), load(norms, i))
+                store(a, u * users + i, weighted)
+                slope = add_inner(slope, weighted, entry)
+            store(nu, i, scale(scale(slope, load(norms, i)), splat(-1.0)))
+            for k in range(i * chains, (i + 1) * chains):
+                store(v, k, scale(load(z if width else y, k), load(nu, i)))
+        inner(h, v, users, users, chains, c)
+        for i in range(users):
+            for j in range(i + 1):
+                low, high = i * users + j, j * users + i
+                both = load(a, low) + conj(load(a, high)) - scale(load(c, low) + conj(load(c, high)), splat(s))
+                store(c, low, both)
+                store(c, high, conj(both))
+        adjoint_times(c, y, users, chains, users, z)
+        for k in range(users * chains):
+            store(v, k, load(v, k) + load(z, k))
+        adjoint_times(b, v, users, chains, users, z)
+        for lane in range(count):
+            out = by_source[first + lane]
+            for k in range(users * chains):
+                out[k] = complex(2 * z[k, 0, lane], 2 * z[k, 1, lane])
+        if width:
+            for i in range(users):
+                for k in range(i * chains, (i + 1) * chains):
+                    store(v, k, scale(load(y, k), load(nu, i)))
+            adjoint_times(y, v, chains, chains, users, total)
+            for lane in range(count):
+                summed = by_overlap[(first + lane) // subcarriers]
+                for k in range(width * width):
+                    summed[k] += complex(total[k, 0, lane], total[k, 1, lane])
+
+
+@threaded
+def mmse_gradients(
+    source: Any, columns: Any, overlaps: Any, s: float, weights: Any, workers: int, by_source: Any, by_overlap: Any
+) -> None:
+    """The gradient of L = Σ ``weights`` [draw, user] · rates, for one set of all columns.
+
+    It fills ``by_source`` [draw·subcarrier, user·rf_chain], and adds to ``by_overlap`` [draw, rf_chain²].
+    """
+    for worker in prange(workers):
+        begin, end = np.intp(worker) * len(source) // workers, (np.intp(worker) + 1) * len(source) // workers
+        _gradients(source, columns, overlaps, s, weights, begin, end, by_source, by_overlap)
+
+
+@kernel()
+def _mixing(
+    source: Any, columns: Any, grams: Any, fresh: bool, s: float, tolerance: float, begin: int, end: int, out: Any
+) -> None:
+    draws, subcarriers, users, antennas = source.shape
+    h, y, b, upper = buffer(users * antennas), buffer(users * antennas), buffer(users * users), buffer(users * users)
+    own, norms = buffer(users + 1), buffer(users)
+    for group in range(begin, end):
+        first, a = group * LANES, grams[group]
+        count = min(LANES, draws * subcarriers - first)
+        if fresh:
+            gather(source, columns, first, count, h)
+            gram(h, users, antennas, np.bool_(False), a)
+        invert(a, s, 1.0, users, b, upper)
+        if not identity_norms(a, b, s, users, tolerance, own, norms):
+            gather(source, columns, first, count, h)
+            direct_norms(h, b, y, np.bool_(True), users, y, y, own, norms)
+        reciprocals(norms, users)
+        for lane in range(count):
+            for j in range(users):
+                weight = math.sqrt(norms[j, 0, lane])
+                for i in range(users):
+                    row = np.uintp(i * users + j)
+                    out[np.uintp(first + lane), row] = complex(weight * b[row, 0, lane], weight * b[row, 1, lane])
+
+
+@threaded
+def mmse_mixing(
+    source: Any, columns: Any, grams: Any, fresh: bool, s: float, tolerance: float, workers: int, out: Any
+) -> None:
+    """Fill ``out`` [draw·subcarrier, user²] with X, the fully digital MMSE precoder being HᴴX.
+
+    ``grams`` [group of lanes, user², 2, LANES] keeps H Hᴴ for other SNRs, and is filled if ``fresh``.
+    """
+    for worker in prange(workers):
+        begin, end = np.intp(worker) * len(grams) // workers, (np.intp(worker) + 1) * len(grams) // workers
+        _mixing(source, columns, grams, fresh, s, tolerance, begin, end, out)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mmhp.kernels.jit import kernel, prange
+from mmhp.kernels.jit import kernel, prange, threaded
 
 _MANTISSA = 2**52 - 1
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of √½
@@ -61,7 +61,7 @@ def _score_draw(beamspace: Any, s: float, out: Any) -> None:
     finish(product, total, len(beamspace), out)
 
 
-@kernel(parallel=True)
+@threaded
 def scores(beamspace: Any, s: float, out: Any) -> None:
     """``out`` [draw, entry] = mean_k log₂(1 + s|z|²) of ``beamspace`` [draw, subcarrier, 2·entry]."""
     for draw in prange(len(out)):
@@ -78,7 +78,7 @@ def _mean_power(beamspace: Any, out: Any) -> None:
         out[n] /= len(beamspace)
 
 
-@kernel(parallel=True)
+@threaded
 def mean_powers(beamspace: Any, out: Any) -> None:
     """``out`` [draw, entry], zero on entry, = mean_k |z|² of ``beamspace`` [draw, subcarrier, 2·entry]."""
     for draw in prange(len(out)):
@@ -115,7 +115,7 @@ def _energy(beamspace: Any, mixing: Any, out: Any) -> None:
                 out[n] += real[n] * real[n] + imag[n] * imag[n]
 
 
-@kernel(parallel=True)
+@threaded
 def precoder_energy(beamspace: Any, mixing: Any, out: Any) -> None:
     """``out`` [draw, codeword], zero on entry, = Σ_k ‖z_n[k]ᴴ X[k]‖².
 

@@ -1,7 +1,6 @@
 """What happens around training: checkpoints, TensorBoard and progress."""
 
 import math
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +11,15 @@ from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
 from mmhp.base.atomic import UNFINISHED
+from mmhp.base.progress import Progress
+from mmhp.engine.constraints import checked
 from mmhp.engine.observation import observe
+from mmhp.engine.terms import Terms, terms_of
 from mmhp.learning import checkpoint
 from mmhp.learning.module import Selector
+from mmhp.learning.recipe import BEST
 
-BEST = "best.safetensors"
 LAST = "last.ckpt"
-Progress = Callable[[int, int, str], None]  # steps done, steps in all, a remark
 
 
 class Keeper(Checkpoint):
@@ -82,7 +83,7 @@ class Monitor(Callback):
         self._writers["network"].add_histogram("validation/gain_pct_by_draw", gains, step)
         self._writers["network"].add_figure("validation/scores_and_beams", _picture(module), step, close=False)
         for name, writer in self._writers.items():
-            for key in ("sum_rate", "gain_pct"):
+            for key in ("sum_rate", "gain_pct") if name != "network" else ():  # the module logs its own
                 writer.add_scalar(f"validation/{key}", results[name][key], step)
             writer.flush()
         self._remark = f"{results['network']['gain_pct']:+.2f}% over hungarian"
@@ -101,20 +102,34 @@ def _brief(value: Any) -> Any:
 
 @torch.no_grad()
 def _picture(module: Selector) -> Figure:
-    """The network's scores on the first validation draw, with its beams and those of ``hungarian``."""
+    """The network's scores or its beams' patterns on the first validation draw, with the beams of ``hungarian``."""
     sample, network = module.channels.validation[0], module.network
     sample.channel = sample.channel[:1].to(module.device)
     batch = module.channels.batch(sample)
-    scores = network(observe(network.observes, batch, sample.s, network.probes))[0].float().numpy(force=True)
-    chosen = network.select(observe(network.observes, batch, sample.s, network.probes))
-    reference = module.references["hungarian"].select(observe("sweep", batch, sample.s, 0))
+    terms = terms_of(module.scheme, batch.setup)
+    chosen = checked(network.select(observe(terms, batch, sample.s)), module.scheme, terms.hardware, batch)
+    reference = module.references["hungarian"].select(observe(Terms("sweep"), batch, sample.s))
     assert isinstance(reference, torch.Tensor)
+    shown, label = network(observe(terms, batch, sample.s)), "Network's score"
+    if chosen.analog is not None:
+        shown, label = batch.setup.codebook.project(chosen.analog.mH).abs(), "Amplitude of the chain's beam"
+    elif not isinstance(shown, torch.Tensor):
+        shown, label = batch.exact.scores(sample.s), "Interference-free rate"
     figure = Figure(figsize=(9, 3.4), layout="constrained")
     axes = figure.subplots()
-    figure.colorbar(axes.imshow(scores, aspect="auto", cmap="Greys", interpolation="nearest"), label="Network's score")
-    users = range(len(scores))
-    axes.scatter(reference[0].tolist(), users, 90, "none", marker="o", edgecolors="#0072B2", label="hungarian")
-    axes.scatter(chosen[0].tolist(), users, 30, "#D55E00", marker="x", label="network")
+    image = axes.imshow(shown[0].float().numpy(force=True), aspect="auto", cmap="Greys", interpolation="nearest")
+    figure.colorbar(image, label=label)
+    axes.scatter(
+        reference[0].tolist(),
+        range(reference.shape[1]),
+        90,
+        "none",
+        marker="o",
+        edgecolors="#0072B2",
+        label="hungarian",
+    )
+    if chosen.beams is not None:
+        axes.scatter(chosen.beams[0].tolist(), range(chosen.beams.shape[1]), 30, "#D55E00", marker="x", label="network")
     axes.set(xlabel="Codeword", ylabel="User")
     axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     figure.legend(loc="outside upper center", ncols=2, frameon=False)

@@ -15,10 +15,17 @@ from mmhp.base.atomic import replacing, write_text
 from mmhp.base.errors import InputError, canonical, one_of
 from mmhp.learning.network import Network
 from mmhp.learning.probe_network import ProbeNetwork
+from mmhp.learning.probe_steering_network import ProbeSteeringNetwork
 from mmhp.learning.swap_network import SwapNetwork
+from mmhp.learning.sweep_network import SweepNetwork
 
 FORMAT_VERSION = 1
-NETWORKS: dict[str, type[Network]] = {"swap": SwapNetwork, "probe": ProbeNetwork}
+NETWORKS: dict[str, type[Network]] = {
+    "swap": SwapNetwork,
+    "probe": ProbeNetwork,
+    "sweep": SweepNetwork,
+    "probe-steering": ProbeSteeringNetwork,
+}
 
 
 class TrainingRange(pydantic.BaseModel):

@@ -5,8 +5,9 @@ so no two epochs, workers or ranks share a draw, and a resumed run goes on where
 """
 
 import functools
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import lightning
@@ -14,12 +15,14 @@ import torch
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset, Sampler
 
+from mmhp.base import defaults, memory
 from mmhp.channels.source import ChannelFile
 from mmhp.engine.batch import Batch
 from mmhp.engine.setup import Setup
+from mmhp.kernels.backend import worth_kernels
 from mmhp.learning.recipe import Recipe
+from mmhp.link.band import Band
 from mmhp.link.channel import GeometricChannel
-from mmhp.link.codebook import Codebook
 from mmhp.link.randomness import Draws
 from mmhp.link.rate import snr_factor
 
@@ -36,31 +39,37 @@ class Sample:
     snr_db: float
     start: int
     stream: str
+    noisy_sweep: bool = False
 
     @property
     def s(self) -> float:
         return snr_factor(self.snr_db, self.channel.shape[1])
 
 
+def _open(recipe: Recipe) -> ChannelFile:
+    return recipe.open_channels(
+        **{key: values[0] for key in ("antennas", "subcarriers") if (values := getattr(recipe, key))}
+    )
+
+
 class Samples(Dataset[Sample]):
     """The batches of one stream. A file gives each stream its own split."""
 
-    def __init__(self, recipe: Recipe, stream: str) -> None:
+    def __init__(self, recipe: Recipe, stream: str, whole: ChannelFile | None = None) -> None:
         self.recipe, self.stream = recipe, stream
         self.file: ChannelFile | None = None
         self.draws = recipe.validation_draws if stream == "validation" else recipe.test_draws
-        self.users = recipe.users or [GeometricChannel.users]
-        self.antennas = recipe.antennas or [GeometricChannel.antennas]
-        self.subcarriers = recipe.subcarriers or [GeometricChannel.subcarriers]
+        self.users = recipe.users or [defaults.USERS]
+        self.antennas = recipe.antennas or [math.prod(recipe.panel or [defaults.ANTENNAS])]
+        self.subcarriers = recipe.subcarriers or [defaults.SUBCARRIERS]
         if recipe.channels is not None:
-            narrowed = {key: values[0] for key in ("antennas", "subcarriers") if (values := getattr(recipe, key))}
-            self.file = recipe.open_channels(split=_SPLITS[stream], **narrowed)
-            self.antennas, self.subcarriers = [self.file.antennas], [self.file.subcarriers]
-            self.draws = min(self.draws, self.file.draws or self.draws)
-            self.users = recipe.users or [
-                min(GeometricChannel.users, self.antennas[0]) if self.file.pool else self.file.users
-            ]
-            self.file.check(1, max(self.users) if stream == "training" else self.users[0])
+            self.file = file = (whole or _open(recipe)).share(_SPLITS[stream])
+            self.antennas, self.subcarriers = [file.antennas], [file.subcarriers]
+            self.draws = min(self.draws, file.draws or self.draws)
+            # A small pool gives two thirds of its users to a draw, so that its draws still differ.
+            most = max(1, 2 * file.users // 3) if file.pool else file.users
+            wanted = recipe.users or [min(defaults.USERS, file.antennas) if file.pool else file.users]
+            self.users = [min(count if count <= file.users else most, file.antennas) for count in wanted]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker that is not forked opens the file for itself."""
@@ -80,18 +89,26 @@ class Samples(Dataset[Sample]):
             return values[int(next(chances) * len(values)) if training else 0]
 
         snr_db, users = pick(recipe.snr_db) if training else recipe.validation_snr_db, pick(self.users)
+        kinds = recipe.noisy_sweep or [False]
+        noisy = kinds[int(Draws(1, recipe.seed, index, "training").uniform("noisy", 1) * len(kinds)) if training else 0]
         if self.file is not None:
             channel = self.file.draw(count, recipe.seed, users=users, start=start, stream=self.stream)
-            return Sample(channel, snr_db, start, self.stream)
+            return Sample(channel, snr_db, start, self.stream, noisy)
         sizes = {"users": users, "antennas": pick(self.antennas), "subcarriers": pick(self.subcarriers)}
+        array = {
+            "array": recipe.panel,
+            "element_order": recipe.order,
+            "carrier_hz": recipe.carrier_hz,
+            "bandwidth_hz": recipe.bandwidth_hz,
+        }
         model = GeometricChannel.preset(
-            pick(recipe.preset or ["paper"]), paths=pick(recipe.paths or [GeometricChannel.paths]), **sizes
+            pick(recipe.preset or ["paper"]), paths=pick(recipe.paths or [GeometricChannel.paths]), **sizes, **array
         )
         channel = model.draw(count, recipe.seed, start=start, stream=self.stream)
         if spread := pick(recipe.gain_spread_db or [0.0]):
             gain_db = spread * (Draws(count, recipe.seed, start, self.stream).uniform("spread", users) - 0.5)
             channel *= (10 ** (gain_db / 20)).float()[:, None, :, None]
-        return Sample(channel, snr_db, start, self.stream)
+        return Sample(channel, snr_db, start, self.stream, noisy)
 
 
 class _NextEpoch(Sampler[int]):
@@ -109,17 +126,31 @@ class _NextEpoch(Sampler[int]):
 
 
 class ChannelData(lightning.LightningDataModule):
-    def __init__(self, recipe: Recipe) -> None:
+    """Fresh channels for every step, as a ``recipe`` (a name, a file or a dict) and further ``settings`` say."""
+
+    def __init__(self, recipe: Recipe | str | dict[str, Any] | None = None, **settings: Any) -> None:
         super().__init__()
-        self.recipe = recipe
-        self.training, self.validation, self.test = (Samples(recipe, stream) for stream in _SPLITS)
-        self.codebook = functools.cache(recipe.make_codebook)
+        # The data do not depend on the network, so any will do where none is named.
+        self.recipe = recipe if isinstance(recipe, Recipe) else Recipe.load(recipe or {"network": "sweep"}, settings)
+        whole = None if self.recipe.channels is None else _open(self.recipe)
+        self.training, self.validation, self.test = (Samples(self.recipe, stream, whole) for stream in _SPLITS)
+        self.codebook = functools.cache(self.recipe.make_codebook)
+        self.band = Band.of(self.recipe.carrier_hz, self.recipe.carrier_hz and self.recipe.bandwidth_hz)
+        if self.band is not None and whole is not None:
+            self.band = replace(
+                self.band, order=self.recipe.subcarrier_order or "ascending", spanned=whole.band_subcarriers
+            )
+        setups = self.setups()
+        largest = max(setup.values for setup in setups)
+        memory.check_batch(self.recipe.batch_size, largest * torch.complex64.itemsize)
+        # The recipe alone decides, so that a resumed training takes the same path.
+        self.backend = "kernels" if worth_kernels(largest * self.recipe.batch_size * self.recipe.steps) else "torch"
 
     def setups(self) -> list[Setup]:
-        """Every set-up that training can meet; the first is the validation's."""
+        """Every set-up that training can meet."""
         sizes = self.training
         return [
-            Setup(subcarriers, users, antennas, users, self.codebook(antennas))
+            self._setup(subcarriers, users, antennas)
             for antennas in dict.fromkeys(sizes.antennas)
             for users in dict.fromkeys(sizes.users)
             for subcarriers in dict.fromkeys(sizes.subcarriers)
@@ -127,9 +158,12 @@ class ChannelData(lightning.LightningDataModule):
 
     def batch(self, sample: Sample) -> Batch:
         draws, subcarriers, users, antennas = sample.channel.shape
-        codebook: Codebook = self.codebook(antennas)
-        source = Draws(draws, self.recipe.seed, sample.start, sample.stream)
-        return Batch(sample.channel, Setup(subcarriers, users, antennas, users, codebook), source, sample.s)
+        setup = self._setup(subcarriers, users, antennas, backend=self.backend, noisy_sweep=sample.noisy_sweep)
+        return Batch(sample.channel, setup, Draws(draws, self.recipe.seed, sample.start, sample.stream), sample.s)
+
+    def _setup(self, subcarriers: int, users: int, antennas: int, **more: Any) -> Setup:
+        precoder = self.recipe.precoder or defaults.PRECODER
+        return Setup(subcarriers, users, antennas, users, self.codebook(antennas), precoder, band=self.band, **more)
 
     def train_dataloader(self) -> DataLoader[Sample]:
         sampler = _NextEpoch(self.recipe, self.trainer)
@@ -139,4 +173,4 @@ class ChannelData(lightning.LightningDataModule):
         return DataLoader(self.validation, batch_size=None)
 
     def transfer_batch_to_device(self, batch: Sample, device: torch.device, dataloader_idx: int) -> Sample:
-        return Sample(batch.channel.to(device, non_blocking=True), batch.snr_db, batch.start, batch.stream)
+        return replace(batch, channel=batch.channel.to(device, non_blocking=True))

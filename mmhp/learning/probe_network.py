@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -19,6 +20,15 @@ from mmhp.schemes import probe_design
 _PHASE_SPEED = 30.0
 _CONTEXT_SPEED = 20.0  # likewise for the second stage, which learns late, when the rate is small
 _CEILING = 1e4  # readings this far above the noise are scaled down: the noise no longer matters
+
+
+class Belief(NamedTuple):
+    """What a user's readings say. Each is [draw, user, ...]."""
+
+    log_chances: Tensor  # of each codeword being its best
+    level: Tensor  # its mean reading over the noise
+    shares: Tensor  # its readings over their mean
+    hidden: Tensor
 
 
 class _GatedBlock(nn.Module):
@@ -66,7 +76,11 @@ class ProbeNetwork(Network):
         return torch.complex(phases.cos(), phases.sin()) / math.sqrt(len(phases))
 
     def forward(self, seen: Probing) -> Tensor:
-        belief, level = self._believe(seen)
+        return self.weigh(seen, self.believe(seen))
+
+    def weigh(self, seen: Probing, found: Belief) -> Tensor:
+        """Scores [draw, user, codeword]."""
+        belief, level = found.log_chances, found.level
         strength = torch.log1p(seen.antennas * (level - 1).clamp(min=0.05)) / 5
         chance, claim = belief.exp(), (belief / 2).exp() * strength
         wanted, taken = (part.sum(1, keepdim=True) - part for part in (claim, chance))
@@ -78,10 +92,9 @@ class ProbeNetwork(Network):
 
     def supervised_loss(self, seen: Probing, truth: FullChannel) -> Tensor:
         """Trains the probes and the beliefs. The second stage learns from the rate loss alone."""
-        return score_cross_entropy(self._believe(seen)[0], truth)
+        return score_cross_entropy(self.believe(seen).log_chances, truth)
 
-    def _believe(self, seen: Probing) -> tuple[Tensor, Tensor]:
-        """Log-probabilities [draw, user, codeword], and each user's mean reading over the noise."""
+    def believe(self, seen: Probing) -> Belief:
         beams, dtype = self.beams(), self.phases.dtype
         readings = (seen.measure(beams) * seen.s).clamp(min=1e-6)
         level = readings.mean(-1, keepdim=True)
@@ -91,8 +104,9 @@ class ProbeNetwork(Network):
         match = (shares / self.probes).sqrt() @ _templates(beams, seen.codebook).to(dtype)
         match = 30 * (match - match.detach().amax(-1, keepdim=True))
         hidden = self.embed(features) + self.embed_match(8 * (self.match_weights[0] * match).softmax(-1))
-        logits = self.head(self.blocks(hidden)) + self.match_weights[1] * match.unflatten(-1, (-1, 2)).logsumexp(-1)
-        return logits.log_softmax(-1).clamp(min=-60), level
+        hidden = self.blocks(hidden)
+        logits = self.head(hidden) + self.match_weights[1] * match.unflatten(-1, (-1, 2)).logsumexp(-1)
+        return Belief(logits.log_softmax(-1).clamp(min=-60), level, shares, hidden)
 
 
 def _templates(beams: Tensor, codebook: Codebook) -> Tensor:

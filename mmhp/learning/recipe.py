@@ -1,56 +1,90 @@
 """A training recipe: the network, the loss, the channels and the schedule."""
 
+import inspect
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import pydantic
 
-from mmhp.base import limits, plugins, typed
-from mmhp.base.errors import InputError, one_of, unknown
-from mmhp.base.settings_file import Count, Counts, Decibel, Decibels, Index, Number, beside, choice, names
+from mmhp.base import defaults, limits, plugins, typed
+from mmhp.base.errors import InputError, one_of, unknown, whole
+from mmhp.base.settings_file import Count, Counts, Decibel, Decibels, Flag, Index, Number, beside, choice, names
 from mmhp.base.shipped import shipped_folder
-from mmhp.channels.options import ChannelOptions
-from mmhp.learning.checkpoint import NETWORKS
-from mmhp.link.channel import PRESETS
+from mmhp.channels.options import READING, ChannelOptions
 
 LOSSES = ("supervised", "rate")
+BEST = "best.safetensors"
 _GENERATED = ("preset", "paths", "gain_spread_db")
 
 
-def _network(name: str) -> str:
-    return name if plugins.is_reference(name) else one_of("network", typed.plain(name), NETWORKS)
+def _network(given: Any) -> str:
+    from mmhp.learning.checkpoint import NETWORKS  # on first use, so that --help needs no torch
+
+    if inspect.isclass(given):
+        return f"{given.__module__}:{given.__name__}"
+    if not isinstance(given, str):
+        raise InputError("give a name or a class; to train an object that you built, use mmhp.Selector.")
+    return given if plugins.is_reference(given) else one_of("network", typed.plain(given), NETWORKS)
 
 
 def _options(given: Any) -> Any:
     return {str(key): typed.literal(value) for key, value in given.items()} if isinstance(given, dict) else given
 
 
+def _listed(given: Any) -> Any:
+    return [given] if isinstance(given, bool) else names(given)
+
+
+def _shipped(name: str) -> Path:
+    return shipped_folder("checkpoints") / f"{name}.safetensors"
+
+
+def checkpoint_path(name: str) -> Path:
+    """A checkpoint, from its file, its training's folder or the name under which it is shipped."""
+    path = _shipped(name) if _shipped(name).is_file() and not Path(name).is_absolute() else Path(name).expanduser()
+    return path / BEST if path.is_dir() else path
+
+
 class Recipe(ChannelOptions):
     """Each batch takes one value at random from each list. Validation takes the first of each."""
 
-    network: Annotated[str, pydantic.AfterValidator(_network)]
+    ALIASES: ClassVar[dict[str, str]] = {"from": "start_from"}
+
+    network: Annotated[str, pydantic.BeforeValidator(_network)]
     options: Annotated[dict[str, Any], pydantic.BeforeValidator(_options)] = pydantic.Field(default_factory=dict)
-    loss: Annotated[str, choice("loss", LOSSES)] = "supervised"
-    seed: Index = 0
-    steps: Count = 1000
+    start_from: str | None = None
+    from_share: Annotated[Number, pydantic.Field(ge=0)] | None = None  # of the learning rate, for those first weights
+    loss: Annotated[str, choice("loss", LOSSES), Flag("supervised or rate.", "NAME", otherwise="the recipe's")] = (
+        "supervised"
+    )
+    seed: Annotated[Index, Flag("Of weights and draws.", otherwise="the recipe's")] = 0
+    steps: Annotated[Count, Flag("Of the optimiser.", otherwise="the recipe's")] = 1000
     rate_steps: Index = 0  # the last so many steps take the rate loss, whatever ``loss`` says
     batch_size: Count = 16
-    learning_rate: Annotated[Number, pydantic.Field(gt=0)] = 3e-3
-    processes: Count = 1
+    learning_rate: Annotated[Number, pydantic.Field(gt=0), Flag("At its peak.", "X", otherwise="the recipe's")] = 3e-3
+    processes: Annotated[Count, Flag("DDP processes.", panel="Run")] = 1
     workers: Index = 0
 
-    snr_db: Decibels = pydantic.Field(default_factory=lambda: [14.0])
-    users: Counts | None = None
+    snr_db: Annotated[Decibels, Flag("To train at.", "LIST", otherwise="the recipe's")] = pydantic.Field(
+        default_factory=lambda: [14.0]
+    )
+    users: Annotated[Counts | None, Flag("To train with.", "LIST", otherwise="the recipe's")] = None
     antennas: Counts | None = None
     subcarriers: Counts | None = None
-    preset: Annotated[list[Annotated[str, choice("preset", PRESETS)]], pydantic.BeforeValidator(names)] | None = None
+    preset: (
+        Annotated[list[Annotated[str, choice("preset", "mmhp.link.channel:PRESETS")]], pydantic.BeforeValidator(names)]
+        | None
+    ) = None
     paths: Counts | None = None
     gain_spread_db: Decibels | None = None
+    noisy_sweep: Annotated[list[bool], pydantic.BeforeValidator(_listed), pydantic.Field(min_length=1)] | None = None
+    precoder: Annotated[str, choice("precoder", "mmhp.link.stages:STAGES")] | None = None
+    subcarrier_order: Annotated[str, choice("subcarrier order", "mmhp.link.band:SUBCARRIER_ORDERS")] | None = None
 
     validate_every: Count = 250
     validation_draws: Count = 512
     validation_snr_db: Decibel = 14.0
-    test_draws: Count = 2000
+    test_draws: Count = defaults.DRAWS
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -62,27 +96,54 @@ class Recipe(ChannelOptions):
                 raise InputError("With a channel file, antennas and subcarriers take one value each.")
         if max(abs(snr) for snr in [*self.snr_db, self.validation_snr_db]) > limits.SNR_DB:
             raise InputError(f"An SNR lies beyond ±{limits.SNR_DB} dB; give it in dB, not as a ratio.")
+        for key in ("steps", "validation_draws", "test_draws"):
+            whole(key, getattr(self, key), most=limits.TRAINING_STEPS)
         return self
 
     @classmethod
-    def load(cls, name: str, changes: dict[str, Any]) -> Self:
-        """The recipe in the file ``name``, or the shipped one of that name, with ``changes``."""
-        path = Path(name).expanduser()
-        if not path.is_file():
-            shipped = {item.stem: item for item in sorted(shipped_folder("train").glob("*.yaml"))}
-            try:
-                path = shipped[one_of("recipe", name, shipped)]
-            except InputError:
-                raise unknown("recipe", name, shipped, f"Give a YAML file, or one of {', '.join(shipped)}") from None
-        given = cls.read(path)
-        network = given.get("network")
-        if isinstance(network, str) and plugins.is_reference(network):
-            place, _, member = network.rpartition(":")
-            given["network"] = f"{beside(path, place) if place.endswith('.py') else place}:{member}"
+    def read(cls, path: Path) -> dict[str, Any]:
+        given = super().read(path)
+        if isinstance(given.get("network"), str):
+            given["network"] = plugins.moved(given["network"], lambda name: beside(path, name))
+        if isinstance(start := given.get("start_from"), str) and not _shipped(start).is_file():
+            given["start_from"] = beside(path, start)
+        return given
+
+    @classmethod
+    def load(cls, name: str | dict[str, Any], changes: dict[str, Any]) -> Self:
+        """The recipe in the file ``name``, the shipped one of that name, or that of a dict, with ``changes``."""
+        path = None if isinstance(name, dict) else _recipe_path(name)
+        given, changes = cls.read(path) if path else cls.spelled(name), cls.spelled(changes)  # type: ignore[arg-type]
+        replaced: tuple[str, ...] = ("antennas",) if "array" in changes else ()
         if "channels" in changes:  # the file replaces what the recipe says of its channels
-            given = {
-                key: value
-                for key, value in given.items()
-                if key not in (*_GENERATED, "antennas", "subcarriers", "layout", "axes", "variable")
-            }
-        return cls.make(given | changes, str(path))
+            replaced = (*_GENERATED, "antennas", "subcarriers", "layout", "axes", "variable")
+            replaced += READING if "channels" in given else ()
+        if {"array", "oversampling", "codebook"} & changes.keys() and _shipped(str(given.get("start_from"))).is_file():
+            replaced += ("start_from",)  # shipped weights are for another array
+        return cls.make({key: value for key, value in given.items() if key not in replaced} | changes, str(path or ""))
+
+    def anchored(self) -> Self:
+        """Also the network's file, or the module in the working folder that it names, and the first weights."""
+
+        def absolute(name: str) -> str:
+            return str(Path(name).expanduser().resolve())
+
+        module, _, member = self.network.rpartition(":")
+        local = module.isidentifier() and Path(f"{module}.py").is_file()
+        start = self.start_from
+        paths = {
+            "network": plugins.moved(f"{module}.py:{member}" if local else self.network, absolute),
+            "start_from": start if start is None or _shipped(start) == checkpoint_path(start) else absolute(start),
+        }
+        return super().anchored().model_copy(update=paths)
+
+
+def _recipe_path(name: str) -> Path:
+    path = Path(name).expanduser()
+    if path.is_file():
+        return path
+    shipped = {item.stem: item for item in sorted(shipped_folder("train").glob("*.yaml"))}
+    try:
+        return shipped[one_of("recipe", name, shipped)]
+    except InputError:
+        raise unknown("recipe", name, shipped, f"Give a YAML file, or one of {', '.join(shipped)}") from None

@@ -1,16 +1,20 @@
 """A network as a scheme."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from mmhp.base import defaults
 from mmhp.base.errors import InputError, warn
 from mmhp.base.shipped import shipped_folder
 from mmhp.channels.source import ChannelFile
+from mmhp.engine.hardware import Hardware, PhaseShifters, hardware_of
 from mmhp.engine.scheme import Evaluation, Scheme
+from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
 from mmhp.learning import checkpoint
 from mmhp.learning.network import Network
@@ -21,7 +25,7 @@ class NetworkScheme(Scheme):
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self.observes, self.probes = network.observes, network.probes
+        self.observes, self.probes, self.hardware = network.observes, network.probes, network.hardware
 
     def check(self, setup: Setup) -> None:
         super().check(setup)
@@ -30,7 +34,7 @@ class NetworkScheme(Scheme):
         except InputError as error:
             raise InputError(f"Scheme '{self.label}' does not fit: {error}") from None
 
-    def select(self, seen: Any) -> Tensor:
+    def select(self, seen: Any) -> Tensor | Selection:
         with torch.no_grad():
             return self.network.to(seen.device).select(seen)
 
@@ -38,8 +42,12 @@ class NetworkScheme(Scheme):
 class Checkpointed(NetworkScheme):
     """The network in the checkpoint ``path``, held to what its card says."""
 
-    def __init__(self, path: Path, network: str | None = None, probes: int | None = None) -> None:
+    def __init__(
+        self, path: Path, network: str | None = None, probes: int | None = None, bits: int | None = None
+    ) -> None:
         module, self.card = checkpoint.load(path, network)
+        if bits is not None and isinstance(hardware := hardware_of(module.hardware, path.stem), PhaseShifters):
+            module.hardware = replace(hardware, bits=bits)
         super().__init__(module)
         self.path = path
         self.name = self.name or (path.resolve().parent.name if path.stem == "best" else path.stem)
@@ -79,6 +87,11 @@ class Checkpointed(NetworkScheme):
             low, high = getattr(self.card.training_range, key)
             if stray := [value for value in values if not (low <= value <= high or math.isclose(value, low))]:
                 outside.append(f"{key} = {stray[0]:g} (trained on {low:g}{'' if low == high else f' to {high:g}'})")
+        if setup.noisy_sweep and self.observes != "probes" and True not in self.card.recipe.get("noisy_sweep", []):
+            warn(
+                f"Scheme '{self.label}' was trained without noise, and can do worse than hungarian on a noisy sweep; "
+                "learned-sweep is made for one."
+            )
         if outside:
             warn(f"Scheme '{self.label}' is used outside its training range: {', '.join(outside)}.")
 
@@ -102,6 +115,29 @@ class Learned(Checkpointed):
         super().__init__(shipped_folder("checkpoints") / "learned.safetensors")
 
 
+class LearnedSteering(Checkpointed):
+    """Scores the codewords of a noisy or noiseless sweep, assigns them, and steers each beam between them."""
+
+    name = "learned-steering"
+    hardware: str | Hardware = "off-codebook"
+    source = "shipped checkpoint"
+    cost = "four convolutions over U × N, one assignment"
+    reads_only = True
+
+    def __init__(self, bits: int | None = None) -> None:
+        super().__init__(shipped_folder("checkpoints") / "learned-steering.safetensors", bits=bits)
+
+
+class LearnedSweep(Checkpointed):
+    """Denoises and corrects the scores of a noisy or noiseless sweep, and assigns them."""
+
+    name = "learned-sweep"
+    source, cost, reads_only = LearnedSteering.source, LearnedSteering.cost, True
+
+    def __init__(self) -> None:
+        super().__init__(shipped_folder("checkpoints") / "learned-sweep.safetensors")
+
+
 class LearnedProbe(Checkpointed):
     """Reads Q learned probing beams, scores the codewords with an MLP, and assigns them."""
 
@@ -110,11 +146,30 @@ class LearnedProbe(Checkpointed):
     source = "shipped checkpoints, Q = 16 and 32"
     cost = "an MLP for each user, one assignment"
 
-    def __init__(self, probes: int = 32) -> None:
-        path = shipped_folder("checkpoints") / f"learned-probe-{probes}.safetensors"
-        if not path.is_file():
-            raise InputError(
-                f"'learned-probe' is shipped for 16 and 32 probes, not {probes}; set --probes to one of them, "
-                "or train your own with `mmhp train`."
-            )
-        super().__init__(path)
+    def __init__(self, probes: int = defaults.PROBES) -> None:
+        super().__init__(_for_probes(self.name, probes))
+
+
+class LearnedProbeSteering(Checkpointed):
+    """Reads Q learned probing beams, assigns codewords, and steers each beam between them."""
+
+    name = "learned-probe-steering"
+    observes = "probes"
+    hardware: str | Hardware = "off-codebook"
+    source, cost = LearnedProbe.source, LearnedProbe.cost
+
+    def __init__(self, probes: int = defaults.PROBES, bits: int | None = None) -> None:
+        super().__init__(_for_probes(self.name, probes), bits=bits)
+
+
+def _for_probes(name: str, probes: int) -> Path:
+    path = shipped_folder("checkpoints") / f"{name}-{probes}.safetensors"
+    if not path.is_file():
+        raise InputError(
+            f"'{name}' is shipped for 16 and 32 probes, not {probes}; set --probes to one of them, "
+            "or train your own with `mmhp train`."
+        )
+    return path
+
+
+SHIPPED: tuple[type[Scheme], ...] = (Learned, LearnedSweep, LearnedSteering, LearnedProbe, LearnedProbeSteering)

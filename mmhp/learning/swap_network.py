@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from mmhp.base.errors import InputError, whole
 from mmhp.engine.observation import FullChannel, Sweep, chosen_mask
 from mmhp.engine.setup import Setup
-from mmhp.kernels import dispatch
+from mmhp.kernels.rates import rates
 from mmhp.learning.network import Choices, Network, rate_changes
 from mmhp.learning.stand_in import StandIn
 from mmhp.link.codebook import DftCodebook
@@ -139,7 +139,7 @@ class SwapNetwork(Network):
         volume, swaps = volume.flatten(1).topk(min(self.shortlist, places.shape[1] * (width - places.shape[1])))
         chain, place = swaps // width, swaps % width
         sets = torch.cat([places[:, None], apply_swaps(places, chain, place)], 1)
-        mean, sampled = (dispatch.rates(z, sets, None, [1.0], "mmse", backend)[0] for z in (state.mean, state.sampled))
+        mean, sampled = (rates(z, sets, None, [1.0], "mmse", backend)[0] for z in (state.mean, state.sampled))
 
         dropped, added, held = (_at(state.scores, index).mT for index in (places.gather(1, chain), place, places))
         top = nn.functional.pad(held, (0, 0, 0, 1)).topk(2, dim=1).values

@@ -4,7 +4,8 @@ import contextlib
 import logging
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,64 +14,180 @@ import torch
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.plugins.environments import LightningEnvironment, TorchElasticEnvironment
 from lightning.pytorch.strategies import DDPStrategy
+from lightning.pytorch.utilities import rank_zero_only
 
-from mmhp.base import atomic, folder, plugins
+from mmhp.base import atomic, folder, memory, plugins, ranks
+from mmhp.base.blame import blamed
 from mmhp.base.devices import choose_device
 from mmhp.base.errors import InputError
-from mmhp.base.ranks import is_first_process
+from mmhp.base.progress import Progress, shown
 from mmhp.base.versions import versions
-from mmhp.engine.constraints import check_scheme
 from mmhp.learning import checkpoint
-from mmhp.learning.callbacks import BEST, LAST, Keeper, Monitor, Progress
+from mmhp.learning.callbacks import LAST, Keeper, Monitor
+from mmhp.learning.checkpoint import Card
 from mmhp.learning.data import ChannelData
 from mmhp.learning.module import Selector
-from mmhp.learning.recipe import Recipe
-from mmhp.learning.scheme import NetworkScheme
+from mmhp.learning.network import Network
+from mmhp.learning.recipe import BEST, Recipe, checkpoint_path
 
 RECIPE = "recipe.yaml"
 _MARKER = "training.json"
+# What changes in a checkpoint's recipe when it is only the starting point.
+_FINE_TUNING = {
+    "from_share": None,
+    "steps": 1000,
+    "rate_steps": 0,
+    "learning_rate": 5e-4,
+    "validate_every": 100,
+    "validation_draws": 512,
+}
 _OWNED = (RECIPE, LAST, BEST, "best.json", "tensorboard")
 
 
+@dataclass(frozen=True)
+class Training:
+    """A finished training. It stands for its checkpoint's path, so it can be given as a scheme.
+
+    Attributes:
+        checkpoint: the best weights.
+        card: what they are, with their validation and test ``results``.
+        network: the network, with those weights.
+        test_users: the users in a draw of the test, which a small file can lower.
+    """
+
+    checkpoint: Path
+    card: Card = field(repr=False)
+    network: Network = field(repr=False)
+    test_users: int
+
+    def __fspath__(self) -> str:
+        return str(self.checkpoint)
+
+
 def train(
-    recipe: Recipe,
-    out: Path,
+    recipe: str | os.PathLike[str] | dict[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
     *,
     device: str = "cpu",
     resume: bool = False,
     overwrite: bool = False,
-    progress: Progress | None = None,
-) -> checkpoint.Card | None:
-    """Train, then test the best checkpoint once. The first process returns its card, the others None."""
-    first = is_first_process()
-    recipe = recipe.anchored()
+    callbacks: Sequence[Any] = (),
+    logger: Any = None,
+    progress: bool | Progress = False,
+    **changes: Any,
+) -> Training | None:
+    """Do what ``mmhp train`` does: train, then test the best checkpoint once. Only the first process gets a result.
+
+    Args:
+        recipe: a shipped recipe's name, a YAML file or a dict. It may be left out on resuming, and with
+            ``start_from``, which then gives the recipe too.
+        out: the folder; by default runs/ and the recipe's name.
+        device: "cpu", "cuda", "cuda:N" or "auto". Several processes take the GPUs from N on.
+        resume: finish the interrupted training in ``out``.
+        overwrite: replace what ``out`` holds.
+        callbacks: Lightning callbacks, beside mmhp's own.
+        logger: a Lightning logger or a list of them, beside TensorBoard.
+        progress: True shows a bar; a function is called with the steps done, the steps in all and a remark.
+        **changes: keys of the recipe, such as ``steps=200``, ``network=MyNetwork`` or ``start_from=CHECKPOINT``.
+    """
+    place = folder_for(recipe, out, resume)
+    made = Recipe.load(_source(recipe, place, resume, Recipe.spelled(changes)), changes).anchored()
     if TorchElasticEnvironment.detect():
-        recipe = recipe.model_copy(update={"processes": int(os.environ["WORLD_SIZE"])})
-    place = choose_device(device)
-    module, card = _build(recipe)
-    with atomic.locked(out) if first else contextlib.nullcontext(), _surroundings(recipe):
+        made = made.model_copy(update={"processes": int(os.environ["WORLD_SIZE"])})
+    with ranks.own_launch(), torch.random.fork_rng(devices=[]), memory.reported(), contextlib.ExitStack() as held:
+        first, devices = ranks.is_first_process(), _devices(made, device)
+        state = place / LAST if resume and (place / LAST).is_file() else None
+        module, card = _build(made, fresh=state is None)
+        held.enter_context(_surroundings(made))
         if first:
-            if folder.claim(out, _MARKER, _OWNED, resume, overwrite) and (out / RECIPE).is_file():
-                folder.require_same(Recipe.make(Recipe.read(out / RECIPE)), recipe, {"workers"}, out)
-            atomic.write_text(out / _MARKER, card.model_dump_json(include={"format_version", "versions"}, indent=2))
-            atomic.write_text(out / RECIPE, recipe.to_yaml())
-        state = out / LAST if resume and (out / LAST).is_file() else None
-        if state is None or _steps_done(state) < recipe.steps:
-            trainer = _trainer(recipe, out, place, [Keeper(out, card), Monitor(out / "tensorboard", progress)])
+            held.enter_context(atomic.locked(place))
+            _claim(place, made, card, resume, overwrite)
+        if state is None or _steps_done(state) < made.steps:
+            update = held.enter_context(shown(first and progress, "steps"))
+            ours = [Keeper(place, card), Monitor(place / "tensorboard", update)]
+            loggers = list(logger) if isinstance(logger, list | tuple) else [logger] * bool(logger)
+            trainer = _trainer(made, place, devices, [*callbacks, *ours], loggers)
             trainer.fit(module, module.channels, ckpt_path=state, weights_only=True)
-        return _test(module, out) if first else None
+        return (
+            Training(place / BEST, _test(module, place), module.network, module.channels.test.users[0])
+            if first
+            else None
+        )
 
 
-def _build(recipe: Recipe) -> tuple[Selector, checkpoint.Card]:
+def folder_for(recipe: Any, out: str | os.PathLike[str] | None, resume: bool) -> Path:
+    if out:
+        return Path(out).expanduser()
+    return (
+        Path("runs", Path(recipe).stem)
+        if isinstance(recipe, str | os.PathLike)
+        else folder.choose(None, "train", resume)
+    )
+
+
+def _source(recipe: Any, out: Path, resume: bool, changes: dict[str, Any]) -> str | dict[str, Any]:
+    if recipe is not None:
+        return recipe if isinstance(recipe, dict) else os.fspath(recipe)
+    if resume:
+        if not (out / RECIPE).is_file():
+            raise InputError(f"{out} holds no training to resume: it has no {RECIPE}; check --out.")
+        return str(out / RECIPE)
+    if "start_from" in changes:
+        card = checkpoint.read(checkpoint_path(changes["start_from"]))[1]
+        if plugins.is_reference(card.network) and "network" not in changes:
+            raise InputError(f"A checkpoint may not import {card.network} by itself; give a recipe that names it.")
+        return card.recipe | _FINE_TUNING
+    if "network" not in changes:
+        raise InputError("Name a recipe, such as `mmhp train quick`; or give --resume --out DIR, or --from CHECKPOINT.")
+    return {}
+
+
+def _claim(out: Path, recipe: Recipe, card: checkpoint.Card, resume: bool, overwrite: bool) -> None:
+    nothing_saved = not ((out / LAST).exists() or (out / BEST).exists())
+    overwrite = overwrite or (nothing_saved and not resume)
+    if overwrite and recipe.start_from and checkpoint_path(recipe.start_from).resolve() == (out / BEST).resolve():
+        raise InputError(
+            f"Overwriting {out} would remove the checkpoint that training starts from; choose another --out."
+        )
+    if folder.claim(out, _MARKER, _OWNED, resume, overwrite) and (out / RECIPE).is_file():
+        folder.require_same(
+            Recipe.make(Recipe.read(out / RECIPE)).anchored().values(), recipe.values(), {"workers"}, out
+        )
+    atomic.write_text(out / _MARKER, card.model_dump_json(include={"format_version", "versions"}, indent=2))
+    atomic.write_text(out / RECIPE, recipe.to_yaml())
+
+
+def _devices(recipe: Recipe, name: str) -> list[torch.device]:
+    """One for each process on this machine."""
+    count = int(os.environ["LOCAL_WORLD_SIZE"]) if TorchElasticEnvironment.detect() else recipe.processes
+    first = choose_device(name)
+    if first.type == "cpu":
+        return [first] * count
+    try:
+        return [choose_device(f"{first.type}:{first.index + rank}") for rank in range(count)]
+    except InputError:
+        raise InputError(
+            f"{count} processes from {first} on need a GPU each, and torch finds {torch.accelerator.device_count()} "
+            "in all; lower --processes, or start from a lower --device."
+        ) from None
+
+
+def _build(recipe: Recipe, fresh: bool) -> tuple[Selector, checkpoint.Card]:
     kind = checkpoint.network_class(recipe.network)
     data = ChannelData(recipe)
     setups = data.setups()
-    sizes = {"antennas": setups[0].antennas, "codewords": setups[0].codebook.size}
+    codebook = setups[0].codebook
+    sizes = {
+        "antennas": codebook.antennas,
+        "codewords": codebook.size,
+        "array_axes": len(getattr(codebook, "shape", [0])),
+    }
     fixed = {key: size for key, size in sizes.items() if key in plugins.parameters(kind)}
-    if fixed and len(set(data.training.antennas)) > 1:
+    if fixed.keys() - {"array_axes"} and len(set(data.training.antennas)) > 1:
         raise InputError(f"The network '{recipe.network}' is built for one array; give antennas one value.")
     torch.manual_seed(recipe.seed)
-    network = plugins.build(kind, recipe.options | fixed, recipe.network)
+    with blamed(recipe.network):
+        network = plugins.build(kind, recipe.options | fixed, recipe.network)
     if not list(network.parameters()):
         raise InputError(
             f"The network '{recipe.network}' has no parameters to train; add a layer, or write it as a Scheme."
@@ -78,48 +195,67 @@ def _build(recipe: Recipe) -> tuple[Selector, checkpoint.Card]:
     for name, value in network.state_dict().items():
         if value.is_complex():
             raise InputError(
-                f"'{name}' of the network is complex, which breaks precision casts and DDP; "
-                "store phases, or two real parts."
+                f"'{name}' of the network is complex, which breaks precision casts and DDP; store phases, or two "
+                "real parts."
             )
-    scheme = NetworkScheme(network)
-    scheme.name = recipe.network
-    for setup in setups:
-        check_scheme(scheme, setup)
-    network.observes = scheme.observes
+    module = Selector(network, data)
     network.prepare(setups[0])
+    file = data.training.file.identity if data.training.file else None
+    if recipe.start_from is not None and (fresh or checkpoint_path(recipe.start_from).is_file()):
+        weights, before = _take_weights(network, checkpoint_path(recipe.start_from))
+        module.inherited = set() if recipe.from_share is None else set(weights)
+        file = file or before.training_range.channel_file
     lists = {"snr_db": recipe.snr_db} | {
         key: getattr(data.training, key) for key in ("users", "antennas", "subcarriers")
     }
     trained = checkpoint.TrainingRange(
         **{key: (min(values), max(values)) for key, values in lists.items()},
         codebooks=list(dict.fromkeys(setup.codebook.identity for setup in setups)),
-        channel_file=data.training.file.identity if data.training.file else None,
+        channel_file=file,
     )
     card = checkpoint.Card(
         network=recipe.network,
         options=recipe.options | fixed,
         seed=recipe.seed,
         training_range=trained,
-        recipe=recipe.model_dump(mode="json", exclude_none=True),
+        recipe=recipe.values(),
         versions=versions("lightning"),
     )
-    return Selector(network, data), card
+    return module, card
 
 
-def _trainer(recipe: Recipe, out: Path, device: torch.device, callbacks: list[Any]) -> lightning.Trainer:
-    elastic = TorchElasticEnvironment.detect()
-    local = int(os.environ["LOCAL_WORLD_SIZE"]) if elastic else recipe.processes
+def _take_weights(network: Network, path: Path) -> tuple[dict[str, torch.Tensor], checkpoint.Card]:
+    """All of the checkpoint's weights must fit. The network may have more, such as a head for steering."""
+    weights, card = checkpoint.read(path)
+    own = network.state_dict()
+    for name, value in weights.items():
+        if name not in own or own[name].shape != value.shape:
+            raise InputError(
+                f"The weights in {path} ('{card.network}' with {card.options}) do not fit this network and array, "
+                "first "
+                f"at '{name}'; use the same network, options and array, or leave out --from (the key `from`)."
+            )
+    network.load_state_dict(weights, strict=False)
+    return weights, card
+
+
+def _trainer(
+    recipe: Recipe, out: Path, devices: list[torch.device], callbacks: list[Any], loggers: list[Any]
+) -> lightning.Trainer:
+    elastic, local, device = TorchElasticEnvironment.detect(), len(devices), devices[0]
+    if ranks.is_first_process():  # Lightning read its rank from the shell when it was imported
+        vars(rank_zero_only)["rank"] = 0
     logger = TensorBoardLogger(out / "tensorboard", name="", version="network", default_hp_metric=False)
     return lightning.Trainer(
         accelerator=device.type,
-        devices=[device.index] if local == 1 and device.type != "cpu" else local,
+        devices=local if device.type == "cpu" else [each.index for each in devices],
         num_nodes=recipe.processes // local,
         strategy=DDPStrategy(find_unused_parameters=True) if recipe.processes > 1 else "auto",
         plugins=[TorchElasticEnvironment() if elastic else LightningEnvironment()],
         max_steps=recipe.steps,
         max_epochs=-1,
         gradient_clip_val=1.0,
-        logger=logger,
+        logger=[logger, *loggers],
         log_every_n_steps=max(1, min(50, recipe.steps // 100)),
         callbacks=callbacks,
         num_sanity_val_steps=0,

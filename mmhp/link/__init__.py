@@ -1,6 +1,19 @@
 """The link as pure, differentiable tensor functions: the definition of every number that mmhp reports."""
 
+from mmhp.link.capacity import sum_capacity
 from mmhp.link.precoding import mmse_precoder, zf_precoder
-from mmhp.link.rate import interference_free_scores, snr_factor, user_rates
+from mmhp.link.rate import interference_free_scores, snr_factor, sum_rate, user_rates
+from mmhp.link.stages import waterfilling_precoder, whitened_mmse_precoder, wmmse_precoder
 
-__all__ = ["interference_free_scores", "mmse_precoder", "snr_factor", "user_rates", "zf_precoder"]
+__all__ = [
+    "interference_free_scores",
+    "mmse_precoder",
+    "snr_factor",
+    "sum_capacity",
+    "sum_rate",
+    "user_rates",
+    "waterfilling_precoder",
+    "whitened_mmse_precoder",
+    "wmmse_precoder",
+    "zf_precoder",
+]

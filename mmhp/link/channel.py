@@ -1,25 +1,33 @@
-"""The geometric wideband channel of a uniform linear array."""
+"""The geometric wideband channel of a uniform linear or planar array."""
 
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from mmhp.base import defaults, limits
 from mmhp.base.errors import InputError, one_of, whole
+from mmhp.link.arrays import phasor, plane_wave
+from mmhp.link.band import Band
+from mmhp.link.codebook import ELEMENT_ORDERS, array_shape
 from mmhp.link.randomness import Draws
 
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {"angles": "uniform", "roll_off": 0.8},
     "paper-figures": {"angles": "uniform-sine", "roll_off": 0.0},
+    "rayleigh": {"rayleigh": True, "path_loss": 1.0},
 }
 _CHUNK_ELEMENTS = 2**19  # temporaries of this size stay in a CPU's cache
 
 
 class Paths(NamedTuple):
-    """Complex gain α, delay τ in samples and angle of departure θ in radians, each [..., user, path]."""
+    """Complex gain α, delay τ in samples and angle of departure θ in radians, each [..., user, path].
+
+    For a planar array, ``angle`` has a last axis of two: the azimuth and the elevation.
+    """
 
     gain: Tensor
     delay: Tensor
@@ -53,7 +61,14 @@ class GeometricChannel:
         other_path_power: variance of the other paths' gains.
         roll_off: of the raised-cosine pulse; 0 gives a sinc.
         angles: "uniform" draws θ uniformly on [−π/2, π/2); "uniform-sine" draws sin θ uniformly.
-        spacing: between antennas, in wavelengths.
+        spacing: between antennas, in wavelengths at the carrier.
+        carrier_hz: f_c. With ``bandwidth_hz``, B, it turns beam squint on: on subcarrier k, sin θ becomes
+            (1 + ν_k B/f_c) sin θ, where ν_k is k/K for k < K/2, and k/K − 1 after that.
+        bandwidth_hz: see ``carrier_hz``.
+        array: (rows, columns) of a planar array, which sets ``antennas``. Its phase advances with cos φ sin θ
+            along a row and with sin φ along a column; the elevation φ is drawn as θ is.
+        element_order: "vertical-first" or "horizontal-first", as in :meth:`mmhp.Codebook.dft`.
+        rayleigh: no paths. Every antenna has its own Gaussian taps of equal power, so h_u[k] is CN(0, I/β_u).
     """
 
     antennas: int = defaults.ANTENNAS
@@ -67,11 +82,31 @@ class GeometricChannel:
     roll_off: float = 0.8
     angles: str = "uniform"
     spacing: float = defaults.SPACING
+    carrier_hz: float | None = None
+    bandwidth_hz: float | None = None
+    array: tuple[int, int] | None = None
+    element_order: str = "vertical-first"
+    rayleigh: bool = False
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "element_order", one_of("element order", self.element_order, ELEMENT_ORDERS))
+        if self.array is not None:
+            if not isinstance(self.array, tuple | list) or len(self.array) != 2:
+                raise InputError(f"array must be (rows, columns), such as (8, 16); got {self.array!r}.")
+            elements = math.prod(array_shape(self.array, self.element_order))
+            if self.antennas not in (elements, defaults.ANTENNAS):
+                raise InputError(f"The array has {elements} elements, but antennas is {self.antennas}; leave one out.")
+            object.__setattr__(self, "antennas", elements)
+        if self.band is not None and self.rayleigh:
+            raise InputError("Rayleigh fading has no directions that could squint; leave out the carrier.")
         limits.check_draw(self.subcarriers, self.users, self.antennas)
         whole("paths", self.paths, most=1024)
         whole("taps", self.taps, most=4096)
+        if self._tap_elements > limits.PATH_ELEMENTS:
+            raise InputError(
+                f"{self.users} users with {self.paths} paths and {self.taps} taps are beyond the limit of "
+                f"{limits.PATH_ELEMENTS:,} values for one draw; lower --paths or --taps."
+            )
         object.__setattr__(self, "angles", one_of("angles", self.angles, ("uniform", "uniform-sine")))
         losses = torch.as_tensor(self.path_loss, dtype=torch.float64).flatten().tolist()
         if len(losses) not in (1, self.users):
@@ -88,8 +123,16 @@ class GeometricChannel:
 
     @classmethod
     def preset(cls, name: str, **changes: Any) -> "GeometricChannel":
-        """The preset "paper" or "paper-figures", with any attributes changed."""
+        """The preset "paper", "paper-figures" or "rayleigh", with any attributes changed."""
         return cls(**{**PRESETS[one_of("preset", name, PRESETS)], **changes})
+
+    @property
+    def band(self) -> Band | None:
+        return Band.of(self.carrier_hz, self.bandwidth_hz)
+
+    @property
+    def _tap_elements(self) -> int:
+        return self.users * self.taps * (self.antennas if self.rayleigh else self.paths)
 
     def draw_paths(
         self,
@@ -101,12 +144,17 @@ class GeometricChannel:
         device: torch.device | str = "cpu",
     ) -> Paths:
         """The path parameters behind :meth:`draw`, in double precision: each [draw, user, path]."""
+        if self.rayleigh:
+            raise InputError("Rayleigh fading has no paths; use draw(), or another preset.")
         source = Draws(draws, seed, start, stream)
         gain = source.normal("gain", self.users, self.paths, dtype=torch.complex128, device=device)
         gain[..., 0] *= math.sqrt(self.first_path_power)
         gain[..., 1:] *= math.sqrt(self.other_path_power)
         geometry = source.uniform("geometry", 2, self.users, self.paths).to(device, non_blocking=True)
         direction = 2 * geometry[:, 1] - 1
+        if self.array is not None:
+            upward = source.uniform("elevation", self.users, self.paths).to(device, non_blocking=True)
+            direction = torch.stack([direction, 2 * upward - 1], -1)
         angle = direction * (math.pi / 2) if self.angles == "uniform" else torch.asin(direction)
         return Paths(gain, geometry[:, 0] * (self.taps - 1), angle)
 
@@ -122,46 +170,79 @@ class GeometricChannel:
     ) -> Tensor:
         """Draws ``start`` to ``start + draws``: complex [draw, subcarrier, user, antenna]."""
         check_allocation(whole("draws", draws), self.subcarriers * self.users * self.antennas, dtype)
+        if self.rayleigh:
+            shape = (self.taps, self.users * self.antennas)
+            taps = Draws(draws, seed, start, stream).normal("taps", *shape, dtype=dtype, device=device)
+            fading = (self._fourier(dtype, taps.device) @ taps).unflatten(-1, (self.users, self.antennas))
+            return fading * (self.taps * self._losses(taps.device)[:, 0]).rsqrt().to(dtype.to_real())
         paths = self.draw_paths(draws, seed, start=start, stream=stream, device=device)
         if paths.gain.device.type != "cpu":
             return self.from_paths(*paths, dtype=dtype)
-        channel = torch.empty(draws, self.subcarriers, self.users, self.antennas, dtype=dtype)
-        step = max(1, _CHUNK_ELEMENTS // channel[0].numel())
-        for at in range(0, draws, step):
-            channel[at : at + step] = self._build(*(part[at : at + step] for part in paths), dtype=dtype)
+        # NumPy asks for huge pages, which spares a large result most of its page faults.
+        raw = np.empty(draws * self.subcarriers * self.users * self.antennas * dtype.itemsize, np.uint8)
+        channel = torch.from_numpy(raw).view(dtype).view(draws, self.subcarriers, self.users, self.antennas)
+        spread = max(self.subcarriers, self.paths) if self.band is None else self.subcarriers * self.paths
+        step = max(1, _CHUNK_ELEMENTS // max(self.users * self.antennas * spread, self._tap_elements))
+        block = step * max(
+            1, _CHUNK_ELEMENTS // (step * max(self._tap_elements, self.users * self.paths * self.subcarriers))
+        )
+        for first in range(0, draws, block):
+            gain, delay, angle, out = (part[first : first + block] for part in (*paths, channel))
+            parts = (self._responses(gain, delay, dtype), angle, out)
+            for responses, angles, some in zip(*(part.split(step) for part in parts), strict=True):
+                some.copy_(self._steered(responses, angles))
         return channel
 
     def from_paths(self, gain: Any, delay: Any, angle: Any, *, dtype: torch.dtype | None = None) -> Tensor:
         """The channel [..., subcarrier, user, antenna] of given paths; differentiable in all three.
 
-        ``gain``, ``delay`` (samples) and ``angle`` (radians) are tensors or arrays [..., user, path].
+        ``gain``, ``delay`` (samples) and ``angle`` (radians) are tensors or arrays [..., user, path]; for a planar
+        array, ``angle`` has a last axis of azimuth and elevation.
         U and L come from their shape. The precision is that of ``gain`` unless ``dtype`` is given.
         """
         gain, delay, angle = (torch.as_tensor(part) for part in (gain, delay, angle))
-        if gain.ndim < 2 or not gain.shape == delay.shape == angle.shape:
+        pair = () if self.array is None else (2,)
+        if gain.ndim < 2 or gain.shape != delay.shape or angle.shape != (*gain.shape, *pair):
             shapes = ", ".join(str(tuple(part.shape)) for part in (gain, delay, angle))
-            raise InputError(f"gain, delay and angle need one shape [..., user, path]; got {shapes}.")
+            planar = ", and angle a last axis of azimuth and elevation" if pair else ""
+            raise InputError(f"gain, delay and angle need one shape [..., user, path]{planar}; got {shapes}.")
         if isinstance(self.path_loss, tuple) and len(self.path_loss) != gain.shape[-2]:
             raise InputError(f"path_loss has {len(self.path_loss)} values for {gain.shape[-2]} users.")
         dtype = dtype or torch.promote_types(gain.dtype, torch.complex64)
-        return self._build(gain, delay, angle, dtype=dtype).contiguous()
+        return self._steered(self._responses(gain, delay, dtype), angle).contiguous()
 
-    def _build(self, gain: Tensor, delay: Tensor, angle: Tensor, *, dtype: torch.dtype) -> Tensor:
+    def _losses(self, device: torch.device) -> Tensor:
+        return torch.tensor(self.path_loss, dtype=torch.float64).to(device, non_blocking=True).reshape(-1, 1, 1)
+
+    def _fourier(self, dtype: torch.dtype, device: torch.device) -> Tensor:
+        """[subcarrier, tap]"""
+        counts = torch.arange(max(self.subcarriers, self.taps), dtype=torch.float64, device=device)
+        return phasor(-2 * math.pi / self.subcarriers * counts[: self.subcarriers, None] * counts[: self.taps], dtype)
+
+    def _responses(self, gain: Tensor, delay: Tensor, dtype: torch.dtype) -> Tensor:
+        """Each path's frequency response: [..., user, path, subcarrier]."""
+        times = torch.arange(self.taps, dtype=torch.float64, device=gain.device)
+        pulse = raised_cosine(times - delay.double()[..., None], self.roll_off)
+        taps = gain[..., None] * (pulse * torch.rsqrt(gain.shape[-1] * self._losses(gain.device)))
+        fourier = self._fourier(dtype, gain.device).mT
+        # One product for each user, so that no value depends on how many draws are made at once.
+        return taps.to(dtype) @ fourier.expand(*taps.shape[:-2], -1, -1)
+
+    def _steered(self, responses: Tensor, angle: Tensor) -> Tensor:
         # Phases reach πN, so they are formed in double precision whatever the dtype.
-        def count(size: int) -> Tensor:
-            return torch.arange(size, dtype=torch.float64, device=gain.device)
-
-        def phasor(phase: Tensor) -> Tensor:
-            return torch.complex(phase.cos().to(dtype.to_real()), phase.sin().to(dtype.to_real()))
-
-        loss = torch.tensor(self.path_loss, dtype=torch.float64).to(gain.device, non_blocking=True)
-        pulse = raised_cosine(count(self.taps)[:, None] - delay.double()[..., None, :], self.roll_off)
-        taps = gain[..., None, :] * (pulse * torch.rsqrt(gain.shape[-1] * loss.reshape(-1, 1, 1)))
-        fourier = phasor(-2 * math.pi / self.subcarriers * count(self.subcarriers)[:, None] * count(self.taps))
-        steering = phasor(-2 * math.pi * self.spacing * angle.double().sin()[..., None] * count(self.antennas))
-        # [subcarrier, tap] @ [..., user, tap, path] @ [..., user, path, antenna]
-        per_path = fourier.expand(*taps.shape[:-2], -1, -1) @ taps.to(dtype)
-        return (per_path @ steering).transpose(-3, -2)
+        angle, shape = angle.double(), self.array or (self.antennas,)
+        sines = [angle.sin()]
+        if self.array is not None:
+            azimuth, elevation = angle.unbind(-1)
+            sines = [elevation.sin(), elevation.cos() * azimuth.sin()]
+            if self.element_order == "vertical-first":
+                sines, shape = sines[::-1], shape[::-1]
+        steps = -2 * math.pi * self.spacing * torch.stack(sines, -1)
+        if (band := self.band) is None:
+            return (responses.mT @ plane_wave(steps, shape, responses.dtype)).transpose(-3, -2)
+        stretch = 1 + band.offsets_hz(self.subcarriers, angle.device) / band.carrier_hz
+        waves = plane_wave(steps[..., None, :] * stretch[:, None], shape, responses.dtype)
+        return (responses[..., None] * waves).sum(-3).transpose(-3, -2)
 
 
 def check_allocation(draws: int, elements: int, dtype: torch.dtype) -> None:

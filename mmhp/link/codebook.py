@@ -45,19 +45,7 @@ class Codebook:
             order: planar arrays only. Which way the element index runs first: "vertical-first"
                 (Sionna) or "horizontal-first" (DeepMIMO). Codewords are numbered the same way.
         """
-        sizes = list(antennas) if isinstance(antennas, tuple | list) else [antennas]
-        sizes = [size for size in sizes if whole("antennas", size) > 1] or [1]
-        if len(sizes) > 2:
-            raise InputError(f"An array is N or (rows, columns); got {antennas}.")
-        if len(sizes) == 2:
-            if order is None:
-                raise InputError(
-                    "A planar array needs its element order: add --element-order vertical-first (Sionna) "
-                    "or horizontal-first (DeepMIMO); in Python, order=."
-                )
-            if one_of("element order", order, ELEMENT_ORDERS) == "vertical-first":
-                sizes.reverse()
-        return DftCodebook(tuple(sizes), whole("oversampling", oversampling, most=64))
+        return DftCodebook(array_shape(antennas, order), whole("oversampling", oversampling, most=64))
 
     @property
     def antennas(self) -> int:
@@ -87,6 +75,12 @@ class Codebook:
     def project(self, channel: Tensor) -> Tensor:
         """The beamspace channel h·f of every codeword: [..., antenna] → [..., codeword]."""
         return channel @ self.columns(channel).mT
+
+    def reconstruct(self, beamspace: Tensor) -> Tensor:
+        """The least-squares channel behind readings of every codeword: [..., codeword] → [..., antenna]."""
+        return beamspace @ self._copy(
+            "inverse", lambda: torch.linalg.pinv(self.matrix), beamspace.dtype, beamspace.device
+        )
 
     def columns(self, like: Tensor) -> Tensor:
         """The codewords as rows [codeword, antenna], with the dtype and device of ``like``."""
@@ -155,6 +149,36 @@ class DftCodebook(Codebook):
         axes = tuple(range(-len(self.shape), 0))
         return torch.fft.ifftn(shifted, s=self.grid, dim=axes, norm="forward").flatten(axes[0])
 
+    def sines(self, beams: Tensor) -> Tensor:
+        """Where ``beams`` [...] point, as the sine along each axis of :attr:`shape`: float64 [..., axis]."""
+        strides = [math.prod(self.grid[axis + 1 :]) for axis in range(len(self.grid))]
+        places = [
+            (2 * (beams // step % size) + 1).double() / size for step, size in zip(strides, self.grid, strict=True)
+        ]
+        return torch.stack(places, -1) - 1
+
+    def moved(self, beams: Tensor, axis: int, steps: int | Tensor) -> Tensor:
+        """The codewords ``steps`` further along an axis of the grid, which closes on itself."""
+        stride, size = math.prod(self.grid[axis + 1 :]), self.grid[axis]
+        place = beams // stride % size
+        return beams + ((place + steps) % size - place) * stride
+
+    def positions(self, device: torch.device) -> Tensor:
+        """Each antenna's index along each axis: float64 [antenna, axis]."""
+
+        def make() -> Tensor:
+            return torch.cartesian_prod(*map(torch.arange, self.shape)).reshape(self.antennas, -1)
+
+        return self._copy("positions", make, torch.float64, device)
+
+    def phases(self, beams: Tensor, offsets: Tensor | float = 0.0) -> Tensor:
+        """The phases [..., antenna, rf_chain] of ``beams`` [..., rf_chain], in float64.
+
+        ``offsets`` [..., rf_chain, axis] steers them on, by fractions of the spacing between codewords.
+        """
+        spacing = self._copy("spacing", lambda: 2 / torch.tensor(self.grid).double(), torch.float64, beams.device)
+        return math.pi * self.positions(beams.device) @ (self.sines(beams) + offsets * spacing).mT
+
     def _codewords(self, counts: tuple[int, ...]) -> Tensor:
         """The first ``counts[i]`` codewords along each axis i."""
         matrix = torch.ones(1, 1, dtype=torch.complex128)
@@ -163,6 +187,23 @@ class DftCodebook(Codebook):
             phase = math.pi * torch.arange(size, dtype=torch.float64)[:, None] * sines
             matrix = torch.kron(matrix, torch.exp(1j * phase) / math.sqrt(size))
         return matrix
+
+
+def array_shape(antennas: int | tuple[int, int], order: str | None) -> tuple[int, ...]:
+    """The sizes of an array's axes, the one whose index runs fastest last. An axis of one element is left out."""
+    sizes = list(antennas) if isinstance(antennas, tuple | list) else [antennas]
+    sizes = [size for size in sizes if whole("antennas", size) > 1] or [1]
+    if len(sizes) > 2:
+        raise InputError(f"An array is N or (rows, columns); got {antennas}.")
+    if len(sizes) == 2:
+        if order is None:
+            raise InputError(
+                "A planar array needs its element order: add --element-order vertical-first (Sionna, QuaDRiGa) "
+                "or horizontal-first (DeepMIMO); in Python, order=."
+            )
+        if one_of("element order", order, ELEMENT_ORDERS) == "vertical-first":
+            sizes.reverse()
+    return tuple(sizes)
 
 
 def constant_modulus(beams: Tensor) -> Tensor:

@@ -44,10 +44,10 @@ def mmse_precoder(effective: Tensor, s: float, overlap: Tensor | None = None) ->
     return _unit_power(precoder, overlap).to(effective.dtype)
 
 
-def zf_precoder(effective: Tensor, overlap: Tensor | None = None) -> Tensor:
+def zf_precoder(effective: Tensor, overlap: Tensor | None = None, *, cutoff: float = ZF_CUTOFF) -> Tensor:
     """F_BB = H_e⁺, normalised like :func:`mmse_precoder`. The pseudo-inverse covers a singular H_e."""
     wide = effective.to(torch.complex128)
-    inverse = torch.linalg.pinv(wide, rtol=ZF_CUTOFF)
+    inverse = torch.linalg.pinv(wide, rtol=cutoff)
     present = (wide != 0).any(-1)[..., None, :]
     return _unit_power(inverse * present, overlap).to(effective.dtype)
 
@@ -58,6 +58,12 @@ def transmit_power(digital: Tensor, overlap: Tensor | None) -> Tensor:
         return power(digital).sum(-2)
     mixed = overlap.to(digital.dtype) @ digital
     return (digital.real * mixed.real + digital.imag * mixed.imag).sum(-2)
+
+
+def at_full_power(digital: Tensor, overlap: Tensor | None) -> Tensor:
+    """``digital`` [..., rf_chain, stream], scaled so that ‖F_RF F_BB‖² is the number of streams."""
+    spent = transmit_power(digital, overlap).sum(-1)[..., None, None]
+    return digital * (digital.shape[-1] / torch.where(spent > 0, spent, 1)).sqrt()
 
 
 def _unit_power(digital: Tensor, overlap: Tensor | None) -> Tensor:

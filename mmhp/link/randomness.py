@@ -43,14 +43,21 @@ class Draws:
         """Uniform on [0, 1): float64 [draw, *shape], on the CPU."""
         size = math.prod(shape)
         blocks = -(-size // 4)  # one step of the counter gives four numbers
-        tag = STREAMS.index(self.stream) << 32 | zlib.crc32(purpose.encode())
-        bits = np.random.Philox(key=int(self.seed) << 64 | tag, counter=int(self.start) * blocks)
+        bits = np.random.Philox(key=int(self.seed) << 64 | self.tag(purpose), counter=int(self.start) * blocks)
         values = np.random.Generator(bits).random((self.count, 4 * blocks))
         return torch.from_numpy(values[:, :size]).reshape(self.count, *shape)
 
     def normal(self, purpose: str, *shape: int, dtype: torch.dtype, device: torch.device | str) -> Tensor:
-        """CN(0, 1): complex [draw, *shape], by the Box–Muller transform."""
+        """CN(0, 1): complex [draw, *shape]."""
         first, second = self.uniform(purpose, 2, *shape).to(device, non_blocking=True).unbind(1)
-        radius = torch.sqrt(-torch.log((1 - first).to(dtype.to_real())))
-        phase = (2 * math.pi * second).to(radius.dtype)
-        return torch.complex(radius * phase.cos(), radius * phase.sin())
+        return box_muller((1 - first).to(dtype.to_real()), (2 * math.pi * second).to(dtype.to_real()))
+
+    def tag(self, purpose: str) -> int:
+        """The lower half of the generator's key; the seed is the upper."""
+        return STREAMS.index(self.stream) << 32 | zlib.crc32(purpose.encode())
+
+
+def box_muller(tail: Tensor, phase: Tensor) -> Tensor:
+    """CN(0, 1) from ``tail``, uniform on (0, 1], and a uniform ``phase``."""
+    radius = tail.log().neg_().sqrt_()
+    return torch.complex(phase.cos().mul_(radius), phase.sin().mul_(radius))

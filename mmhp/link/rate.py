@@ -5,9 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from mmhp.link.precoding import mmse_precoder, power, zf_precoder
-
-PRECODERS = ("mmse", "zf")
+from mmhp.link.precoding import power
+from mmhp.link.stages import STAGES
 
 
 def snr_factor(snr_db: float, subcarriers: int) -> float:
@@ -39,15 +38,26 @@ def user_rates(effective: Tensor, digital: Tensor, s: float) -> Tensor:
     return torch.log1p(signal / (interference + 1 / s)).mean(-2) / math.log(2)
 
 
-def digital_precoder(effective: Tensor, s: float, overlap: Tensor | None, kind: str) -> Tensor:
-    """The precoder ``kind`` on every subcarrier; ``overlap`` [..., rf_chain, rf_chain] serves them all."""
-    overlap = None if overlap is None else overlap.unsqueeze(-3)
-    return mmse_precoder(effective, s, overlap) if kind == "mmse" else zf_precoder(effective, overlap)
+def precoded_rates(
+    effective: Tensor, s: float, overlap: Tensor | None = None, stage: str = "mmse", estimate: Tensor | None = None
+) -> Tensor:
+    """:func:`user_rates` behind the digital ``stage``, which is built from ``estimate`` if there is one.
+
+    ``overlap`` is F_RFᴴF_RF, [..., rf_chain, rf_chain]; None for orthonormal beams.
+    """
+    known = effective if estimate is None else estimate
+    if estimate is not None or STAGES[stage].whitened:  # their precoders may be too large for single precision
+        known = known.to(torch.complex128)
+    digital = STAGES[stage].design(known, s, None if overlap is None else overlap.unsqueeze(-3))
+    return user_rates(effective.to(digital.dtype), digital, s).to(effective.real.dtype)
 
 
-def precoded_rates(effective: Tensor, s: float, overlap: Tensor | None = None, kind: str = "mmse") -> Tensor:
-    """:func:`user_rates` behind the digital precoder ``kind``, built from the exact effective channel."""
-    return user_rates(effective, digital_precoder(effective, s, overlap, kind), s)
+def sum_rate(channel: Tensor, analog: Tensor, s: float, precoder: str = "mmse") -> Tensor:
+    """:func:`mmhp.sum_rate` with no checks and no kernels, for ``torch.vmap`` and ``torch.compile``.
+
+    ``channel`` is [..., subcarrier, user, antenna], ``analog`` [..., antenna, rf_chain] and ``s`` the SNR factor.
+    """
+    return precoded_rates(effective_channel(channel, analog), s, analog_overlap(analog), precoder).sum(-1)
 
 
 def effective_channel(channel: Tensor, analog: Tensor) -> Tensor:

@@ -1,84 +1,107 @@
-"""Figures of a summary: rates against SNR and against users."""
+"""Figures of a summary: any quantity against any setting that was swept."""
 
-from collections.abc import Callable, Sequence
+import math
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from mmhp.base.statistics import Estimate
 from mmhp.experiment.summary import Row
 from mmhp.report import style, wording
+from mmhp.report.quantities import QUANTITIES
+from mmhp.report.wording import LEVEL
 
-SUM_RATE = "Sum-rate (bit/s/Hz)"
+_MOST_TICKS = 12
 
 
 def plot(axes: Axes, rows: Sequence[Row], x: Callable[[Row], float], y: Callable[[Row], Estimate]) -> dict[str, Any]:
     """One curve for each scheme, with its 95% intervals as bars; returns the legend's entries."""
-    groups, handles = wording.by_scheme(rows), {}
-    for (label, found), look in zip(groups.items(), style.styles(groups).values(), strict=True):
+    handles, looks, names = {}, style.styles_of(rows), wording.legends(rows)
+    for label, found in wording.by_scheme(rows).items():
+        found, look = sorted(found, key=x), looks[label]
         places, (values, spreads) = [x(row) for row in found], np.array([y(row) for row in found]).T
-        axes.errorbar(
-            places, values, spreads, fmt="none", ecolor=look["color"], elinewidth=0.8, capsize=1.5, capthick=0.8
-        )
-        [line] = axes.plot(places, values, markevery=-(-len(found) // 24), **look)
-        handles[f"{label} ({wording.observed(found[0])})"] = line
+        if not np.isnan(values).all():
+            axes.errorbar(
+                places, values, spreads, fmt="none", ecolor=look["color"], elinewidth=0.8, capsize=1.5, capthick=0.8
+            )
+            [handles[names[label]]] = axes.plot(places, values, markevery=-(-len(found) // 24), **look)
     return handles
 
 
-def against_level(axes: Axes, rows: Sequence[Row]) -> dict[str, Any]:
-    handles = plot(axes, rows, wording.level, lambda row: row.rate)
-    axes.set(xlabel="{} ({})".format(*wording.level_name(rows[0])), ylabel=SUM_RATE, ylim=(0, None))
+def against(axes: Axes, rows: Sequence[Row], x: str, y: str = "sum_rate") -> dict[str, Any]:
+    """The quantity ``y`` against the setting ``x``, which is all that varies in ``rows``."""
+    size, quantity = wording.axis_name(x, rows)[2], QUANTITIES[y]
+    handles = plot(axes, rows, lambda row: wording.value(row, x) / size, quantity.of)
+    axes.set(xlabel=wording.axis_label(x, rows), ylabel=quantity.titled(rows[0]))
+    if y != "gain":
+        axes.set_ylim(0, 1.05 * axes.dataLim.y1 if axes.dataLim.y1 > 0 else 1)
+    ticks = [value / size for value in wording.values(rows, x)]
+    if x != LEVEL:
+        steps = np.diff(ticks)
+        if len(ticks) > 2 and ticks[0] > 0 and steps.max() > 3.5 * steps.min():  # such as powers of two
+            axes.set_xscale("log")
+            axes.minorticks_off()
+        ticks = ticks[:: -(-len(ticks) // _MOST_TICKS)]
+        axes.set_xticks(ticks, [f"{tick:.6g}" for tick in ticks])
     return handles
 
 
-def against_users(axes: Axes, rows: Sequence[Row]) -> dict[str, Any]:
-    handles = plot(
-        axes, rows, lambda row: row.users, lambda row: Estimate(row.sum_rate / row.users, row.ci95 / row.users)
+def points(axes: Axes, rows: Sequence[Row], y: str) -> None:
+    """A line for each scheme, where nothing was swept."""
+    quantity, looks, told = QUANTITIES[y], style.styles_of(rows), wording.terms(rows)
+    for place, row in enumerate(rows):
+        value, spread = quantity.of(row)
+        if not math.isnan(value):
+            axes.errorbar(value, place, xerr=spread, capsize=2, **looks[row.scheme] | {"linestyle": "none"})
+            axes.annotate(
+                f"{value:{quantity.spec}}", (value, place), (0, 5), textcoords="offset points", ha="center", fontsize=7
+            )
+    axes.set_yticks(
+        range(len(rows)), [wording.marked(row) + f"\n({told[row.scheme]})" * bool(told[row.scheme]) for row in rows]
     )
-    counts = sorted({row.users for row in rows})
-    axes.set(xlabel="Users", ylabel="Rate per user (bit/s/Hz)", ylim=(0, None), xticks=counts[:: -(-len(counts) // 12)])
-    return handles
+    axes.margins(x=0.12)
+    axes.set(xlabel=quantity.titled(rows[0]), ylim=(len(rows) - 0.5, -0.7))
+    if y != "gain":
+        axes.set_xlim(left=0)
 
 
 def caption(row: Row, *facts: str) -> str:
     return f"{', '.join([*facts, f'{row.draws:,} draws'])}; bars: 95% intervals"
 
 
-def draw_summary(rows: Sequence[Row], folder: Path) -> None:
-    counts = list(dict.fromkeys(row.users for row in rows))
-    swept = len({wording.level(row) for row in rows}) > 1
-    for users in counts if swept else ():
-        some = [row for row in rows if row.users == users]
-        with style.drawing(folder / f"sum_rate_vs_snr_u{users}") as figure:
-            axes = figure.subplots()
-            style.legend(figure, against_level(axes, some))
-            axes.set_title(caption(rows[0], f"{users} users"))
-    reference = wording.at_reference_level(rows)
-    if len(counts) > 1:
-        with style.drawing(folder / "rate_per_user_vs_users") as figure:
-            axes = figure.subplots()
-            style.legend(figure, against_users(axes, reference))
-            axes.set_title(caption(rows[0], wording.point(reference[0])))
-    elif not swept:
-        _draw_point(rows, folder / "sum_rate")
+def compose(figure: Figure, rows: Sequence[Row], x: str | None, y: str, title: str | None = None) -> None:
+    """A whole figure. Without ``x`` it shows one point. An empty ``title`` leaves it out."""
+    axes = figure.subplots()
+    if x is None:
+        figure.set_figheight(0.9 + 0.36 * len(rows))
+        points(axes, rows, y)
+    else:
+        style.legend(figure, against(axes, rows, x, y))
+    heading = caption(rows[0], *wording.held(rows[0], x or "")) if title is None else title
+    lines = [*([heading] if heading else []), *wording.footnotes(rows)]
+    if lines:
+        figure.suptitle(
+            "\n".join(textwrap.fill(line, int(16 * figure.get_figwidth())) for line in lines), fontsize="medium"
+        )
 
 
-def _draw_point(rows: Sequence[Row], path: Path) -> None:
-    names = [f"{row.scheme}\n({wording.observed(row)})" for row in rows]
-    with style.drawing(path, (4.2 + 0.07 * max(len(row.scheme) for row in rows), 1 + 0.4 * len(rows))) as figure:
-        axes = figure.subplots()
-        for place, (row, look) in enumerate(zip(rows, style.styles(row.scheme for row in rows).values(), strict=True)):
-            axes.errorbar(row.sum_rate, place, xerr=row.ci95, capsize=2, **look | {"linestyle": "none"})
-            axes.annotate(
-                f"{row.sum_rate:.2f}",
-                (row.sum_rate, place),
-                (0, 6),
-                textcoords="offset points",
-                ha="center",
-                fontsize=8,
-            )
-        axes.set_yticks(range(len(rows)), names)
-        axes.set(xlabel=SUM_RATE, xlim=(0, 1.1 * max(row.sum_rate for row in rows) or 1), ylim=(len(rows) - 0.5, -0.7))
-        figure.suptitle(caption(rows[0], f"{rows[0].users} users", wording.point(rows[0])), fontsize=9)
+def file_name(x: str | None, y: str) -> str:
+    return y if x is None else f"{y}_vs_{'snr' if x == LEVEL else x}"
+
+
+def draw_summary(rows: Sequence[Row], folder: Path, at: Mapping[str, float] | None = None) -> None:
+    """The sum-rate and the paired gain against each setting that varies, the others held near their defaults."""
+    varying: list[str | None] = [*wording.axes(rows)]
+    extra = ["net_sum_rate"] * any(row.net_sum_rate is not None for row in rows)
+    for x in varying or [None]:
+        for y in ["sum_rate", "gain", *extra, *["rate_per_user"] * (x == "users")]:
+            # Against the level, every number of users has its own figure.
+            for some in wording.slices(rows, "users") if x == LEVEL else [list(rows)]:
+                name = file_name(x, y) + f"_u{some[0].users}" * (x == LEVEL)
+                with style.drawing(folder / name) as figure:
+                    compose(figure, wording.at_reference(some, x or "", at=at), x, y)

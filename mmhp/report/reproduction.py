@@ -3,12 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from rich.table import Table
-
 from mmhp.experiment import reproduction as paper
 from mmhp.report import curves, style, wording
-from mmhp.report.summary_tables import level_table
-from mmhp.report.tables import table
+from mmhp.report.summary_tables import curve_table
+from mmhp.report.tables import Table, table
 
 _PUBLISHED_ERROR = 0.6  # the 95% interval of a gain at the paper's 2,000 draws, in points
 
@@ -17,8 +15,8 @@ def draw_overview(found: paper.Reproduction) -> None:
     for preset, runs in found.runs.items():
         with style.drawing(found.folder / "figures" / preset, (8, 3.3)) as figure:
             left, right = figure.subplots(1, 2)
-            handles = curves.against_level(left, runs["snr"].summary)
-            curves.against_users(right, runs["users"].summary)
+            handles = curves.against(left, runs["snr"].summary, wording.LEVEL)
+            curves.against(right, runs["users"].summary, "users", "rate_per_user")
             left.set_title(f"{runs['snr'].users[0]} users")
             right.set_title(f"SNR {paper.SNR_DB:g} dB")
             figure.suptitle(curves.caption(runs["snr"].summary[0], f"Preset '{preset}'"), fontsize=9)
@@ -30,8 +28,12 @@ def describe(found: paper.Reproduction) -> Iterator[Table | str]:
     observes = {}
     for preset, runs in found.runs.items():
         by_snr, by_users = wording.by_scheme(runs["snr"].summary), wording.by_scheme(runs["users"].summary)
-        observes = {label: wording.observed(rows[0]) for label, rows in by_snr.items()}
-        yield level_table(f"Preset '{preset}': sum-rate in bit/s/Hz, ± 95% interval, 16 users", list(by_snr.values()))
+        observes = {label: wording.observation(rows[0]) for label, rows in by_snr.items()}
+        yield curve_table(
+            runs["snr"].summary,
+            wording.LEVEL,
+            title=f"Preset '{preset}': sum-rate in bit/s/Hz, ± 95% interval, 16 users",
+        )
         lines = [
             [label, observes[label], *(f"{row.sum_rate / row.users:.2f}" for row in rows)]
             for label, rows in by_users.items()
@@ -51,6 +53,8 @@ def describe(found: paper.Reproduction) -> Iterator[Table | str]:
         [rival, observes[rival], *(f"{gains[rival]:.2f}" for gains in found.gains.values()), f"{published:.2f}"]
         for rival, published in paper.PUBLISHED_GAINS.items()
     ]
+    same = [f"{gains[paper.SAME_STAGE]:.2f}" for gains in found.gains.values()]
+    lines.append(["somp's beams, same MMSE", observes["somp"], *same, ""])
     yield table(
         "Gain of hungarian in % at 14 dB, 16 users, ± paired 95% interval",
         ["Over", "Observes", *found.gains, "Published"],
@@ -68,11 +72,12 @@ def _differences(found: paper.Reproduction) -> Iterator[str]:
     yield f"What differs, allowing about ±{_PUBLISHED_ERROR} points for the published gains' own sampling error:"
     for preset, gains in found.gains.items():
         yield f"- {readings[preset]}"
-        for rival, gain in gains.items():
-            gap = gain.value - paper.PUBLISHED_GAINS[rival]
+        for rival, published in paper.PUBLISHED_GAINS.items():
+            gain = gains[rival]
+            gap = gain.value - published
             verdict = (
                 "beyond sampling error"
                 if abs(gap) > math.hypot(gain.ci95, _PUBLISHED_ERROR)
                 else "within sampling error"
             )
-            yield f"    Over {rival}: {gap:+.1f} points from the published gain, {verdict}."
+            yield f"    Over {rival}: {gap:+.1f} points from the published, {verdict}."

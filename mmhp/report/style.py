@@ -1,9 +1,10 @@
 """The look of every figure. Each scheme has its own colour, marker and dashes, so figures survive in grey."""
 
 import contextlib
+import itertools
 import warnings
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,11 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from mmhp.base.atomic import replacing
+from mmhp.experiment.summary import Row
+from mmhp.report import fonts
 
+# Inches. IEEE's columns are 3.5 wide, and its text 7.16.
+SIZES = {"one-column": (3.5, 2.6), "two-column": (7.16, 3.2)}
 _DASHES = {
     "solid": "-",
     "long": (0, (6, 2)),
@@ -24,24 +29,37 @@ _BUILT_IN = {
     "two-stage": ("#E69F00", "s", "long"),
     "somp": ("#009E73", "^", "mixed"),
     "fully-digital": ("#000000", "D", "dotted"),
+    "capacity": ("#777777", "_", "solid"),
     "interference-aware": ("#882255", "v", "short"),
     "greedy": ("#999933", "P", "mixed"),
     "swap-search": ("#332288", "X", "long"),
     "exhaustive": ("#666666", "+", "short"),
+    "interpolated": ("#CC79A7", "<", "short"),
+    "phased-zf": ("#6699CC", ">", "mixed"),
+    "delay-phase": ("#D55E00", "d", "long"),
+    "pe-altmin": ("#661100", "p", "long"),
+    "mo-altmin": ("#997700", "x", "short"),
+    "sohrabi-yu": ("#117733", "8", "dotted"),
     "phase-refined": ("#AA4499", "h", "short"),
     "strongest-users": ("#117733", "<", "long"),
     "random-users": ("#CC6677", ">", "dotted"),
     "learned": ("#D55E00", "*", "solid"),
+    "learned-sweep": ("#EE7733", "P", "solid"),
+    "learned-steering": ("#CC3311", "^", "solid"),
     "learned-probe": ("#B2182B", "p", "solid"),
+    "learned-probe-steering": ("#EE3377", "s", "solid"),
     "probe-subsampled": ("#8C6D31", "x", "dotted"),
     "probe-matched": ("#44AA99", "d", "short"),
     "probe-hierarchical": ("#56B4E9", "H", "mixed"),
+    "probe-steering": ("#225555", "v", "long"),
 }
 _SPARE_COLOURS = ("#7B3294", "#A6611A", "#018571", "#E7298A", "#4D4D4D", "#66A61E", "#1B4F9C")
 _SPARE_MARKERS = ("1", "2", "3", "4", (4, 1, 0), (6, 1, 0), (3, 1, 0), (8, 2, 0))
+_SPARES = (_SPARE_COLOURS, _SPARE_MARKERS, tuple(_DASHES))  # their lengths have no common factor
+_SPARE_LOOKS = len(_SPARE_COLOURS) * len(_SPARE_MARKERS) * len(_DASHES)
 _RC: Any = {
     "font.size": 9,
-    "axes.titlesize": 9,
+    "axes.titlesize": "medium",
     "legend.fontsize": 8,
     "legend.frameon": False,
     "axes.grid": True,
@@ -56,41 +74,68 @@ _RC: Any = {
     "text.usetex": False,
     "savefig.dpi": 200,
 }
+_SMALL: Any = {"font.size": 8, "legend.fontsize": 7, "lines.linewidth": 1.1, "lines.markersize": 4.5}
 
 
-def styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """Line properties by label. Those of other labels than the built-in ones follow from the label's text."""
-    found: dict[str, dict[str, Any]] = {}
-    taken: set[int] = set()
-    for label in labels:
-        look: Any = _BUILT_IN.get(label)
-        if look is None:
-            slot = zlib.crc32(label.encode()) % (len(_SPARE_COLOURS) * len(_SPARE_MARKERS))
-            for _ in range(len(_SPARE_MARKERS)):
-                clash = any(
-                    (slot - other) % len(spare) == 0 for other in taken for spare in (_SPARE_COLOURS, _SPARE_MARKERS)
-                )
-                slot += clash
-            taken.add(slot)
-            look = tuple(spare[slot % len(spare)] for spare in (_SPARE_COLOURS, _SPARE_MARKERS, list(_DASHES)))
-        found[label] = {"color": look[0], "marker": look[1], "linestyle": _DASHES[look[2]], "markerfacecolor": "none"}
-    return found
+def styles_of(rows: Iterable[Row]) -> dict[str, dict[str, Any]]:
+    return styles({row.scheme: row.method or row.scheme for row in rows})
+
+
+def styles(methods: Mapping[str, str] | Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Line properties by label. They follow from the label's method, so a new label changes none; no two are alike."""
+    methods = dict(methods) if isinstance(methods, Mapping) else {label: label for label in methods}
+    looks: dict[str, Any] = {}
+    slots: list[int] = []
+    # A scheme's own look goes to its plain form, or else to its first variant.
+    for label in sorted(methods, key=lambda label: methods[label] not in _BUILT_IN):
+        look: Any = _BUILT_IN.get(methods[label].partition("(")[0])
+        if look is None or look in looks.values():
+            first = zlib.crc32(methods[label].encode())
+            order = [(first + step) % _SPARE_LOOKS for step in range(_SPARE_LOOKS)]
+            apart = (n for n in order if all((n - other) % len(spare) for other in slots for spare in _SPARES[:2]))
+            slots.append(next(itertools.chain(apart, (n for n in order if n not in slots), order)))
+            look = tuple(spare[slots[-1] % len(spare)] for spare in _SPARES)
+        looks[label] = look
+    return {
+        label: {
+            "color": looks[label][0],
+            "marker": looks[label][1],
+            "linestyle": _DASHES[looks[label][2]],
+            "markerfacecolor": "none",
+        }
+        for label in methods
+    }
+
+
+@contextlib.contextmanager
+def canvas(size: tuple[float, float]) -> Iterator[Figure]:
+    """A figure of ``size`` inches in this look."""
+    with matplotlib.rc_context(_RC | (_SMALL if size in SIZES.values() else {})), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|constrained_layout")  # missing glyphs get a warning of our own
+        yield Figure(figsize=size, layout="constrained")
 
 
 @contextlib.contextmanager
 def drawing(path: Path, size: tuple[float, float] = (4.8, 3.8)) -> Iterator[Figure]:
-    """A figure of ``size`` inches, saved on leaving as ``path`` with .png and with .pdf."""
-    with matplotlib.rc_context(_RC), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|constrained_layout")
-        figure = Figure(figsize=size, layout="constrained")
+    """A :func:`canvas`, saved on leaving as ``path`` with .png and with .pdf."""
+    with canvas(size) as figure:
         yield figure
-        for suffix in ("png", "pdf"):
+        fonts.cover(figure)
+        figure.set_dpi(_RC["savefig.dpi"])
+        engine = figure.get_layout_engine()
+        assert engine is not None
+        engine.execute(figure)
+        figure.set_layout_engine(None)  # one layout serves both files, and spares each a trial drawing
+        for suffix, options in (("png", {"pil_kwargs": {"compress_level": 3}}), ("pdf", {})):
             with replacing(path.with_name(f"{path.name}.{suffix}")) as file:
-                figure.savefig(file, format=suffix)
+                figure.savefig(file, format=suffix, **options)  # type: ignore[arg-type]
 
 
-def legend(figure: Figure, handles: dict[str, Any], columns: int = 2) -> None:
+def legend(figure: Figure, handles: dict[str, Any], columns: int = 3) -> None:
     """Below the axes, where it covers no curve. The figure grows to hold it."""
-    columns = 1 if max(map(len, handles)) > 8.5 * figure.get_figwidth() else columns
+    if not handles:
+        return
+    width = (0.55 * max(map(len, handles)) + 6) * matplotlib.rcParams["legend.fontsize"] / 72  # of an entry, in inches
+    columns = max(1, min(columns, int(figure.get_figwidth() / width)))
     figure.set_figheight(figure.get_figheight() + 0.17 * -(-len(handles) // columns))
     figure.legend(list(handles.values()), list(handles), loc="outside lower center", ncols=columns, handlelength=3)

@@ -1,42 +1,74 @@
 """A summary as tables."""
 
-from collections.abc import Iterator, Sequence
-
-from rich.table import Table
+from collections.abc import Callable, Iterator, Sequence
 
 from mmhp.experiment.summary import Row
 from mmhp.report import wording
-from mmhp.report.tables import table
+from mmhp.report.quantities import QUANTITIES
+from mmhp.report.tables import Table
+from mmhp.report.wording import LEVEL
 
-_SCHEMES_ABREAST = 5
+_SCHEMES_ABREAST = 4
 
 
 def summary_tables(rows: Sequence[Row]) -> Iterator[Table]:
-    """The sum-rate at every level, then everything at the level nearest to the paper's."""
-    for users in dict.fromkeys(row.users for row in rows) if len({wording.level(row) for row in rows}) > 1 else ():
-        curves = list(wording.by_scheme(row for row in rows if row.users == users).values())
-        for at in range(0, len(curves), _SCHEMES_ABREAST):
-            title = f"Sum-rate in bit/s/Hz, ± 95% interval, {users} users"
-            yield level_table(title, curves[at : at + _SCHEMES_ABREAST])
-    yield detail_table(wording.at_reference_level(rows))
+    """The sum-rate along each setting that varies, then everything at the point nearest to the paper's."""
+    varying = wording.axes(rows)
+    for key in varying[:1]:
+        others = [other for other in varying[1:] if other != LEVEL]
+        for some in wording.slices(rows, *others):
+            yield curve_table(wording.at_reference(some, key), key)
+    if LEVEL in varying[1:]:
+        yield curve_table(wording.at_reference(rows, LEVEL), LEVEL)
+    yield detail_table(wording.at_reference(rows))
 
 
-def level_table(title: str, curves: Sequence[Sequence[Row]]) -> Table:
-    """A line for each level, and a column for each scheme's curve."""
-    headers = [wording.level_name(curves[0][0])[0], *(f"{c[0].scheme}\n{wording.observed(c[0])}" for c in curves)]
-    lines = [[wording.point(line[0]), *(f"{row.rate:.2f}" for row in line)] for line in zip(*curves, strict=True)]
-    return table(title, headers, lines, left=0)
+def curve_table(rows: Sequence[Row], x: str, y: str = "sum_rate", title: str | None = None) -> Table:
+    """A line for each value of ``x``, and a column for each scheme; the other way round for many schemes."""
+    quantity, size, told = QUANTITIES[y], wording.axis_name(x, rows)[2], wording.terms(rows)
+    groups = wording.by_scheme(rows)
+    cells = {(row.scheme, wording.value(row, x)): quantity.cell(row) for row in rows}
+    heading = (
+        ", ".join([quantity.titled(rows[0]), "± 95% interval", *wording.held(rows[0], x)]) if title is None else title
+    )
+    values, notes = wording.values(rows, x), wording.footnotes(rows)
+    if len(groups) > max(_SCHEMES_ABREAST, len(values)):
+        headers = [
+            wording.told(row, x)
+            for row in sorted((some[0] for some in wording.slices(rows, x)), key=lambda row: wording.value(row, x))
+        ]
+        lines = [
+            [wording.marked(own[0]), told[label], *(cells.get((label, value), "") for value in values)]
+            for label, own in groups.items()
+        ]
+        return Table(heading, ["Scheme", "Terms", *headers], lines, 2, notes)
+    headers = [f"{wording.marked(own[0])}\n{told[label]}" for label, own in groups.items()]
+    lines = [[f"{value / size:.10g}", *(cells.get((label, value), "") for label in groups)] for value in values]
+    return Table(heading, [wording.axis_label(x, rows), *headers], lines, 0, notes)
 
 
-def detail_table(rows: Sequence[Row]) -> Table:
-    """Fairness is shown where some users go unserved."""
-    fairness = any(row.users > row.rf_chains for row in rows)
-    lines: list[list[str] | None] = []
-    for before, row in zip([rows[0], *rows], rows, strict=False):
-        gain = "" if row.scheme == row.gain_over else f"{row.gain:+.2f}"
-        conflicts = "" if row.conflict_pct is None else f"{row.conflict_pct:.1f}%"
-        cells = [row.scheme, wording.observed(row), str(row.users), f"{row.rate:.3f}", gain, conflicts]
-        lines += [None] * (row.users != before.users) + [cells + [f"{row.fairness:.2f}"] * fairness]
-    headers = ["Scheme", "Observes", "Users", "Sum-rate\n(bit/s/Hz)", f"Gain (%) over\n{rows[0].gain_over}"]
-    headers += ["Draws with\na conflict"] + ["Jain's\nfairness"] * fairness
-    return table(f"At {wording.point(rows[0])}, ± 95% interval (paired for gains)", headers, lines, left=2)
+def detail_table(rows: Sequence[Row], title: str | None = None) -> Table:
+    """One point. Hardware and digital stage are shown if they differ, and other columns where they tell something."""
+    baseline = rows[0].gain_over
+    texts: dict[str, Callable[[Row], str]] = {"Scheme": wording.marked, "Observes": wording.observation}
+    for header, tell in (("Hardware", wording.hardware), ("Digital\nstage", wording.stage)):
+        if len({tell(row) for row in rows if row.precoder}) > 1:
+            texts[header] = lambda row, tell=tell: tell(row) if row.precoder else ""  # type: ignore[misc]
+    numbers: dict[str, Callable[[Row], str]] = {
+        "Sum-rate\n(bit/s/Hz)": lambda row: f"{row.rate:.3f}",
+        f"Gain (%) over\n{baseline}": lambda row: "" if row.scheme == baseline else QUANTITIES["gain"].cell(row),
+    }
+    if any(row.net_sum_rate is not None for row in rows):
+        numbers["Net of the\nbeams sent"] = QUANTITIES["net_sum_rate"].cell
+    if any(row.conflict_pct for row in rows):
+        numbers["Draws with\na conflict"] = lambda row: "" if row.conflict_pct is None else f"{row.conflict_pct:.1f}%"
+    if any(row.users > row.rf_chains for row in rows):
+        numbers["Jain's\nfairness"] = lambda row: f"{row.fairness:.2f}".replace("nan", "")
+    if len(texts) > 2 and any(row.energy_efficiency for row in rows):
+        numbers["bit/s/Hz\nper watt"] = lambda row: (
+            "" if row.energy_efficiency is None else f"{row.energy_efficiency:.3f}"
+        )
+    columns = texts | numbers
+    heading = f"At {', '.join(wording.held(rows[0]))}; ± 95% interval (paired for gains)"
+    lines = [[tell(row) for tell in columns.values()] for row in rows]
+    return Table(heading if title is None else title, list(columns), lines, len(texts), wording.footnotes(rows))

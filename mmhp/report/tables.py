@@ -1,43 +1,95 @@
 """Tables for the terminal. Cells are plain text: nothing in a user's label is read as markup."""
 
-from collections.abc import Iterable, Sequence
+import re
+import shutil
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+from rich.cells import cell_len, chop_cells
+
+_GAP = "  "
+_NARROWEST = 12  # to which a column of text is wrapped
 
 
-def table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str] | None], left: int = 1) -> Table:
-    """The first ``left`` columns are text and the rest numbers. A row of None ends a section."""
-    made = Table(
-        title=Text(title),
-        title_justify="left",
-        title_style="bold",
-        box=box.SIMPLE_HEAD,
-        pad_edge=False,
-        collapse_padding=True,
-    )
-    for place, header in enumerate(headers):
-        made.add_column(Text(header), justify="left" if place < left else "right", no_wrap=True)
-    for row in rows:
-        if row is None:
-            made.add_section()
-        else:
-            made.add_row(*map(Text, row))
-    return made
+@dataclass(frozen=True)
+class Table:
+    """The first ``left`` columns are text and the rest numbers. ``notes`` stand under it."""
+
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left: int = 1
+    notes: Sequence[str] = ()
+
+
+def table(
+    title: str, headers: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1, notes: Sequence[str] = ()
+) -> Table:
+    return Table(title, headers, list(rows), left, notes)
 
 
 def show(*items: Table | str) -> None:
-    """Print sentences and tables. A table wider than the terminal runs on, rather than lose digits."""
+    """Print sentences and tables within the terminal's width. A line that starts with a space is left whole."""
+    width = shutil.get_terminal_size().columns
     for item in items:
-        if isinstance(item, str):
-            Console().print(Text(item), soft_wrap=True)
-        else:
-            wide = Console(width=10_000)
-            item.min_width = len(str(item.title))
-            with wide.capture() as captured:
-                wide.print(item)
-            wide.file.write(
-                "\n" + "\n".join(line.rstrip() for line in captured.get().splitlines() if line.strip()) + "\n\n"
-            )
+        print(
+            "\n".join(render(item, width))
+            if isinstance(item, Table)
+            else item
+            if item[:1] == " "
+            else _filled(item, width)
+        )
+
+
+def _filled(text: str, width: int) -> str:
+    return textwrap.fill(text, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+
+
+def render(shown: Table, width: int) -> Iterator[str]:
+    """Text wraps, and numbers never do. Columns that find no room go to a further block, behind the first again."""
+    columns = list(zip(shown.headers, *shown.rows, strict=True))
+    widths = [max(cell_len(line) for cell in column for line in cell.split("\n")) for column in columns]
+    for place, column in list(enumerate(columns))[shown.left :]:  # a header wraps to its numbers
+        longest = min(width // 3, max(map(cell_len, column[0].split() or [""])))
+        widths[place] = min(widths[place], max(_NARROWEST, longest, *map(cell_len, column[1:])))
+
+    def total(places: Iterable[int]) -> int:
+        return sum(widths[place] + len(_GAP) for place in places) - len(_GAP)
+
+    for place in range(shown.left):
+        widths[place] = min(widths[place], max(_NARROWEST, 2 * width // 5 + 4))
+    blocks = [[0]]
+    for place in range(1, len(columns)):
+        # Numbers that could all stand together are not parted.
+        together = place == shown.left and total([0, *range(place, len(columns))]) <= width
+        if total([*blocks[-1], *range(place, len(columns) if together else place + 1)]) > width and len(blocks[-1]) > 1:
+            blocks.append([0])
+        blocks[-1].append(place)
+    yield from ("", _filled(shown.title, width))
+    for number, block in enumerate(blocks):
+        yield from [""] * bool(number)
+        for at, row in enumerate([shown.headers, *shown.rows]):
+            cells = [_wrapped(row[place], widths[place]) for place in block]
+            height = max(map(len, cells))
+            cells = [cell + [""] * (height - len(cell)) if at else [""] * (height - len(cell)) + cell for cell in cells]
+            for line in zip(*cells, strict=True):
+                pads = [" " * (widths[place] - cell_len(text)) for place, text in zip(block, line, strict=True)]
+                parts = zip(block, line, pads, strict=True)
+                yield _GAP.join(text + pad if place < shown.left else pad + text for place, text, pad in parts).rstrip()
+            yield from ["─" * total(block)] * (not at)
+    yield from (*(_filled(note, width) for note in shown.notes), "")
+
+
+def _wrapped(cell: str, width: int) -> list[str]:
+    lines = []
+    for line in cell.split("\n"):
+        parts = (
+            [line]
+            if cell_len(line) <= width
+            else textwrap.wrap(line, width, break_long_words=False, break_on_hyphens=False)
+        )
+        for part in parts:
+            for piece in [part] if cell_len(part) <= width else filter(None, re.split(r"(?=\()", part)):
+                lines += chop_cells(piece, width) or [""]
+    return lines

@@ -13,41 +13,43 @@ from mmhp.base.array_files import identifiers
 from mmhp.base.atomic import replacing
 from mmhp.experiment.summary import Row
 from mmhp.report import wording
+from mmhp.report.wording import LEVEL
 
 _FINEST = 12  # decimal places
 
 
 def write_events(rows: Sequence[Row], folder: Path) -> None:
-    """Steps are whole numbers, so levels are counted in the largest power of ten that keeps them exact.
+    """Steps are whole numbers, so a setting is counted in the largest power of ten that keeps them exact.
 
     The tag states that unit. Each file is written whole, here, because a writer's thread would hide a full disk.
     """
-    levels = {wording.level(row) for row in rows}
-    places = next((n for n in range(_FINEST) if all(round(level, n) == level for level in levels)), _FINEST)
-    groups = wording.by_scheme(rows)
+    groups, axes = wording.by_scheme(rows), wording.axes(rows) or [LEVEL]
+    places = {key: _places(wording.values(rows, key)) for key in axes}
     for label, name in identifiers(groups, "-").items():
         with replacing(folder / name / "events.out.tfevents.0.mmhp") as file:
             writer = RecordWriter(file)
             writer.write(Event(wall_time=time.time(), file_version="brain.Event:2").SerializeToString())
-            for tag, step, value in _scalars(groups[label], places, len(levels) > 1):
+            for tag, step, value in _scalars(groups[label], places):
                 if not math.isnan(value):
                     summary = Summary(value=[Summary.Value(tag=tag, simple_value=value)])
                     writer.write(Event(wall_time=time.time(), step=step, summary=summary).SerializeToString())
 
 
-def _scalars(rows: list[Row], places: int, swept: bool) -> Iterator[tuple[str, int, float]]:
-    name, unit = wording.level_name(rows[0])
-    axis = "snr" if name == "SNR" else "power"
-    step_unit = f"{10**-places:.{places}f} {unit}" if places else unit
-    several = len({row.users for row in rows}) > 1
-    for row in rows:
-        values = {"sum_rate": row.sum_rate, "gain_pct": row.gain_pct, "rate_per_user": row.sum_rate / row.users}
-        for key, value in values.items():
-            if (swept or not several) and key != "rate_per_user":
-                yield (
-                    f"{key}_vs_{axis}/{row.users} users, step in {step_unit}",
-                    round(wording.level(row) * 10**places),
-                    value,
-                )
-            if several:
-                yield f"{key}_vs_users/{wording.point(row)}", row.users, value
+def _places(values: list[float]) -> int:
+    return next((n for n in range(_FINEST) if all(round(value, n) == value for value in values)), _FINEST)
+
+
+def _scalars(rows: list[Row], places: dict[str, int]) -> Iterator[tuple[str, int, float]]:
+    """Each setting that varies is the step of its own tags, which name the values of the others."""
+    for key, digits in places.items():
+        unit = wording.axis_name(key, rows)[1].replace("GHz", "Hz").replace("MHz", "Hz").replace("kHz", "Hz")
+        step = f"{10**-digits:.{digits}f} {unit}".strip() if digits else unit
+        axis = key if key != LEVEL else "snr" if rows[0].tx_power_dbm is None else "power"
+        for row in sorted(rows, key=lambda row: wording.value(row, key)):
+            values = {"sum_rate": row.sum_rate, "gain_pct": row.gain_pct, "net_sum_rate": row.net_sum_rate}
+            values["energy_efficiency"] = row.energy_efficiency
+            values["rate_per_user"] = row.sum_rate / row.users if key == "users" else None
+            where = ", ".join([*wording.held(row, key), *[f"step in {step}"] * bool(step)])
+            for name, value in values.items():
+                if value is not None:
+                    yield f"{name}_vs_{axis}/{where}", round(wording.value(row, key) * 10**digits), value

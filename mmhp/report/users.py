@@ -2,17 +2,23 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mmhp.report import style
 
+Looks = Mapping[str, dict[str, Any]]
 
-def draw_distribution(rates: Mapping[str, np.ndarray], names: Mapping[str, str], title: str, path: Path) -> None:
+
+def draw_distribution(
+    rates: Mapping[str, np.ndarray], names: Mapping[str, str], looks: Looks, title: str, path: Path
+) -> None:
     """``rates`` are each scheme's quantiles, at equal steps from 0 to 1."""
     with style.drawing(path) as figure:
         axes, handles = figure.subplots(), {}
-        for place, (label, look) in enumerate(style.styles(rates).items()):
+        for place, label in enumerate(rates):
+            look = looks[label]
             shares = np.linspace(0, 1, len(rates[label]))
             [handles[names[label]]] = axes.plot(
                 rates[label], shares, markevery=(0.03 + 0.025 * (place % 4), 0.11), **look
@@ -22,14 +28,15 @@ def draw_distribution(rates: Mapping[str, np.ndarray], names: Mapping[str, str],
 
 
 def draw_served(
-    gains: np.ndarray, served: Mapping[str, np.ndarray], names: Mapping[str, str], title: str, path: Path
+    gains: np.ndarray, served: Mapping[str, np.ndarray], names: Mapping[str, str], looks: Looks, title: str, path: Path
 ) -> None:
     """How often the n-th strongest user is served, from ``gains`` [draw, user] and ``served`` [draw, stream]."""
     draws, users = gains.shape
     ranks = np.argsort(np.argsort(-gains))
     with style.drawing(path) as figure:
         axes, handles = figure.subplots(), {}
-        for label, look in style.styles(served).items():
+        for label in served:
+            look = looks[label]
             share = (
                 np.bincount(np.take_along_axis(ranks, served[label].astype(np.intp), 1).ravel(), minlength=users)
                 / draws

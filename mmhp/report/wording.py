@@ -1,42 +1,145 @@
-"""How tables, figures and TensorBoard name a scheme's information and a sweep's points."""
+"""How tables, figures and TensorBoard name a scheme's terms and a sweep's points."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
+from mmhp.base import defaults
+from mmhp.base.errors import one_of
+from mmhp.experiment.settings import Settings
 from mmhp.experiment.summary import Row
 
+LEVEL = "snr_db"  # the SNR, or the transmit power of a link budget
 REFERENCE_SNR_DB = 14
-REFERENCE_USERS = 16
+MARK = "*"
+_PREFIXES = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"), (1, "Hz"))
 
 
-def observed(row: Row) -> str:
-    """Such as "sweep", "32 probes" or "channel, off-codebook"."""
-    seen = f"{row.readings} probes" if row.observes == "probes" else row.observes
-    sent = f", {row.transmissions} sent" if row.transmissions != row.readings else ""
-    return seen + sent + (", off-codebook" if row.hardware == "off-codebook" else "")
+def marked(row: Row) -> str:
+    """The label, marked if the scheme knew more than its rivals."""
+    return row.scheme + MARK * bool(row.advantage)
+
+
+def footnotes(rows: Iterable[Row]) -> list[str]:
+    return list(dict.fromkeys(f"{MARK} {row.scheme} knows {row.advantage}." for row in rows if row.advantage))
+
+
+def observation(row: Row) -> str:
+    """Such as "noisy sweep" or "32 probes, 272 sent"."""
+    seen = f"{row.readings} probes" if row.observes == "probes" else "noisy " * row.noisy_sweep + row.observes
+    return seen + (f", {row.transmissions} sent" if row.transmissions != row.readings else "")
+
+
+def hardware(row: Row) -> str:
+    return ", ".join(filter(None, (row.hardware, row.hardware_detail)))
+
+
+def stage(row: Row) -> str:
+    return row.precoder or "none"
+
+
+def terms(rows: Sequence[Row]) -> dict[str, str]:
+    """For each scheme, what it observed, and its hardware and digital stage where those differ among ``rows``."""
+    groups = by_scheme(rows)
+    stages = len({row.precoder for row in rows} - {""}) > 1
+
+    def told(own: list[Row]) -> str:
+        first = own[0]  # what changes along the sweep is left to the axis
+        seen = observation(first) if len(set(map(observation, own))) == 1 else first.observes
+        built = hardware(first) if len(set(map(hardware, own))) == 1 else first.hardware
+        plain = first.hardware in ("codebook", "digital")
+        return ", ".join(filter(None, [seen, built * (not plain), first.precoder * stages]))
+
+    return {label: told(own) for label, own in groups.items()}
+
+
+def legends(rows: Sequence[Row]) -> dict[str, str]:
+    told = terms(rows)
+    return {label: marked(own[0]) + f" ({told[label]})" * bool(told[label]) for label, own in by_scheme(rows).items()}
+
+
+def value(row: Row, key: str) -> Any:
+    if key == LEVEL:
+        return row.snr_db if row.tx_power_dbm is None else row.tx_power_dbm
+    return row.users if key == "users" else row.swept[key]
 
 
 def level(row: Row) -> float:
-    """What was swept: the SNR, or the transmit power of a link budget."""
-    return row.snr_db if row.tx_power_dbm is None else row.tx_power_dbm
+    return float(value(row, LEVEL))
 
 
-def level_name(row: Row) -> tuple[str, str]:
-    return ("SNR", "dB") if row.tx_power_dbm is None else ("Transmit power", "dBm")
+def values(rows: Iterable[Row], key: str) -> list[Any]:
+    return sorted({value(row, key) for row in rows})
 
 
-def point(row: Row) -> str:
-    return f"{level(row):.10g} {level_name(row)[1]}"
+def axes(rows: Sequence[Row]) -> list[str]:
+    """The settings that vary: the swept ones, then the level, then the users."""
+    return [key for key in (*rows[0].swept, LEVEL, "users") if len(values(rows, key)) > 1]
 
 
-def at_reference_level(rows: Sequence[Row]) -> list[Row]:
-    """The rows at the level nearest to the paper's 14 dB."""
-    chosen = level(min(rows, key=lambda row: abs(row.snr_db - REFERENCE_SNR_DB)))
-    return [row for row in rows if level(row) == chosen]
+def axis_key(name: str, rows: Sequence[Row]) -> str:
+    known = dict.fromkeys(("snr_db", "snr", "tx_power_dbm"), LEVEL) | {key: key for key in ("users", *rows[0].swept)}
+    return known[one_of("axis", name, known)]
 
 
-def by_scheme(rows: Iterable[Row]) -> dict[str, list[Row]]:
-    """Each scheme's rows, in rising order of users and level."""
+def axis_name(key: str, rows: Sequence[Row]) -> tuple[str, str, float]:
+    """Its name, its unit, and the size of that unit."""
+    if key == LEVEL:
+        return ("SNR", "dB", 1) if rows[0].tx_power_dbm is None else ("Transmit power", "dBm", 1)
+    name, _, unit = ("Users" if key == "users" else str(Settings.flags()[key].axis)).removesuffix(")").partition(" (")
+    if unit == "Hz":
+        size, unit = next((pair for pair in _PREFIXES if values(rows, key)[-1] >= pair[0]), _PREFIXES[-1])
+        return name, unit, size
+    return name, unit, 1
+
+
+def axis_label(key: str, rows: Sequence[Row]) -> str:
+    name, unit, _ = axis_name(key, rows)
+    return f"{name} ({unit})" if unit else name
+
+
+def told(row: Row, key: str = LEVEL) -> str:
+    """One setting of ``row``, such as "14 dB", "16 users" or "pilots 4"."""
+    name, unit, size = axis_name(key, [row])
+    number = f"{value(row, key) / size:.10g}"
+    if key in (LEVEL, "users"):
+        return f"{number} {unit or 'users'}"
+    return f"{name if name[1].isupper() else name.lower()} {number} {unit}".strip()
+
+
+def held(row: Row, *free: str) -> list[str]:
+    """The settings of ``row`` other than the ``free`` ones."""
+    return [told(row, key) for key in ("users", *row.swept, LEVEL) if key not in free]
+
+
+def at_reference(rows: Sequence[Row], *free: str, at: Mapping[str, float] | None = None) -> list[Row]:
+    """The rows where all but the ``free`` settings have the value in ``at``, or else that nearest to the default."""
+    for key in (key for key in ("users", *rows[0].swept, LEVEL) if key not in free):
+        if at and key in at:
+            chosen = at[key]
+        elif key == LEVEL:
+            chosen = level(min(rows, key=lambda row: abs(row.snr_db - REFERENCE_SNR_DB)))
+        else:
+            usual = defaults.USERS if key == "users" else Settings.flags()[key].otherwise
+            aim = usual if isinstance(usual, int | float) else values(rows, key)[-1]
+            chosen = min(values(rows, key), key=lambda option: abs(option - aim))
+        rows = [row for row in rows if value(row, key) == chosen]
+    return list(rows)
+
+
+def slices(rows: Sequence[Row], *keys: str) -> list[list[Row]]:
+    """``rows`` apart for each combination of the settings ``keys``."""
+    groups: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(value(row, key) for key in keys), []).append(row)
+    return list(groups.values())
+
+
+def by_scheme(rows: Iterable[Row], key: str | None = None) -> dict[str, list[Row]]:
+    """Each scheme's rows, in rising order of ``key``; by default, of users and level."""
     groups: dict[str, list[Row]] = {}
     for row in rows:
         groups.setdefault(row.scheme, []).append(row)
-    return {label: sorted(found, key=lambda row: (row.users, level(row))) for label, found in groups.items()}
+    return {
+        label: sorted(found, key=lambda row: value(row, key) if key else (row.users, level(row)))
+        for label, found in groups.items()
+    }

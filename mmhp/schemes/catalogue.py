@@ -1,14 +1,13 @@
 """The list of classical schemes. A new one needs its file and a place here."""
 
 from mmhp.engine.scheme import Scheme
-from mmhp.schemes.paper import FullyDigital, Hungarian, Somp, TwoStage
-from mmhp.schemes.phases import PhaseRefined
-from mmhp.schemes.probing import ProbeHierarchical, ProbeMatched, ProbeSubsampled
-from mmhp.schemes.scheduling import RandomUsers, StrongestUsers
-from mmhp.schemes.search import Exhaustive, Greedy, InterferenceAware, SwapSearch
+from mmhp.schemes import altmin, bounds, paper, phases, probing, scheduling, search, sohrabi_yu, steering
 
 ALL: tuple[type[Scheme], ...] = (
-    *(Hungarian, TwoStage, Somp, FullyDigital),
-    *(InterferenceAware, Greedy, SwapSearch, Exhaustive, PhaseRefined, StrongestUsers, RandomUsers),
-    *(ProbeSubsampled, ProbeMatched, ProbeHierarchical),
+    *(paper.Hungarian, paper.TwoStage, paper.Somp, paper.FullyDigital, bounds.Capacity),
+    *(search.InterferenceAware, search.Greedy, search.SwapSearch, search.Exhaustive),
+    *(steering.Interpolated, steering.PhasedZf, steering.DelayPhase),
+    *(altmin.PeAltMin, altmin.MoAltMin, sohrabi_yu.SohrabiYu, phases.PhaseRefined),
+    *(scheduling.StrongestUsers, scheduling.RandomUsers),
+    *(probing.ProbeSubsampled, probing.ProbeMatched, probing.ProbeHierarchical, probing.ProbeSteering),
 )

@@ -8,10 +8,11 @@ from mmhp.base.defaults import CANDIDATES
 from mmhp.base.errors import whole
 from mmhp.engine.assignment import Candidates, candidate_counts, schedule
 from mmhp.engine.observation import FullChannel, Sweep, chosen_mask
-from mmhp.engine.scheme import Scheme, Selection
+from mmhp.engine.scheme import Scheme
+from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
-from mmhp.kernels.dispatch import take_columns
-from mmhp.link.precoding import mmse_precoder, power, transmit_power
+from mmhp.kernels.dispatch import precoder_energy, take_columns
+from mmhp.link.precoding import at_full_power, mmse_precoder, power
 from mmhp.schemes.determinants import INDEPENDENT, Span
 
 
@@ -79,21 +80,29 @@ class Somp(Scheme):
 
     name = "somp"
     observes = "channel"
+    reads_only = True
     source = "El Ayach et al. 2014"
     cost = "K U² N"
 
     def run_notes(self, setup: Setup) -> list[str]:
-        note = (
-            "somp brings its own digital precoder, fitted to the exact channel, whatever --pilots and --precoder say."
-        )
-        return [note] if setup.pilots or setup.precoder != "mmse" else []
+        if self.digital_stage is not None or not (setup.pilots or setup.precoder != "mmse"):
+            return []
+        return [
+            "somp brings its own digital precoder, which --pilots and --precoder do not affect; "
+            f"somp(precoder={setup.precoder}) puts its beams behind the others' stage."
+        ]
 
     def select(self, seen: FullChannel) -> Selection:
-        # Orthonormal codewords leave each other's correlations unchanged, so the pursuit is one ranking.
-        beams, digital = seen._digital_target() if seen.codebook.orthonormal else self._pursue(seen)
+        beams, digital = self._rank(seen) if seen.codebook.orthonormal else self._pursue(seen)
         overlap = None if seen.codebook.orthonormal else seen.codebook.overlap(beams)[:, None]
-        spent = transmit_power(digital, overlap).sum(-1)[..., None, None]
-        return Selection(beams, digital=digital * (seen.users / torch.where(spent > 0, spent, 1)).sqrt())
+        return Selection(beams, digital=at_full_power(digital, overlap))
+
+    @staticmethod
+    def _rank(seen: FullChannel) -> tuple[Tensor, Tensor]:
+        """Orthonormal codewords leave each other's correlations unchanged, so the pursuit is one ranking."""
+        beams = precoder_energy(seen.beamspace, seen.mixing, seen.backend).topk(seen.rf_chains).indices
+        fit = take_columns(seen.beamspace, beams).to(torch.complex128).mH @ seen.mixing
+        return beams, fit.to(seen.beamspace.dtype)
 
     @staticmethod
     def _pursue(seen: FullChannel) -> tuple[Tensor, Tensor]:

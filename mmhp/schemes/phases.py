@@ -1,16 +1,22 @@
-"""Analog precoders off the codebook."""
+"""Gradient ascent on the analog phases."""
 
 import math
 
 import torch
 from torch import Tensor
 
-from mmhp.base.errors import InputError, whole
+from mmhp.base import limits
+from mmhp.base.defaults import CANDIDATES
+from mmhp.base.errors import InputError, one_of, whole
 from mmhp.engine.assignment import Candidates
+from mmhp.engine.hardware import PhaseShifters, shifters
 from mmhp.engine.observation import FullChannel
-from mmhp.engine.scheme import Selection
-from mmhp.link import rate
-from mmhp.schemes.paper import CANDIDATES, FromHungarian
+from mmhp.engine.selection import Selection
+from mmhp.engine.setup import Setup
+from mmhp.schemes.paper import FromHungarian
+from mmhp.schemes.steering import interpolated_phases, require_plain_dft
+
+_DECAYS = 0.7, 0.99  # of Adam's two moments
 
 
 class PhaseRefined(FromHungarian):
@@ -18,50 +24,68 @@ class PhaseRefined(FromHungarian):
 
     Each draw keeps its best iterate. With ``bits``, the last third of the steps see the phases rounded
     to that many bits, the gradient passing straight through, and only rounded iterates are kept.
+    ``start="interpolated"`` needs fewer steps.
     """
 
     name = "phase-refined"
     observes = "channel"
-    hardware = "off-codebook"
+    hardware: PhaseShifters = PhaseShifters()
+    reads_only = True
     source = "gradient ascent from hungarian"
     cost = "30 rates with their gradients"
 
     def __init__(
-        self, candidates: Candidates = CANDIDATES, steps: int = 30, step_size: float = 0.2, bits: int | None = None
+        self,
+        candidates: Candidates = CANDIDATES,
+        steps: int = 30,
+        step_size: float = 0.2,
+        bits: int | None = None,
+        subarrays: bool = False,
+        start: str = "hungarian",
     ) -> None:
         super().__init__(candidates)
         if not isinstance(step_size, int | float) or not 0 < step_size < math.inf:
             raise InputError(f"step_size must be a positive number of radians; got {step_size!r}.")
-        self.steps = whole("steps", steps, least=0)
+        self.steps = whole("steps", steps, least=0, most=limits.STEPS)
         self.step_size = step_size
-        self.bits = None if bits is None else whole("bits", bits, most=16)
+        self.hardware, self.bits, self.subarrays = shifters(bits, subarrays), bits, subarrays
+        self.start = one_of("start", start, ("hungarian", "interpolated"))
+
+    def check(self, setup: Setup) -> None:
+        super().check(setup)
+        if self.start == "interpolated":
+            require_plain_dft(setup, f"Scheme '{self.label}' with start=interpolated")
 
     def select(self, seen: FullChannel) -> Selection:
-        beams = seen.assign(seen.scores, self.candidates)
-        with torch.inference_mode(False), torch.enable_grad():
-            channel = seen.channel.detach().clone()
-            phases = seen.codebook.analog(beams, channel).angle().contiguous().clone().requires_grad_()
-            optimizer = torch.optim.Adam([phases], lr=self.step_size, betas=(0.7, 0.99), eps=1e-12, maximize=True)
-            best = self._analog(phases.detach(), rounded=True)
-            best_rate = torch.full((seen.draws,), -math.inf, device=seen.device)
+        start = self._start(seen)
+        with torch.inference_mode(False):
+            phases = start.clone(memory_format=torch.contiguous_format)
+            first, second = torch.zeros_like(phases), torch.zeros_like(phases)
+            best, best_rate = phases, phases.new_full((seen.draws,), -math.inf)
             for step in range(self.steps + 1):
                 eligible = self.bits is None or step == 0 or 3 * step >= 2 * self.steps
-                analog = self._analog(phases, rounded=eligible)
-                effective = rate.effective_channel(channel, analog)
-                total = rate.precoded_rates(effective, seen.s, rate.analog_overlap(analog), seen.precoder).sum(-1)
+                analog = self.hardware.analog(phases, exact=not eligible).requires_grad_()
+                with torch.set_grad_enabled(step < self.steps):
+                    total = seen.sum_rate(analog)
                 if eligible:
                     better = total.detach() > best_rate
-                    best = torch.where(better[:, None, None], analog.detach(), best)
+                    best = torch.where(better[:, None, None], phases, best)
                     best_rate = torch.where(better, total.detach(), best_rate)
                 if step < self.steps:
-                    optimizer.param_groups[0]["lr"] = self.step_size * min(1, 2 * (1 - step / self.steps))
-                    optimizer.zero_grad()
-                    total.sum().backward()
-                    optimizer.step()
-        return Selection(analog=best)
+                    [pull] = torch.autograd.grad(total, analog, torch.ones_like(total))
+                    slope = (pull * analog.detach().conj()).imag
+                    first.lerp_(slope, 1 - _DECAYS[0])
+                    second.mul_(_DECAYS[1]).addcmul_(slope, slope, value=1 - _DECAYS[1])
+                    size = self.step_size * min(1, 2 * (1 - step / self.steps)) / (1 - _DECAYS[0] ** (step + 1))
+                    spread = (second / (1 - _DECAYS[1] ** (step + 1))).sqrt_().add_(1e-12)
+                    phases = phases.addcdiv(first, spread, value=size)
+        return Selection(analog=self.hardware.analog(best))
 
-    def _analog(self, phases: Tensor, rounded: bool) -> Tensor:
-        if rounded and self.bits is not None:
-            spacing = 2 * math.pi / 2**self.bits
-            phases = (phases.detach() / spacing).round() * spacing + (phases - phases.detach())
-        return torch.complex(phases.cos(), phases.sin()) * phases.shape[1] ** -0.5
+    def _start(self, seen: FullChannel) -> Tensor:
+        if self.start == "interpolated":
+            phases = interpolated_phases(seen, self.candidates).to(seen.scores.dtype)
+        else:
+            phases = seen.codebook.analog(seen.assign(seen.scores, self.candidates), seen.channel).angle()
+        if not self.subarrays:
+            return phases
+        return phases[..., torch.arange(seen.rf_chains, device=seen.device) % seen.users]  # every subarray is used

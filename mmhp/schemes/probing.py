@@ -1,86 +1,28 @@
 """Classical selectors that take a few noisy power readings in place of a sweep.
 
-All three turn their readings into expected scores with :class:`Posterior`, and end in an assignment.
+All turn their readings into expected scores with :class:`Posterior`, and end in an assignment.
 """
 
 import math
+from typing import ClassVar
 
 import torch
 from torch import Tensor
 
-from mmhp.base import limits
-from mmhp.base.errors import InputError, whole
+from mmhp.base import defaults, limits
+from mmhp.base.errors import InputError, one_of, whole
+from mmhp.engine.hardware import PhaseShifters
 from mmhp.engine.observation import Probing
 from mmhp.engine.scheme import Scheme
+from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
-from mmhp.link.precoding import power
+from mmhp.link.codebook import DftCodebook
 from mmhp.schemes import probe_design
+from mmhp.schemes.posterior import Posterior
+from mmhp.schemes.steering import require_plain_dft
 
-_GAINS_DB = (-18, 30, 4)  # the hypotheses on a path's SNR at one antenna
-_CEILING = 300  # readings this far above the noise are scaled down: the noise no longer matters
-_SHARPNESS = 4  # the Gamma shape: below K, as the other paths do not average out over subcarriers
 _GUESS_WEIGHT = 0.6
-_CHUNK_ELEMENTS = 2**20
-
-
-class Posterior:
-    """Each user's posterior over the direction and gain of its strongest path.
-
-    A reading over the noise is modelled as Gamma-distributed with mean 1 + gain·(pattern + clutter), the
-    clutter standing for the other paths. The log-likelihood is then a correlation of the readings with
-    each hypothesis's template.
-    """
-
-    def __init__(self, seen: Probing, clutter: float) -> None:
-        self.seen = seen
-        self.clutter = clutter
-        self.shape = min(seen.subcarriers, _SHARPNESS)
-        self.grid = probe_design.directions(seen.codebook)
-        self.gains = 10 ** (torch.arange(*_GAINS_DB, device=seen.device)[:, None, None] / 10)
-        self._evidence: list[Tensor] = []
-        self._templates: list[Tensor] = []
-        self._scale: Tensor | None = None
-
-    def measure(self, beams: Tensor, pick: Tensor | None = None) -> Tensor:
-        """Take readings into account, and return them over the noise power."""
-        readings = (self.seen.measure(beams, pick) * self.seen.s).float()
-        if self._scale is None:
-            self._scale = (readings.mean(-1, keepdim=True) / _CEILING).clamp(min=1)
-        values = readings / self._scale
-        heard = torch.ones_like(values)
-        if pick is not None:
-            blank = values.new_zeros(*values.shape[:2], beams.shape[1])
-            values, heard = blank.scatter(2, pick, values), blank.scatter(2, pick, heard)
-        mean = 1 + self.gains * (self._pattern(beams) + self.clutter)
-        self._evidence += [values, heard]
-        self._templates += [-self.shape / mean.flatten(0, 1), -self.shape * mean.log().flatten(0, 1)]
-        return readings
-
-    def expected_scores(self) -> Tensor:
-        """The posterior mean of the interference-free scores: [draw, user, codeword]."""
-        return self._mean(
-            torch.log1p(self.gains * self._pattern(self.seen.codebook.matrix)).flatten(0, 1) / math.log(2)
-        )
-
-    def sector_masses(self, count: int) -> Tensor:
-        """The probability that the path lies in each of ``count`` sectors: [draw, user, sector]."""
-        owner = torch.arange(self.grid.size, device=self.seen.device) * count // self.grid.size
-        return self._mean(torch.nn.functional.one_hot(owner, count).float().repeat(len(self.gains), 1))
-
-    def _mean(self, table: Tensor) -> Tensor:
-        evidence, templates = torch.cat(self._evidence, -1), torch.cat(self._templates, -1)
-        means = []
-        for rows in evidence.flatten(0, 1).split(max(16, _CHUNK_ELEMENTS // len(table))):
-            likelihood = rows @ templates.mT
-            # The floor keeps denormal numbers, which are very slow, out of the product.
-            weights = (likelihood - likelihood.amax(1, keepdim=True)).clamp_(min=-40).exp_()
-            means.append(weights @ table / weights.sum(1, keepdim=True))
-        return torch.cat(means).unflatten(0, evidence.shape[:2])
-
-    def _pattern(self, beams: Tensor) -> Tensor:
-        """[direction, beam], with mean 1 over directions."""
-        beams = beams.to(self.seen.device, torch.complex64)
-        return power(self.grid.project(beams.mH)).mT * self.seen.antennas
+_SHARPNESS = 20  # of the weights of the directions in a cell
 
 
 class _ProbingScheme(Scheme):
@@ -89,14 +31,25 @@ class _ProbingScheme(Scheme):
     observes = "probes"
     cost = "a likelihood on a grid of directions"
 
-    def __init__(self, probes: int, clutter: float) -> None:
-        if not isinstance(clutter, int | float) or not 0 < clutter < math.inf:
+    clutters: ClassVar[dict[str, float]]  # by likelihood
+
+    def __init__(
+        self, probes: int = defaults.PROBES, clutter: float | None = None, likelihood: str = "snr", prior: str = "flat"
+    ) -> None:
+        self.likelihood = one_of("likelihood", likelihood, self.clutters)
+        self.prior = one_of("prior", prior, ("flat", "uniform-angle"))
+        self.clutter = self.clutters[self.likelihood] if clutter is None else clutter
+        if not isinstance(self.clutter, int | float) or not 0 < self.clutter < math.inf:
             raise InputError(f"clutter must be a positive number; got {clutter!r}.")
         self.probes = whole("probes", probes, least=2, most=limits.CODEWORDS)
-        self.clutter = clutter
+
+    def posterior(self, seen: Probing) -> Posterior:
+        return Posterior(seen, self.clutter, self.likelihood, self.prior)
 
     def check(self, setup: Setup) -> None:
         super().check(setup)
+        if self.prior != "flat" and not isinstance(setup.codebook, DftCodebook):
+            raise InputError(f"Scheme '{self.label}' needs a DFT codebook to know the angles; leave out prior=.")
         if self.probes > setup.codebook.size:
             raise InputError(
                 f"Scheme '{self.label}' has {self.probes} probes for {setup.codebook.size} codewords; lower --probes."
@@ -106,8 +59,8 @@ class _ProbingScheme(Scheme):
         """Take the readings, and estimate the scores [draw, user, codeword]."""
         raise NotImplementedError
 
-    def select(self, seen: Probing) -> Tensor:
-        return seen.assign(self.scores(seen, Posterior(seen, self.clutter)))
+    def select(self, seen: Probing) -> Tensor | Selection:
+        return seen.assign(self.scores(seen, self.posterior(seen)))
 
 
 class ProbeSubsampled(_ProbingScheme):
@@ -115,9 +68,7 @@ class ProbeSubsampled(_ProbingScheme):
 
     name = "probe-subsampled"
     source = "a thinned beam sweep"
-
-    def __init__(self, probes: int = 32, clutter: float = 0.05) -> None:
-        super().__init__(probes, clutter)
+    clutters: ClassVar = {"snr": 0.4, "fixed": 0.05}
 
     def scores(self, seen: Probing, posterior: Posterior) -> Tensor:
         size = seen.codebook.size
@@ -133,9 +84,7 @@ class ProbeMatched(_ProbingScheme):
 
     name = "probe-matched"
     source = "non-coherent compressive beam alignment"
-
-    def __init__(self, probes: int = 32, clutter: float = 0.5) -> None:
-        super().__init__(probes, clutter)
+    clutters: ClassVar = {"snr": 0.6, "fixed": 0.5}
 
     def scores(self, seen: Probing, posterior: Posterior) -> Tensor:
         posterior.measure(probe_design.tagged_sectors(seen.codebook, self.probes))
@@ -152,9 +101,7 @@ class ProbeHierarchical(_ProbingScheme):
     name = "probe-hierarchical"
     source = "hierarchical beam search"
     cost = "a likelihood for each level"
-
-    def __init__(self, probes: int = 32, clutter: float = 1.5) -> None:
-        super().__init__(probes, clutter)
+    clutters: ClassVar = {"snr": 2.0, "fixed": 1.5}
 
     def scores(self, seen: Probing, posterior: Posterior) -> Tensor:
         size = seen.codebook.size
@@ -173,3 +120,49 @@ class ProbeHierarchical(_ProbingScheme):
 def _with_readings(scores: Tensor, codewords: Tensor, readings: Tensor) -> Tensor:
     """A codeword that was read is scored by its reading, which shows every path; a guess counts for less."""
     return (_GUESS_WEIGHT * scores).scatter(2, codewords, readings.clamp(min=1).log2())
+
+
+class ProbeSteering(_ProbingScheme):
+    """The readings and the posterior of ``probe-matched``, with each beam steered to where its user most likely is.
+
+    Codewords are assigned by the best expected score within their cells. Each beam then moves to the mean of the
+    directions nearby, weighted sharply by their expected scores.
+    """
+
+    name = "probe-steering"
+    hardware: PhaseShifters = PhaseShifters()
+    source = "Bayesian direction finding"
+    clutters = ProbeMatched.clutters
+
+    def __init__(
+        self,
+        probes: int = defaults.PROBES,
+        clutter: float | None = None,
+        likelihood: str = "snr",
+        prior: str = "flat",
+        bits: int | None = None,
+    ) -> None:
+        super().__init__(probes, clutter, likelihood, prior)
+        self.hardware, self.bits = PhaseShifters(bits=bits), bits
+
+    def check(self, setup: Setup) -> None:
+        super().check(setup)
+        require_plain_dft(setup, f"Scheme '{self.label}'")
+
+    def select(self, seen: Probing) -> Selection:
+        posterior, codebook = self.posterior(seen), seen.codebook
+        fine = posterior.grid
+        assert isinstance(codebook, DftCodebook) and isinstance(fine, DftCodebook)
+        posterior.measure(probe_design.tagged_sectors(codebook, self.probes))
+        # [codeword, point, axis]: from each codeword to the fine directions in its cell, in spacings
+        sines = (book.sines(torch.arange(book.size, device=seen.device)) for book in (codebook, fine))
+        apart = (next(sines)[:, None] - next(sines)) * (codebook.positions(seen.device)[-1] + 1) / -2
+        cells = apart.abs().amax(-1).topk(fine.size // codebook.size, largest=False).indices
+        offsets = apart.gather(1, cells[..., None].expand(-1, -1, apart.shape[-1]))
+        scores = posterior.expected_scores(fine)[..., cells]
+        beams = seen.assign(scores.amax(-1))
+        own = scores.gather(2, beams[..., None, None].expand(-1, -1, 1, cells.shape[1]))[:, :, 0].double()
+        weights = (_SHARPNESS * own / own.amax(-1, keepdim=True).clamp(min=1e-30)).softmax(-1)
+        return Selection(
+            analog=self.hardware.analog(codebook.phases(beams, (weights[..., None] * offsets[beams]).sum(2)))
+        )

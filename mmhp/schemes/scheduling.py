@@ -5,7 +5,7 @@ from torch import Tensor
 
 from mmhp.base.errors import InputError
 from mmhp.engine.observation import Sweep
-from mmhp.engine.scheme import Selection
+from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
 from mmhp.schemes.paper import FromHungarian
 

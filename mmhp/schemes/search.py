@@ -6,7 +6,7 @@ import math
 import torch
 from torch import Tensor
 
-from mmhp.base.errors import InputError, whole
+from mmhp.base.errors import InputError, one_of, whole
 from mmhp.engine.assignment import Candidates
 from mmhp.engine.observation import FullChannel, chosen_mask
 from mmhp.engine.scheme import Scheme
@@ -18,29 +18,45 @@ from mmhp.schemes.paper import CANDIDATES, FromHungarian
 
 
 class InterferenceAware(Scheme):
-    """Users without a conflict keep their best beam; the others' are added one by one for the best rate.
+    """Users without a conflict keep their best beam; the others' are added one by one.
 
-    The narrowband method is extended to wideband in two places: a user's best beam is that of the largest
-    mean power over subcarriers, and each added beam is the free codeword that gives the largest sum-rate
-    over all subcarriers, behind the evaluator's own digital precoder.
+    By Gao's ``rule="trace"``, each added beam most lowers tr (ZZᴴ + εI)⁻¹, Z being all users' channels on the beams
+    chosen so far. The wideband extension takes a user's best beam by its mean power, sums the trace over subcarriers,
+    and sets ε = 1/s. ``rule="rate"`` adds the beam that gives the largest sum-rate.
     """
 
     name = "interference-aware"
     observes = "channel"
-    source = "after Gao et al. 2016"
-    cost = "N rates for each user in a conflict"
+    reads_only = True
+    source = "Gao et al. 2016"
+    cost = "K U² N for each user in a conflict"
+
+    def __init__(self, rule: str = "trace") -> None:
+        self.rule = one_of("rule", rule, ("trace", "rate"))
 
     def select(self, seen: FullChannel) -> Tensor:
-        size = seen.codebook.size
+        size, merit = seen.codebook.size, self._trace_drops if self.rule == "trace" else self._rates
         best = seen.mean_powers.argmax(-1)
         beams = best.masked_fill((best[:, :, None] == best[:, None]).sum(-1) > 1, -1)
         while len(rows := torch.nonzero((beams < 0).any(1))[:, 0]):
             current = beams[rows]
-            chain = current.argmin(1, keepdim=True).expand(-1, size)
-            sets = apply_swaps(current, chain, torch.arange(size, device=seen.device).expand_as(chain))
-            rates = seen.sum_rates(sets, rows).masked_fill(chosen_mask(current, size), -math.inf)
-            beams[rows, chain[:, 0]] = rates.argmax(1)
+            added = merit(seen, current, rows).masked_fill(chosen_mask(current, size), -math.inf).argmax(1)
+            beams[rows, current.argmin(1)] = added
         return beams
+
+    @staticmethod
+    def _trace_drops(seen: FullChannel, current: Tensor, rows: Tensor) -> Tensor:
+        """By Sherman and Morrison, a column z lowers tr M⁻¹ by ‖M⁻¹z‖² / (1 + zᴴM⁻¹z)."""
+        scaled = seen.beamspace.detach()[rows].to(torch.complex128) * math.sqrt(seen.s)
+        held = take_columns(scaled, current.clamp(min=0)) * (current >= 0)[:, None, None]
+        solved = torch.linalg.inv_ex(held @ held.mH + torch.eye(seen.users, device=seen.device)).inverse @ scaled
+        return (power(solved).sum(2) / (1 + torch.linalg.vecdot(scaled, solved, dim=2).real)).sum(1)
+
+    @staticmethod
+    def _rates(seen: FullChannel, current: Tensor, rows: Tensor) -> Tensor:
+        chain = current.argmin(1, keepdim=True).expand(-1, seen.codebook.size)
+        codewords = torch.arange(seen.codebook.size, device=seen.device).expand_as(chain)
+        return seen.sum_rates(apply_swaps(current, chain, codewords), rows)
 
 
 class Greedy(Scheme):

@@ -9,13 +9,14 @@ from typing import IO
 import numpy as np
 
 from mmhp.base.errors import InputError
+from mmhp.channels.tree import Entry
 from mmhp.channels.variable import Index, Variable, check_loadable, numeric_type, to_numbers
 
 _MAPPED_BYTES = 64 * 2**20  # mapped pages count as memory in use, so no more are mapped at once
 _PICKLED = "holds pickled Python objects, which could run code and are never loaded; save a plain numeric array"
 
 
-def read_npy(path: Path) -> list[Variable]:
+def read_npy(path: Path) -> list[Entry]:
     with path.open("rb") as file:
         shape, fortran, stored = _header(file)
         offset = file.tell()
@@ -26,35 +27,34 @@ def read_npy(path: Path) -> list[Variable]:
 
     def read(index: Index) -> np.ndarray:
         if fortran:
-            return to_numbers(_read_mapped(path, offset, stored, shape[::-1], index[::-1])).T
-        return to_numbers(_read_mapped(path, offset, stored, shape, index))
+            return to_numbers(read_mapped(path, offset, stored, shape[::-1], index[::-1])).T
+        return to_numbers(read_mapped(path, offset, stored, shape, index))
 
-    return [Variable("array", shape, dtype, read)]
+    return [(("array",), Variable("", shape, dtype, read))]
 
 
-def read_npz(path: Path) -> list[Variable]:
-    variables, pickled = [], False
+def read_npz(path: Path) -> list[Entry]:
+    entries: list[Entry] = []
     with zipfile.ZipFile(path) as archive:
         for member in (member for member in archive.infolist() if member.filename.endswith(".npy")):
             with archive.open(member) as file:
                 shape, _, stored = _header(file)
                 length = member.file_size - file.tell()
             name, dtype = member.filename.removesuffix(".npy"), numeric_type(stored)
-            pickled |= stored.hasobject
             if dtype is not None:
                 _check_length(f"'{name}' in {path}", shape, stored, length)
-                variables.append(_member(path, name, shape, dtype))
-    if pickled and not variables:
-        raise InputError(f"{path} {_PICKLED}.")
-    return variables
+                entries.append(((name,), _member(path, name, shape, dtype)))
+            else:
+                entries.append(((name,), f"it {_PICKLED}" if stored.hasobject else f"it holds {stored}, not numbers"))
+    return entries
 
 
 def _member(path: Path, name: str, shape: tuple[int, ...], dtype: np.dtype) -> Variable:
     @functools.cache
     def load() -> np.ndarray:
         check_loadable(name, shape, dtype)
-        with np.load(path, allow_pickle=False) as archive:
-            return to_numbers(archive[name])
+        with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as file:
+            return to_numbers(np.lib.format.read_array(file))
 
     return Variable(name, shape, dtype, lambda index: load()[index])
 
@@ -73,7 +73,9 @@ def _check_length(what: str, shape: tuple[int, ...], stored: np.dtype, length: i
         )
 
 
-def _read_mapped(path: Path, offset: int, stored: np.dtype, shape: tuple[int, ...], index: Index) -> np.ndarray:
+def read_mapped(
+    path: Path | IO[bytes], offset: int, stored: np.dtype, shape: tuple[int, ...], index: Index
+) -> np.ndarray:
     """``index`` of a C-ordered array, through one small mapping after another."""
     if math.prod(shape) * stored.itemsize <= _MAPPED_BYTES:
         return np.array(np.memmap(path, stored, "r", offset, shape)[index])
@@ -88,7 +90,7 @@ def _read_mapped(path: Path, offset: int, stored: np.dtype, shape: tuple[int, ..
         first = int(rows[at])
         start = offset + first * row_bytes
         if not span:
-            out[at] = _read_mapped(path, start, stored, shape[1:], index[1:])
+            out[at] = read_mapped(path, start, stored, shape[1:], index[1:])
             at += 1
             continue
         end = int(np.searchsorted(rows, first + span))

@@ -12,18 +12,19 @@ import numpy as np
 from mmhp.base import atomic, folder
 from mmhp.base.array_files import MAT_BYTES, identifiers, write_arrays
 from mmhp.base.errors import InputError, warn
+from mmhp.base.progress import Progress
 from mmhp.base.versions import versions
 from mmhp.experiment import run_folder, summary
 from mmhp.experiment.plan import Plan
 from mmhp.experiment.processes import Processes
 from mmhp.experiment.result import KINDS, compact, stored_arrays
-from mmhp.experiment.run_folder import Part, Record, Run
-from mmhp.experiment.settings import Settings
+from mmhp.experiment.run import Run
+from mmhp.experiment.run_folder import Part, Record
 
-Progress = Callable[[int, int], None]  # draws done, and in all
 Report = Callable[[Run, Plan], None]
 Piece = tuple[dict[str, np.ndarray], dict[str, summary.Info]]
-_FREE_ON_RESUME = ("device", "batch_size", "channels", "codebook")  # files may move; their contents are compared
+# Files may move; their contents are compared.
+_FREE_ON_RESUME = ("format_version", "device", "batch_size", "channels", "codebook")
 _PART_BATCHES = 4
 _PART_DRAWS = 512  # unless one batch is larger, or the parts would be too many
 _MOST_PARTS = 2000
@@ -47,12 +48,12 @@ def run_sweep(
         def begin() -> tuple[Record, list[Part]]:
             held.enter_context(atomic.locked(out))
             record = _open(plan, out, resume, overwrite, group.count)
-            return record, [] if record.finished else [
-                p for p in run_folder.parts_of(record, plan.draws) if not p.is_saved(out)
-            ]
+            parts = [] if record.finished else run_folder.parts_of(record, plan.draws)
+            return record, [part for part in parts if not part.is_saved(out)]
 
         record, missing = group.first(begin)
-        total = plan.draws * len(plan.setups)
+        plan.use(record.backend_for(plan.settings))
+        total = plan.draws * len(plan.cases)
         done = total - sum(part.count for part in missing)
         for at in range(0, len(missing), group.count):
             if progress is not None:
@@ -66,16 +67,21 @@ def run_sweep(
         return _finish(plan, out, record, report) if group.rank == 0 else None
 
 
+def check_inputs(plan: Plan, record: Record, refusal: str, remedy: str) -> None:
+    for what, fingerprint in plan.inputs.items():
+        if not set(fingerprint.split(", ")) <= set(record.inputs.get(what, fingerprint).split(", ")):
+            raise InputError(f"{refusal}: {what} has changed since it began; restore it, or {remedy}.")
+
+
 def _open(plan: Plan, out: Path, resume: bool, overwrite: bool, processes: int) -> Record:
     stored = out / run_folder.SETTINGS
+    atomic.complete_update(out)
+    overwrite = overwrite or (not resume and run_folder.has_no_result(out))
     if folder.claim(out, run_folder.RECORD, run_folder.OWNED, resume, overwrite) and stored.is_file():
         record = Record.read(out)
-        folder.require_same(Settings.make(Settings.read(stored)), plan.settings, _FREE_ON_RESUME, out)
-        for what, fingerprint in plan.inputs.items():
-            if record.inputs.get(what) != fingerprint:
-                raise InputError(
-                    f"Cannot resume {out}: {what} has changed since it began; restore it, or choose another --out."
-                )
+        before = record.current(run_folder.stored_settings(out))
+        folder.require_same(before.values(), plan.settings.values(), _FREE_ON_RESUME, out)
+        check_inputs(plan, record, f"Cannot resume {out}", "choose another --out")
         if record.versions != versions() and not record.finished:
             warn(
                 f"{out} was begun under other versions of mmhp or its libraries; "
@@ -87,11 +93,11 @@ def _open(plan: Plan, out: Path, resume: bool, overwrite: bool, processes: int) 
             f"Cannot resume {out}: its {stored.name} is missing; choose another --out, or use --overwrite."
         )
     sizes = {}
-    for users in plan.setups:
-        batch = plan.batch_size(users)
+    for key, case in plan.cases.items():
+        batch = case.batch_size
         batches = max(min(_PART_BATCHES, _PART_DRAWS // batch), math.ceil(plan.draws / batch / _MOST_PARTS))
-        sizes[users] = min(batch * batches, math.ceil(plan.draws / processes))
-    record = Record(versions=versions(), inputs=plan.inputs, notes=plan.notes, part_draws=sizes)
+        sizes[key] = min(batch * batches, math.ceil(plan.draws / processes))
+    record = Record(versions=versions(), inputs=plan.inputs, notes=plan.notes, backend=plan.backend, part_draws=sizes)
     record.write(out)
     atomic.write_text(stored, plan.settings.to_yaml())
     return record
@@ -101,7 +107,7 @@ def _compute(plan: Plan, parts: list[Part]) -> Piece | None:
     """The results of the first of ``parts``, if there is one."""
     if not parts:
         return None
-    result = plan.run(parts[0].users, parts[0].start, parts[0].count)
+    result = plan.run(parts[0].key, parts[0].start, parts[0].count)
     found = {
         f"{kind}_{key}": result.array(kind, label) for label, key in identifiers(result.info).items() for kind in KINDS
     }
@@ -111,15 +117,19 @@ def _compute(plan: Plan, parts: list[Part]) -> Piece | None:
 def _save(out: Path, record: Record, parts: list[Part], pieces: list[Piece | None]) -> None:
     for part, piece in zip(parts, pieces, strict=False):
         assert piece is not None
-        if part.users not in record.schemes:
-            record.schemes[part.users] = piece[1]
+        if record.schemes.get(part.key) != piece[1]:
+            record.schemes[part.key] = piece[1]
             record.write(out)
         write_arrays(part.path(out), piece[0].items())
 
 
 def _finish(plan: Plan, out: Path, record: Record, report: Report | None) -> Run:
     if not record.finished:
-        rows = [row for users in plan.setups for row in _merge(plan, out, record, users)]
+        rows = []
+        for key in plan.cases:
+            parts = [part for part in run_folder.parts_of(record, plan.draws) if part.key == key]
+            infos = record.infos(key, plan.settings)
+            rows += write_point(plan, out, key, infos, functools.partial(_joined, out, parts, identifiers(infos)))
         atomic.write_text(out / run_folder.SUMMARY, summary.rows_to_csv(rows))
         if report is not None:
             report(Run(out, record), plan)
@@ -129,19 +139,30 @@ def _finish(plan: Plan, out: Path, record: Record, report: Report | None) -> Run
     return Run(out, record)
 
 
-def _merge(plan: Plan, out: Path, record: Record, users: int) -> list[summary.Row]:
-    """Write the results files of one number of users, and return its rows."""
-    parts = [part for part in run_folder.parts_of(record, plan.draws) if part.users == users]
-    infos, snr_db, powers = record.schemes[users], plan.snr_db[users], plan.settings.tx_power_dbm
-    keys, more = identifiers(infos), {} if powers is None else {"tx_power_dbm": powers}
-    path = run_folder.results_path(out, users)
-    write_arrays(
-        path,
-        stored_arrays(infos, lambda kind, label: run_folder.joined(out, parts, f"{kind}_{keys[label]}"), snr_db, more),
-    )
+def _joined(out: Path, parts: list[Part], names: dict[str, str], kind: str, label: str) -> np.ndarray | None:
+    return run_folder.joined(out, parts, f"{kind}_{names[label]}")
+
+
+def write_point(
+    plan: Plan, out: Path, key: str, infos: dict[str, summary.Info], arrays: summary.Arrays
+) -> list[summary.Row]:
+    """Write the results files of one point, and return its rows."""
+    case, settings, names = plan.cases[key], plan.settings, identifiers(infos)
+    swept = {name: getattr(case.settings, name) for name in settings.swept}
+    more = swept | ({} if settings.tx_power_dbm is None else {"tx_power_dbm": settings.tx_power_dbm})
+    path = run_folder.results_path(out, key)
+    write_arrays(path, stored_arrays(infos, arrays, case.snr_db, more))
     with np.load(path) as archive:
-        if plan.rate_bytes(users) <= MAT_BYTES:
+        if case.rate_bytes <= MAT_BYTES:
             write_arrays(path.with_suffix(".mat"), archive.items())
         else:
-            warn(f"The results for {users} users are too large for a .mat file; they are in {path.name} alone.")
-        return summary.summarize(infos, lambda kind, label: archive.get(f"{kind}_{keys[label]}"), snr_db, powers)
+            warn(f"The results in {path.name} are too large for a .mat file, so there is none beside it.")
+        return summary.summarize(
+            infos,
+            lambda kind, label: archive.get(f"{kind}_{names[label]}"),
+            case.setup.users,
+            case.snr_db,
+            settings.tx_power_dbm,
+            settings.baseline,
+            swept,
+        )

@@ -1,0 +1,49 @@
+"""Refuses work that memory cannot hold, by name, before or when it runs out."""
+
+import contextlib
+import math
+import os
+from collections.abc import Iterator
+
+import torch
+
+from mmhp.base.errors import InputError
+
+_COPIES = 4  # of a batch's channels that are alive at once, at the least
+
+
+class OutOfMemory(InputError, torch.OutOfMemoryError):
+    """Also torch's own error, for programs that catch that."""
+
+
+def available() -> float:
+    """The bytes that this process may use: the machine's memory, or its limit on address space."""
+    try:
+        import resource
+
+        cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+        return min(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), cap if cap > 0 else math.inf)
+    except (ImportError, ValueError, AttributeError):  # Windows
+        return math.inf
+
+
+def check_batch(draws: int, draw_bytes: int) -> None:
+    needed = _COPIES * draws * draw_bytes
+    if draws > 1 and needed > available():
+        raise InputError(
+            f"A batch of {draws:,} draws needs about {needed / 2**30:,.0f} GiB, and there are "
+            f"{available() / 2**30:.0f}; lower --batch-size (batch_size), or leave it out."
+        )
+
+
+@contextlib.contextmanager
+def reported() -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        on_device = isinstance(error, torch.OutOfMemoryError)
+        if isinstance(error, OutOfMemory) or not (on_device or "DefaultCPUAllocator" in str(error)):
+            raise
+        raise OutOfMemory(
+            f"Out of {'GPU ' * on_device}memory; lower --batch-size (batch_size), or the sizes."
+        ) from None

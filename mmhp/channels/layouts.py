@@ -1,0 +1,104 @@
+"""The axes that libraries write, and the signs by which a file shows its library. A shape alone is no sign."""
+
+import re
+
+from mmhp.channels import plausibility
+from mmhp.channels.variable import Variable
+
+_SIONNA = ("user", "rx-antenna", "base-station", "antenna")
+_DEEPMIMO = ("user", "rx-antenna", "antenna", "subcarrier")
+# Each layout's forms. An array must have exactly the axes of one of them.
+LAYOUTS: dict[str, list[tuple[str, ...]]] = {
+    "sionna": [("draw", *_SIONNA, "time-step", "subcarrier")],
+    "sionna-rt": [(*_SIONNA, "time-step", "subcarrier")],
+    "sionna-cir": [("draw", *_SIONNA, "path", "time-step"), (*_SIONNA, "path", "time-step")],
+    "deepmimo": [_DEEPMIMO, (*_DEEPMIMO, "time-step")],
+    "quadriga": [("rx-antenna", "antenna", "subcarrier", "time-step", "user")],
+}
+ELEMENT_ORDER = dict.fromkeys(("sionna", "sionna-rt", "sionna-cir"), "vertical-first") | {
+    "deepmimo": "horizontal-first"
+}
+_REVERSED = {"user": "base-station", "base-station": "user", "rx-antenna": "antenna", "antenna": "rx-antenna"}
+_PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
+
+
+def is_deepmimo_struct(variable: Variable) -> bool:
+    """DeepMIMO for MATLAB keeps a channel [rx antenna, antenna, subcarrier] in a cell for each user."""
+    return variable.name.endswith("user{:}.channel")
+
+
+def form_of(layout: str, variable: Variable) -> list[str] | None:
+    """The axes of ``variable`` under ``layout``; None if it has no such form."""
+    rank, cells = len(variable.shape), variable.cell_axes
+    if layout == "deepmimo" and is_deepmimo_struct(variable) and rank - cells <= 3 and cells <= 2:
+        return [*_DEEPMIMO[1:][: rank - cells], *("user", "base-station")[:cells]]
+    if cells:  # only QuaDRiGa's users come last, where the cells are
+        form = LAYOUTS[layout][0]
+        return [*form[: rank - 1], "user"] if layout == "quadriga" and cells == 1 and rank <= len(form) else None
+    for form in LAYOUTS[layout]:
+        # MATLAB drops trailing axes of size 1, but a layout's users and antennas must still be there.
+        if rank == len(form) or (
+            variable.matlab
+            and max(map(form.index, ("user", "antenna"))) < rank < len(form)
+            and ".user{" not in variable.name
+        ):
+            return list(form)
+    return None
+
+
+def uplink(axes: list[str], shape: tuple[int, ...]) -> list[str] | None:
+    """``axes`` with transmitter and receiver exchanged, if the sizes say that the base station receives."""
+    sizes = dict(zip(axes, shape, strict=False))
+    receives = sizes.get("rx-antenna", 1) > sizes.get("antenna", 1)
+    return [_REVERSED.get(name, name) for name in axes] if receives and "base-station" in axes else None
+
+
+def delay_shapes(axes: list[str], shape: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """Path delays have the coefficients' axes but for time, with or without the antennas."""
+    left_out = (("time-step",), ("time-step", "antenna", "rx-antenna"))
+    return [tuple(size for name, size in zip(axes, shape, strict=False) if name not in names) for names in left_out]
+
+
+def delays_beside(variable: Variable, variables: list[Variable]) -> Variable | None:
+    """The array that would be the delays, were ``variable`` Sionna's path coefficients."""
+    axes = form_of("sionna-cir", variable)
+    shapes = delay_shapes(axes, variable.shape) if axes and variable.is_complex else []
+    found = [other for other in variables if not other.is_complex and other.shape in shapes]
+    return next(
+        (other for other in found if re.search("tau|delay", other.name, re.IGNORECASE)), found[0] if found else None
+    )
+
+
+def recognised(variable: Variable, variables: list[Variable]) -> dict[str, str]:
+    """The settings that the file's own form shows, such as {"layout": "sionna-rt"}; often none."""
+    if is_deepmimo_struct(variable) and form_of("deepmimo", variable):
+        return {"layout": "deepmimo"}
+    layout = {6: "sionna-rt", 7: "sionna"}.get(len(variable.shape))
+    if layout is None or not variable.is_complex or variable.cell_axes:
+        return {}
+    delays = delays_beside(variable, variables)
+    if delays is None and plausibility.looks_like_paths(variable):
+        return {}
+    layout = layout if delays is None else "sionna-cir"
+    axes = form_of(layout, variable) or []
+    turned = uplink(axes, variable.shape)
+    if delays is None and not plausibility.shows_directions(variable, (turned or axes).index("antenna")):
+        return {}
+    found = {"axes": ",".join(turned)} if turned else {"layout": layout}
+    return found if delays is None else found | {"delays": delays.name}
+
+
+def imaginary_names(name: str) -> list[str]:
+    """What the imaginary part may be called, if ``name`` is that of a real part."""
+    found = []
+    for real, imag in _PART_NAMES:
+        for spell in (str.lower, str.title, str.upper):
+            # A part's name stands at an end of the whole, or between separators.
+            marks = re.finditer(rf"(?<![A-Za-z]){spell(real)}|{spell(real)}(?![a-z])", name)
+            found += [name[: mark.start()] + spell(imag) + name[mark.end() :] for mark in marks]
+    return found
+
+
+def imaginary_beside(variable: Variable, variables: list[Variable]) -> Variable | None:
+    names = [] if variable.is_complex else imaginary_names(variable.name)
+    return next((v for v in variables if v.name in names and v.shape == variable.shape and not v.is_complex), None)

@@ -1,0 +1,234 @@
+"""From a user's words to a view of one array in a file. Nothing ambiguous is guessed, and no advice may mislead."""
+
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+from mmhp.base.errors import InputError, canonical, unknown, warn
+from mmhp.channels import layouts, plausibility
+from mmhp.channels.axes import AXES, View, places_of
+from mmhp.channels.formats import list_variables
+from mmhp.channels.paths import frequency_response
+from mmhp.channels.tree import Contents
+from mmhp.channels.variable import Variable
+
+_LISTED = 12
+EXAMPLE_BAND = {"subcarriers": "16", "bandwidth-hz": "16MHz"}
+
+
+@dataclass(frozen=True)
+class Naming:
+    """A ``layout``, or ``axes``, or neither."""
+
+    layout: str | None = None
+    axes: list[str] | None = None
+
+    def of(self, variable: Variable) -> list[str] | None:
+        return self.axes if self.layout is None else layouts.form_of(self.layout, variable)
+
+    def fits(self, variable: Variable) -> bool:
+        axes = self.of(variable)
+        return axes is not None and places_of(variable, axes) is not None
+
+
+def candidates(variables: list[Variable], naming: Naming) -> list[Variable]:
+    """The variables that could be the channel: complex ones, if there are any, that fit. A stack stands for
+    its cells.
+    """
+    found = [v for v in variables if v.size > 1] or variables
+    if "complex" not in (naming.axes or []):
+        found = [v for v in found if v.is_complex] or found
+    found = [v for v in found if naming.fits(v)] or found
+    names = {variable.name for variable in found}
+    return [v for v in found if v.stacked_in not in names]
+
+
+def ranked(variables: list[Variable], room: int) -> list[Variable]:
+    """The likeliest channels first. If there are more than ``room``, a stack stands for its cells."""
+    names = {variable.name for variable in variables}
+    shown = [v for v in variables if v.stacked_in not in names or (len(variables) <= room and not v.cell_axes)]
+    return sorted(shown, key=lambda v: (not v.is_complex, -len(v.shape), -v.size))
+
+
+def listing(variables: list[Variable]) -> str:
+    shown = ranked(variables, _LISTED)
+    more = f", and {len(shown) - _LISTED} more (see `mmhp inspect`)" if len(shown) > _LISTED else ""
+    return ", ".join(map(str, shown[:_LISTED])) + more or "no numeric array"
+
+
+def choose_variable(path: Path, contents: Contents, name: str | None, naming: Naming) -> Variable:
+    variables = contents.variables
+    if name is not None:
+        named = {variable.name: variable for variable in variables}
+        alike = [v for v in variables if canonical(v.name) == canonical(name.lstrip("/"))]
+        if name in named or len(alike) == 1:
+            return named.get(name) or alike[0]
+        if (reason := contents.skipped.get(name.lstrip("/"))) is not None:
+            raise InputError(
+                f"'{name}' in {path} cannot be used: {reason}. See `mmhp inspect {shlex.quote(str(path))}`."
+            )
+        variables = list_variables(path).variables
+        raise unknown("variable", name, [v.name for v in ranked(variables, 1000)], f"{path} holds {listing(variables)}")
+    if not variables:
+        reasons = "; ".join(f"{key}: {reason}" for key, reason in list(contents.skipped.items())[:4])
+        raise InputError(
+            f"{path} is sound, but has no channel in it, as it holds no numeric "
+            f"array{f' ({reasons})' * bool(reasons)}; "
+            "save the channel as a plain array of numbers."
+        )
+    found = candidates(variables, naming)
+    if len(found) > 1:
+        pairs = [(v, other) for v in found[:_LISTED] if (other := layouts.imaginary_beside(v, found))]
+        pair = pairs and flags({"variable": pairs[0][0].name, "imag": pairs[0][1].name})
+        raise InputError(
+            f"{path} holds several arrays that could be the channel: {listing(found)}; add {pair or '--variable NAME'}."
+        )
+    return found[0]
+
+
+def flags(settings: dict[str, str]) -> str:
+    return " ".join(f"--{name} {shlex.quote(value)}" for name, value in settings.items())
+
+
+def unnamed_axes(variable: Variable) -> str:
+    return "--axes " + ",".join(f"<axis of {size}>" for size in variable.shape)
+
+
+def shown_by_form(variable: Variable, variables: list[Variable]) -> dict[str, str]:
+    found = layouts.recognised(variable, variables)
+    return found | EXAMPLE_BAND if "delays" in found else found
+
+
+def is_file_name(text: str) -> bool:
+    return bool(Path(text).suffix) and Path(text).expanduser().is_file()
+
+
+def open_view(
+    path: Path,
+    naming: Naming,
+    variable: str | None,
+    imag: str | None,
+    delays: str | None,
+    chosen: dict[str, int | None],
+    narrowed: dict[str, int | None],
+    bandwidth_hz: float | None,
+) -> View:
+    """``imag`` and ``delays`` each name a variable of the file, or another file."""
+    # Sionna's layouts look for delays beside the channel, so they need the whole list.
+    narrow = variable is not None and naming.layout in (None, "deepmimo", "quadriga")
+    contents = list_variables(path, filter(None, (variable, imag, delays)) if narrow else ())
+    if imag is not None and variable is None and not is_file_name(imag):
+        if Path(imag).suffix.lower() == path.suffix.lower():
+            raise InputError(f"There is no file {imag}; check the path of --imag.")
+        raise InputError("--imag names the imaginary part; add --variable for the real part.")
+    real = choose_variable(path, contents, variable, naming)
+
+    def companion(name: str) -> Variable:
+        if name in {v.name for v in contents.variables} or not is_file_name(name):
+            return choose_variable(path, contents, name, naming)
+        other = Path(name).expanduser()
+        if other.samefile(path):
+            raise InputError(f"{name} is the channel file itself; name the other part.")
+        there = list_variables(other)
+        alike = [v.name for v in there.variables if v.name in (real.name, *layouts.imaginary_names(real.name))]
+        return choose_variable(other, there, alike[0] if alike else None, naming)
+
+    axes = _axes(path, real, contents.variables, naming, chosen, explicit=variable is not None)
+    parts, facts = [real, None if imag is None else companion(imag)], ""
+    if imag is None and "complex" not in axes and (other := layouts.imaginary_beside(real, contents.variables)):
+        warn(f"'{other.name}' in {path} looks like the imaginary part of '{real.name}'; add --imag {other.name}.")
+    if "path" in axes:
+        times = companion(delays) if delays else layouts.delays_beside(real, contents.variables)
+        subcarriers = narrowed["subcarrier"]
+        if times is None or subcarriers is None or bandwidth_hz is None or imag is not None:
+            raise InputError(
+                f"{real} holds path coefficients, as one complex array. A channel needs their delays (--delays NAME or "
+                f"FILE) and a band of your choice, such as {flags(EXAMPLE_BAND)}."
+            )
+        facts = (
+            f"; from {real.shape[axes.index('path')]} paths with the delays '{times.name}', across {bandwidth_hz:g} Hz"
+        )
+        parts[0], axes = (
+            frequency_response(real, times, axes, subcarriers, bandwidth_hz),
+            [a.replace("path", "subcarrier") for a in axes],
+        )
+    elif delays is not None:
+        raise InputError("--delays names the delays of path coefficients; add --layout sionna-cir, or a 'path' axis.")
+    return View.of(parts[0] or real, parts[1], axes, chosen, narrowed, facts)
+
+
+def _axes(
+    path: Path,
+    variable: Variable,
+    variables: list[Variable],
+    naming: Naming,
+    chosen: dict[str, int | None],
+    explicit: bool,
+) -> list[str]:
+    def advice() -> str:
+        found = shown_by_form(variable, variables)
+        if "layout" in found and "delays" not in found:
+            found = {"axes": ",".join(layouts.form_of(found["layout"], variable) or [])}
+        return (
+            f"give {flags(found)}"
+            if found
+            else f"give {unnamed_axes(variable)}, naming each as one of {', '.join(AXES)}"
+        )
+
+    if naming == Naming():
+        raise InputError(f"The axes of {variable} in {path} are not named, and are never guessed; {advice()}.")
+    axes = naming.of(variable)
+    if axes is None:
+        forms = " or ".join(f"[{', '.join(form)}]" for form in layouts.LAYOUTS[str(naming.layout)])
+        raise InputError(
+            f"The layout {naming.layout} is {forms}, and {variable} is not that. In its place, {advice()}."
+        )
+    if naming.layout is None:
+        if places_of(variable, axes) is None:
+            raise InputError(
+                _mismatch(variable, axes)
+                or f"{variable} has {len(variable.shape)} axes, but {len(axes)} are named ({','.join(axes)}); {advice()}."
+            )
+        return axes
+    sizes = dict(zip(axes, variable.shape, strict=False))
+    if sizes["antenna"] == 1 < sizes["rx-antenna"] or (
+        sizes["rx-antenna"] > sizes["antenna"] and chosen["rx-antenna"] is None
+    ):
+        turned = layouts.uplink(axes, variable.shape)
+        remedy = (
+            f"For an uplink, give --axes {','.join(turned)} in its place" if turned else f"In its place, {advice()}"
+        )
+        raise InputError(
+            f"The layout {naming.layout} would give each user of {variable} {sizes['rx-antenna']} antennas, and "
+            "the base "
+            f"station {sizes['antenna']}. {remedy}."
+        )
+    if naming.layout in ("sionna", "sionna-rt"):
+        _doubt_paths(path, variable, variables, explicit, chosen["time-step"] is None)
+    return axes
+
+
+def _mismatch(variable: Variable, axes: list[str]) -> str | None:
+    """Where cells and their members could share out too many names in two ways."""
+    depth, cells = len(variable.shape) - variable.cell_axes, variable.cell_axes
+    if not cells or not variable.matlab or len(axes) <= len(variable.shape):
+        return None
+    last, following = axes[-cells:], axes[depth : depth + cells]
+    return (
+        f"{variable} has {len(variable.shape)} axes, but {len(axes)} are named, and it cannot be told which of "
+        "them the "
+        f"cells run along: '{','.join(last)}' or '{','.join(following)}'. Name only {','.join(axes[:depth])}, and "
+        "then that one."
+    )
+
+
+def _doubt_paths(path: Path, variable: Variable, variables: list[Variable], explicit: bool, no_time_step: bool) -> None:
+    """Sionna's path coefficients have as many axes as its frequency response."""
+    delays, several = layouts.delays_beside(variable, variables), variable.shape[-2] > 1
+    if delays is None and not plausibility.looks_like_paths(variable):
+        return
+    cure = flags({"layout": "sionna-cir", "delays": delays.name if delays else "NAME_OR_FILE"} | EXAMPLE_BAND)
+    doubt = f"{variable} in {path} looks like path coefficients, not a frequency response. If so, give {cure}"
+    if (several and no_time_step) or (delays is not None and not explicit):
+        raise InputError(f"{doubt}, with your own band. If not, name its axes in place of the layout.")
+    warn(f"{doubt}; as it is, one path is taken for the whole channel.")

@@ -1,0 +1,44 @@
+"""``mmhp report``"""
+
+from typing import Annotated
+
+import typer
+
+from mmhp.base import folder, typed
+from mmhp.cli.flags import Text, flag, pairs
+
+
+def report(
+    runs: Annotated[list[str], typer.Argument(help="Folders of finished runs.", metavar="RUN...")],
+    out: Annotated[Text, flag("The folder to write. Default: a new one under runs/.", "DIR")] = None,
+    x: Annotated[Text, flag("snr_db, users or a swept setting. Default: the first that varies.", "KEY")] = None,
+    y: Annotated[
+        Text, flag("Of sum_rate, gain, rate_per_user, energy_efficiency, net_sum_rate. Default: the first two.", "LIST")
+    ] = None,
+    at: Annotated[
+        Text, flag("Hold other settings, as in snr_db=0,users=8. Default: nearest to the paper's.", "LIST")
+    ] = None,
+    schemes: Annotated[Text, flag("Which to show, in order. Default: all.", "LIST")] = None,
+    labels: Annotated[Text, flag("New names, as in hungarian=Proposed.", "LIST")] = None,
+    baseline: Annotated[Text, flag("The scheme over which gains are given. Default: hungarian.", "LABEL")] = None,
+    title: Annotated[Text, flag("Of the figures and the table; none leaves it out.", "TEXT")] = None,
+    size: Annotated[Text, flag("one-column or two-column, as IEEE's. Default: both.", "LIST")] = None,
+) -> None:
+    """Redraw and merge finished runs as figures, table.tex and table.md. No rate is computed."""
+    from mmhp.report.publish import publish
+    from mmhp.report.tables import show
+
+    place = folder.choose(out, "report", resume=False)
+    table = publish(
+        runs,
+        place,
+        x=x,
+        y=typed.split_outside_brackets(y or ""),
+        at=pairs(at, "--at", "KEY=VALUE"),
+        schemes=schemes,
+        labels=pairs(labels, "--labels", "OLD=NEW"),
+        baseline=baseline,
+        title="" if title is not None and title.lower() == "none" else title,
+        sizes=typed.split_outside_brackets(size or ""),
+    )
+    show(table, f"Figures, table.tex, table.md and table.csv: {place}")

@@ -1,0 +1,52 @@
+"""Every user's response to every codeword, exact or as measured, and what schemes and SNRs can share of it."""
+
+from functools import cached_property
+
+from torch import Tensor
+
+from mmhp.engine.setup import Setup
+from mmhp.kernels import dispatch
+from mmhp.kernels.rates import rates
+
+
+class Responses:
+    """``beamspace`` [draw, subcarrier, user, codeword]. Without ``channel``, that is estimated from it."""
+
+    def __init__(
+        self, beamspace: Tensor, setup: Setup, channel: Tensor | None = None, scored: tuple[float, Tensor] | None = None
+    ) -> None:
+        self.beamspace, self.setup, self.scored = beamspace, setup, scored
+        if channel is not None:
+            self.channel = channel
+
+    @cached_property
+    def channel(self) -> Tensor:
+        """[draw, subcarrier, user, antenna]"""
+        return self.setup.codebook.reconstruct(self.beamspace)
+
+    def scores(self, s: float) -> Tensor:
+        """Interference-free scores [draw, user, codeword]. The latest are kept for the next scheme."""
+        if self.scored is None or self.scored[0] != s:
+            self.scored = (s, dispatch.scores(self.beamspace.detach(), s, self.setup.backend))
+        return self.scored[1]
+
+    @cached_property
+    def mean_powers(self) -> Tensor:
+        """[draw, user, codeword]"""
+        return dispatch.mean_powers(self.beamspace.detach(), self.setup.backend)
+
+    @cached_property
+    def mixing(self) -> dispatch.Mixing:
+        return dispatch.Mixing(self.channel, self.setup.backend)
+
+    def set_rates(self, sets: Tensor, s: float, stage: str, rows: Tensor | None = None) -> Tensor:
+        """The sum-rates [draw, set] of ``sets`` [draw, set, rf_chain] of distinct codewords.
+
+        −1 leaves a chain empty. ``rows`` narrows the batch to those draws.
+        """
+        beamspace = self.beamspace.detach() if rows is None else self.beamspace.detach()[rows]
+        codebook, overlap = self.setup.codebook, None
+        if not codebook.orthonormal:
+            used = sets >= 0
+            overlap = codebook.overlap(sets.clamp(min=0)) * (used[..., None] & used[..., None, :])
+        return rates(beamspace, sets, overlap, [s], stage, self.setup.backend)[0].sum(-1)

@@ -1,0 +1,122 @@
+"""The loop over batches that the Python interface and the command line share."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from mmhp.base import limits, memory, typed
+from mmhp.base.blame import blamed
+from mmhp.base.errors import InputError, warn
+from mmhp.base.progress import Progress
+from mmhp.engine.batch import Batch, settle
+from mmhp.engine.energy import PowerModel
+from mmhp.engine.evaluator import Outcome, run_batch
+from mmhp.engine.scheme import Evaluation, Scheme
+from mmhp.engine.setup import Setup
+from mmhp.engine.terms import check_scheme, terms_of
+from mmhp.experiment.result import Result
+from mmhp.experiment.summary import Info, reference_of
+from mmhp.link.rate import snr_factor
+
+
+def run_draws(
+    evaluation: Evaluation,
+    schemes: Mapping[str, Scheme],
+    batch_size: int,
+    power: PowerModel,
+    coherence_symbols: int | None = None,
+    keep_precoders: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Evaluate checked schemes, one batch after another."""
+    setup, draws = evaluation.setup, evaluation.draws
+    factors = [snr_factor(snr, setup.subcarriers) for snr in evaluation.snr_db]
+    scored = any(scheme.uses_snr and scheme.observes != "probes" for scheme in schemes.values())
+    parts: dict[tuple[str, str], list[Tensor]] = defaultdict(list)
+    pending = []
+    with memory.reported():
+        for some in draws.batches(batch_size):
+            batch = Batch(evaluation.channels(some), setup, some, factors[0] if scored else None)
+            outcomes = run_batch(batch, schemes, factors, keep_precoders)
+            pending += batch.pending
+            del batch  # so that the next batch can take its memory
+            for label, outcome in outcomes.items():
+                for kind, array in outcome.arrays.items():
+                    parts[kind, label].append(array)
+            if progress is not None:
+                progress(some.start + some.count - draws.start, draws.count)
+    settle(pending)
+    infos = {
+        label: _info(scheme, outcomes[label], setup, power, coherence_symbols) for label, scheme in schemes.items()
+    }
+    result = Result(list(evaluation.snr_db), infos, users=setup.users)
+    for (kind, label), found in parts.items():
+        getattr(result, kind)[label] = torch.cat(found, 1)
+    result.sum_rate = {
+        label: result.user_rate[label].sum(-1) if label in result.user_rate else result.sum_rate[label]
+        for label in infos
+    }
+    for label, info in infos.items():
+        if info.advantage and not schemes[label].is_bound:
+            warn(
+                f"Scheme '{label}' knows {info.advantage}, so it has an advantage; tables mark it with *. "
+                f"{_remedy(info)}"
+            )
+    return result
+
+
+def _remedy(info: Info) -> str:
+    if info.precoder == "own" and "pilots" in info.advantage:
+        return "For a fair row, give it the option precoder=mmse, or move its digital part to design_digital."
+    return "Add --pilots to give its digital stage an estimate." if info.hardware == "digital" else ""
+
+
+def _info(scheme: Scheme, outcome: Outcome, setup: Setup, power: PowerModel, coherence_symbols: int | None) -> Info:
+    hardware, real = terms_of(scheme, setup).hardware, not scheme.is_bound
+    sent = outcome.transmissions
+    if sent is None:  # the complex channel takes a sounding of every antenna, or the noisy sweep
+        sent = setup.codebook.size if setup.noisy_sweep else setup.antennas
+    return Info(
+        scheme.observes,
+        hardware.name,
+        setup.rf_chains,
+        outcome.readings,
+        outcome.transmissions,
+        method=scheme.label + scheme.given_options,
+        precoder=outcome.precoder,
+        noisy_sweep=setup.noisy_sweep and scheme.observes != "probes" and not outcome.advantage,
+        advantage=outcome.advantage,
+        hardware_detail=hardware.detail,
+        circuit_w=power.circuit_w(hardware.parts(setup)) if real else None,
+        transmit_w=power.transmit_mw / 1000 if real else None,
+        payload_share=max(0.0, 1 - sent / coherence_symbols) if coherence_symbols and real else None,
+    )
+
+
+def check_schemes(schemes: Mapping[str, Scheme], evaluation: Evaluation) -> None:
+    for scheme in schemes.values():
+        with blamed(scheme):
+            check_scheme(scheme, evaluation.setup)
+            scheme.check_evaluation(evaluation)
+
+
+def check_baseline(baseline: str | None, schemes: Mapping[str, Scheme], others: dict[str, Info] | None = None) -> None:
+    named = {
+        label: Info("", "", 0, None, None, scheme.label + scheme.given_options) for label, scheme in schemes.items()
+    }
+    reference_of((others or {}) | named, baseline)
+
+
+def checked_snrs(snr_db: Any) -> list[float]:
+    try:
+        points = typed.numbers(snr_db, "dB")
+    except InputError as error:
+        raise InputError(f"snr_db: {error}") from None
+    if abs(far := max(points, key=abs)) > limits.SNR_DB:
+        raise InputError(
+            f"An SNR of {far:g} dB is beyond the limit of ±{limits.SNR_DB}; give it in dB, not as a ratio."
+        )
+    return points

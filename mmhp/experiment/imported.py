@@ -1,0 +1,176 @@
+"""Beams or precoders that another tool made on a run's exported draws, as a scheme."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mmhp.base.errors import InputError, warn
+from mmhp.channels.formats import list_variables
+from mmhp.channels.opening import listing
+from mmhp.engine.hardware import shifters
+from mmhp.engine.observation import Observation
+from mmhp.engine.scheme import Evaluation, Scheme
+from mmhp.engine.selection import Selection
+from mmhp.link.precoding import power
+from mmhp.link.rate import snr_factor
+
+SUFFIXES = (".mat", ".npz")
+CHECK = "draw_check"
+_AXES = {
+    "beams": ("draw", "rf_chain"),
+    "served": ("draw", "stream"),
+    "analog": ("draw", "antenna", "rf_chain"),
+    "digital": ("draw", "subcarrier", "rf_chain", "stream"),
+}
+_CHECKED_DRAWS = 8
+_ADVICE = "evaluate it with the settings of the run that was exported, or use --add on that run"
+
+
+def draw_check(channels: Tensor) -> np.ndarray:
+    """A few numbers that tell these draws from others."""
+    first = channels[:_CHECKED_DRAWS].detach().cpu().to(torch.complex128)
+    ramp = torch.linspace(0, 1, first[0].numel(), dtype=torch.float64)
+    return torch.stack([power(first).flatten(1) @ ramp, first.imag.clamp(min=0).flatten(1) @ ramp], 1).numpy()
+
+
+class Imported(Scheme):
+    """The file's ``beams``, or its ``analog``, with its ``digital`` and ``served`` if it has them.
+
+    An array with one more axis, at its front, has an answer for each of the file's ``snr_db``.
+    """
+
+    schedules = True
+    reads_only = True
+    made_elsewhere = True
+
+    def __init__(
+        self,
+        path: Path,
+        index_base: int | None = None,
+        observes: str = "channel",
+        allows_conflicts: bool = False,
+        subarrays: bool = False,
+        phase_bits: int | None = None,
+    ) -> None:
+        self.path, self.name, self.observes, self.allows_conflicts = path, path.stem, observes, allows_conflicts
+        variables = list_variables(path).variables
+        self._variables = {variable.name: variable for variable in variables}
+        self._snr_db = self._variables["snr_db"].whole().ravel().tolist() if "snr_db" in self._variables else []
+        self._arrays = {name: self._load(name, index_base) for name in _AXES if name in self._variables}
+        if not self._arrays.keys() - {"served"} or {"beams", "analog"} <= self._arrays.keys():
+            raise InputError(
+                f"{path} must hold either 'beams' [draw, rf_chain] or 'analog' [draw, antenna, rf_chain], and may hold "
+                f"'digital' [draw, subcarrier, rf_chain, stream]; it holds {listing(variables)}."
+            )
+        self.hardware = (
+            shifters(phase_bits, subarrays)
+            if "analog" in self._arrays
+            else "codebook"
+            if "beams" in self._arrays
+            else "digital"
+        )
+        self.uses_snr = any(len(array) > 1 for array in self._arrays.values())
+
+    def _load(self, name: str, index_base: int | None) -> Tensor:
+        """[snr or 1, draw, ...]"""
+        array, count = self._variables[name].whole(), len(_AXES[name])
+        array = array.reshape(array.shape + (1,) * (count - array.ndim))  # MATLAB drops trailing axes of size 1
+        if array.ndim == count:
+            array = array[None]
+        elif array.ndim > count + 1 or len(array) not in (1, len(self._snr_db)):
+            raise InputError(
+                f"'{name}' in {self.path} has the shape {array.shape}; it must be [{', '.join(_AXES[name])}], "
+                "or have a first axis for the file's variable snr_db."
+            )
+        if name in ("analog", "digital"):
+            return torch.from_numpy(array.astype(np.complex128))
+        if index_base not in (0, 1) or isinstance(index_base, bool):
+            raise InputError(
+                f'State where the indices in {self.path} start: "{self.path}(index_base=1)" for MATLAB\'s, '
+                "or index_base=0."
+            )
+        if array.dtype.kind == "c" or not (np.isfinite(array) & (array == np.round(array))).all():
+            raise InputError(f"'{name}' in {self.path} must hold whole numbers; save the indices, not the beams.")
+        self._base = index_base
+        return torch.from_numpy(array.astype(np.int64)) - index_base
+
+    def input_files(self) -> dict[str, Path]:
+        return {"the file": self.path}
+
+    def check_evaluation(self, evaluation: Evaluation) -> None:
+        setup, draws = evaluation.setup, evaluation.draws
+        sample = evaluation.channels(replace(draws, count=min(draws.count, 4 * _CHECKED_DRAWS))).detach().cpu()
+        known = draws.start == 0 and self._same_draws(sample)
+        sizes = {"antenna": setup.antennas, "subcarrier": setup.subcarriers, "stream": setup.streams}
+        for name, array in self._arrays.items():
+            end, has = draws.start + draws.count, array.shape[1]
+            fits = has == end or (has > end and (known or draws.start > 0))
+            if not fits or any(
+                sizes.get(axis, size) != size for axis, size in zip(_AXES[name], array.shape[1:], strict=True)
+            ):
+                wanted = ", ".join(
+                    f"{axis} {({'draw': end, 'rf_chain': setup.rf_chains} | sizes)[axis]}" for axis in _AXES[name]
+                )
+                raise InputError(
+                    f"'{name}' in {self.path} has the shape {tuple(array.shape[1:])}, and this run needs "
+                    f"[{wanted}]; {_ADVICE}."
+                )
+            count = {"beams": setup.codebook.size, "served": setup.users}.get(name)
+            if count and not 0 <= array.min() <= array.max() < count:
+                low, high = (int(value) + self._base for value in array.aminmax())
+                raise InputError(
+                    f"'{name}' in {self.path} runs from {low} to {high}, but with index_base={self._base} it must lie "
+                    f"within {self._base} to {count - 1 + self._base}; check index_base, and the run's sizes."
+                )
+        if (beams := self._arrays.get("beams")) is not None:
+            if beams.shape[2] < setup.streams:
+                raise InputError(
+                    f"'beams' in {self.path} has {beams.shape[2]} RF chains for {setup.streams} streams; {_ADVICE}."
+                )
+            if not known:
+                self._doubt(
+                    beams[0, draws.start : draws.start + len(sample)], power(setup.codebook.project(sample)).sum((1, 2))
+                )
+        for snr in evaluation.snr_db if self.uses_snr else ():
+            self._place(snr_factor(snr, setup.subcarriers), setup.subcarriers)
+
+    def _same_draws(self, sample: Tensor) -> bool:
+        """Whether the file shows that it was made on these draws. If it shows the opposite, it is refused."""
+        if CHECK in self._variables:
+            theirs = self._variables[CHECK].whole().reshape(-1, 2)
+        elif "channels" in self._variables:
+            stored = self._variables["channels"]
+            first = stored.read((slice(_CHECKED_DRAWS), *[slice(None)] * (len(stored.shape) - 1)))
+            theirs = draw_check(torch.from_numpy(first.astype(np.complex128)))
+        else:
+            return False
+        ours = draw_check(sample)[: len(theirs)]
+        if not np.allclose(theirs[: len(ours)], ours, rtol=1e-4, atol=0):
+            raise InputError(f"{self.path} was made on other draws than this run's; {_ADVICE}.")
+        return True
+
+    def _doubt(self, beams: Tensor, powers: Tensor) -> None:
+        chance = beams.shape[1] / powers.shape[1]
+        caught = float((powers.gather(1, beams).sum(1) / powers.sum(1).clamp(min=1e-300)).mean())
+        if chance <= 0.25 and beams.numel() >= 32 and caught < 2 * chance:
+            warn(
+                f"The beams in {self.path} catch {caught:.0%} of the users' power, and random ones {chance:.0%}: they "
+                f"may be for other draws, or index_base may be wrong. Save the export's '{CHECK}' with them to be sure."
+            )
+
+    def _place(self, s: float, subcarriers: int) -> int:
+        snr = 10 * math.log10(s * subcarriers)
+        for place, stored in enumerate(self._snr_db):
+            if abs(stored - snr) < 1e-4:
+                return place
+        raise InputError(f"{self.path} has answers for {self._snr_db} dB, and none for {snr:g}; set --snr-db to those.")
+
+    def select(self, seen: Observation) -> Selection:
+        place, rows = self._place(seen.s, seen.subcarriers) if self.uses_snr else 0, seen.draw_numbers.cpu()
+        parts: dict[str, Any] = {name: array[min(place, len(array) - 1), rows] for name, array in self._arrays.items()}
+        return Selection(**parts)

@@ -1,0 +1,92 @@
+"""A finished run, opened from its folder."""
+
+import os
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mmhp.base import atomic
+from mmhp.base.array_files import identifiers
+from mmhp.base.errors import InputError, unknown
+from mmhp.experiment import run_folder, summary
+from mmhp.experiment.result import Result
+from mmhp.experiment.run_folder import Record
+from mmhp.experiment.views import Views
+
+
+class Run(Views):
+    """A run folder, from :func:`mmhp.sweep` or :func:`mmhp.load_run`.
+
+    Attributes:
+        folder: where it lies.
+        settings: everything that it was run with.
+        summary: the rows of ``summary.csv``.
+        notes: what was evaluated, in sentences.
+        users: the numbers of users that it swept.
+        swept: the values of each other setting that it swept.
+    """
+
+    def __init__(self, folder: Path, record: Record) -> None:
+        self.folder, self.record, self.notes = folder, record, record.notes
+        self.settings = run_folder.stored_settings(folder)
+        self.users, self.swept = list(self.settings.users or []), self.settings.swept
+        self.points = self.settings.points()
+        self.infos = {key: record.infos(key, record.current(self.settings)) for key in self.points}
+        self.summary = summary.read_rows(folder / run_folder.SUMMARY, self.swept)
+        for at, row in enumerate(self.summary):
+            if not row.method:  # format version 1
+                info = self.infos[str(row.users)][row.scheme]
+                self.summary[at] = replace(row, method=info.method, precoder=info.precoder, advantage=info.advantage)
+
+    def rows(self) -> list[summary.Row]:
+        return self.summary
+
+    def key(self, users: int | None = None, **swept: float) -> str:
+        """The key of the one point with these values."""
+        wanted = swept | ({} if users is None else {"users": users})
+        for name in wanted.keys() - {"users", *self.swept}:
+            raise unknown("swept setting", name, ["users", *self.swept])
+        found = [key for key, point in self.points.items() if wanted.items() <= point.items()]
+        if len(found) != 1:
+            listed = "".join(f" and {values} {name}" for name, values in self.swept.items())
+            names = ", ".join(f"{name}=" for name in ("users", *self.swept))
+            raise InputError(f"{self.folder} has results for {self.users} users{listed}; pass one of each as {names}.")
+        return found[0]
+
+    def result(self, users: int | None = None, **swept: float) -> Result:
+        """The per-draw results of one point, as :func:`mmhp.evaluate` returns them. Name what was swept."""
+        key = self.key(users, **swept)
+        result = Result(np.asarray(self.stored(key, "snr_db")).tolist(), self.infos[key])
+        result.users, result.baseline = int(self.points[key]["users"]), self.settings.baseline
+        result.tx_power_dbm = self.settings.tx_power_dbm
+        return result.filled(lambda kind, label: self.stored(key, kind, label))
+
+    def array(self, users: int, kind: str, label: str | None = None, **swept: float) -> np.ndarray | None:
+        return self.stored(self.key(users, **swept), kind, label)
+
+    def stored(self, key: str, kind: str, label: str | None = None) -> np.ndarray | None:
+        name = kind if label is None else f"{kind}_{identifiers(self.infos[key])[label]}"
+        with np.load(run_folder.results_path(self.folder, key)) as archive:
+            return archive.get(name)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Copy the run to a new folder, which :func:`mmhp.load_run` opens."""
+        if Path(folder).expanduser().exists():
+            raise InputError(f"{folder} exists; choose a new folder.")
+        shutil.copytree(self.folder, Path(folder).expanduser(), ignore=shutil.ignore_patterns(run_folder.ADDING))
+
+    def __repr__(self) -> str:
+        labels = list(next(iter(self.infos.values())))
+        return f"Run({str(self.folder)!r}, {labels}, users={self.users}{''.join(f', {k}={v}' for k, v in self.swept.items())})"
+
+
+def load_run(folder: str | os.PathLike[str]) -> Run:
+    """Open the folder of a finished ``mmhp evaluate``."""
+    path = Path(folder).expanduser()
+    atomic.complete_update(path)
+    record = Record.read(path)
+    if not record.finished:
+        raise InputError(f"The run in {path} is not finished; finish it with `mmhp evaluate --resume --out {path}`.")
+    return Run(path, record)

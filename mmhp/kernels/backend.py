@@ -1,0 +1,57 @@
+"""The choice between the fused kernels and torch.
+
+The kernels take half a minute to compile, once, and most of a second to load, so small work does without them.
+"""
+
+import torch
+from torch import Tensor
+from torch.autograd import forward_ad
+
+BACKENDS = ("auto", "kernels", "torch")
+_VALUES = 2**23  # of channel: 256 draws of the paper's size
+_WORK = 2**29  # those values times the schemes and SNRs that are run on them: some ten seconds in torch
+
+_spent = 0.0
+
+
+def worth_kernels(values: int, repeats: int = 1) -> bool:
+    """Whether one job on so many channel values, each used ``repeats`` times, pays for the kernels by itself."""
+    return _share(values, repeats) >= 1
+
+
+def resolve(backend: str, values: int, repeats: int = 1) -> str:
+    """ "kernels" or "torch". Under "auto", calls take torch until together they are worth the kernels."""
+    global _spent
+    if backend != "auto":
+        return backend
+    _spent += _share(values, repeats)
+    return "kernels" if _spent >= 1 else "torch"
+
+
+def _share(values: int, repeats: int) -> float:
+    return max(values / _VALUES, values * repeats / _WORK)
+
+
+def plain(backend: str, *tensors: Tensor | None) -> bool:
+    """Whether the kernels are asked for and can read ``tensors``: on the CPU, and under no transform."""
+    return (
+        backend == "kernels"
+        and not torch.compiler.is_compiling()
+        and not torch._C._are_functorch_transforms_active()
+        and all(
+            type(tensor) in (Tensor, torch.nn.Parameter)
+            and tensor.is_cpu
+            and forward_ad.unpack_dual(tensor).tangent is None
+            for tensor in tensors
+            if tensor is not None
+        )
+    )
+
+
+def needs_gradient(*tensors: Tensor | None) -> bool:
+    return torch.is_grad_enabled() and any(tensor is not None and tensor.requires_grad for tensor in tensors)
+
+
+def fused(backend: str, *tensors: Tensor | None) -> bool:
+    """Whether a kernel with no backward pass applies."""
+    return plain(backend, *tensors) and not needs_gradient(*tensors)

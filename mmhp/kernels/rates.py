@@ -1,0 +1,172 @@
+"""The users' rates behind a digital stage: by a fused kernel where one applies, and in torch otherwise."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mmhp.kernels.backend import needs_gradient, plain
+from mmhp.kernels.dispatch import all_columns, as_array, take_columns, tolerance
+from mmhp.link import rate
+from mmhp.link.stages import STAGES, WMMSE_ROUNDS, whitening
+
+_TORCH_ELEMENTS = 2**20  # the effective channels that the torch path holds at once, when it rates many sets
+# Each stage's number in kernels/stages.py, once the beams are whitened. A stage that is not listed runs in torch.
+_MODES = {"mmse": 0, "mmse-whitened": 0, "zf": 1, "zf-waterfilling": 2, "wmmse": 3}
+
+
+class Pilots(NamedTuple):
+    """The error of a channel estimate: ``noise``, CN(0, 1) [draw, subcarrier, user, rf_chain], over √(s·length)."""
+
+    noise: Tensor
+    length: int
+
+    def estimate(self, effective: Tensor, s: float) -> Tensor:
+        return effective.to(torch.complex128) + self.noise * (s * self.length) ** -0.5
+
+
+def rates(
+    source: Tensor,
+    columns: Tensor | None,
+    overlap: Tensor | None,
+    factors: Sequence[float],
+    stage: str,
+    backend: str,
+    pilots: Pilots | None = None,
+) -> Tensor:
+    """The users' rates [snr, draw, set, user] of sets of columns, each with its own digital precoder.
+
+    Args:
+        source: [draw, subcarrier, user, column].
+        columns: [draw, set, rf_chain], −1 for an empty chain; None for one set of all columns.
+        overlap: F_RFᴴF_RF, [draw, set, rf_chain, rf_chain]; None for orthonormal beams.
+        factors: s at each SNR.
+        stage: one of :data:`mmhp.link.stages.STAGES`.
+        backend: "kernels" or "torch".
+        pilots: the error in what the stage knows, for one set; None if it knows the effective channel.
+    """
+    gradient, mode = needs_gradient(source, overlap), _MODES.get(stage)
+    fused = mode is not None and plain(backend, source, overlap) and not (gradient and (mode or pilots))
+    whiten = STAGES[stage].whitened and overlap is not None
+    if columns is not None and (not fused or gradient or whiten):
+        return _set_by_set(source, columns, overlap, factors, stage, backend, pilots)
+    if not fused:
+        return _torch_rates(source, overlap, factors, stage, pilots)
+    dtype = source.dtype.to_real()
+    if whiten and overlap is not None:
+        basis = whitening(overlap[:, 0])
+        source, overlap = rate.effective_channel(source.to(basis.dtype), basis), None
+        if pilots is not None:
+            pilots = Pilots(rate.effective_channel(pilots.noise.to(basis.dtype), basis), pilots.length)
+    if gradient:
+        return torch.stack([_FusedMmse.apply(source, overlap, s) for s in factors]).to(dtype)
+    return _fused_rates(source, columns, overlap, factors, stage, pilots).to(dtype)
+
+
+def given_rates(effective: Tensor, digital: Tensor, s: float, backend: str) -> Tensor:
+    """:func:`mmhp.link.user_rates` [draw, user] of a given digital precoder, summed in double precision."""
+    if not plain(backend, effective, digital) or needs_gradient(effective, digital):
+        wide = (part.to(torch.complex128) for part in (effective, digital))
+        return rate.user_rates(next(wide), next(wide), s).to(effective.dtype.to_real())
+    from mmhp.kernels import stages
+
+    out = np.zeros((len(effective), effective.shape[2]))
+    parts = (as_array(effective), all_columns(effective), as_array(digital), all_columns(digital))
+    stages.given_rates(*parts, s, torch.get_num_threads(), out)
+    return torch.from_numpy(out).to(effective.dtype.to_real())
+
+
+def _set_by_set(source: Tensor, columns: Tensor, overlap: Tensor | None, *rest: Any) -> Tensor:
+    """Take the sets' columns, and rate each set as a draw of its own."""
+    step = max(1, _TORCH_ELEMENTS // (source[..., 0].numel() * columns.shape[2]))
+    parts = []
+    for at in range(0, columns.shape[1], step):
+        chosen = columns[:, at : at + step]
+        flat = chosen.flatten(1)
+        effective = take_columns(source, flat.clamp(min=0)) * (flat >= 0)[:, None, None]
+        effective = effective.unflatten(3, chosen.shape[1:]).movedim(3, 1).flatten(0, 1)
+        overlaps = None if overlap is None else overlap[:, at : at + step].flatten(0, 1)[:, None]
+        parts.append(rates(effective, None, overlaps, *rest)[:, :, 0].unflatten(1, chosen.shape[:2]))
+    return torch.cat(parts, 2)
+
+
+def _torch_rates(
+    effective: Tensor, overlap: Tensor | None, factors: Sequence[float], stage: str, pilots: Pilots | None
+) -> Tensor:
+    found = [
+        rate.precoded_rates(
+            effective, s, None if overlap is None else overlap[:, 0], stage, pilots and pilots.estimate(effective, s)
+        )
+        for s in factors
+    ]
+    return torch.stack(found)[:, :, None]
+
+
+def _overlaps(overlap: Tensor | None) -> np.ndarray:
+    return np.empty((0, 0, 0), np.complex128) if overlap is None else as_array(overlap.flatten(0, 1))
+
+
+def _fused_rates(
+    source: Tensor,
+    columns: Tensor | None,
+    overlap: Tensor | None,
+    factors: Sequence[float],
+    stage: str,
+    pilots: Pilots | None,
+) -> Tensor:
+    from mmhp.kernels import mmse, stages
+
+    sets = all_columns(source) if columns is None else as_array(columns)
+    out = np.zeros((len(factors), sets.shape[0] * sets.shape[1], source.shape[2]))
+    data, snrs, workers = (
+        (as_array(source), sets, _overlaps(overlap)),
+        np.array(factors, float),
+        torch.get_num_threads(),
+    )
+    found = torch.from_numpy(out).unflatten(1, sets.shape[:2])
+    if _MODES[stage] == stages.MMSE and pilots is None:
+        mmse.mmse_rates(*data, snrs, tolerance(source), workers, out)
+        return found
+    noise = np.empty((0, 0, 0, 0), data[0].dtype) if pilots is None else as_array(pilots.noise)
+    spreads = (snrs * (1 if pilots is None else pilots.length)) ** -0.5
+    stages.stage_rates(*data, noise, spreads, snrs, _MODES[stage], WMMSE_ROUNDS, 1e17 * tolerance(source), workers, out)
+    if len(rows := found.isnan().any(3).any(2).any(0).nonzero()[:, 0]):  # too near singular for a Cholesky factor
+        some = (None if part is None else part[rows] for part in (columns, overlap))
+        again = pilots and Pilots(pilots.noise[rows], pilots.length)
+        found[:, rows] = rates(source[rows], next(some), next(some), factors, stage, "torch", again).double()
+    return found
+
+
+class _FusedMmse(torch.autograd.Function):
+    """The rates [draw, 1, user] behind MMSE. A gradient that is to be differentiated again comes from autograd."""
+
+    @staticmethod
+    def forward(ctx: Any, effective: Tensor, overlap: Tensor | None, s: float) -> Tensor:
+        ctx.save_for_backward(effective, overlap)
+        ctx.s = s
+        return _fused_rates(effective, None, overlap, [s], "mmse", None)[0].to(effective.dtype.to_real(), copy=True)
+
+    @staticmethod
+    def backward(ctx: Any, weights: Tensor) -> tuple[Tensor | None, ...]:
+        from mmhp.kernels import mmse
+
+        effective, overlap = ctx.saved_tensors
+        if (
+            torch.is_grad_enabled()
+            or not plain("kernels", weights)
+            or torch._C._functorch.is_legacy_batchedtensor(weights)
+        ):
+            again = torch.is_grad_enabled()
+            wanted = [part for part, need in zip(ctx.saved_tensors, ctx.needs_input_grad, strict=False) if need]
+            with torch.enable_grad():
+                value = _torch_rates(effective, overlap, [ctx.s], "mmse", None)[0]
+            found = iter(torch.autograd.grad(value, wanted, weights, create_graph=again))
+            return tuple(next(found) if need else None for need in ctx.needs_input_grad)
+        by_source = torch.empty(effective.shape, dtype=effective.dtype)
+        by_overlap = torch.zeros((0, 1, 1, 1) if overlap is None else overlap.shape, dtype=torch.complex128)
+        data = (as_array(effective), all_columns(effective), _overlaps(overlap))
+        outputs = (by_source.flatten(0, 1).flatten(1).numpy(), by_overlap.flatten(1).numpy())
+        mmse.mmse_gradients(*data, ctx.s, as_array(weights[:, 0].double()), torch.get_num_threads(), *outputs)
+        return by_source, None if overlap is None else by_overlap, None

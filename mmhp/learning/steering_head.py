@@ -1,0 +1,65 @@
+"""Turns assigned codewords into constant-modulus beams between them."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from mmhp.link.codebook import DftCodebook
+
+REACH = 2  # codewords looked at on each side of a beam
+WINDOW = 2 * REACH + 1
+_MESSAGE = 8
+_SHAPES = 6
+
+
+def window(values: Tensor, beams: Tensor, codebook: DftCodebook, reach: int = REACH) -> Tensor:
+    """``values`` [draw, user, codeword, feature] around ``beams``, along each axis: [draw, user, axis,
+    place·feature].
+    """
+    places = _places(beams, codebook, reach)
+    taken = values.gather(2, places.flatten(2)[..., None].expand(-1, -1, -1, values.shape[-1]))
+    return taken.reshape(*places.shape[:3], -1)
+
+
+def _places(beams: Tensor, codebook: DftCodebook, reach: int) -> Tensor:
+    steps = torch.arange(-reach, reach + 1, device=beams.device)
+    return torch.stack([codebook.moved(beams[..., None], axis, steps) for axis in range(len(codebook.grid))], 2)
+
+
+class SteeringHead(nn.Module):
+    """Along each axis of the array, a beam gets an offset and a few harmonics of phase across the aperture.
+
+    The offset points it at its user. The harmonics move power between its flanks, away from the beams next to it,
+    whose intentions a second pass sees. Untrained, it gives the offsets that it is handed.
+    """
+
+    def __init__(self, features: int, width: int = 96) -> None:
+        super().__init__()
+        self.alone = nn.Sequential(
+            nn.Linear(features + 1 + WINDOW, width), nn.SiLU(), nn.Linear(width, width), nn.SiLU()
+        )
+        self.message = nn.Linear(width, _MESSAGE)
+        last = nn.Linear(width, _SHAPES)
+        last.weight.data.mul_(0.02)  # not zero, where the cosines' gradient vanishes by symmetry
+        nn.init.zeros_(last.bias)
+        self.together = nn.Sequential(
+            nn.Linear(width + WINDOW * (_MESSAGE + 1), width), nn.SiLU(), nn.Linear(width, width), nn.SiLU(), last
+        )
+
+    def forward(self, local: Tensor, offsets: Tensor, beams: Tensor, codebook: DftCodebook) -> Tensor:
+        """Phases [draw, antenna, user], from ``local`` [draw, user, axis, feature] and ``offsets`` [draw,
+        user, axis].
+        """
+        # [draw, user, axis, place, other user]: who holds each codeword nearby
+        holders = (_places(beams, codebook, REACH)[..., None] == beams[:, None, None, None]).to(local.dtype)
+        hidden = self.alone(torch.cat([local, 2 * offsets[..., None], holders.sum(-1)], -1))
+        heard = torch.einsum(
+            "duapv,dvam->duapm", holders, torch.cat([self.message(hidden), 2 * offsets[..., None]], -1)
+        )
+        shape = self.together(torch.cat([hidden, heard.flatten(-2)], -1))
+        positions = codebook.positions(beams.device)
+        turn = (2 * math.pi * ((positions + 0.5) / (positions[-1] + 1) - 0.5)).to(local.dtype)
+        basis = torch.stack([turn, turn.sin(), (2 * turn).sin(), (3 * turn).sin(), turn.cos(), (2 * turn).cos()], -1)
+        own = torch.einsum("nab,duab->dnu", basis, 0.3 * shape) + torch.einsum("na,dua->dnu", turn, offsets)
+        return codebook.phases(beams).remainder(2 * math.pi).to(own.dtype) + own

@@ -1,0 +1,95 @@
+"""What the sweep network reads: fixed functions of a sweep's powers."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from mmhp.engine.observation import Sweep, chosen_mask
+from mmhp.link.codebook import DftCodebook
+
+LOCAL, OVERALL = 14, 5
+_NOISE_SCORE = 0.86  # E log₂(1 + |n|²) for n ~ CN(0, 1)
+
+
+class Features(NamedTuple):
+    signal: Tensor  # mean powers over the noise, less the noise's own: [draw, user, codeword]
+    measured: Tensor  # the scores, less the noise's
+    swaps: Tensor  # the guessed gain of moving a user there, from the assignment on ``measured``
+    local: Tensor  # [draw, user, codeword, LOCAL]
+    overall: Tensor  # [draw, user, OVERALL]; the first is the user's level
+
+
+def read(seen: Sweep) -> Features:
+    codebook, noise, spread = seen.codebook, float(seen.noisy_sweep), seen.subcarriers**-0.5
+    assert isinstance(codebook, DftCodebook)
+    excess = (seen.mean_powers * seen.s - noise).float()
+    signal, scores = excess.clamp(min=0), seen.scores.float() - noise * _NOISE_SCORE
+    top, best = signal.max(-1, keepdim=True)
+    top, measured = top.clamp(min=1e-20), scores.clamp(min=0)
+    # A few taps make a path's power swell slowly across the band, which the noise does not.
+    turns = torch.arange(seen.subcarriers, device=seen.device) * (2 * math.pi / seen.subcarriers)
+    waves = torch.stack([turns.cos(), turns.sin()]) * (seen.s / seen.subcarriers * (seen.subcarriers > 2))
+    real, imag = (waves @ seen.powers.flatten(2).float()).view(seen.draws, 2, *signal.shape[1:]).unbind(1)
+    swell = (real * real + imag * imag).sqrt()
+    alike = (real * real.gather(2, best) + imag * imag.gather(2, best)) / swell.gather(2, best).clamp(min=1e-20)
+    share, scale = signal / top, signal + noise * 2 * spread + 1e-6 * top
+    crowd = (signal.sum(1, keepdim=True) - signal).clamp(min=0)
+    # Uniform angles crowd the codewords at the array's ends.
+    edge = (1.01 - codebook.sines(torch.arange(codebook.size, device=seen.device)).square()).log().sum(-1) / -2
+    beams = seen.assign(scores)
+    taken = chosen_mask(beams, codebook.size)[:, None]
+    clear = (signal - 2 * noise * spread).clamp(min=0)
+    swaps = _swap_gains(_stand_in(clear, codebook), beams).masked_fill(taken, 0)
+    local = [
+        scores.clamp(max=15) / 3,
+        share.sqrt() * 2,
+        (share + 1e-4).log() / 4 + 1,
+        (excess / (4 * spread)).tanh(),
+        (signal + 0.3).log().clamp(max=12) / 3,
+        3 * (excess * (0.4 / spread**2)).clamp(-30, 30).softmax(-1).sqrt(),
+        edge.float(),
+        swell / scale,
+        alike / scale,
+        2 * (crowd / (crowd + top)).sqrt(),
+        taken.float(),
+        2 * chosen_mask(beams[..., None], codebook.size).float(),
+        (swaps / 2).tanh() + ~taken,
+        swaps.clamp(0, 3) * 2,
+    ]
+    constants = (noise, spread, math.log(8 * seen.users / seen.antennas) / 2)
+    level = top.log().clamp(-8, 14) / 4
+    overall = [level, level - level.mean(1, keepdim=True), *(torch.full_like(level, value) for value in constants)]
+    return Features(signal, measured, swaps, torch.stack(torch.broadcast_tensors(*local), -1), torch.cat(overall, -1))
+
+
+def _stand_in(powers: Tensor, codebook: DftCodebook) -> Tensor:
+    """A real channel with these powers. Along a line of codewords, one path's response changes sign at its peak."""
+    amplitudes = powers.double().clamp(max=1e8).sqrt()
+    if len(codebook.grid) > 1:
+        return amplitudes
+    falling = powers.roll(1, -1) > powers.roll(-1, -1)
+    flips = (falling & ~falling.roll(1, -1)).cumsum(-1)
+    # The ring of codewords is opened at the user's weakest, and closing it holds half a turn more.
+    past = torch.arange(codebook.size, device=powers.device) >= powers.argmin(-1, keepdim=True)
+    return amplitudes * (1 - 2 * ((flips + past * (flips[..., -1:] + 1)) & 1))
+
+
+def _swap_gains(channel: Tensor, beams: Tensor) -> Tensor:
+    """How −Σ_u log₂ B_uu, with B = (I + ZZᵀ)⁻¹ on ``beams``, changes if one chain takes another codeword.
+
+    That is the sum-rate of linear MMSE in the dual uplink. ``channel`` is [draw, user, codeword], and so is the result,
+    whose second axis is the chain. Dropping a column and adding one are two rank-one updates of B.
+    """
+    held = channel.gather(2, beams[:, None].expand(-1, channel.shape[1], -1))
+    inverse = torch.linalg.inv_ex(held @ held.mT + torch.eye(held.shape[1], device=held.device)).inverse
+    solved, own = inverse @ channel, inverse.diagonal(dim1=1, dim2=2)[:, None]
+    dropped = (inverse @ held).mT  # [draw, chain, user]
+    dropped = dropped * (1 - (dropped * held.mT).sum(-1, keepdim=True)).clamp(min=1e-12).rsqrt()
+    across = dropped @ channel
+    room = (1 + (channel * solved).sum(1, keepdim=True) + across.square()).float()
+    unit = own.rsqrt()
+    dropped, solved = (dropped * unit).float()[..., None], (solved * unit.mT).float()[:, None]
+    ratios = torch.addcmul(solved, dropped, across.float()[:, :, None]).square_().div_(-room[:, :, None])
+    return -ratios.add_(1 + dropped.square()).clamp_(min=1e-4).log2_().sum(2).nan_to_num(-10).clamp(-10, 10)

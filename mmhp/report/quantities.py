@@ -1,0 +1,45 @@
+"""What can stand on a figure's y axis or in a table's cells."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from mmhp.base.errors import one_of
+from mmhp.base.statistics import Estimate
+from mmhp.experiment.summary import Row
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """``label`` may name the baseline as {}."""
+
+    label: str
+    of: Callable[[Row], Estimate]
+    spec: str = ".2f"
+
+    def titled(self, row: Row) -> str:
+        return self.label.replace("{}", row.gain_over)
+
+    def cell(self, row: Row) -> str:
+        found = self.of(row)
+        return "" if math.isnan(found.value) else f"{found:{self.spec}}"
+
+
+def _scaled(row: Row, value: float | None) -> Estimate:
+    """A multiple of the sum-rate, with its interval."""
+    return Estimate(math.nan, math.nan) if value is None else Estimate(value, row.ci95 * value / (row.sum_rate or 1))
+
+
+QUANTITIES = {
+    "sum_rate": Quantity("Sum-rate (bit/s/Hz)", lambda row: row.rate),
+    "gain": Quantity("Gain over {} (%)", lambda row: row.gain, "+.2f"),
+    "rate_per_user": Quantity("Rate per user (bit/s/Hz)", lambda row: _scaled(row, row.sum_rate / row.users)),
+    "energy_efficiency": Quantity(
+        "Energy efficiency (bit/s/Hz/W)", lambda row: _scaled(row, row.energy_efficiency), ".3f"
+    ),
+    "net_sum_rate": Quantity("Net sum-rate (bit/s/Hz)", lambda row: _scaled(row, row.net_sum_rate)),
+}
+
+
+def quantity(name: str) -> str:
+    return "gain" if name == "gain_pct" else one_of("quantity", name, QUANTITIES)

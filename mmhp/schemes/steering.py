@@ -1,0 +1,133 @@
+"""Schemes that point each beam at one user: between the codewords, by the channel's phases, or through delays."""
+
+import torch
+from torch import Tensor
+
+from mmhp.base import defaults
+from mmhp.base.errors import InputError
+from mmhp.engine.assignment import Candidates
+from mmhp.engine.hardware import Delays, PhaseShifters
+from mmhp.engine.observation import FullChannel, Sweep
+from mmhp.engine.scheme import Scheme
+from mmhp.engine.selection import Selection
+from mmhp.engine.setup import Setup
+from mmhp.link.codebook import DftCodebook
+from mmhp.schemes.paper import FromHungarian, Hungarian
+
+_FURTHEST = 0.4  # of a spacing: two users on neighbouring codewords must not end on one beam
+
+
+def require_plain_dft(setup: Setup, who: str) -> None:
+    if not (isinstance(setup.codebook, DftCodebook) and setup.codebook.orthonormal):
+        raise InputError(
+            f"{who} needs the plain DFT codebook of a linear or planar array, not the {setup.codebook.description}; "
+            "leave out --oversampling and --codebook."
+        )
+
+
+def interpolated_offsets(powers: Tensor, beams: Tensor, codebook: DftCodebook) -> Tensor:
+    """Where one path would lie, in spacings from ``beams`` [draw, user]: [draw, user, axis].
+
+    With a the amplitude on a user's codeword and b that on its stronger neighbour, that is b / (a + b).
+    """
+
+    def amplitude(axis: int, step: int) -> Tensor:
+        return powers.gather(2, codebook.moved(beams, axis, step)[..., None])[..., 0].double().sqrt()
+
+    offsets = []
+    for axis, size in enumerate(codebook.grid):
+        before, own, after = (amplitude(axis, step) for step in (-1, 0, 1))
+        beside = torch.maximum(before, after)
+        # With two codewords or fewer, both neighbours are the same, and powers cannot tell the side.
+        offsets.append(
+            (beside / (own + beside).clamp(min=1e-300)).clamp(max=_FURTHEST) * (after - before).sign() * (size > 2)
+        )
+    return torch.stack(offsets, -1)
+
+
+class Interpolated(FromHungarian):
+    """``hungarian``, then each beam is steered towards its user's stronger neighbouring codeword."""
+
+    name = "interpolated"
+    hardware: PhaseShifters = PhaseShifters()
+    reads_only = True
+    source = "two-beam amplitude comparison"
+    cost = "one U × N assignment"
+
+    def __init__(self, candidates: Candidates = defaults.CANDIDATES, bits: int | None = None) -> None:
+        super().__init__(candidates)
+        self.hardware, self.bits = PhaseShifters(bits=bits), bits
+
+    def check(self, setup: Setup) -> None:
+        super().check(setup)
+        require_plain_dft(setup, f"Scheme '{self.label}'")
+
+    def select(self, seen: Sweep) -> Selection:
+        return Selection(analog=self.hardware.analog(interpolated_phases(seen, self.candidates)))
+
+
+def signal_powers(seen: Sweep) -> Tensor:
+    """The mean powers [draw, user, codeword], less that of the noise."""
+    return (seen.mean_powers - 1 / seen.s).clamp(min=0) if seen.noisy_sweep else seen.mean_powers
+
+
+def interpolated_phases(seen: Sweep, candidates: Candidates) -> Tensor:
+    """[draw, antenna, user]"""
+    assert isinstance(seen.codebook, DftCodebook)
+    beams = seen.assign(seen.scores, candidates)
+    return seen.codebook.phases(beams, interpolated_offsets(signal_powers(seen), beams, seen.codebook))
+
+
+class PhasedZf(Scheme):
+    """Each chain takes the phases of one user's conjugate channel; ZF follows.
+
+    In the wideband extension, those are the phases of the top eigenvector of the user's covariance.
+    """
+
+    name = "phased-zf"
+    observes = "channel"
+    hardware: PhaseShifters = PhaseShifters()
+    default_stage = "zf"
+    uses_snr = False
+    reads_only = True
+    source = "Liang, Xu and Dong 2014"
+    cost = "U eigenvectors of K × K"
+
+    def __init__(self, bits: int | None = None) -> None:
+        self.hardware, self.bits = PhaseShifters(bits=bits), bits
+
+    def select(self, seen: FullChannel) -> Selection:
+        rows = seen.channel.detach().transpose(1, 2).to(torch.complex128)
+        if seen.subcarriers <= seen.antennas:  # the smaller of the two Gram matrices
+            top = rows.mH @ torch.linalg.eigh(rows @ rows.mH).eigenvectors[..., -1:]
+        else:
+            top = torch.linalg.eigh(rows.mH @ rows).eigenvectors[..., -1:]
+        # An eigenvector's phase is free, and matters once it is rounded. This one is the channel's own at K = 1.
+        phases = top.angle() - (rows[:, :, :1] @ top).angle()
+        return Selection(analog=self.hardware.analog(phases[..., 0].mT))
+
+
+class DelayPhase(Hungarian):
+    """The paper's assignment on codewords that ``delays`` true time delays for each chain keep free of squint."""
+
+    name = "delay-phase"
+    hardware: Delays = Delays(defaults.DELAYS)
+    source = "Dai, Tan, Chen and Poor 2022"
+    cost = "K U N², one assignment"
+
+    def __init__(
+        self,
+        delays: int = defaults.DELAYS,
+        candidates: Candidates = defaults.CANDIDATES,
+        bits: int | None = None,
+        max_delay_s: float | None = None,
+    ) -> None:
+        super().__init__(candidates)
+        self.hardware, self.bits, self.delays = Delays(delays, max_delay_s, bits=bits), bits, delays
+
+    def check(self, setup: Setup) -> None:
+        super().check(setup)
+        if not isinstance(setup.codebook, DftCodebook):
+            raise InputError(
+                f"Scheme '{self.label}' needs a DFT codebook, to know where it points; leave out --codebook."
+            )
