@@ -6,9 +6,10 @@ Contenders take turns on the same draws and threads, warmed up, and must agree. 
 import argparse
 import functools
 from collections.abc import Callable
-from typing import Any
 
+import against_release
 import contenders
+import file_times
 import torch
 import whole_commands
 from torch import Tensor
@@ -17,25 +18,17 @@ import mmhp
 from mmhp.base.devices import choose_device
 from mmhp.base.errors import one_of
 from mmhp.experiment.timing import best_times
-from mmhp.kernels import dispatch
+from mmhp.link.stages import WMMSE_ROUNDS
 from mmhp.report.tables import show, table
 
 SNR_DB = 14
 SIZES = {"users": (4, 8, 16, 32, 64), "antennas": (64, 256, 512, 1024), "subcarriers": (1, 4, 64, 256)}
+OFF_CODEBOOK = ["hungarian", "phase-refined(start=interpolated, steps=6, step_size=0.2)", "phase-refined"]
 _ELEMENTS = 2**25  # of the channels of one comparison
 
 
 def ours(channel: Tensor, backend: str) -> Tensor:
     return mmhp.evaluate(channel, ["hungarian"], [SNR_DB], backend=backend).sum_rate["hungarian"][0]
-
-
-def with_gradient(channel: Tensor) -> Tensor:
-    """Forward and backward through selection and rate, in batches as training would take them."""
-    rates = []
-    for batch in channel.split(32):
-        rates.append(ours(batch.detach().requires_grad_(), "torch"))
-        rates[-1].sum().backward()
-    return torch.cat(rates).detach()
 
 
 def compare(channel: Tensor, everything: bool) -> dict[str, float]:
@@ -51,7 +44,6 @@ def compare(channel: Tensor, everything: bool) -> dict[str, float]:
     jobs: dict[str, Callable[[], Tensor]] = {f"peer (batches of {best})": peers[best]}
     jobs |= {f"mmhp {backend}": functools.partial(ours, channel, backend) for backend in ("torch", "auto")}
     if everything:
-        jobs["mmhp torch, forward and backward"] = functools.partial(with_gradient, channel)
         jobs["NumPy loop"] = functools.partial(contenders.numpy_loop, channel.cpu().numpy(), codebook.cpu().numpy(), s)
     reference = ours(channel.to(torch.complex128), "torch").cpu()
     for name, job in jobs.items():
@@ -68,25 +60,40 @@ def headline(device: torch.device) -> None:
     show(table("N = 128, U = K = 16, 14 dB, complex64", ["Contender", "µs a draw", "Speed over the peer"], rows))
 
 
-def stages(device: torch.device) -> None:
-    draws = 32 if device.type == "cpu" else 1024
-    model, codebook, s = mmhp.GeometricChannel(), mmhp.Codebook.dft(128), mmhp.link.snr_factor(SNR_DB, 16)
-    channel = model.draw(draws, device=device)
-    beamspace = codebook.project(channel)
-    scores = mmhp.link.interference_free_scores(beamspace, s)
-    beams = mmhp.assign(scores, 4)[:, None]
-    steps: dict[str, Callable[[str], Any]] = {
-        "beamspace": lambda backend: dispatch.beamspace(channel, codebook, None, backend),
-        "scores": lambda backend: dispatch.scores(beamspace, s, backend),
-        "assignment": lambda backend: mmhp.assign(scores, 4, backend=backend),
-        "precoder and rate": lambda backend: dispatch.rates(beamspace, beams, None, [s], "mmse", backend),
-        "generation (not in the comparison)": lambda backend: model.draw(draws, device=device),
+def heavier(device: torch.device) -> None:
+    """The gradient, WMMSE and beams off the codebook, each beside what it is to be measured against."""
+    channel, s = mmhp.GeometricChannel().draw(256, device=device), mmhp.link.snr_factor(SNR_DB, 16)
+    analog = mmhp.evaluate(channel, "hungarian", keep_precoders=True).analog["hungarian"][0].contiguous()
+    pairs = list(zip(channel.split(32), analog.split(32), strict=True))
+
+    def gradient(rate: Callable[[Tensor, Tensor], Tensor]) -> Tensor:
+        leaves = [(h, f.clone().requires_grad_()) for h, f in pairs]
+        return torch.cat([torch.autograd.grad(rate(h, f).sum(), f)[0] for h, f in leaves])
+
+    rivals: dict[str, tuple[Callable[[], Tensor], Callable[[], Tensor]]] = {
+        "Gradient, against Sionna under autograd": (
+            lambda: gradient(mmhp.sum_rate),
+            lambda: gradient(functools.partial(contenders.peer_rate, s=s)),
+        ),
+        "wmmse, against plain torch": (
+            lambda: torch.cat([mmhp.sum_rate(h, f, precoder="wmmse") for h, f in pairs]),
+            lambda: torch.cat([contenders.plain_wmmse(h @ f[:, None], s, WMMSE_ROUNDS) for h, f in pairs]),
+        ),
     }
-    times = best_times(
-        {(name, b): functools.partial(step, b) for name, step in steps.items() for b in dispatch.BACKENDS}, 30
-    )
-    rows = [[name, *(f"{1e6 * times[name, b] / draws:.0f}" for b in dispatch.BACKENDS)] for name in steps]
-    show(table(f"µs a draw by stage, in batches of {draws}", ["Stage", *dispatch.BACKENDS], rows))
+    rows = []
+    for name, jobs in rivals.items():
+        if (jobs[0]() - jobs[1]()).norm() > 2e-3 * jobs[0]().norm():
+            raise SystemExit(f"{name}: the two disagree.")
+        own, other = (1e6 * seconds / len(channel) for seconds in best_times(dict(enumerate(jobs))).values())
+        rows.append([name, f"{own:.0f}", f"{other:.0f}", f"{other / own:.1f}×"])
+    show(table("µs a draw", ["Work", "mmhp", "Rival", "Speed-up"], rows))
+    times = best_times({name: functools.partial(mmhp.evaluate, channel, [name]) for name in OFF_CODEBOOK})
+    result = mmhp.evaluate(mmhp.GeometricChannel().draw(2000, device=device), OFF_CODEBOOK)
+    rows = [
+        [name, f"{result.gain(name)[0]:+.2f}", f"{1e3 * time / len(channel):.2f}", f"{time / times['hungarian']:.0f}"]
+        for name, time in times.items()
+    ]
+    show(table("Off the codebook, behind mmse", ["Scheme", "Gain (%)", "ms a draw", "× hungarian"], rows))
 
 
 def sizes(device: torch.device) -> None:
@@ -107,7 +114,10 @@ def sizes(device: torch.device) -> None:
 def main() -> None:
     sections: dict[str, Callable[[torch.device], None]] = {
         "headline": headline,
-        "stages": stages,
+        "heavier": heavier,
+        "release": lambda _: against_release.compare(whole=False),
+        "reproduce": lambda _: against_release.compare(whole=True),
+        "files": lambda _: file_times.linear_time(),
         "sizes": sizes,
         "start-up": lambda _: whole_commands.start_up(),
         "memory": lambda device: whole_commands.memory(str(device)),

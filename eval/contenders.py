@@ -29,10 +29,7 @@ def peer(channel: Tensor, codebook: Tensor, s: float, batch_size: int) -> Tensor
         chosen = np.stack([_beams(*pair) for pair in zip(scores.cpu().numpy(), kept.cpu().numpy(), strict=True)])
         beams = torch.from_numpy(chosen).to(batch.device)
         effective = beamspace.gather(3, beams[:, None, None].expand(*batch.shape[:3], -1))
-        received = effective @ rzf_precoding_matrix(effective, alpha=1 / s)
-        powers = received.real**2 + received.imag**2
-        signal = powers.diagonal(dim1=-2, dim2=-1)
-        rates.append(torch.log2(1 + s * signal / (s * (powers.sum(-1) - signal) + 1)).mean(1).sum(-1))
+        rates.append(_rates(effective @ rzf_precoding_matrix(effective, alpha=1 / s), s))
     return torch.cat(rates)
 
 
@@ -49,3 +46,33 @@ def numpy_loop(channel: np.ndarray, codebook: np.ndarray, s: float) -> Tensor:
             signal = powers.diagonal()
             rates[draw] += np.log2(1 + s * signal / (s * (powers.sum(1) - signal) + 1)).sum() / len(h)
     return torch.from_numpy(rates)
+
+
+def _rates(received: Tensor, s: float) -> Tensor:
+    powers = received.real**2 + received.imag**2
+    signal = powers.diagonal(dim1=-2, dim2=-1)
+    return torch.log2(1 + s * signal / (s * (powers.sum(-1) - signal) + 1)).mean(1).sum(-1)
+
+
+def peer_rate(channel: Tensor, analog: Tensor, s: float) -> Tensor:
+    """Sionna's precoder behind any analog one, each stream at unit power; for autograd."""
+    effective = (channel.flatten(1, 2) @ analog).unflatten(1, channel.shape[1:3])
+    digital = rzf_precoding_matrix(effective, alpha=1 / s)
+    spent = (digital.conj() * ((analog.mH @ analog)[:, None] @ digital)).real.sum(-2, keepdim=True)
+    return _rates(effective @ (digital * spent.rsqrt()), s)
+
+
+@torch.inference_mode()
+def plain_wmmse(effective: Tensor, s: float, rounds: int) -> Tensor:
+    """The textbook iteration on orthonormal beams, batched, in the input's precision."""
+    users, digital = effective.shape[-2], rzf_precoding_matrix(effective, alpha=1 / s)
+    identity = torch.eye(effective.shape[-1], device=effective.device)
+    for _ in range(rounds):
+        received = effective @ digital
+        own, total = received.diagonal(dim1=-2, dim2=-1), (received.real**2 + received.imag**2).sum(-1) + 1 / s
+        gain, weight = own / total, total / (total - own.abs() ** 2)
+        load = weight * gain.abs() ** 2
+        system = effective.mH @ (load[..., None] * effective) + load.sum(-1)[..., None, None] / (s * users) * identity
+        digital = torch.linalg.solve(system, effective.mH * (weight * gain)[..., None, :])
+        digital = digital * (users / (digital.real**2 + digital.imag**2).sum((-2, -1), keepdim=True)).sqrt()
+    return _rates(effective @ digital, s)

@@ -1,118 +1,217 @@
-"""The learned selectors against the classical ones, on identical draws: tables, figures and TensorBoard."""
+"""The learned schemes against the classical ones, on identical draws: python eval/learned.py [SECTION ...]."""
 
 import argparse
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import torch
-from study import Study
+from study import HERE, MUNICH, Study
 
 import mmhp
+from mmhp.base import statistics
+from mmhp.base.errors import one_of
 from mmhp.base.statistics import Estimate
 from mmhp.experiment.summary import Row
 from mmhp.learning.probe_network import ProbeNetwork
 from mmhp.learning.scheme import LearnedProbe
 from mmhp.report import curves, style, wording
-from mmhp.report.tables import show, table
+from mmhp.report.tables import table
 
-HERE = Path(__file__).parent
-BASELINES = ["probe-subsampled", "probe-matched", "probe-hierarchical"]
 SHIPPED_PROBES = (16, 32)
-SNR_DB = "-10,-5,0,5,10,14,20,25,30"
+SNR_DB = [-10, 0, 14, 30]
+RULES = HERE / "unlearned.py"
+CASES: dict[str, dict[str, Any]] = {"paper": {}, "paper-figures": {"preset": "paper-figures"}, "Munich": MUNICH}
+RIVALS = {"learned-sweep": "hungarian", "learned-steering": "interpolated"}
+COLUMNS = [f"{snr} dB" for snr in SNR_DB]
+PROBING = {
+    "learned-probe": "learned-probe",
+    "its probes: fixed rules": f"{RULES}:UnlearnedProbe",
+    "probe-matched": "probe-matched",
+    "probe-matched: prior": "probe-matched(prior=uniform-angle)",
+    "probe-subsampled": "probe-subsampled",
+    "probe-hierarchical": "probe-hierarchical",
+    "learned-probe-steering": "learned-probe-steering",
+    "its probes and steering: fixed rules": f"{RULES}:UnlearnedProbeSteering",
+    "probe-steering": "probe-steering",
+    "probe-steering: prior": "probe-steering(prior=uniform-angle)",
+}
+COHERENCE_SYMBOLS = 1000
 
 
-def full_sweep(study: Study) -> None:
-    names = ["hungarian", "learned", f"{HERE / 'unlearned.py'}:Unlearned", "swap-search"]
-    run, times = study.run("sweep", names), study.milliseconds(names, 7)
-    lines = [
-        [
-            row.scheme,
-            row.observes,
-            f"{row.rate:.2f}",
-            f"{row.gain:+.2f}",
-            f"{100 * row.gain_pct / run.summary[-1].gain_pct:.0f}",
-            f"{time / times[0]:.1f}",
-        ]
-        for row, time in zip(run.summary, times, strict=True)
-    ]
-    headers = ["Scheme", "Observes", "Sum-rate", "Gain (%)", "Share of swap-search's gain (%)", "Time, × hungarian"]
-    show(table("The paper's set-up at 14 dB", headers, lines, left=2))
-    show(f"learned over unlearned: {run.result().gain('learned', over='unlearned')[0]:+.2f}%.")
-    rates = run.result().sum_rate
-    show(
-        "learned is below hungarian on "
-        f"{100 * float((rates['learned'] < rates['hungarian']).float().mean()):.1f}% of the draws."
+def labelled(schemes: dict[str, str]) -> list[str]:
+    return [f"{label}={spec}" for label, spec in schemes.items()]
+
+
+def gains(result: mmhp.Result, name: str, over: str) -> list[str]:
+    return [f"{gain:+.2f}" for gain in result.gain(name, over)]
+
+
+def sweeps(study: Study) -> None:
+    plain = [*RIVALS, *RIVALS.values()]
+    rules = labelled(
+        {
+            "learned-sweep: fixed rules": f"{RULES}:UnlearnedSweep",
+            "learned-steering: fixed rules": f"{RULES}:UnlearnedSweep(steer=true)",
+        }
     )
-
-
-def elsewhere(study: Study, munich: dict[str, Any]) -> None:
-    cases: dict[str, dict[str, Any]] = {
-        "users": {"users": "4,8,12,24,32"},
-        "snr": {"snr_db": "-10:10:30"},
-        "antennas-64": {"antennas": 64},
-        "antennas-256": {"antennas": 256},
-        "paper-figures": {"preset": "paper-figures"},
-        "munich": munich | {"snr_db": "-10,14,30"},
+    results = {
+        (case, kind): study.run(
+            f"{kind}-{case}", plain + rules * (case == "paper"), snr_db=SNR_DB, noisy_sweep=kind == "noisy", **more
+        ).result()
+        for case, more in CASES.items()
+        for kind in ("noisy", "noiseless")
     }
+    for name, rival in RIVALS.items():
+        lines = [[case, kind, *gains(result, name, rival)] for (case, kind), result in results.items()]
+        lines += [
+            ["paper: fixed rules", kind, *gains(results["paper", kind], f"{name}: fixed rules", rival)]
+            for kind in ("noisy", "noiseless")
+        ]
+        study.show(table(f"{name}: gain (%) over {rival} on the same sweep", ["Channels", "Sweep", *COLUMNS], lines, 2))
+    noisy, clean = (results["paper", kind].sum_rate for kind in ("noisy", "noiseless"))
     lines = [
-        [name, row.observes, str(row.users), wording.point(row), f"{row.gain:+.2f}"]
-        for name, settings in cases.items()
-        for row in study.run(f"learned-{name}", ["hungarian", "learned"], **settings).summary
-        if row.scheme == "learned"
+        [name, *(f"{statistics.gain(*pair):+.2f}" for pair in zip(noisy[name], clean["hungarian"], strict=True))]
+        for name in plain
     ]
-    show(table("learned, away from the paper's point", ["Case", "Observes", "Users", "SNR", "Gain (%)"], lines, left=2))
+    study.show(table("On a noisy sweep: gain (%) over hungarian on a noiseless one", ["Scheme", *COLUMNS], lines))
+    with style.drawing(study.out / "noisy_sweep", (4.8, 3.3)) as figure:
+        rows = [row for row in results["paper", "noisy"].summary() if row.scheme in plain]
+        curves.compose(figure, rows, wording.LEVEL, "gain")
+
+
+def sizes(study: Study) -> None:
+    lines = []
+    for key, values in {"users": [4, 32], "antennas": [32, 256], "subcarriers": [1, 64]}.items():
+        run = study.run(
+            key, [*RIVALS, *RIVALS.values()], noisy_sweep=True, snr_db=[0, 14], draws=study.draws // 4, **{key: values}
+        )
+        for value in values:
+            result = run.result(**{key: value})
+            lines.append([f"{key} = {value}", *(cell for pair in RIVALS.items() for cell in gains(result, *pair))])
+    headers = [f"{name}\n{snr} dB" for name in RIVALS for snr in (0, 14)]
+    study.show(table("Other sizes, on a noisy sweep: gain (%) over the rival", ["", *headers], lines))
+
+
+def search(study: Study) -> None:
+    names = ["hungarian", "learned", f"{RULES}:Unlearned"]
+    clean, noisy = (
+        study.run("search", names).result(),
+        study.run("search-noisy", names[:2], snr_db=0, noisy_sweep=True).result(),
+    )
+    study.show(
+        f"learned over hungarian: {clean.gain('learned')[0]:+.2f}%; with fixed rules "
+        f"{clean.gain('unlearned')[0]:+.2f}%; "
+        f"on a noisy sweep at 0 dB {noisy.gain('learned')[0]:+.2f}%."
+    )
 
 
 def share(row: Row) -> Estimate:
     return Estimate(100 + row.gain_pct, row.gain_ci95)
 
 
-def probing(study: Study, munich: dict[str, Any]) -> None:
-    names = ["hungarian", "learned-probe", *BASELINES]
-    by_snr = {q: study.run(f"probes-{q}", names, probes=q, snr_db=SNR_DB).summary for q in SHIPPED_PROBES}
-    for q, rows in by_snr.items():
-        moved = [
-            study.run(f"probes-{q}-{name}", names, probes=q, **case).summary
-            for name, case in (("paper-figures", {"preset": "paper-figures"}), ("munich", munich))
+def probing(study: Study) -> None:
+    """The classical posterior is slow, so only the networks take all draws."""
+    few: dict[str, Any] = {"draws": study.draws // 5, "snr_db": SNR_DB, "probes": SHIPPED_PROBES}
+    run = study.run("probes", ["hungarian", *labelled(PROBING)], coherence_symbols=COHERENCE_SYMBOLS, **few)
+    whole = wording.by_scheme(
+        row for row in run.summary if row.scheme != "hungarian" or row.probes == SHIPPED_PROBES[0]
+    )
+    lines = [
+        [
+            label,
+            "" if label == "hungarian" else str(rows[0].probes),
+            str(rows[0].transmissions),
+            *(f"{share(row).value:.1f}" for row in rows),
+            f"{rows[2].net_sum_rate:.1f}",
         ]
-        groups = wording.by_scheme(rows)
-        lines = [
-            [name, wording.observed(own[0]), *(f"{share(row):.1f}" for row in [*own, *(some[place] for some in moved)])]
-            for place, (name, own) in enumerate(groups.items())
-            if place
-        ]
-        headers = ["Scheme", "Observes", *map(wording.point, groups["hungarian"]), "paper-figures", "Munich"]
-        show(table(f"Q = {q}: sum-rate in % of hungarian's with a full sweep", headers, lines, left=2))
+        for q in SHIPPED_PROBES
+        for label, own in whole.items()
+        if (rows := [row for row in own if row.probes == q])
+    ]
+    notes = [f"Intervals are ± {max(row.gain_ci95 for row in run.summary):.1f} or less."]
+    study.show(
+        table(
+            "Sum-rate in % of hungarian's",
+            ["Scheme", "Q", "Beams sent", *COLUMNS, "Net rate at 14 dB"],
+            lines,
+            1,
+            notes,
+        )
+    )
     with style.drawing(study.out / "probes_against_snr", (8, 3.2)) as figure:
-        for axes, (q, rows) in zip(figure.subplots(1, 2, sharey=True), by_snr.items(), strict=True):
+        for axes, q in zip(figure.subplots(1, 2, sharey=True), SHIPPED_PROBES, strict=True):
+            rows = [row for row in run.summary if row.probes == q and ":" not in row.scheme]
             handles = curves.plot(axes, rows, wording.level, share)
             axes.set(xlabel="SNR (dB)", ylabel="Sum-rate (% of hungarian)", title=f"{q} readings for each user")
             axes.label_outer()
-        style.legend(figure, dict(zip(names, handles.values(), strict=True)), columns=5)
+        style.legend(figure, dict(zip(wording.by_scheme(rows), handles.values(), strict=True)), columns=4)
         figure.suptitle(curves.caption(rows[0], "16 users"), fontsize=9)
-    others = {q: study.run(f"probes-{q}", ["hungarian", *BASELINES], probes=q).summary for q in (8, 24, 48, 64)}
-    _against_measurements(
-        study, [row for _, rows in sorted((by_snr | others).items()) for row in rows if row.snr_db == 14]
+    networks = study.run(
+        "probe-networks", ["hungarian", "learned-probe", "learned-probe-steering"], probes=SHIPPED_PROBES
+    )
+    study.show(
+        table(
+            "On all draws, at 14 dB",
+            ["Scheme", "Q", "% of hungarian"],
+            [
+                [row.scheme, str(row.probes), f"{share(row):.2f}"]
+                for row in networks.summary
+                if row.scheme != "hungarian"
+            ],
+        )
+    )
+    lines = []
+    for case in list(CASES)[1:]:
+        pair = ["learned-probe-steering", "probe-steering"]
+        moved = study.run(f"probes-{case}", pair, **few, **CASES[case])
+        lines += [[case, str(q), *gains(moved.result(probes=q), *pair)] for q in SHIPPED_PROBES]
+    study.show(table("learned-probe-steering: gain (%) over probe-steering", ["Channels", "Q", *COLUMNS], lines))
+
+
+def times(study: Study) -> None:
+    names, lines = ["hungarian", *RIVALS, "learned-probe-steering(probes=16)", "learned-probe-steering"], []
+    for kind in ("noiseless", "noisy"):
+        found = study.milliseconds(names, 5, 256, noisy_sweep=kind == "noisy")
+        lines.append([kind, f"{found[0]:.2f} ms", *(f"{time / found[0]:.1f}×" for time in found[1:])])
+    study.show(table("Time for a draw, over hungarian's", ["Sweep", *names], lines))
+
+
+def site(study: Study) -> None:
+    """Fine-tunes on 70% of the positions, picks on 15%, and reports on the other 15%."""
+    lines = []
+    for shipped in ("learned-steering", "learned-probe-steering-16"):
+        out = study.out / f"site-{shipped}"
+        done = mmhp.train(None, out, resume=out.exists(), start_from=shipped, steps=400, test_draws=64, **MUNICH)  # type: ignore[arg-type]
+        assert done is not None
+        names = [
+            "hungarian",
+            f"shipped={HERE.parent / 'checkpoints' / shipped}.safetensors",
+            f"tuned={done.checkpoint}",
+        ]
+        run = study.run(
+            f"held-out-{shipped}", names, snr_db=SNR_DB, split="test", users=done.test_users, noisy_sweep=True, **MUNICH
+        )
+        lines.append([shipped, *gains(run.result(), "tuned", "shipped")])
+    study.show(
+        table(
+            f"Fine-tuned over shipped (%), {run.users[0]} users of the held-out positions", ["Network", *COLUMNS], lines
+        )
     )
 
 
-def _against_measurements(study: Study, rows: list[Row]) -> None:
-    rows = [rows[0], *(row for row in rows if row.scheme != "hungarian")]
-    with style.drawing(study.out / "rate_against_measurements", (8, 3.2)) as figure:
-        left, right = figure.subplots(1, 2, sharey=True)
-        handles = curves.plot(left, rows, lambda row: row.readings or 0, lambda row: row.rate)
-        curves.plot(right, rows, lambda row: row.transmissions or 0, lambda row: row.rate)
-        for axes, label, most in (
-            (left, "Readings taken by each user", 8),
-            (right, "Beams transmitted, for all users", 10),
-        ):
-            axes.axhline(rows[0].sum_rate, color="0.6", linewidth=0.7, zorder=1)
-            axes.set(xscale="log", xlabel=label)
-            axes.set_xticks([2**n for n in range(3, most)], [str(2**n) for n in range(3, most)])
-            axes.minorticks_off()
-        left.set_ylabel(curves.SUM_RATE)
-        style.legend(figure, dict(zip(wording.by_scheme(rows), handles.values(), strict=True)), columns=5)
-        figure.suptitle(curves.caption(rows[0], "16 users", "14 dB"), fontsize=9)
+def unfolded(study: Study) -> None:
+    examples, out = HERE.parent / "examples", study.out / "unfolded"
+    done = mmhp.train(examples / "unfolded.yaml", out, resume=out.exists())
+    assert done is not None
+    network = f"{examples / 'unfolded.py'}:Unfolded"
+    rivals = [f"pe-altmin(start=hungarian, rounds={rounds})" for rounds in (1, 2, 3, 5)]
+    names = ["hungarian", f"unfolded={done.checkpoint}(network={network})", *rivals]
+    run, found = (
+        study.run("unfolded-test", names, precoder="mmse", draws=study.draws // 4),
+        study.milliseconds(names, precoder="mmse"),
+    )
+    lines = [[row.scheme, f"{row.gain:+.2f}", f"{time:.2f}"] for row, time in zip(run.summary, found, strict=True)]
+    study.show(table("Behind mmse at 14 dB", ["Scheme", "Gain (%)", "ms a draw"], lines))
 
 
 def patterns(study: Study) -> None:
@@ -139,17 +238,13 @@ def patterns(study: Study) -> None:
 
 
 def main() -> None:
+    steps: list[Callable[[Study], None]] = [sweeps, sizes, search, probing, patterns, site, unfolded, times]
+    sections = {step.__name__: step for step in steps}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--munich", default=str(HERE.parent / "examples" / "munich_28ghz_subset.npy"), help="a Sionna RT pool"
-    )
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(sections)}; by default all")
     study = Study(parser, "learned-comparison")
-    munich = {"channels": study.arguments.munich, "layout": "sionna-rt"}
-    full_sweep(study)
-    elsewhere(study, munich)
-    probing(study, munich)
-    patterns(study)
-    show(f"Figures are in {study.out}. TensorBoard: tensorboard --logdir {study.out}")
+    for name in [one_of("section", name, sections) for name in study.arguments.sections] or sections:
+        sections[name](study)
 
 
 if __name__ == "__main__":

@@ -3,10 +3,10 @@
 import argparse
 import time
 from pathlib import Path
+from typing import Any
 
+import mmhp
 from mmhp.base.statistics import Estimate
-from mmhp.learning.recipe import Recipe
-from mmhp.learning.training import train
 from mmhp.report.tables import show, table
 
 
@@ -23,20 +23,16 @@ def main() -> None:
     lines = []
     for name in ("learned", "learned-probe-16"):
         for label, (loss, rate_steps) in losses.items():
-            changes = {
+            changes: dict[str, Any] = {
                 "loss": loss,
                 "rate_steps": rate_steps,
                 "steps": arguments.steps,
                 "validate_every": -(-arguments.steps // 3),
             }
             begun = time.perf_counter()
-            card = train(
-                Recipe.load(name, changes | {"validation_draws": 512}),
-                arguments.out / f"{name}-{label}",
-                overwrite=True,
-            )
-            assert card is not None
-            test = card.results["test"]["network"]
+            done = mmhp.train(name, arguments.out / f"{name}-{label}", overwrite=True, validation_draws=512, **changes)
+            assert done is not None
+            test = done.card.results["test"]["network"]
             gain = Estimate(test["gain_pct"], test["gain_ci95"])
             lines.append([name, test["observes"], label, f"{gain:+.2f}", f"{time.perf_counter() - begun:.0f}"])
     show(

@@ -1,11 +1,15 @@
-"""The search of ``learned`` with rules in place of its two networks, to show what the learning itself adds."""
+"""The shipped schemes with fixed rules in place of their networks, to show what the learning itself adds."""
 
 import torch
 from torch import Tensor
 
-from mmhp.learning.scheme import NetworkScheme
+from mmhp.engine.observation import Probing
+from mmhp.learning.probe_network import ProbeNetwork
+from mmhp.learning.scheme import LearnedProbe, LearnedProbeSteering, NetworkScheme
 from mmhp.learning.stand_in import StandIn
 from mmhp.learning.swap_network import SwapNetwork
+from mmhp.learning.sweep_network import SweepNetwork
+from mmhp.schemes.probing import ProbeMatched, ProbeSteering
 
 
 class _Rule(StandIn):
@@ -29,3 +33,34 @@ class Unlearned(NetworkScheme):
         network = _Trusting()
         network.stand_in = _Rule()
         super().__init__(network)
+
+
+class UnlearnedSweep(NetworkScheme):
+    """The sweep network with its outputs at zero: a fixed threshold, fixed weights, and the interpolated offset."""
+
+    def __init__(self, steer: bool = False) -> None:
+        network = SweepNetwork(steer=steer)
+        if network.steering is not None:
+            torch.nn.init.zeros_(list(network.steering.parameters())[-2])
+        super().__init__(network)
+
+
+class UnlearnedProbe(ProbeMatched):
+    """The probes of ``learned-probe``, read by the classical posterior with the angle prior."""
+
+    shipped: type[LearnedProbe | LearnedProbeSteering] = LearnedProbe
+
+    def __init__(self, probes: int = 32) -> None:
+        super().__init__(probes, prior="uniform-angle")
+        network = self.shipped(probes).network
+        assert isinstance(network, ProbeNetwork)
+        self.learned = network.beams()
+
+    def beams(self, seen: Probing) -> Tensor:
+        return self.learned
+
+
+class UnlearnedProbeSteering(UnlearnedProbe, ProbeSteering):
+    """The same for ``learned-probe-steering``."""
+
+    shipped = LearnedProbeSteering

@@ -13,7 +13,6 @@ import numpy as np
 import mmhp
 from mmhp.report.tables import show, table
 
-_FIRST_CALL = "import mmhp; mmhp.evaluate(mmhp.GeometricChannel().draw(2), {})"
 # Started from a small process, so that the peak does not count the pages of the benchmark itself.
 _WATCHER = """
 import resource, subprocess, sys
@@ -38,20 +37,18 @@ def command(line: str) -> list[str]:
 
 
 def start_up() -> None:
-    with tempfile.TemporaryDirectory() as cache:
-        steps = {
-            "first hungarian, compiling": "'hungarian'",
-            "first call of the other three, compiling": "'two-stage,somp,fully-digital', [0, 14]",
-            "first hungarian, cached": "'hungarian'",
-            "first hungarian, torch back end": "'hungarian', backend='torch'",
-        }
-        rows = [measure(name, "-c", _FIRST_CALL.format(call), NUMBA_CACHE_DIR=cache) for name, call in steps.items()]
-    _show("Start-up, imports included", [command("--help"), *rows])
+    """Each with an empty cache of kernels, and then again."""
+    rows = [command("--help")]
+    for line in ("evaluate --draws 10", "evaluate --snr-db 14 --schemes hungarian"):
+        with tempfile.TemporaryDirectory() as cache:
+            for turn in ("first", "again"):
+                rows.append(measure(f"mmhp {line}, {turn}", "-m", "mmhp", *line.split(), NUMBA_CACHE_DIR=cache))
+    _show("Start-up, imports included", rows)
 
 
 def memory(device: str) -> None:
     lines = ["--draws 2000", "--draws 20000", "--antennas 1024 --subcarriers 256 --snr-db 14 --draws 100"]
-    _show("Whole commands", [*(command(f"evaluate {line} --device {device}") for line in lines), command("reproduce")])
+    _show("Whole commands", [command(f"evaluate {line} --device {device}") for line in lines])
 
 
 def big_files() -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import hypothesis
+import numpy as np
 import pytest
 import torch
 
@@ -106,3 +107,15 @@ def finish(process):
     out, err = process.communicate(timeout=240)
     assert process.returncode == 0, err
     return out
+
+
+def scheme(select, **declared):
+    """A scheme of one's own, from a function."""
+    return type("Mine", (mmhp.Scheme,), {"select": lambda self, seen: select(seen), **declared})()
+
+
+def worked(**model):
+    """The worked cases' channels in complex128, and the sum-rates that separate code gave on them."""
+    paths = np.load(ROOT / "tests" / "data" / "worked_cases.npz")
+    channel = mmhp.GeometricChannel(**model).from_paths(paths["gain"], paths["delay"], paths["angle"])
+    return channel, np.load(ROOT / "tests" / "data" / "worked_stages.npz")

@@ -1,7 +1,8 @@
 """The equations written out one draw at a time, in float64 NumPy. Nothing here comes from mmhp."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+from scipy.linalg import polar
+from scipy.optimize import brentq, linear_sum_assignment
 
 
 def steering(antennas, sine):
@@ -93,3 +94,56 @@ def somp(h, book, chains, snr_db):
 def capacity(h, analog, snr_db):
     basis = np.linalg.qr(analog)[0]
     return sum(np.linalg.slogdet(np.eye(h.shape[1]) + factor(h, snr_db) * e @ e.conj().T)[1] for e in h @ basis)
+
+
+def basis(analog):
+    left, values, _ = np.linalg.svd(analog, full_matrices=False)
+    return left[:, values > 1e-6 * values[0]]
+
+
+def staged(row, analog, s, stage, rounds=60):
+    """F_RF F_BB of one subcarrier, [antenna, user], behind the stages that work on F_RF's span."""
+    users, span = len(row), basis(analog)
+    e = row @ span
+    if stage == "zf-waterfilling":
+        beams = np.linalg.pinv(e)
+        beams /= np.linalg.norm(beams, axis=0)
+        floors = 1 / (s * np.abs(np.diag(e @ beams)) ** 2)
+        level = brentq(
+            lambda level: np.maximum(level - floors, 0).sum() - users, 0, floors.min() + users + 1, xtol=1e-13
+        )
+        return span @ beams * np.sqrt(np.maximum(level - floors, 0))
+    effective = row @ analog
+    start = analog @ np.linalg.pinv(s * effective.conj().T @ effective + analog.conj().T @ analog) @ effective.conj().T
+    d = span.conj().T @ start / np.linalg.norm(start, axis=0)
+    for _ in range(rounds if stage == "wmmse" else 0):
+        g = e @ d
+        total = (np.abs(g) ** 2).sum(1) + 1 / s
+        c, w = np.diag(g) / total, total / (total - np.abs(np.diag(g)) ** 2)
+        weight = w * np.abs(c) ** 2
+        d = np.linalg.solve(
+            e.conj().T * weight @ e + weight.sum() / (s * users) * np.eye(e.shape[1]), e.conj().T * (w * c)
+        )
+        d *= np.sqrt(users) / np.linalg.norm(d)
+    return span @ d
+
+
+def pe_altmin(h, analog, snr_db, rounds):
+    targets = [digital(row, np.eye(h.shape[2]), factor(h, snr_db)) for row in h]
+    for _ in range(rounds):
+        factors = [polar(analog.conj().T @ target)[0] for target in targets]
+        analog = np.exp(1j * np.angle(sum(t @ d.conj().T for t, d in zip(targets, factors, strict=True))))
+    return analog / np.sqrt(len(analog))
+
+
+def sohrabi_yu(h, chains, snr_db, passes):
+    antennas = h.shape[2]
+    r = sum(row.conj().T @ row for row in h) / len(h)
+    g, f = h.shape[1] * factor(h, snr_db) / (antennas * chains), np.ones((antennas, chains), complex)
+    for _, j in np.ndindex(passes, chains):
+        rest = np.delete(f, j, 1)
+        inner = np.linalg.inv(np.eye(chains - 1) + g * rest.conj().T @ r @ rest)
+        matrix = g * r - g**2 * r @ rest @ inner @ rest.conj().T @ r
+        for i in range(antennas):
+            f[i, j] = np.exp(1j * np.angle(matrix[i] @ f[:, j] - matrix[i, i] * f[i, j]))
+    return f / np.sqrt(antennas)

@@ -1,5 +1,7 @@
 """Meta tensors hold no values, so any step that would wait for a GPU fails on them."""
 
+from pathlib import Path
+
 import pytest
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode
@@ -7,6 +9,8 @@ from torch.utils._python_dispatch import TorchDispatchMode
 import mmhp
 from mmhp.base.devices import choose_device
 from mmhp.engine import assignment
+from mmhp.learning import training
+from mmhp.learning.recipe import Recipe
 
 NAMES = ["hungarian", "two-stage", "somp", "fully-digital", "greedy", "strongest-users"]
 MODEL = mmhp.GeometricChannel(antennas=32, users=4, subcarriers=4)
@@ -57,3 +61,48 @@ def test_cuda_equals_cpu(extension, monkeypatch):
     )
     torch.testing.assert_close(cuda.beams, cpu.beams, check_device=False)
     torch.testing.assert_close(cuda.sum_rate, cpu.sum_rate, check_device=False)
+
+
+@pytest.mark.filterwarnings("ignore::mmhp.MmhpWarning")
+@pytest.mark.parametrize("precoder", ["mmse-whitened", "zf-waterfilling", "wmmse"])
+def test_the_other_stages_and_schemes_stay_on_the_device(solver_on_device, precoder):
+    names = ["interpolated", "phased-zf", "pe-altmin(rounds=1)", "mo-altmin(rounds=1)", "delay-phase", "capacity"]
+    options = {"precoder": precoder, "noisy_sweep": True, "carrier_hz": 28e9, "bandwidth_hz": 1e9}
+    result = mmhp.evaluate(MODEL.draw(5, device="meta"), names[: 1 if precoder == "wmmse" else None], **options)
+    assert {rates.device.type for rates in result.sum_rate.values()} == {"meta"}
+
+
+def test_a_copy_to_the_cpu_is_waited_for(monkeypatch):
+    h, copies, move = MODEL.draw(2), [], torch.Tensor.to
+
+    def watched(tensor, *arguments, **options):
+        copies.extend([options.get("non_blocking", False)] * (tensor.shape == h.shape and arguments == (h.device,)))
+        return move(tensor, *arguments, **options)
+
+    monkeypatch.setattr(torch.Tensor, "to", watched)
+    mmhp.evaluate(h, "hungarian", device="cpu")
+    assert copies == [False]
+
+
+def test_sum_rate_moves_an_array_to_the_channels_device():
+    assert mmhp.sum_rate(MODEL.draw(2, device="meta"), mmhp.Codebook.dft(32).matrix[:, :4].numpy()).is_meta
+
+
+@pytest.mark.parametrize(
+    "error", [torch.OutOfMemoryError("CUDA out of memory"), RuntimeError("DefaultCPUAllocator: no")]
+)
+def test_running_out_of_memory_names_the_batch_size(cli, monkeypatch, error):
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr("mmhp.kernels.dispatch.scores", fail)
+    assert "--batch-size" in cli.refused("evaluate", "--draws", 2)
+
+
+def test_processes_take_the_gpus_from_the_one_named(cli, monkeypatch):
+    monkeypatch.setattr(torch.accelerator, "current_accelerator", lambda **_: torch.device("cuda"))
+    monkeypatch.setattr(torch.accelerator, "device_count", lambda: 4)
+    found = training._devices(Recipe.load("quick", {"processes": 2}), "cuda:2")
+    assert [device.index for device in found] == [2, 3]
+    assert "need a GPU each" in cli.refused("train", "quick", "--device", "cuda:2", "--processes", 3)
+    assert not Path("runs").exists()

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import torch
-from conftest import small_channels
+from conftest import scheme, small_channels
 from scipy import io, stats
 
 import mmhp
@@ -12,10 +12,6 @@ from mmhp.base import statistics
 H = small_channels()
 DISTINCT = torch.arange(4).expand(6, 4)
 FLAT = torch.full((16, 3), 0.25, dtype=torch.complex128)
-
-
-def scheme(select, **declared):
-    return type("Mine", (mmhp.Scheme,), {"select": lambda self, seen: select(seen), **declared})()
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from mmhp.engine.responses import Responses
 from mmhp.learning import checkpoint
 from mmhp.learning.recipe import Recipe
 
-SHIPPED = ["learned", "learned-probe-16", "learned-probe-32"]
+SHIPPED = [path.stem for path in sorted((ROOT / "checkpoints").glob("*.safetensors"))]
 PROBING = ["probe-subsampled", "probe-matched", "probe-hierarchical", "learned-probe"]
 
 
@@ -111,3 +111,39 @@ def test_checkpoints_that_do_not_fit(cli, flags, words):
 def test_use_outside_the_training_range_warns(paper_channels):
     with pytest.warns(mmhp.MmhpWarning, match=r"snr_db = 45 \(trained on -10 to 30\)"):
         mmhp.evaluate(paper_channels[:2], "learned", [14, 45])
+
+
+def test_learned_warns_on_a_noisy_sweep(paper_channels):
+    with pytest.warns(mmhp.MmhpWarning, match="trained without noise"):
+        mmhp.evaluate(paper_channels[:2], "learned", noisy_sweep=True)
+
+
+@pytest.mark.filterwarnings("error::mmhp.MmhpWarning")
+def test_the_sweep_networks_beat_their_rivals(paper_channels):
+    names = ["hungarian", "learned-sweep", "interpolated", "learned-steering"]
+    result = mmhp.evaluate(paper_channels[:128], names, [-10, 0, 14], noisy_sweep=True)
+    for name, rival, least in (
+        ("learned-sweep", "hungarian", (15, 3, 0.5)),
+        ("learned-steering", "interpolated", (15, 1, 1)),
+    ):
+        assert all(sum(gain) > floor for gain, floor in zip(result.gain(name, rival), least, strict=True))
+
+
+@pytest.mark.parametrize(("probes", "least"), [(16, -6.5), (32, 3)])
+def test_learned_probe_steering(paper_channels, probes, least):
+    result = mmhp.evaluate(paper_channels, ["hungarian", "learned-probe-steering"], probes=probes)
+    assert sum(result.gain("learned-probe-steering")[0]) > least
+    assert result.info["learned-probe-steering"].transmissions == probes
+
+
+@pytest.mark.filterwarnings("ignore::mmhp.MmhpWarning")
+@pytest.mark.parametrize("name", ["learned-sweep", "learned-steering"])
+@pytest.mark.parametrize("sizes", [(2, 1, 1), (5, 4, 2), (100, 7, 3)])
+def test_the_sweep_networks_take_any_size_and_order_and_see_no_phases(name, sizes):
+    h, book = small_channels(3, *sizes), mmhp.Codebook.dft(sizes[0]).matrix
+    stripped = ((h @ book).abs().to(h.dtype) @ book.mH).flip(2)
+    plain, other = (mmhp.evaluate(given, name, keep_precoders=True).analog[name] for given in (h, stripped))
+    torch.testing.assert_close(plain @ plain.mH, other @ other.mH, rtol=0, atol=1e-4)
+    h[1, :, 0], h[2] = 0, 0
+    for noisy in (False, True):
+        assert mmhp.evaluate(h, name, [-30, 60], noisy_sweep=noisy).sum_rate[name].isfinite().all()

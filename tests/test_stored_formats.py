@@ -47,3 +47,39 @@ def test_a_later_version_is_refused(cli):
     Path("r/run.json").write_text('{"format_version": 3}')
     with pytest.raises(mmhp.InputError, match="upgrade"):
         mmhp.load_run("r")
+
+
+def test_a_version_1_run_takes_more_schemes_and_a_report(cli):
+    shutil.copytree(STORED / "run", "r")
+    before = mmhp.load_run("r")
+    cli.ok("report", "r", "--y", "gain", "--size", "one-column")
+    rates = before.result().user_rate
+    cli.ok("evaluate", "--out", "r", "--add", "phased-zf")
+    after = mmhp.load_run("r")
+    assert after.summary[:4] == before.summary and after.summary[4].precoder == "zf"
+    torch.testing.assert_close({name: after.result().user_rate[name] for name in rates}, rates, rtol=0, atol=0)
+    assert torch.equal(mmhp.load_result(STORED / "run" / "results_u4.mat").user_rate["somp"], rates["somp"])
+
+
+def test_a_version_1_run_resumes_with_the_rules_that_it_began_with(cli):
+    """The fixture was cut short under version 1, and holds that version's own results beside it."""
+    shutil.copytree(STORED.with_name("format-1-rules") / "unfinished-run", "r")
+    cli.ok("evaluate", "--resume", "--out", "r")
+    expected = mmhp.load_result(STORED.with_name("format-1-rules") / "results_u6.npz")
+    torch.testing.assert_close(mmhp.load_run("r").result().beams, expected.beams)
+    assert list(expected.beams) == ["interference-aware", "probe-matched"]
+
+
+def test_version_2(cli):
+    stored = STORED.with_name("format-2")
+    shutil.copytree(stored / "unfinished-run", "r")
+    cli.ok("evaluate", "--resume", "--out", "r")
+    cli.ok("evaluate", "--config", stored / "run" / "settings.yaml", "--out", "again")
+    expected = mmhp.load_run(stored / "run")
+    for folder in ("r", "again"):
+        found = mmhp.load_run(folder)
+        torch.testing.assert_close(
+            found.result(pilots=8).sum_rate, expected.result(pilots=8).sum_rate, rtol=1e-4, atol=0
+        )
+        assert found.infos == expected.infos
+    assert mmhp.load_result(stored / "result.mat").summary()[0].sum_rate == expected.summary[0].sum_rate

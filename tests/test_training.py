@@ -1,18 +1,24 @@
 """Training data, the training loop, and what it writes."""
 
 import json
+import shlex
 import shutil
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
 import files
+import lightning
 import numpy as np
 import pytest
 import torch
-from conftest import LOOPBACK, ROOT, finish, start, summary
+from conftest import LOOPBACK, ROOT, finish, small_channels, start, summary
+from lightning.pytorch.loggers import CSVLogger
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from mmhp.learning import checkpoint
+import mmhp
+from mmhp.channels.source import ChannelFile
+from mmhp.learning import checkpoint, training
 from mmhp.learning.data import ChannelData
 from mmhp.learning.module import Selector
 from mmhp.learning.recipe import Recipe
@@ -105,7 +111,22 @@ def test_resume_gives_the_weights_of_an_unbroken_run(cli, monkeypatch):
 
 
 def test_two_ddp_processes_equal_one_with_twice_the_batch(cli):
-    finish(start("-m", "mmhp", "train", recipe(), "--processes", 2, "--out", "two", GLOO_SOCKET_IFNAME=LOOPBACK))
+    """Ranks that were left in the shell do no harm."""
+    finish(
+        start(
+            "-m",
+            "mmhp",
+            "train",
+            recipe(),
+            "--processes",
+            2,
+            "--out",
+            "two",
+            GLOO_SOCKET_IFNAME=LOOPBACK,
+            RANK="3",
+            LOCAL_RANK="1",
+        )
+    )
     cli.ok("train", recipe(batch_size=16), "--out", "one")
     torch.testing.assert_close(last_weights("two"), last_weights("one"), rtol=0, atol=2e-4)
 
@@ -142,6 +163,8 @@ def test_a_file_is_split_by_position(cli):
     [
         ({"network": "prob"}, "Did you mean 'probe'"),
         ({"options": {"widht": 3}}, "Did you mean 'width'"),
+        ({"steps": 10**9}, "steps = 1,000,000,000"),
+        ({"from": "learned"}, "do not fit"),
         ({"antennas": [16, 32]}, "one array"),
         ({"users": [3, 20]}, "only 16"),
         ({"network": "swap", "options": {}, "oversampling": 2}, "plain DFT codebook"),
@@ -150,3 +173,117 @@ def test_a_file_is_split_by_position(cli):
 def test_bad_recipes(cli, changes, words):
     assert words in cli.refused("train", recipe(**changes))
     assert not Path("runs").exists()
+
+
+OWN = """
+import torch, mmhp
+
+class Phases(mmhp.Network):
+    observes = "channel"
+    hardware = mmhp.PhaseShifters(bits=4)
+
+    def __init__(self):
+        super().__init__()
+        self.weight, self.dropout = torch.nn.Parameter(torch.tensor(0.5)), torch.nn.Dropout(0.2)
+
+    def forward(self, seen):
+        return -self.weight * self.dropout(seen.channel[:, 0].mT.angle())
+
+class Undeclared(Phases):
+    hardware = "codebook"
+
+class Delayed(Phases):
+    hardware = mmhp.Delays(2)
+
+    def forward(self, seen):
+        delays = torch.zeros(seen.draws, 2, seen.users)
+        return mmhp.Selection(analog=self.hardware.analog(super().forward(seen)), delays=delays)
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "band"), [("Phases", {}), ("Delayed", {"carrier_hz": "28GHz", "bandwidth_hz": "2GHz"})]
+)
+def test_a_network_of_phases_trains_on_the_true_rate_and_its_hint_repeats_its_test(cli, name, band):
+    Path("own.py").write_text(OWN)
+    out = cli.ok(
+        "train", recipe(network=f"own.py:{name}", options={}, steps=30, validate_every=15, learning_rate=0.08, **band)
+    ).out
+    assert last_weights("runs/tiny")["network.weight"] > 0.8
+    cli.ok(
+        *shlex.split(next(line for line in out.splitlines() if "mmhp evaluate" in line))[1:],
+        "--draws",
+        64,
+        "--out",
+        "r",
+    )
+    row = summary("r")[1]
+    assert float(row["sum_rate"]) == pytest.approx(card("runs/tiny").results["test"]["network"]["sum_rate"], rel=1e-4)
+    assert row["hardware"] == ("delays" if band else "off-codebook")
+    assert "training/learning_rate" in EventAccumulator("runs/tiny/tensorboard/network").Reload().Tags()["scalars"]
+
+
+def test_phases_are_not_taken_for_scores(cli):
+    Path("own.py").write_text(OWN)
+    assert 'set hardware = "off-codebook"' in cli.refused("train", recipe(network="own.py:Undeclared", options={}))
+    cli.ok("train", recipe(network="own.py:Phases", options={}))  # the failure left nothing in the way
+
+
+def test_resume_with_dropout_from_another_folder_and_with_no_recipe(cli, monkeypatch):
+    class Stop(lightning.Callback):
+        def on_train_batch_end(self, trainer, *_):
+            if trainer.global_step == 6:
+                raise OSError("the power failed")
+
+    Path("dropped.py").write_text(OWN)
+    settings, state = TINY | {"network": "dropped:Phases", "options": {}}, torch.get_rng_state()
+    whole = mmhp.train(settings, "whole", logger=CSVLogger("logs"))
+    assert (
+        torch.equal(state, torch.get_rng_state())
+        and "validation/sum_rate" in next(Path("logs").rglob("*.csv")).read_text()
+    )
+    assert whole.network.weight == checkpoint.read(Path(whole))[0]["weight"]
+    with pytest.raises(OSError, match="power"):
+        mmhp.train(settings, "t", callbacks=[Stop()])
+    Path("elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    monkeypatch.setattr(sys, "path", [path for path in sys.path if Path(path) != Path.cwd().parent])
+    cli.ok("train", "--resume", "--out", "../t")
+    torch.testing.assert_close(last_weights("../t"), last_weights("../whole"), rtol=0, atol=0)
+
+
+@pytest.mark.parametrize(
+    ("network", "options"), [("sweep", {}), ("sweep", {"steer": True}), ("probe-steering", TINY["options"])]
+)
+def test_the_new_networks_train_on_planar_arrays(cli, network, options):
+    changes = {"network": network, "options": options, "array": "4x4", "noisy_sweep": [True, False], "rate_steps": 3}
+    done = mmhp.train(TINY | changes, "t")
+    before = mmhp.train(TINY | changes | {"steps": 1, "learning_rate": 1e-12}, "u").network.state_dict()
+    assert not any(torch.equal(last_weights("t")[f"network.{name}"], value) for name, value in before.items())
+    with pytest.raises(mmhp.InputError, match="array"):
+        mmhp.evaluate(small_channels(), done)
+
+
+def test_fine_tuning_on_the_example_file_at_the_first_try(cli, monkeypatch):
+    scans, scan = [], ChannelFile._scan
+    monkeypatch.setattr(ChannelFile, "_scan", lambda file: scans.append(1) or scan(file))
+    source = ["--channels", ROOT / "examples" / "munich_28ghz_subset.npy", "--layout", "sionna-rt"]
+    monkeypatch.setitem(training._FINE_TUNING, "test_draws", 64)
+    monkeypatch.setitem(training._FINE_TUNING, "validation_draws", 64)
+    out = cli.ok("train", "--from", "learned-probe-steering-16", *source, "--steps", 2, "--out", "t").out
+    assert scans == [1] and card("t").results["test"]["network"]["gain_pct"] > -15
+    cli.ok(*shlex.split(next(line for line in out.splitlines() if "mmhp evaluate" in line))[1:], "--draws", 4)
+
+
+def test_a_plain_loop_and_ones_own_trainer(cli):
+    Path("own.py").write_text(OWN)
+    network = checkpoint.network_class("own.py:Phases")()
+    h = small_channels().to(torch.complex64)
+    network.rate_loss(mmhp.observe(h, network), mmhp.observe(h, "channel")).backward()
+    assert network.weight.grad < 0
+    data = mmhp.ChannelData(
+        antennas=16, users=3, subcarriers=2, validate_every=5, validation_draws=200, learning_rate=0.05
+    )
+    trainer = lightning.Trainer(max_steps=10, enable_progress_bar=False, logger=False, enable_checkpointing=False)
+    trainer.fit(mmhp.Selector(network, data), data)
+    assert network.weight > 0.6 and trainer.callback_metrics["validation/sum_rate"] > 0

@@ -42,7 +42,7 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
         raise InputError(f"There is no file {path}; check the path.")
     try:
         if path.suffix.lower() == ".mat":
-            return dict(loadmat(path))
+            return {name: np.array(value, order="C") for name, value in loadmat(path).items()}
         with np.load(path) as archive:
             return dict(archive)
     except PermissionError:

@@ -187,9 +187,12 @@ def _axes(
         if places_of(variable, axes) is None:
             raise InputError(
                 _mismatch(variable, axes)
-                or f"{variable} has {len(variable.shape)} axes, but {len(axes)} are named ({','.join(axes)}); {advice()}."
+                or f"{variable} has {len(variable.shape)} axes, but {len(axes)} are named ({','.join(axes)}); "
+                f"{advice()}."
             )
         return axes
+    if naming.layout in ("sionna", "sionna-rt"):
+        _doubt_paths(path, variable, variables, explicit, chosen["time-step"] is None)
     sizes = dict(zip(axes, variable.shape, strict=False))
     if sizes["antenna"] == 1 < sizes["rx-antenna"] or (
         sizes["rx-antenna"] > sizes["antenna"] and chosen["rx-antenna"] is None
@@ -203,8 +206,6 @@ def _axes(
             "the base "
             f"station {sizes['antenna']}. {remedy}."
         )
-    if naming.layout in ("sionna", "sionna-rt"):
-        _doubt_paths(path, variable, variables, explicit, chosen["time-step"] is None)
     return axes
 
 
@@ -227,7 +228,9 @@ def _doubt_paths(path: Path, variable: Variable, variables: list[Variable], expl
     delays, several = layouts.delays_beside(variable, variables), variable.shape[-2] > 1
     if delays is None and not plausibility.looks_like_paths(variable):
         return
-    cure = flags({"layout": "sionna-cir", "delays": delays.name if delays else "NAME_OR_FILE"} | EXAMPLE_BAND)
+    cure = flags(
+        shown_by_form(variable, variables) if delays else {"layout": "sionna-cir", "delays": "FILE"} | EXAMPLE_BAND
+    )
     doubt = f"{variable} in {path} looks like path coefficients, not a frequency response. If so, give {cure}"
     if (several and no_time_step) or (delays is not None and not explicit):
         raise InputError(f"{doubt}, with your own band. If not, name its axes in place of the layout.")

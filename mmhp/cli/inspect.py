@@ -10,6 +10,7 @@ from mmhp.channels.options import READING, ChannelOptions
 from mmhp.cli import flags
 
 _LISTED = 60
+_CELLS_LISTED = 12  # in a file of more arrays, a stack stands for its cells
 _BAND = {"subcarriers": 16, "bandwidth_hz": 16e6}
 
 
@@ -57,7 +58,7 @@ def _list(path: Path, contents: Any) -> None:
     from mmhp.channels.opening import ranked
     from mmhp.report.tables import show, table
 
-    shown, lines = ranked([item for item in contents.variables if item.size > 1], _LISTED), []
+    shown, lines = ranked([item for item in contents.variables if item.size > 1], _CELLS_LISTED), []
     remarks = []
     for item in shown[:_LISTED]:
         found = survey(item)

@@ -79,7 +79,8 @@ class Run(Views):
 
     def __repr__(self) -> str:
         labels = list(next(iter(self.infos.values())))
-        return f"Run({str(self.folder)!r}, {labels}, users={self.users}{''.join(f', {k}={v}' for k, v in self.swept.items())})"
+        swept = "".join(f", {key}={values}" for key, values in self.swept.items())
+        return f"Run({str(self.folder)!r}, {labels}, users={self.users}{swept})"
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:

@@ -37,8 +37,11 @@ BUDGET_KEYS = ("tx_power_dbm", "bandwidth_hz", "noise_figure_db")
 
 def _spec_text(item: Any) -> str:
     """A run's settings are text, so a class of one's own is stored by its name."""
-    home = sys.modules.get(item.__module__) if inspect.isclass(item) else None
-    if home is not None and vars(home).get(item.__name__) is item:
+    if (
+        inspect.isclass(item)
+        and item.__module__ in sys.modules
+        and vars(sys.modules[item.__module__]).get(item.__name__) is item
+    ):
         return f"{item.__module__}:{item.__name__}"
     if hasattr(item, "select"):
         raise InputError(
@@ -75,7 +78,7 @@ def _plain(value: float) -> str:
 class Settings(ChannelOptions):
     """None leaves a value to the preset, the channel file or the scheme.
 
-    A setting whose flag has an axis may be given a list. Its values then stand in ``swept``, and its field has the first.
+    A setting whose flag has an axis may be given a list. That stands in ``swept``, and its field has the first.
     """
 
     schemes: Annotated[

@@ -26,7 +26,9 @@ def beamspace(channel: Tensor, codebook: Codebook, s: float | None, backend: str
         len(channel), 0 if s is None else channel.shape[2], codebook.size, dtype=channel.dtype.to_real()
     )
     table, order = fourier.tables(codebook.antennas, codebook.size, source.dtype)
-    fourier.beamspace(source, table, order, float(s or 0), _interleaved(out.flatten(2)), found.flatten(1).numpy())
+    fourier.beamspace(
+        len(source), source, table, order, float(s or 0), _interleaved(out.flatten(2)), found.flatten(1).numpy()
+    )
     return out, None if s is None else found
 
 
@@ -37,7 +39,7 @@ def scores(beamspace: Tensor, s: float, backend: str) -> Tensor:
     from mmhp.kernels import scores as kernels
 
     out = torch.empty(len(beamspace), *beamspace.shape[2:], dtype=beamspace.dtype.to_real())
-    kernels.scores(_interleaved(beamspace.flatten(2)), float(s), out.flatten(1).numpy())
+    kernels.scores(len(out), _interleaved(beamspace.flatten(2)), float(s), out.flatten(1).numpy())
     return out
 
 
@@ -48,7 +50,7 @@ def mean_powers(beamspace: Tensor, backend: str) -> Tensor:
     from mmhp.kernels import scores as kernels
 
     out = torch.zeros(len(beamspace), *beamspace.shape[2:], dtype=beamspace.dtype.to_real())
-    kernels.mean_powers(_interleaved(beamspace.flatten(2)), out.flatten(1).numpy())
+    kernels.mean_powers(len(out), _interleaved(beamspace.flatten(2)), out.flatten(1).numpy())
     return out
 
 
@@ -57,7 +59,7 @@ def assign(scores: Tensor, counts: list[int]) -> Tensor:
     from mmhp.kernels import matching
 
     beams = np.zeros(scores.shape[:2], np.int64)
-    matching.assign(as_array(scores), np.array(counts, np.int64), beams)
+    matching.assign(len(beams), as_array(scores), np.array(counts, np.int64), beams)
     return torch.from_numpy(beams)
 
 
@@ -75,7 +77,7 @@ def normal(draws: Draws, purpose: str, shape: tuple[int, ...], like: Tensor, bac
 
     tail, phase = torch.empty(2, draws.count, size, dtype=like.dtype.to_real())
     philox.polar_uniforms(
-        np.uint64(draws.tag(purpose)), np.uint64(draws.seed), int(draws.start), tail.numpy(), phase.numpy()
+        draws.count, np.uint64(draws.tag(purpose)), np.uint64(draws.seed), int(draws.start), tail.numpy(), phase.numpy()
     )
     return box_muller(tail, phase).unflatten(1, shape)
 
@@ -100,7 +102,7 @@ class Mixing:
         if self._grams is None:
             self._grams = torch.empty(-(-len(out) // lanes.LANES), users**2, 2, lanes.LANES, dtype=torch.float64)
         data = (as_array(channel), all_columns(channel), self._grams.numpy())
-        mmse.mmse_mixing(*data, fresh, s, tolerance(channel), torch.get_num_threads(), out.numpy())
+        mmse.mmse_mixing(len(self._grams), *data, fresh, s, tolerance(channel), out.numpy())
         return out.view(draws, subcarriers, users, users)
 
 
@@ -112,7 +114,7 @@ def precoder_energy(beamspace: Tensor, mixing: Tensor, backend: str) -> Tensor:
     from mmhp.kernels import scores as kernels
 
     energy = torch.zeros(len(beamspace), beamspace.shape[-1], dtype=beamspace.dtype.to_real())
-    kernels.precoder_energy(_interleaved(beamspace), as_array(mixing), energy.numpy())
+    kernels.precoder_energy(len(energy), _interleaved(beamspace), as_array(mixing), energy.numpy())
     # Users who are nearly twins make the terms of Zᴴ X cancel, beyond what single precision holds.
     size = torch.linalg.vector_norm(torch.view_as_real(beamspace[:, 0]), dim=(1, 2, 3))
     delicate = mixing.diagonal(dim1=2, dim2=3).real.amax((1, 2)) * size > 1e4

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mmhp.kernels.jit import kernel, prange, threaded
+from mmhp.kernels.jit import kernel, threaded
 from mmhp.kernels.lanes import (
     LANES,
     SPLIT_ORDER,
@@ -110,10 +110,10 @@ def _draw(channel: Any, table: Any, order: Any, s: float, out: Any, scores: Any)
 
 
 @threaded
-def beamspace(channel: Any, table: Any, order: Any, s: float, out: Any, scores: Any) -> None:
+def beamspace(begin: int, end: int, channel: Any, table: Any, order: Any, s: float, out: Any, scores: Any) -> None:
     """Fill ``out`` [draw, subcarrier, user·2·codeword] from ``channel`` [draw, subcarrier, user, 2·antenna].
 
     ``scores`` [draw, user·codeword] receives the scores at ``s``, unless its second axis is empty.
     """
-    for draw in prange(len(channel)):
+    for draw in range(begin, end):
         _draw(channel[draw], table, order, s, out[draw], scores[draw])

@@ -1,19 +1,21 @@
 """Compilation and threading, common to all kernels."""
 
+import ctypes
 import functools
 import sys
-import types
+import threading
 from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 import torch
 from numba.core import event
 
+from mmhp.base import forks
 from mmhp.base.ranks import is_first_process
-from mmhp.kernels import threads
 
-prange: Any = numba.prange
+_POOL = threading.Lock()
 
 
 def kernel(inline: bool = False, parallel: bool = False) -> Callable[[Callable[..., Any]], Any]:
@@ -36,22 +38,46 @@ def kernel(inline: bool = False, parallel: bool = False) -> Callable[[Callable[.
     return compile_it
 
 
-def threaded(function: Callable[..., None]) -> Callable[..., None]:
-    """A kernel whose ``prange`` loop runs on as many threads as torch has, where that is safe.
+_Task = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 
-    Numba's thread pools abort the process if they are entered after a fork, or from two threads at once. Such a call
-    takes a serial build of the same code, which gives the same bits.
+
+@kernel(parallel=True)
+def _launch(task: Any, workers: int) -> None:
+    for worker in numba.prange(workers):
+        task(np.int64(worker))
+
+
+def threaded(function: Callable[..., None]) -> Callable[..., None]:
+    """A kernel ``(begin, end, ...)``, called as ``(count, ...)``: the items are shared out among torch's threads.
+
+    One small parallel loop starts all kernels, because a parallel build of each would take thrice as long to compile.
+    Its threads are OpenMP's, like torch's, so the two do not compete. Numba aborts the process if its pool is entered
+    after a fork, or from two threads at once, so such a call does all items itself.
     """
-    twin = types.FunctionType(function.__code__, function.__globals__, function.__name__)
-    twin.__qualname__ = f"{function.__qualname__}_serial"  # its own entry in the cache
-    parallel, serial = kernel(parallel=True)(function), kernel()(twin)
+    compiled = kernel()(function)
 
     @functools.wraps(function)
-    def run(*arguments: Any) -> None:
-        with threads.pool() as free:
-            if free:
-                _match_torch()
-            (parallel if free else serial)(*arguments)
+    def run(count: int, *arguments: Any) -> None:
+        workers = min(torch.get_num_threads(), numba.config.NUMBA_NUM_THREADS, count)
+        if workers < 2 or forks.is_child() or not _POOL.acquire(blocking=False):
+            compiled(0, count, *arguments)
+            return
+        outcomes: list[BaseException | None] = []
+
+        def task(worker: int) -> None:
+            try:
+                outcomes.append(compiled(worker * count // workers, (worker + 1) * count // workers, *arguments))
+            except BaseException as error:  # it cannot travel through compiled code
+                outcomes.append(error)
+
+        try:
+            compiled(0, 0, *arguments)  # any compiling happens here, where Ctrl-C can reach it
+            _match_torch()
+            _launch(_Task(task), workers)
+        finally:
+            _POOL.release()
+        if len(outcomes) < workers or any(outcomes):
+            raise next(filter(None, outcomes), KeyboardInterrupt())
 
     return run
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mmhp.kernels.jit import kernel, prange, threaded
+from mmhp.kernels.jit import kernel, threaded
 
 
 @kernel()
@@ -85,7 +85,7 @@ def _assign_draw(scores: Any, candidates: Any, beams: Any) -> None:
 
 
 @threaded
-def assign(scores: Any, candidates: Any, beams: Any) -> None:
+def assign(begin: int, end: int, scores: Any, candidates: Any, beams: Any) -> None:
     """Fill ``beams`` [draw, user] from finite ``scores`` [draw, user, codeword] and ``candidates`` [user]."""
-    for draw in prange(len(scores)):
+    for draw in range(begin, end):
         _assign_draw(scores[draw], candidates, beams[draw])

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mmhp.kernels.jit import kernel, prange, threaded
+from mmhp.kernels.jit import kernel, threaded
 from mmhp.kernels.lanes import LANES, add_inner, buffer, conj, load, scale, splat, store
 from mmhp.kernels.matrices import (
     add_rates,
@@ -69,11 +69,22 @@ def direct_norms(h: Any, b: Any, overlap: Any, plain: bool, users: int, y: Any, 
     row_products(y if plain else z, y, users, chains, norms)
 
 
-@kernel()
-def _rates(
-    source: Any, columns: Any, overlaps: Any, factors: Any, tolerance: float, begin: int, end: int, rates: Any
+@threaded
+def mmse_rates(
+    begin: int, end: int, source: Any, columns: Any, overlaps: Any, factors: Any, tolerance: float, rates: Any
 ) -> None:
-    """Work through the (draw, set) pairs from ``begin`` to ``end``."""
+    """Add the users' rates behind the MMSE precoder to ``rates`` [snr, draw·set, user].
+
+    Args:
+        begin: the first (draw, set) pair.
+        end: one past the last.
+        source: [draw, subcarrier, user, column], from which each set takes its columns.
+        columns: [draw, set, rf_chain]; −1 leaves a chain empty.
+        overlaps: G, [draw·set, rf_chain, rf_chain]; empty if the beams are orthonormal.
+        factors: s, [snr].
+        tolerance: the relative error allowed in the precoder's norms.
+        rates: the output, zero on entry.
+    """
     _, subcarriers, users, _ = source.shape
     chains = columns.shape[2]
     width = chains if len(overlaps) else 0
@@ -105,39 +116,22 @@ def _rates(
 
 
 @threaded
-def mmse_rates(
-    source: Any, columns: Any, overlaps: Any, factors: Any, tolerance: float, workers: int, rates: Any
-) -> None:
-    """Add the users' rates behind the MMSE precoder to ``rates`` [snr, draw·set, user].
-
-    Args:
-        source: [draw, subcarrier, user, column], from which each set takes its columns.
-        columns: [draw, set, rf_chain]; −1 leaves a chain empty.
-        overlaps: G, [draw·set, rf_chain, rf_chain]; empty if the beams are orthonormal.
-        factors: s, [snr].
-        tolerance: the relative error allowed in the precoder's norms.
-        workers: the number of threads.
-        rates: the output, zero on entry.
-    """
-    pairs = columns.shape[0] * columns.shape[1]
-    for worker in prange(workers):
-        begin, end = np.intp(worker) * pairs // workers, (np.intp(worker) + 1) * pairs // workers
-        _rates(source, columns, overlaps, factors, tolerance, begin, end, rates)
-
-
-@kernel()
-def _gradients(
+def mmse_gradients(
+    begin: int,
+    end: int,
     source: Any,
     columns: Any,
     overlaps: Any,
     s: float,
     weights: Any,
-    begin: int,
-    end: int,
     by_source: Any,
     by_overlap: Any,
 ) -> None:
-    """With R = AB, n = diag(Y G Yᴴ) and P_ui = |R_ui|²/n_i, let Q = ∂L/∂P and ν = ∂L/∂n.
+    """The gradient of L = Σ ``weights`` [draw, user] · rates, for one set of all columns.
+
+    It fills ``by_source`` [draw·subcarrier, user·rf_chain], and adds to ``by_overlap`` [draw, rf_chain²].
+
+    With R = AB, n = diag(Y G Yᴴ) and P_ui = |R_ui|²/n_i, let Q = ∂L/∂P and ν = ∂L/∂n.
 
     Then V = diag(ν) Y G and C = H Vᴴ − Q∘R/(s n) give the gradients 2B(V − s(C + Cᴴ)Y) in H, and Yᴴ diag(ν) Y in G.
     """
@@ -203,22 +197,13 @@ def _gradients(
 
 
 @threaded
-def mmse_gradients(
-    source: Any, columns: Any, overlaps: Any, s: float, weights: Any, workers: int, by_source: Any, by_overlap: Any
+def mmse_mixing(
+    begin: int, end: int, source: Any, columns: Any, grams: Any, fresh: bool, s: float, tolerance: float, out: Any
 ) -> None:
-    """The gradient of L = Σ ``weights`` [draw, user] · rates, for one set of all columns.
+    """Fill ``out`` [draw·subcarrier, user²] with X, the fully digital MMSE precoder being HᴴX.
 
-    It fills ``by_source`` [draw·subcarrier, user·rf_chain], and adds to ``by_overlap`` [draw, rf_chain²].
+    ``grams`` [group of lanes, user², 2, LANES] keeps H Hᴴ for other SNRs, and is filled if ``fresh``.
     """
-    for worker in prange(workers):
-        begin, end = np.intp(worker) * len(source) // workers, (np.intp(worker) + 1) * len(source) // workers
-        _gradients(source, columns, overlaps, s, weights, begin, end, by_source, by_overlap)
-
-
-@kernel()
-def _mixing(
-    source: Any, columns: Any, grams: Any, fresh: bool, s: float, tolerance: float, begin: int, end: int, out: Any
-) -> None:
     draws, subcarriers, users, antennas = source.shape
     h, y, b, upper = buffer(users * antennas), buffer(users * antennas), buffer(users * users), buffer(users * users)
     own, norms = buffer(users + 1), buffer(users)
@@ -239,16 +224,3 @@ def _mixing(
                 for i in range(users):
                     row = np.uintp(i * users + j)
                     out[np.uintp(first + lane), row] = complex(weight * b[row, 0, lane], weight * b[row, 1, lane])
-
-
-@threaded
-def mmse_mixing(
-    source: Any, columns: Any, grams: Any, fresh: bool, s: float, tolerance: float, workers: int, out: Any
-) -> None:
-    """Fill ``out`` [draw·subcarrier, user²] with X, the fully digital MMSE precoder being HᴴX.
-
-    ``grams`` [group of lanes, user², 2, LANES] keeps H Hᴴ for other SNRs, and is filled if ``fresh``.
-    """
-    for worker in prange(workers):
-        begin, end = np.intp(worker) * len(grams) // workers, (np.intp(worker) + 1) * len(grams) // workers
-        _mixing(source, columns, grams, fresh, s, tolerance, begin, end, out)

@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from mmhp.kernels.jit import kernel, prange, threaded
+from mmhp.kernels.jit import kernel, threaded
 
 _MULTIPLIERS = np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157)
 _KEY_STEPS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBB67AE8584CAA73B)
@@ -46,7 +46,7 @@ def _draw(tag: Any, seed: Any, first: int, tail: Any, phase: Any) -> None:
 
 
 @threaded
-def polar_uniforms(tag: Any, seed: Any, start: int, tail: Any, phase: Any) -> None:
+def polar_uniforms(begin: int, end: int, tag: Any, seed: Any, start: int, tail: Any, phase: Any) -> None:
     """Fill ``tail`` and ``phase`` [draw, value] with what :meth:`Draws.normal` hands to the Box–Muller transform."""
-    for draw in prange(len(tail)):
-        _draw(tag, seed, (start + np.intp(draw)) * ((tail.shape[1] + 1) // 2), tail[draw], phase[draw])
+    for draw in range(begin, end):
+        _draw(tag, seed, (start + draw) * ((tail.shape[1] + 1) // 2), tail[draw], phase[draw])

@@ -74,7 +74,7 @@ def given_rates(effective: Tensor, digital: Tensor, s: float, backend: str) -> T
 
     out = np.zeros((len(effective), effective.shape[2]))
     parts = (as_array(effective), all_columns(effective), as_array(digital), all_columns(digital))
-    stages.given_rates(*parts, s, torch.get_num_threads(), out)
+    stages.given_rates(len(out), *parts, s, out)
     return torch.from_numpy(out).to(effective.dtype.to_real())
 
 
@@ -120,18 +120,14 @@ def _fused_rates(
 
     sets = all_columns(source) if columns is None else as_array(columns)
     out = np.zeros((len(factors), sets.shape[0] * sets.shape[1], source.shape[2]))
-    data, snrs, workers = (
-        (as_array(source), sets, _overlaps(overlap)),
-        np.array(factors, float),
-        torch.get_num_threads(),
-    )
+    data, snrs = (out.shape[1], as_array(source), sets, _overlaps(overlap)), np.array(factors, float)
     found = torch.from_numpy(out).unflatten(1, sets.shape[:2])
     if _MODES[stage] == stages.MMSE and pilots is None:
-        mmse.mmse_rates(*data, snrs, tolerance(source), workers, out)
+        mmse.mmse_rates(*data, snrs, tolerance(source), out)
         return found
-    noise = np.empty((0, 0, 0, 0), data[0].dtype) if pilots is None else as_array(pilots.noise)
+    noise = np.empty((0, 0, 0, 0), data[1].dtype) if pilots is None else as_array(pilots.noise)
     spreads = (snrs * (1 if pilots is None else pilots.length)) ** -0.5
-    stages.stage_rates(*data, noise, spreads, snrs, _MODES[stage], WMMSE_ROUNDS, 1e17 * tolerance(source), workers, out)
+    stages.stage_rates(*data, noise, spreads, snrs, _MODES[stage], WMMSE_ROUNDS, 1e17 * tolerance(source), out)
     if len(rows := found.isnan().any(3).any(2).any(0).nonzero()[:, 0]):  # too near singular for a Cholesky factor
         some = (None if part is None else part[rows] for part in (columns, overlap))
         again = pilots and Pilots(pilots.noise[rows], pilots.length)
@@ -168,5 +164,5 @@ class _FusedMmse(torch.autograd.Function):
         by_overlap = torch.zeros((0, 1, 1, 1) if overlap is None else overlap.shape, dtype=torch.complex128)
         data = (as_array(effective), all_columns(effective), _overlaps(overlap))
         outputs = (by_source.flatten(0, 1).flatten(1).numpy(), by_overlap.flatten(1).numpy())
-        mmse.mmse_gradients(*data, ctx.s, as_array(weights[:, 0].double()), torch.get_num_threads(), *outputs)
+        mmse.mmse_gradients(len(effective), *data, ctx.s, as_array(weights[:, 0].double()), *outputs)
         return by_source, None if overlap is None else by_overlap, None

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mmhp.kernels.jit import kernel, prange, threaded
+from mmhp.kernels.jit import kernel, threaded
 
 _MANTISSA = 2**52 - 1
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of √½
@@ -62,9 +62,9 @@ def _score_draw(beamspace: Any, s: float, out: Any) -> None:
 
 
 @threaded
-def scores(beamspace: Any, s: float, out: Any) -> None:
+def scores(begin: int, end: int, beamspace: Any, s: float, out: Any) -> None:
     """``out`` [draw, entry] = mean_k log₂(1 + s|z|²) of ``beamspace`` [draw, subcarrier, 2·entry]."""
-    for draw in prange(len(out)):
+    for draw in range(begin, end):
         _score_draw(beamspace[draw], s, out[draw])
 
 
@@ -79,9 +79,9 @@ def _mean_power(beamspace: Any, out: Any) -> None:
 
 
 @threaded
-def mean_powers(beamspace: Any, out: Any) -> None:
+def mean_powers(begin: int, end: int, beamspace: Any, out: Any) -> None:
     """``out`` [draw, entry], zero on entry, = mean_k |z|² of ``beamspace`` [draw, subcarrier, 2·entry]."""
-    for draw in prange(len(out)):
+    for draw in range(begin, end):
         _mean_power(beamspace[draw], out[draw])
 
 
@@ -116,10 +116,10 @@ def _energy(beamspace: Any, mixing: Any, out: Any) -> None:
 
 
 @threaded
-def precoder_energy(beamspace: Any, mixing: Any, out: Any) -> None:
+def precoder_energy(begin: int, end: int, beamspace: Any, mixing: Any, out: Any) -> None:
     """``out`` [draw, codeword], zero on entry, = Σ_k ‖z_n[k]ᴴ X[k]‖².
 
     ``beamspace`` is [draw, subcarrier, user, 2·codeword], and ``mixing`` is X, [draw, subcarrier, user, user].
     """
-    for draw in prange(len(out)):
+    for draw in range(begin, end):
         _energy(beamspace[draw], mixing[draw], out[draw])

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mmhp.kernels.jit import kernel, prange, threaded
+from mmhp.kernels.jit import kernel, threaded
 from mmhp.kernels.lanes import LANES, buffer, conj, load, scale, splat, store
 from mmhp.kernels.matrices import add_rates, gather, gram, inner, invert, leakage, load_overlap, reciprocals
 from mmhp.kernels.mmse import direct_norms, identity_norms
@@ -118,8 +118,10 @@ def _mark_singular(a: Any, b: Any, users: int, limit: float, sinr: Any) -> None:
             sinr[0, 0, lane] = np.nan
 
 
-@kernel()
-def _run(
+@threaded
+def stage_rates(
+    begin: int,
+    end: int,
     source: Any,
     columns: Any,
     overlaps: Any,
@@ -129,10 +131,13 @@ def _run(
     stage: int,
     rounds: int,
     limit: float,
-    begin: int,
-    end: int,
     rates: Any,
 ) -> None:
+    """:func:`mmhp.kernels.mmse.mmse_rates` for any ``stage``.
+
+    The stage knows the effective channel plus ``spreads`` [snr] times ``noise`` [draw, subcarrier, user, rf_chain],
+    unless that is empty. ZF gives NaN where the condition number of H Hᴴ may exceed ``limit``.
+    """
     _, subcarriers, users, _ = source.shape
     chains, noisy, zero_forcing = columns.shape[2], len(noise) > 0, stage in (ZF, WATERFILLING)
     width, size = chains if len(overlaps) else 0, users * chains
@@ -182,32 +187,10 @@ def _run(
 
 
 @threaded
-def stage_rates(
-    source: Any,
-    columns: Any,
-    overlaps: Any,
-    noise: Any,
-    spreads: Any,
-    factors: Any,
-    stage: int,
-    rounds: int,
-    limit: float,
-    workers: int,
-    rates: Any,
+def given_rates(
+    begin: int, end: int, source: Any, chains: Any, digital: Any, streams: Any, s: float, rates: Any
 ) -> None:
-    """:func:`mmhp.kernels.mmse.mmse_rates` for any ``stage``.
-
-    The stage knows the effective channel plus ``spreads`` [snr] times ``noise`` [draw, subcarrier, user, rf_chain],
-    unless that is empty. ZF gives NaN where the condition number of H Hᴴ may exceed ``limit``.
-    """
-    pairs = columns.shape[0] * columns.shape[1]
-    for worker in prange(workers):
-        begin, end = np.intp(worker) * pairs // workers, (np.intp(worker) + 1) * pairs // workers
-        _run(source, columns, overlaps, noise, spreads, factors, stage, rounds, limit, begin, end, rates)
-
-
-@kernel()
-def _given(source: Any, chains: Any, digital: Any, streams: Any, s: float, begin: int, end: int, rates: Any) -> None:
+    """Add the rates behind ``digital`` to ``rates`` [draw, user]. ``chains`` and ``streams`` list all their columns."""
     _, subcarriers, users, depth = source.shape
     h, d, y, received = buffer(users * depth), buffer(users * depth), buffer(users * depth), buffer(users * users)
     weights, sinr, product = buffer(users), buffer(users), np.zeros(users)
@@ -223,11 +206,3 @@ def _given(source: Any, chains: Any, digital: Any, streams: Any, s: float, begin
         inner(h, y, users, users, depth, received)
         _sinr(received, weights, s, users, sinr)
         add_rates(sinr, first, count, subcarriers, product, rates)
-
-
-@threaded
-def given_rates(source: Any, chains: Any, digital: Any, streams: Any, s: float, workers: int, rates: Any) -> None:
-    """Add the rates behind ``digital`` to ``rates`` [draw, user]. ``chains`` and ``streams`` list all their columns."""
-    for worker in prange(workers):
-        begin, end = np.intp(worker) * len(source) // workers, (np.intp(worker) + 1) * len(source) // workers
-        _given(source, chains, digital, streams, s, begin, end, rates)

@@ -56,7 +56,7 @@ def merged(runs: Sequence[Run], baseline: str | None = None) -> list[Row]:
     reference = reference_of(firsts, baseline or runs[0].settings.baseline)
     rows, unpaired = [], dict[str, None]()
     for label, entries in series.items():
-        for place, entry in entries.items():
+        for place, entry in sorted(entries.items()):
             base, gain = series[reference].get(place), statistics.Estimate(math.nan, math.nan)
             if base is not None and base.draws == entry.draws:
                 gain = statistics.gain(entry.rates, base.rates)

@@ -18,7 +18,7 @@ def sweep(
     progress: bool | Progress = False,
     **settings: Any,
 ) -> Run:
-    """Do what ``mmhp evaluate`` does, and return the finished run; under ``torchrun``, None in all but the first process.
+    """Do what ``mmhp evaluate`` does, and return the finished run. Under ``torchrun``, only the first process gets it.
 
     Args:
         config: a YAML file of settings, which ``settings`` override.

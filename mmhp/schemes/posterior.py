@@ -28,9 +28,9 @@ class Posterior:
     Args:
         seen: the observation.
         clutter: the other paths' power, over that of the strongest.
-        likelihood: "snr" takes a reading's root as Gaussian, with the variance that the noise leaves after K subcarriers
-            plus that of the clutter, and expects gains near the SNR. "fixed" takes it as Gamma-distributed with one
-            shape at all SNRs, and all gains as equally likely.
+        likelihood: "snr" takes a reading's root as Gaussian, with the variance that the noise leaves after K
+            subcarriers plus that of the clutter, and expects gains near the SNR. "fixed" takes it as
+            Gamma-distributed with one shape at all SNRs, and all gains as equally likely.
         prior: "flat" for directions that are uniform in sin θ, or "uniform-angle" for the ``paper`` preset's.
     """
 

@@ -86,8 +86,12 @@ class ProbeMatched(_ProbingScheme):
     source = "non-coherent compressive beam alignment"
     clutters: ClassVar = {"snr": 0.6, "fixed": 0.5}
 
+    def beams(self, seen: Probing) -> Tensor:
+        """The probes, [antenna, probe]."""
+        return probe_design.tagged_sectors(seen.codebook, self.probes)
+
     def scores(self, seen: Probing, posterior: Posterior) -> Tensor:
-        posterior.measure(probe_design.tagged_sectors(seen.codebook, self.probes))
+        posterior.measure(self.beams(seen))
         return posterior.expected_scores()
 
 
@@ -122,7 +126,7 @@ def _with_readings(scores: Tensor, codewords: Tensor, readings: Tensor) -> Tenso
     return (_GUESS_WEIGHT * scores).scatter(2, codewords, readings.clamp(min=1).log2())
 
 
-class ProbeSteering(_ProbingScheme):
+class ProbeSteering(ProbeMatched):
     """The readings and the posterior of ``probe-matched``, with each beam steered to where its user most likely is.
 
     Codewords are assigned by the best expected score within their cells. Each beam then moves to the mean of the
@@ -132,7 +136,6 @@ class ProbeSteering(_ProbingScheme):
     name = "probe-steering"
     hardware: PhaseShifters = PhaseShifters()
     source = "Bayesian direction finding"
-    clutters = ProbeMatched.clutters
 
     def __init__(
         self,
@@ -153,7 +156,7 @@ class ProbeSteering(_ProbingScheme):
         posterior, codebook = self.posterior(seen), seen.codebook
         fine = posterior.grid
         assert isinstance(codebook, DftCodebook) and isinstance(fine, DftCodebook)
-        posterior.measure(probe_design.tagged_sectors(codebook, self.probes))
+        posterior.measure(self.beams(seen))
         # [codeword, point, axis]: from each codeword to the fine directions in its cell, in spacings
         sines = (book.sines(torch.arange(book.size, device=seen.device)) for book in (codebook, fine))
         apart = (next(sines)[:, None] - next(sines)) * (codebook.positions(seen.device)[-1] + 1) / -2

@@ -1,0 +1,22 @@
+format_version: 1
+oversampling: 1
+schemes: [interference-aware, probe-matched]
+snr_db: [14.0]
+users: [6]
+antennas: 16
+subcarriers: 2
+draws: 16
+seed: 0
+precoder: mmse
+probes: 6
+preset: paper
+paths: 4
+taps: 4
+path_loss: [0.25]
+first_path_power: 1.0
+other_path_power: 0.1
+spacing: 0.5
+dtype: complex128
+backend: torch
+device: cpu
+batch_size: 2

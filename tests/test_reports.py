@@ -1,0 +1,151 @@
+"""``mmhp report``, and results in Python and in notebooks."""
+
+import csv
+import re
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+import torch
+from conftest import ROOT, SMALL, small_channels, summary
+from matplotlib import image
+from matplotlib.figure import Figure
+
+import mmhp
+from mmhp.experiment.registry import BUILT_IN
+from mmhp.report import style
+
+QUICK = ["--y", "sum_rate", "--size", "one-column"]
+
+
+def table(folder):
+    with Path(folder, "table.csv").open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def test_runs_on_the_same_draws_are_paired_without_a_rate_being_computed(cli, monkeypatch):
+    for name, schemes in (("a", "hungarian,somp"), ("b", "greedy,somp"), ("whole", "hungarian,somp,greedy")):
+        cli.ok("evaluate", *SMALL, "--snr-db", "0,14", "--schemes", schemes, "--out", name)
+    cli.ok("evaluate", *SMALL, "--snr-db", "0,14", "--schemes", "greedy", "--seed", 1, "--out", "other")
+    monkeypatch.delattr("mmhp.experiment.batches.run_batch")
+    assert not cli.ok("report", "a", "b", "--out", "p").err and table("p") == summary("whole")
+    assert {path.stem for path in Path("p").glob("*.pdf")} == {
+        f"{y}_vs_snr_{n}_column" for y in ("sum_rate", "gain") for n in ("one", "two")
+    }
+    assert [image.imread(f"p/gain_vs_snr_{n}_column.png").shape[1] / 200 for n in ("one", "two")] == [3.5, 7.16]
+    assert "Not paired: greedy" in cli.ok("report", "a", "other", "--out", "q", *QUICK).err
+    assert [bool(row["gain_pct"]) for row in table("q")] == [True] * 4 + [False] * 2
+
+
+def test_runs_that_differ_in_a_number_make_an_axis_and_in_their_terms_two_curves(cli):
+    for name, flags in (("a", ["--antennas", 8]), ("b", []), ("c", ["--precoder", "zf"]), ("d", ["--pilots", "1,4"])):
+        cli.ok("evaluate", *SMALL, "--schemes", "hungarian", *flags, "--out", name)
+    cli.ok("report", "a", "b", "c", "--out", "p", *QUICK)
+    assert [(row["scheme"], row["antennas"]) for row in table("p")] == [
+        ("hungarian", "8"),
+        ("hungarian", "16"),
+        ("hungarian [c]", "16"),
+    ]
+    cli.ok("report", "b", "d", "--out", "q", *QUICK, "--labels", "hungarian=exact")
+    exact, _, few, many = table("q")
+    assert (exact["scheme"], many["pilots"]) == ("exact", "4") and float(few["gain_pct"]) < float(many["gain_pct"]) < 0
+
+
+def test_choices_and_their_errors(cli):
+    cli.ok("evaluate", *SMALL, "--snr-db", "0,14", "--users", "2,4", "--out", "r")
+    choices = [
+        "--x",
+        "users",
+        "--at",
+        "snr_db=0",
+        "--schemes",
+        "somp,hungarian",
+        "--baseline",
+        "somp",
+        "--title",
+        "none",
+    ]
+    cli.ok(
+        "report", "r", "--out", "p", "--y", "gain", "--size", "one-column", "--labels", "hungarian=Ours, new", *choices
+    )
+    gain = mmhp.load_run("r").result(2).gain("hungarian", over="somp")[0]
+    lines = Path("p/table.md").read_text("utf-8").splitlines()
+    assert "Ours, new" in lines[0] and lines[2] == f"| 2 | +0.00 ± 0.00 | {gain:+.2f} |"
+    for flags, words in (
+        ("--x pilots", "Unknown axis"),
+        ("--at users=3", "one of 2, 4"),
+        ("--schemes smop", "'somp'"),
+        ("--y net_sum_rate", "--coherence-symbols"),
+        ("--labels somp=hungarian", "Two schemes"),
+    ):
+        assert words in cli.refused("report", "r", *flags.split())
+
+
+@pytest.mark.skipif(shutil.which("pdflatex") is None, reason="LaTeX is not installed")
+def test_the_table_compiles_and_labels_stay_text(cli):
+    labels = [r"\input{/no/file} 50% a_b&c #1 $x^2$ ~", "[2pt] é β 波", "*"]
+    mmhp.sweep(antennas=8, users=2, draws=3, snr_db=[0, 14], schemes=dict.fromkeys(labels, "two-stage"), out="r")
+    for name, flags in (("curves", []), ("point", ["--at", "snr_db=0"])):
+        cli.ok("report", "r", "--out", name, *QUICK, *flags)
+    body = r"\usepackage{booktabs}\begin{document}\input{curves/table}\input{point/table}\end{document}"
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", r"\documentclass{article}" + body], capture_output=True, check=False
+    )
+    assert done.returncode == 0, done.stdout[-1000:]
+
+
+def test_a_missing_glyph_gets_a_font_or_a_warning():
+    result = mmhp.evaluate(small_channels(), {"\U000e0100\U00030000": "hungarian", "ℊ": "somp"}, [0, 14])
+    with pytest.warns(mmhp.MmhpWarning, match="No installed font") as caught:
+        texts = result.plot().legends[0].get_texts()
+    assert all("ℊ" not in str(warning.message) for warning in caught) and len(texts[1].get_fontfamily()) == 2
+
+
+def test_styles_follow_the_method_and_are_never_shared():
+    methods = {
+        f"label {n}": name for n, name in enumerate([*BUILT_IN, *["hungarian(bits=1)"] * 30, "hungarian", "mine"])
+    }
+    looks = style.styles(methods)
+    assert len({repr(look) for look in looks.values()}) == len(methods)
+    assert looks["label 0"] == style.styles(["hungarian"])["hungarian"]
+
+
+@pytest.mark.parametrize("suffix", ["npz", "mat"])
+def test_a_result_reopens_and_shows(tmp_path, suffix, capsys):
+    names = {"<b>é</b>": "hungarian", "somp": "somp", "bound": "capacity"}
+    result = mmhp.evaluate(small_channels(), names, [0, 14], keep_precoders=True, baseline="somp", progress=True)
+    assert "6/6" in capsys.readouterr().err
+    result.save(tmp_path / f"r.{suffix}")
+    again = mmhp.load_result(tmp_path / f"r.{suffix}")
+    torch.testing.assert_close((again.digital, again.beams), (result.digital, result.beams))
+    assert again.to_pandas().equals(result.to_pandas()) and set(again.to_pandas()["gain_over"]) == {"somp"}
+    assert "&lt;b&gt;é" in again._repr_html_()
+    axes = Figure().subplots()
+    assert again.plot(y="gain", ax=axes, schemes=["bound"]) is axes.figure
+    assert list(axes.lines[-1].get_ydata()) == [gain.value for gain in result.gain("bound")]
+    assert again.plot()._repr_png_().startswith(b"\x89PNG")
+
+
+def test_every_command_of_the_page_on_figures(cli):
+    text = (ROOT / "docs" / "paper-figures.md").read_text("utf-8")
+    block = re.search(r"```sh\n(.*?)```", text, re.DOTALL)[1].replace("\\\n", "")
+    drawn = set()
+    for words in filter(None, (shlex.split(line, comments=True) for line in block.splitlines())):
+        if words[1] == "evaluate":
+            cli.ok(*words[1:], "--draws", 2, "--subcarriers", 1)
+            words = ["mmhp", "report", words[-1]]
+        cli.ok(*words[1:], *QUICK, "--out", "p")
+        drawn |= {re.search("vs_(.*)_one", path.name)[1] for path in Path("p").glob("*_vs_*.pdf")}
+    assert drawn == {"snr", "users", "antennas", "rf_chains", "paths", "probes", "pilots", "phase_bits"}
+    assert "toprule" in Path("p/table.tex").read_text()
+
+
+def test_the_tutorial(tmp_path):
+    notebook = nbformat.read(ROOT / "examples" / "tutorial.ipynb", 4)
+    nbclient.NotebookClient(notebook, timeout=200, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = {kind for cell in notebook.cells for output in cell.get("outputs", []) for kind in output.get("data", {})}
+    assert {"text/html", "image/png"} <= shown and (tmp_path / "gain_vs_antennas.pdf").is_file()
