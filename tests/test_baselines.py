@@ -87,8 +87,9 @@ def test_bits_planar_arrays_and_degenerate_draws(name):
     h[1, :, 0], h[2] = 0, 0
     coarse = f"{name[:-1]}, bits=3)" if "(" in name else f"{name}(bits=3)"
     book = mmhp.Codebook.dft((4, 4), order="vertical-first")
+    rival = "probe-matched(probes=12)" if "probe" in name else "hungarian"
     result = mmhp.evaluate(
-        h, ["hungarian", name, coarse], 20, codebook=book, precoder="mmse-whitened", keep_precoders=True
+        h, [rival, name, coarse], 20, codebook=book, precoder="mmse-whitened", keep_precoders=True
     )
     np.testing.assert_allclose(result.analog[coarse].sgn() ** 8, 1, atol=1e-6)
     assert result.gain(name)[0].value > -15 and result.gain(coarse, over=name)[0].value > -10

@@ -89,7 +89,7 @@ def test_the_docs_name_real_flags_and_files(page):
 def test_the_docs_selector_from_the_command_line(cli):
     example = (ROOT / "examples" / "my_selector.py").read_text()
     assert example in blocks(ROOT / "docs" / "adding-a-scheme.md", "python") and len(example.splitlines()) <= 20
-    assert (ROOT / "examples" / "my_network.py").read_text() in blocks(ROOT / "docs" / "learning.md", "python")
+    assert (ROOT / "examples" / "my_network.py").read_text() in blocks(ROOT / "docs" / "training.md", "python")
     Path("my_selector.py").write_text(example)
     cli.ok("evaluate", *SMALL, "--schemes", "hungarian,my_selector:StrongestFirst", "--out", "r")
     row = summary("r")[1]

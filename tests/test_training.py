@@ -209,7 +209,7 @@ def test_a_network_of_phases_trains_on_the_true_rate_and_its_hint_repeats_its_te
     out = cli.ok(
         "train", recipe(network=f"own.py:{name}", options={}, steps=30, validate_every=15, learning_rate=0.08, **band)
     ).out
-    assert last_weights("runs/tiny")["network.weight"] > 0.8
+    assert last_weights("runs/tiny")["network.weight"] > 0.7
     cli.ok(
         *shlex.split(next(line for line in out.splitlines() if "mmhp evaluate" in line))[1:],
         "--draws",

@@ -1,6 +1,7 @@
 """The error and the warning that mmhp raises, and helpers that word them."""
 
 import difflib
+import functools
 import numbers
 import warnings
 from collections.abc import Iterable
@@ -19,6 +20,7 @@ def warn(message: str) -> None:
     warnings.warn(message, MmhpWarning, stacklevel=3)
 
 
+@functools.lru_cache(maxsize=1024)
 def canonical(name: str) -> str:
     """The spelling under which names are compared: lower case, with hyphens."""
     return name.strip().lower().replace("_", "-").replace(" ", "-")

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import torch
 from torch import Tensor
 
 from mmhp.base.errors import InputError
@@ -33,7 +34,10 @@ def checked(returned: object, scheme: Scheme, hardware: Hardware, batch: Batch) 
 def checked_digital(digital: Tensor, chains: int, overlap: Tensor | None, scheme: Scheme, batch: Batch) -> Tensor:
     setup, answer = batch.setup, _answer(Selection(digital=digital), scheme, batch)
     digital = answer.tensor("digital", (setup.subcarriers, chains, setup.streams), "subcarrier, rf_chain, stream")
-    total = transmit_power(digital.detach(), None if overlap is None else overlap.detach()).sum(-1)
+    if overlap is None:
+        total = torch.linalg.vector_norm(torch.view_as_real(digital.detach().resolve_conj()), dim=(2, 3, 4)).square()
+    else:
+        total = transmit_power(digital.detach(), overlap.detach()).sum(-1)
     batch.require(
         total <= setup.streams * (1 + _POWER_SLACK),
         f"{answer.who} returned a digital precoder that is not finite or exceeds the power limit; "

@@ -35,7 +35,7 @@ def transmit(
     setup, beams, served = batch.setup, selection.beams, selection.served
     source, columns, overlap = terms.hardware.form(selection, batch, scheme.allows_conflicts)
     own = brings_digital(scheme, terms, selection)
-    if columns is not None and (keep or own or served is not None):
+    if columns is not None and (keep or served is not None or (own and selection.digital is None)):
         source, columns = take_columns(source, columns), None
     pilots = None
     if setup.pilots is not None and not (own and selection.digital is not None):
@@ -52,7 +52,10 @@ def transmit(
     if own:
         digitals = [_own_digital(batch, scheme, selection, formed, pilots, s) for s in factors]
         rates = torch.stack(
-            [fast.given_rates(formed.source, *pair, setup.backend) for pair in zip(digitals, factors, strict=True)]
+            [
+                fast.given_rates(formed.source, columns, *pair, setup.backend)
+                for pair in zip(digitals, factors, strict=True)
+            ]
         )
     else:
         rates = _staged_rates(formed, pilots, factors, terms.stage, setup.backend)
@@ -90,6 +93,7 @@ def _own_digital(
     batch: Batch, scheme: Scheme, selection: Selection, formed: Formed, pilots: fast.Pilots | None, s: float
 ) -> Tensor:
     digital, (draws, _, _, chains) = selection.digital, formed.source.shape
+    chains = chains if formed.columns is None else formed.columns.shape[1]
     if digital is None:
         identity = torch.eye(chains, dtype=torch.complex128, device=formed.source.device).expand(draws, 1, -1, -1)
         overlap = (identity if formed.overlap is None else formed.overlap).clone()

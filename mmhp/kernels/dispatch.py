@@ -106,21 +106,31 @@ class Mixing:
         return out.view(draws, subcarriers, users, users)
 
 
-def precoder_energy(beamspace: Tensor, mixing: Tensor, backend: str) -> Tensor:
-    """Σ_k ‖z_n[k]ᴴ X[k]‖², [draw, codeword]: the energy of the precoders HᴴX along each codeword."""
-    beamspace, mixing = beamspace.detach(), mixing.detach()
-    if not fused(backend, beamspace):
-        return precoding.power(beamspace.mH.to(mixing.dtype) @ mixing).sum((1, 3))
-    from mmhp.kernels import scores as kernels
+def strongest_fit(beamspace: Tensor, mixing: Tensor, chains: int, backend: str) -> tuple[Tensor, Tensor]:
+    """The ``chains`` orthonormal codewords that hold most energy of the precoders HᴴX.
 
-    energy = torch.zeros(len(beamspace), beamspace.shape[-1], dtype=beamspace.dtype.to_real())
-    kernels.precoder_energy(len(energy), _interleaved(beamspace), as_array(mixing), energy.numpy())
+    Returns:
+        Their indices [draw, rf_chain], and the precoders' coordinates on them at full power,
+        [draw, subcarrier, rf_chain, user].
+    """
+    draws, subcarriers, users, size = beamspace.shape
+    if not fused(backend, beamspace, mixing) or size % 8:
+        coordinates = mixing.mH @ beamspace.to(mixing.dtype)
+        beams = precoding.power(coordinates.detach()).sum((1, 2)).topk(chains).indices
+        return beams, precoding.at_full_power(take_columns(coordinates, beams).mH, None).to(
+            beamspace.dtype
+        ).resolve_conj()
+    from mmhp.kernels import pursuit
+
+    beams = torch.empty(draws, chains, dtype=torch.long)
+    digital = torch.empty(draws, subcarriers, chains, users, dtype=beamspace.dtype)
+    pursuit.strongest_fit(draws, _interleaved(beamspace), as_array(mixing), beams.numpy(), _interleaved(digital))
     # Users who are nearly twins make the terms of Zᴴ X cancel, beyond what single precision holds.
-    size = torch.linalg.vector_norm(torch.view_as_real(beamspace[:, 0]), dim=(1, 2, 3))
-    delicate = mixing.diagonal(dim1=2, dim2=3).real.amax((1, 2)) * size > 1e4
+    norms = torch.linalg.vector_norm(torch.view_as_real(beamspace[:, 0].detach()), dim=(1, 2, 3))
+    delicate = mixing.diagonal(dim1=2, dim2=3).real.amax((1, 2)) * norms > 3e3
     if beamspace.dtype == torch.complex64 and delicate.any():
-        energy[delicate] = precoder_energy(beamspace[delicate], mixing[delicate], "torch").float()
-    return energy
+        beams[delicate], digital[delicate] = strongest_fit(beamspace[delicate], mixing[delicate], chains, "torch")
+    return beams, digital
 
 
 def tolerance(source: Tensor) -> float:

@@ -1,5 +1,6 @@
 """The users' rates behind a digital stage: by a fused kernel where one applies, and in torch otherwise."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -7,11 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mmhp.kernels.backend import needs_gradient, plain
+from mmhp.kernels.backend import fused, needs_gradient, plain
 from mmhp.kernels.dispatch import all_columns, as_array, take_columns, tolerance
 from mmhp.link import rate
+from mmhp.link.precoding import power
 from mmhp.link.stages import STAGES, WMMSE_ROUNDS, whitening
 
+_MANY_USERS = 24
 _TORCH_ELEMENTS = 2**20  # the effective channels that the torch path holds at once, when it rates many sets
 # Each stage's number in kernels/stages.py, once the beams are whitened. A stage that is not listed runs in torch.
 _MODES = {"mmse": 0, "mmse-whitened": 0, "zf": 1, "zf-waterfilling": 2, "wmmse": 3}
@@ -48,11 +51,11 @@ def rates(
         pilots: the error in what the stage knows, for one set; None if it knows the effective channel.
     """
     gradient, mode = needs_gradient(source, overlap), _MODES.get(stage)
-    fused = mode is not None and plain(backend, source, overlap) and not (gradient and (mode or pilots))
+    by_kernel = mode is not None and plain(backend, source, overlap) and not (gradient and (mode or pilots))
     whiten = STAGES[stage].whitened and overlap is not None
-    if columns is not None and (not fused or gradient or whiten):
+    if columns is not None and (not by_kernel or gradient or whiten):
         return _set_by_set(source, columns, overlap, factors, stage, backend, pilots)
-    if not fused:
+    if not by_kernel:
         return _torch_rates(source, overlap, factors, stage, pilots)
     dtype = source.dtype.to_real()
     if whiten and overlap is not None:
@@ -65,15 +68,21 @@ def rates(
     return _fused_rates(source, columns, overlap, factors, stage, pilots).to(dtype)
 
 
-def given_rates(effective: Tensor, digital: Tensor, s: float, backend: str) -> Tensor:
-    """:func:`mmhp.link.user_rates` [draw, user] of a given digital precoder, summed in double precision."""
+def given_rates(effective: Tensor, columns: Tensor | None, digital: Tensor, s: float, backend: str) -> Tensor:
+    """:func:`mmhp.link.user_rates` [draw, user] of a given digital precoder on ``columns``, in double precision."""
     if not plain(backend, effective, digital) or needs_gradient(effective, digital):
-        wide = (part.to(torch.complex128) for part in (effective, digital))
+        taken = effective if columns is None else take_columns(effective, columns)
+        wide = (part.to(torch.complex128) for part in (taken, digital))
         return rate.user_rates(next(wide), next(wide), s).to(effective.dtype.to_real())
     from mmhp.kernels import stages
 
     out = np.zeros((len(effective), effective.shape[2]))
-    parts = (as_array(effective), all_columns(effective), as_array(digital), all_columns(digital))
+    parts = (
+        as_array(effective),
+        all_columns(effective) if columns is None else as_array(columns[:, None]),
+        as_array(digital),
+        all_columns(digital),
+    )
     stages.given_rates(len(out), *parts, s, out)
     return torch.from_numpy(out).to(effective.dtype.to_real())
 
@@ -95,6 +104,9 @@ def _set_by_set(source: Tensor, columns: Tensor, overlap: Tensor | None, *rest: 
 def _torch_rates(
     effective: Tensor, overlap: Tensor | None, factors: Sequence[float], stage: str, pilots: Pilots | None
 ) -> Tensor:
+    plain_mmse = _MODES.get(stage) == 0 and overlap is None and pilots is None
+    if plain_mmse and effective.shape[2] >= _MANY_USERS and fused("kernels", effective):
+        return torch.stack([_by_one_inverse(effective, s) for s in factors])[:, :, None]
     found = [
         rate.precoded_rates(
             effective, s, None if overlap is None else overlap[:, 0], stage, pilots and pilots.estimate(effective, s)
@@ -102,6 +114,29 @@ def _torch_rates(
         for s in factors
     ]
     return torch.stack(found)[:, :, None]
+
+
+def _by_one_inverse(effective: Tensor, s: float) -> Tensor:
+    """The MMSE kernel's shortcut and its error bound in torch, which spares many users most of their products."""
+    wide = effective.to(torch.complex128)
+    system = wide @ wide.mH
+    diagonal = system.diagonal(dim1=-2, dim2=-1)
+    trace = s * diagonal.real.sum(-1, keepdim=True)
+    diagonal.add_(1 / s)
+    factor, failed = torch.linalg.cholesky_ex(system)
+    if failed.any():
+        return rate.precoded_rates(effective, s)
+    inverse = torch.cholesky_inverse(factor).mT
+    own, leaks = inverse.diagonal(dim1=-2, dim2=-1).real / s, power(inverse)
+    leaks.diagonal(dim1=-2, dim2=-1).zero_()
+    off = leaks.sum(-1) / s**2
+    norms = own * (1 - own) - off
+    sinr = (1 - own) ** 2 / norms / ((leaks @ norms.reciprocal()[..., None])[..., 0] / s**2 + 1)
+    found = (sinr.log1p().mean(1) / math.log(2)).to(effective.dtype.to_real())
+    doubtful = ~(2.0**-52 * (1 + trace) * (own**2 + off) < tolerance(effective) * norms).all(2).all(1)
+    if doubtful.any():
+        found[doubtful] = rate.precoded_rates(effective[doubtful], s)
+    return found
 
 
 def _overlaps(overlap: Tensor | None) -> np.ndarray:

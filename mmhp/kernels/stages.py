@@ -190,8 +190,9 @@ def stage_rates(
 def given_rates(
     begin: int, end: int, source: Any, chains: Any, digital: Any, streams: Any, s: float, rates: Any
 ) -> None:
-    """Add the rates behind ``digital`` to ``rates`` [draw, user]. ``chains`` and ``streams`` list all their columns."""
-    _, subcarriers, users, depth = source.shape
+    """Add the rates behind ``digital`` to ``rates`` [draw, user]. ``chains`` and ``streams`` are their columns."""
+    _, subcarriers, users, _ = source.shape
+    depth = chains.shape[2]
     h, d, y, received = buffer(users * depth), buffer(users * depth), buffer(users * depth), buffer(users * users)
     weights, sinr, product = buffer(users), buffer(users), np.zeros(users)
     for u in range(users):

@@ -41,7 +41,15 @@ def raised_cosine(time: Tensor, roll_off: float) -> Tensor:
     in value or in gradient.
     """
     scaled = roll_off * time
-    return torch.sinc(time) * (math.pi / 4) * (torch.sinc(scaled + 0.5) + torch.sinc(scaled - 0.5))
+    return _sinc(time) * (math.pi / 4) * (_sinc(scaled + 0.5) + _sinc(scaled - 0.5))
+
+
+def _sinc(time: Tensor) -> Tensor:
+    """torch's own is not vectorised, but has the right gradient near zero."""
+    if time.requires_grad:
+        return torch.sinc(time)
+    turn = math.pi * time
+    return torch.where(turn == 0, 1, turn.sin() / turn)
 
 
 @dataclass(frozen=True)
@@ -239,7 +247,11 @@ class GeometricChannel:
                 sines, shape = sines[::-1], shape[::-1]
         steps = -2 * math.pi * self.spacing * torch.stack(sines, -1)
         if (band := self.band) is None:
-            return (responses.mT @ plane_wave(steps, shape, responses.dtype)).transpose(-3, -2)
+            # As one real product, [re, im] by [wave, j·wave], which BLAS does twice as fast at these small sizes.
+            wave = plane_wave(steps, shape, responses.dtype)
+            both = torch.view_as_real(torch.cat([wave, wave * 1j], -2)).flatten(-2)
+            product = torch.cat([responses.real, responses.imag], -2).mT @ both
+            return torch.view_as_complex(product.unflatten(-1, (-1, 2))).transpose(-3, -2)
         stretch = 1 + band.offsets_hz(self.subcarriers, angle.device) / band.carrier_hz
         waves = plane_wave(steps[..., None, :] * stretch[:, None], shape, responses.dtype)
         return (responses[..., None] * waves).sum(-3).transpose(-3, -2)

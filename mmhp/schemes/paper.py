@@ -11,7 +11,7 @@ from mmhp.engine.observation import FullChannel, Sweep, chosen_mask
 from mmhp.engine.scheme import Scheme
 from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
-from mmhp.kernels.dispatch import precoder_energy, take_columns
+from mmhp.kernels.dispatch import strongest_fit, take_columns
 from mmhp.link.precoding import at_full_power, mmse_precoder, power
 from mmhp.schemes.determinants import INDEPENDENT, Span
 
@@ -93,16 +93,11 @@ class Somp(Scheme):
         ]
 
     def select(self, seen: FullChannel) -> Selection:
-        beams, digital = self._rank(seen) if seen.codebook.orthonormal else self._pursue(seen)
-        overlap = None if seen.codebook.orthonormal else seen.codebook.overlap(beams)[:, None]
-        return Selection(beams, digital=at_full_power(digital, overlap))
-
-    @staticmethod
-    def _rank(seen: FullChannel) -> tuple[Tensor, Tensor]:
-        """Orthonormal codewords leave each other's correlations unchanged, so the pursuit is one ranking."""
-        beams = precoder_energy(seen.beamspace, seen.mixing, seen.backend).topk(seen.rf_chains).indices
-        fit = take_columns(seen.beamspace, beams).to(torch.complex128).mH @ seen.mixing
-        return beams, fit.to(seen.beamspace.dtype)
+        if seen.codebook.orthonormal:  # such codewords leave each other's correlations unchanged: one ranking does it
+            beams, digital = strongest_fit(seen.beamspace, seen.mixing, seen.rf_chains, seen.backend)
+            return Selection(beams, digital=digital)
+        beams, digital = self._pursue(seen)
+        return Selection(beams, digital=at_full_power(digital, seen.codebook.overlap(beams)[:, None]))
 
     @staticmethod
     def _pursue(seen: FullChannel) -> tuple[Tensor, Tensor]:
