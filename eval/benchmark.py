@@ -23,7 +23,7 @@ from mmhp.report.tables import show, table
 
 SNR_DB = 14
 SIZES = {"users": (4, 8, 16, 32, 64), "antennas": (64, 256, 512, 1024), "subcarriers": (1, 4, 64, 256)}
-OFF_CODEBOOK = ["hungarian", "phase-refined(start=interpolated, steps=6, step_size=0.2)", "phase-refined"]
+OFF_CODEBOOK = ["hungarian", "phase-refined(start=interpolated, steps=7, step_size=0.3)", "phase-refined"]
 _ELEMENTS = 2**25  # of the channels of one comparison
 
 

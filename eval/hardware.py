@@ -90,6 +90,6 @@ def squint(study: Study) -> None:
 
 
 if __name__ == "__main__":
-    main_study = Study(argparse.ArgumentParser(description=__doc__), "hardware", draws=500)
+    main_study = Study(argparse.ArgumentParser(description=__doc__), "hardware", draws=300)
     for step in (beam, bandwidth, squint):
         step(main_study)

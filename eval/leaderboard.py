@@ -28,7 +28,7 @@ def group(row: Row) -> tuple[int, int]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--precoder", default="mmse-whitened")
-    study = Study(parser, "leaderboard", draws=500)
+    study = Study(parser, "leaderboard", draws=240)
     stage = study.arguments.precoder
     names = [
         f"somp=somp(precoder={stage})" if name == "somp" else name for name in BUILT_IN if name not in LEFT_OUT

@@ -35,6 +35,7 @@ PROBING = {
     "probe-steering": "probe-steering",
     "probe-steering: prior": "probe-steering(prior=uniform-angle)",
 }
+EXACTING = [("paper", "noisy"), ("paper", "noiseless")]  # these take all draws, and the other cases a quarter
 COHERENCE_SYMBOLS = 1000
 
 
@@ -56,7 +57,12 @@ def sweeps(study: Study) -> None:
     )
     results = {
         (case, kind): study.run(
-            f"{kind}-{case}", plain + rules * (case == "paper"), snr_db=SNR_DB, noisy_sweep=kind == "noisy", **more
+            f"{kind}-{case}",
+            plain + rules * (case == "paper"),
+            snr_db=SNR_DB,
+            noisy_sweep=kind == "noisy",
+            draws=study.draws // (1 if (case, kind) in EXACTING else 4),
+            **more,
         ).result()
         for case, more in CASES.items()
         for kind in ("noisy", "noiseless")
@@ -111,7 +117,7 @@ def share(row: Row) -> Estimate:
 
 def probing(study: Study) -> None:
     """The classical posterior is slow, so only the networks take all draws."""
-    few: dict[str, Any] = {"draws": study.draws // 5, "snr_db": SNR_DB, "probes": SHIPPED_PROBES}
+    few: dict[str, Any] = {"draws": study.draws // 8, "snr_db": SNR_DB, "probes": SHIPPED_PROBES}
     run = study.run("probes", ["hungarian", *labelled(PROBING)], coherence_symbols=COHERENCE_SYMBOLS, **few)
     whole = wording.by_scheme(
         row for row in run.summary if row.scheme != "hungarian" or row.probes == SHIPPED_PROBES[0]
@@ -181,7 +187,7 @@ def site(study: Study) -> None:
     lines = []
     for shipped in ("learned-steering", "learned-probe-steering-16"):
         out = study.out / f"site-{shipped}"
-        done = mmhp.train(None, out, resume=out.exists(), start_from=shipped, steps=400, test_draws=64, **MUNICH)  # type: ignore[arg-type]
+        done = mmhp.train(None, out, resume=out.exists(), start_from=shipped, steps=300, test_draws=64, **MUNICH)  # type: ignore[arg-type]
         assert done is not None
         names = [
             "hungarian",

@@ -88,9 +88,7 @@ def test_bits_planar_arrays_and_degenerate_draws(name):
     coarse = f"{name[:-1]}, bits=3)" if "(" in name else f"{name}(bits=3)"
     book = mmhp.Codebook.dft((4, 4), order="vertical-first")
     rival = "probe-matched(probes=12)" if "probe" in name else "hungarian"
-    result = mmhp.evaluate(
-        h, [rival, name, coarse], 20, codebook=book, precoder="mmse-whitened", keep_precoders=True
-    )
+    result = mmhp.evaluate(h, [rival, name, coarse], 20, codebook=book, precoder="mmse-whitened", keep_precoders=True)
     np.testing.assert_allclose(result.analog[coarse].sgn() ** 8, 1, atol=1e-6)
     assert result.gain(name)[0].value > -15 and result.gain(coarse, over=name)[0].value > -10
     assert result.info[coarse].hardware_detail == "3 bits"

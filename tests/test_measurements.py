@@ -140,5 +140,7 @@ def test_net_rates_count_every_beam_sent(cli):
         "r",
     ).out
     sweep, search, bound = mmhp.load_run("r").summary
-    assert (sweep.net_sum_rate, search.net_sum_rate) == pytest.approx((0.84 * sweep.sum_rate, 0.77 * search.sum_rate))  # 3 wide beams, and 5 for each user
+    assert (sweep.net_sum_rate, search.net_sum_rate) == pytest.approx(
+        (0.84 * sweep.sum_rate, 0.77 * search.sum_rate)
+    )  # 3 wide beams, and 5 for each user
     assert bound.net_sum_rate is None and f"{search.net_sum_rate:.2f}" in out

@@ -16,7 +16,7 @@ from mmhp.engine.setup import Setup
 from mmhp.engine.terms import terms_of
 from mmhp.engine.transmission import brings_digital, transmit
 
-_CPU_BATCH_BYTES = 8 * 2**20
+_CPU_BATCH_BYTES = 15 * 2**20  # a double-precision copy stays below the size from which glibc maps fresh pages
 _ACCELERATOR_BATCH_BYTES = 256 * 2**20
 
 
@@ -39,7 +39,7 @@ class Outcome:
 
 
 def default_batch_size(setup: Setup, dtype: torch.dtype, device: torch.device) -> int:
-    """As many draws as keep the beamspace in a CPU's cache, or fill an accelerator."""
+    """As many draws as spread the cost of a batch's Python on a CPU, or fill an accelerator."""
     width = max(setup.antennas, setup.codebook.size, 4 * setup.users)
     size = setup.subcarriers * setup.users * width * dtype.itemsize
     if device.type != "cpu":

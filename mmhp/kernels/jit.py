@@ -10,7 +10,9 @@ from typing import Any
 import numba
 import numpy as np
 import torch
+from llvmlite import ir
 from numba.core import event
+from numba.extending import intrinsic
 
 from mmhp.base import forks
 from mmhp.base.ranks import is_first_process
@@ -38,19 +40,31 @@ def kernel(inline: bool = False, parallel: bool = False) -> Callable[[Callable[.
     return compile_it
 
 
-_Task = ctypes.CFUNCTYPE(None, ctypes.c_int64)
+@intrinsic
+def _call(typing: Any, address: Any, worker: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [args[1].type]).as_pointer()
+        builder.call(builder.inttoptr(args[0], kind), [args[1]])
+        return context.get_dummy_value()
+
+    return numba.void(numba.uintp, numba.int64), generate
 
 
 @kernel(parallel=True)
-def _launch(task: Any, workers: int) -> None:
+def _launch(address: int, workers: int) -> None:
     for worker in numba.prange(workers):
-        task(np.int64(worker))
+        _call(address, np.int64(worker))
+
+
+_TASKS: list[Callable[[int], None]] = []  # the one that holds the pool
+_CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64)(lambda worker: _TASKS[0](worker))
+_ADDRESS = ctypes.cast(_CALLBACK, ctypes.c_void_p).value
 
 
 def threaded(function: Callable[..., None]) -> Callable[..., None]:
     """A kernel ``(begin, end, ...)``, called as ``(count, ...)``: the items are shared out among torch's threads.
 
-    One small parallel loop starts all kernels, because a parallel build of each would take thrice as long to compile.
+    One small parallel loop starts all kernels, which spares each a parallel and a serial build.
     Its threads are OpenMP's, like torch's, so the two do not compete. Numba aborts the process if its pool is entered
     after a fork, or from two threads at once, so such a call does all items itself.
     """
@@ -73,8 +87,10 @@ def threaded(function: Callable[..., None]) -> Callable[..., None]:
         try:
             compiled(0, 0, *arguments)  # any compiling happens here, where Ctrl-C can reach it
             _match_torch()
-            _launch(_Task(task), workers)
+            _TASKS.append(task)
+            _launch(_ADDRESS, workers)
         finally:
+            _TASKS.clear()
             _POOL.release()
         if len(outcomes) < workers or any(outcomes):
             raise next(filter(None, outcomes), KeyboardInterrupt())

@@ -59,27 +59,39 @@ def _threshold(row: Any, count: int, best: Any) -> float:
 @kernel()
 def _assign_draw(scores: Any, candidates: Any, beams: Any) -> None:
     users, size = scores.shape
-    profit, best = np.empty((users, size)), np.empty(size)
-    floor = np.full(users, -np.inf)
+    limited, best, floor = candidates.min() < size, np.empty(size), np.full(users, -np.inf)
+    wanted = np.zeros(size, np.bool_)
     for u in range(users):
         if candidates[u] < size:
             floor[u] = _threshold(scores[u], candidates[u], best)
         for n in range(size):
-            profit[u, n] = scores[u, n] if scores[u, n] >= floor[u] else 0.0
+            wanted[n] |= scores[u, n] >= floor[u]
+    # Codewords that are nobody's candidate are all worth zero, so a few of them stand for the rest.
+    columns, width, spare = np.empty(size, np.intp), 0, users
+    for n in range(size):
+        if wanted[n] or spare > 0:
+            columns[width], width, spare = n, width + 1, spare - (not wanted[n])
+    profit = np.empty((users, width))
+    for u in range(users):
+        for n in range(width):
+            value = scores[u, np.uintp(columns[n])]
+            profit[u, n] = value if value >= floor[u] else 0.0
     _solve(profit, beams)
     left, count, taken = np.empty(users, np.intp), 0, np.zeros(size, np.bool_)
     for u in range(users):
-        if profit[u, beams[u]] == 0 and candidates.min() < size:
+        if profit[u, beams[u]] == 0 and limited:
             left[count] = u
             count += 1
         else:
-            taken[beams[u]] = True
+            taken[columns[beams[u]]] = True
+        beams[u] = columns[beams[u]]
     if count:
+        profit = np.empty((count, size))
         for i in range(count):
             for n in range(size):
                 profit[i, n] = -np.inf if taken[n] else scores[left[i], n]
         second = np.empty(count, beams.dtype)
-        _solve(profit[:count], second)
+        _solve(profit, second)
         for i in range(count):
             beams[left[i]] = second[i]
 

@@ -20,7 +20,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "paper-figures": {"angles": "uniform-sine", "roll_off": 0.0},
     "rayleigh": {"rayleigh": True, "path_loss": 1.0},
 }
-_CHUNK_ELEMENTS = 2**19  # temporaries of this size stay in a CPU's cache
+_CHUNK_ELEMENTS = 2**21  # temporaries of this size stay in a CPU's cache
 
 
 class Paths(NamedTuple):
@@ -41,7 +41,8 @@ def raised_cosine(time: Tensor, roll_off: float) -> Tensor:
     in value or in gradient.
     """
     scaled = roll_off * time
-    return _sinc(time) * (math.pi / 4) * (_sinc(scaled + 0.5) + _sinc(scaled - 0.5))
+    own, later, earlier = _sinc(torch.stack([time, scaled + 0.5, scaled - 0.5]))
+    return own * (math.pi / 4) * (later + earlier)
 
 
 def _sinc(time: Tensor) -> Tensor:
@@ -233,8 +234,10 @@ class GeometricChannel:
         pulse = raised_cosine(times - delay.double()[..., None], self.roll_off)
         taps = gain[..., None] * (pulse * torch.rsqrt(gain.shape[-1] * self._losses(gain.device)))
         fourier = self._fourier(dtype, gain.device).mT
-        # One product for each user, so that no value depends on how many draws are made at once.
-        return taps.to(dtype) @ fourier.expand(*taps.shape[:-2], -1, -1)
+        # One product for each draw, so that no value depends on how many draws are made at once.
+        return (taps.to(dtype).flatten(-3, -2) @ fourier.expand(*taps.shape[:-3], -1, -1).contiguous()).unflatten(
+            -2, gain.shape[-2:]
+        )
 
     def _steered(self, responses: Tensor, angle: Tensor) -> Tensor:
         # Phases reach πN, so they are formed in double precision whatever the dtype.
@@ -247,11 +250,7 @@ class GeometricChannel:
                 sines, shape = sines[::-1], shape[::-1]
         steps = -2 * math.pi * self.spacing * torch.stack(sines, -1)
         if (band := self.band) is None:
-            # As one real product, [re, im] by [wave, j·wave], which BLAS does twice as fast at these small sizes.
-            wave = plane_wave(steps, shape, responses.dtype)
-            both = torch.view_as_real(torch.cat([wave, wave * 1j], -2)).flatten(-2)
-            product = torch.cat([responses.real, responses.imag], -2).mT @ both
-            return torch.view_as_complex(product.unflatten(-1, (-1, 2))).transpose(-3, -2)
+            return (responses.mT @ plane_wave(steps, shape, responses.dtype)).transpose(-3, -2)
         stretch = 1 + band.offsets_hz(self.subcarriers, angle.device) / band.carrier_hz
         waves = plane_wave(steps[..., None, :] * stretch[:, None], shape, responses.dtype)
         return (responses[..., None] * waves).sum(-3).transpose(-3, -2)

@@ -149,6 +149,15 @@ class DftCodebook(Codebook):
         axes = tuple(range(-len(self.shape), 0))
         return torch.fft.ifftn(shifted, s=self.grid, dim=axes, norm="forward").flatten(axes[0])
 
+    def reconstruct(self, beamspace: Tensor) -> Tensor:
+        """A DFT codebook is a tight frame, so its pseudo-inverse is its adjoint, scaled."""
+        return beamspace @ self._copy(
+            "inverse",
+            lambda: self.matrix.mH.resolve_conj() * (self.antennas / self.size),
+            beamspace.dtype,
+            beamspace.device,
+        )
+
     def sines(self, beams: Tensor) -> Tensor:
         """Where ``beams`` [...] point, as the sine along each axis of :attr:`shape`: float64 [..., axis]."""
         strides = [math.prod(self.grid[axis + 1 :]) for axis in range(len(self.grid))]
