@@ -206,7 +206,9 @@ def test_pure_functions_under_vmap_and_compile(name):
     h, analog, function = small_channels(3, 6, 2, 2), random_matrix(3, 6, 3), PURE[name]
     expected = torch.stack([function(*pair) for pair in zip(h, analog, strict=True)])
     torch.testing.assert_close(torch.vmap(function)(h, analog), expected)
-    torch.testing.assert_close(torch.compile(function, fullgraph=True, backend="eager")(h[0], analog[0]), expected[0])
+    torch.testing.assert_close(
+        torch.compile(function, fullgraph=True, backend="aot_eager")(h[0], analog[0]), expected[0]
+    )
 
 
 def test_sum_rate_under_function_transforms():

@@ -95,7 +95,18 @@ def evaluate(
     draws, subcarriers, users, antennas = channel.shape
     points, made, source = checked_snrs(snr_db), make_schemes(schemes, probes=probes), Draws(draws, seed, start)
     chains, band = users if rf_chains is None else rf_chains, Band.of(carrier_hz, bandwidth_hz, subcarrier_order)
-    setup = Setup(subcarriers, users, antennas, chains, codebook, precoder, pilots, backend, noisy_sweep, band)
+    setup = Setup(
+        subcarriers,
+        users,
+        antennas,
+        chains,
+        codebook,
+        precoder or defaults.PRECODER,
+        pilots,
+        backend,
+        noisy_sweep,
+        band,
+    )
     setup = replace(setup, backend=resolve(setup.backend, draws * setup.values, len(points) * len(made)))
     place = channel.device if device is None else choose_device(device)
     size = default_batch_size(setup, channel.dtype, place) if batch_size is None else whole("batch_size", batch_size)

@@ -32,7 +32,7 @@ PUBLISHED_TIMES = {
 PUBLISHED_HARDWARE = "MATLAB R2014b on an Intel i5-3470"
 MARKER = "reproduction.yaml"
 _OWNED = (*PRESETS, "summary.csv", "gains.csv", "running_time.csv", "figures")
-_TIMED_DRAWS = 96
+_TIMED_DRAWS = 60
 
 
 class Request(Model):

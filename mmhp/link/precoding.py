@@ -47,9 +47,18 @@ def mmse_precoder(effective: Tensor, s: float, overlap: Tensor | None = None) ->
 def zf_precoder(effective: Tensor, overlap: Tensor | None = None, *, cutoff: float = ZF_CUTOFF) -> Tensor:
     """F_BB = H_e⁺, normalised like :func:`mmse_precoder`. The pseudo-inverse covers a singular H_e."""
     wide = effective.to(torch.complex128)
-    inverse = torch.linalg.pinv(wide, rtol=cutoff)
+    inverse = _pseudo_inverse(wide, cutoff)
     present = (wide != 0).any(-1)[..., None, :]
     return _unit_power(inverse * present, overlap).to(effective.dtype)
+
+
+def _pseudo_inverse(matrix: Tensor, cutoff: float) -> Tensor:
+    if not torch.compiler.is_compiling():
+        return torch.linalg.pinv(matrix, rtol=cutoff)
+    # Under torch.compile, torch 2.13's complex pinv gives wrong values. That of the real form is right.
+    real, imag, (rows, columns) = matrix.real, matrix.imag, matrix.shape[-2:]
+    both = torch.linalg.pinv(torch.cat([torch.cat([real, -imag], -1), torch.cat([imag, real], -1)], -2), rtol=cutoff)
+    return torch.complex(both[..., :columns, :rows], both[..., columns:, :rows])
 
 
 def transmit_power(digital: Tensor, overlap: Tensor | None) -> Tensor:

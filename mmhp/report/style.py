@@ -135,7 +135,9 @@ def legend(figure: Figure, handles: dict[str, Any], columns: int = 3) -> None:
     """Below the axes, where it covers no curve. The figure grows to hold it."""
     if not handles:
         return
-    width = (0.55 * max(map(len, handles)) + 6) * matplotlib.rcParams["legend.fontsize"] / 72  # of an entry, in inches
+    width = (
+        (0.52 * max(map(len, handles)) + 5.5) * matplotlib.rcParams["legend.fontsize"] / 72
+    )  # of an entry, in inches
     columns = max(1, min(columns, int(figure.get_figwidth() / width)))
     figure.set_figheight(figure.get_figheight() + 0.17 * -(-len(handles) // columns))
     figure.legend(list(handles.values()), list(handles), loc="outside lower center", ncols=columns, handlelength=3)

@@ -47,7 +47,7 @@ def _filled(text: str, width: int) -> str:
 
 
 def render(shown: Table, width: int) -> Iterator[str]:
-    """Text wraps, and numbers never do. Columns that find no room go to a further block, behind the first again."""
+    """Text wraps, and numbers never do. Columns that find no room go to a further block."""
     columns = list(zip(shown.headers, *shown.rows, strict=True))
     widths = [max(cell_len(line) for cell in column for line in cell.split("\n")) for column in columns]
     for place, column in list(enumerate(columns))[shown.left :]:  # a header wraps to its numbers
@@ -59,12 +59,19 @@ def render(shown: Table, width: int) -> Iterator[str]:
 
     for place in range(shown.left):
         widths[place] = min(widths[place], max(_NARROWEST, 2 * width // 5 + 4))
-    blocks = [[0]]
-    for place in range(1, len(columns)):
+    # The first columns that tell the rows apart lead every block.
+    apart = (
+        count for count in range(1, shown.left) if len({tuple(row[:count]) for row in shown.rows}) == len(shown.rows)
+    )
+    keys = list(range(next(apart, max(1, shown.left))))
+    blocks = [[*keys]]
+    for place in range(len(keys), len(columns)):
         # Numbers that could all stand together are not parted.
-        together = place == shown.left and total([0, *range(place, len(columns))]) <= width
-        if total([*blocks[-1], *range(place, len(columns) if together else place + 1)]) > width and len(blocks[-1]) > 1:
-            blocks.append([0])
+        together = place == shown.left and total([*keys, *range(place, len(columns))]) <= width
+        if total([*blocks[-1], *range(place, len(columns) if together else place + 1)]) > width and len(
+            blocks[-1]
+        ) > len(keys):
+            blocks.append([*keys])
         blocks[-1].append(place)
     yield from ("", _filled(shown.title, width))
     for number, block in enumerate(blocks):

@@ -19,7 +19,7 @@ def read_text(path: Path, text: str) -> Iterator[Entry]:
     lines = [
         (number, _SPACED.sub(r"\1", (line if line.isascii() else typed.plain(line)).replace("+-", "-")))
         for number, line in enumerate(text.splitlines(), 1)
-        if line.strip(' \t,;"\x1a') and not line.lstrip().startswith(("#", "%", "sep="))
+        if line.strip(' \t,;"\x1a') and not line.lstrip().startswith(("#", "%", "sep=", "```"))
     ]
     # Beside semicolons or tabs, a comma can only be a decimal one.
     separator = next((mark for mark in ";\t,|" if lines and mark in lines[-1][1].strip().rstrip(";")), None)
@@ -45,6 +45,8 @@ def read_text(path: Path, text: str) -> Iterator[Entry]:
                 f"{path}, line {number} has {len(row)} values, and those above have {len(rows[0])}; save it again."
             )
         rows.append(row)  # type: ignore[arg-type]
+    if not rows:
+        raise InputError(f"{path} has no line of numbers such as 1.5-2i; save the matrix with one row on each line.")
     matrix = np.array(rows, np.complex128)
     if (
         len(rows) > 2
