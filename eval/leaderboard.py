@@ -38,7 +38,7 @@ def main() -> None:
         case: wording.by_scheme(study.run(case, names, snr_db=SNR_DB, precoder=stage, **more).summary)
         for case, more in cases.items()
     }
-    times = dict(zip(boards["paper"], study.milliseconds(names, 2, 64, precoder=stage), strict=True))
+    times = dict(zip(boards["paper"], study.milliseconds(names, 1, 60, precoder=stage), strict=True))
     order = sorted(times, key=lambda label: (group(boards["paper"][label][0]), boards["paper"][label][-1].sum_rate))
     for case, board in boards.items():
         lines = []

@@ -11,6 +11,8 @@ from test_long_runs import fail_at
 from test_stages import random_matrix
 
 import mmhp
+from mmhp.experiment.plan import Plan
+from mmhp.experiment.settings import Settings
 from mmhp.kernels import backend, dispatch
 from mmhp.link.randomness import Draws
 
@@ -55,6 +57,11 @@ def test_the_noise_kernel_gives_numpys_bits(dtype, shape):
 def test_small_work_takes_torch_until_it_adds_up(monkeypatch):
     monkeypatch.setattr(backend, "_spent", 0.0)
     assert [backend.resolve("auto", 100 * 2**15) for _ in range(4)] == ["torch", "torch", "kernels", "kernels"]
+
+
+@pytest.mark.parametrize(("schemes", "path"), [("hungarian", "torch"), ("exhaustive", "kernels")])
+def test_a_costly_scheme_counts_as_much_work(schemes, path):
+    assert Plan(Settings.make({"antennas": 16, "users": 4, "snr_db": 14, "schemes": schemes})).backend == path
 
 
 def test_a_first_small_run_compiles_nothing_and_long_work_says_so(tmp_path):

@@ -111,6 +111,10 @@ class Scheme:
     def check_evaluation(self, evaluation: Evaluation) -> None:
         """Refuse or warn where the scheme can run, but its result would mislead."""
 
+    def rates_needed(self, setup: Setup) -> int:
+        """About how many rates it computes for a draw. That decides whether the kernels are worth their start."""
+        return 1
+
     def input_files(self) -> dict[str, Path]:
         """The files that its results depend on, by what they are. A run is not resumed if one has changed."""
         return {}

@@ -23,7 +23,7 @@ from mmhp.engine.hardware import hardware_of
 from mmhp.engine.scheme import OBSERVATIONS, Evaluation
 from mmhp.engine.setup import Setup
 from mmhp.engine.terms import Terms
-from mmhp.experiment.batches import check_baseline, check_schemes, checked_snrs, run_draws
+from mmhp.experiment.batches import check_baseline, check_schemes, checked_snrs, run_draws, solves
 from mmhp.experiment.registry import make_schemes
 from mmhp.experiment.result import Result
 from mmhp.kernels.backend import BACKENDS, plain, resolve
@@ -107,7 +107,7 @@ def evaluate(
         noisy_sweep,
         band,
     )
-    setup = replace(setup, backend=resolve(setup.backend, draws * setup.values, len(points) * len(made)))
+    setup = replace(setup, backend=resolve(setup.backend, draws * setup.values, solves(made, setup, points)))
     place = channel.device if device is None else choose_device(device)
     size = default_batch_size(setup, channel.dtype, place) if batch_size is None else whole("batch_size", batch_size)
     # Split, unlike a slice for each batch, gives autograd one node and no copies of the whole channel.

@@ -20,6 +20,7 @@ from mmhp.engine.terms import check_scheme, terms_of
 from mmhp.experiment.result import Result
 from mmhp.experiment.summary import Info, reference_of
 from mmhp.link.rate import snr_factor
+from mmhp.link.stages import STAGES
 
 
 def run_draws(
@@ -93,6 +94,13 @@ def _info(scheme: Scheme, outcome: Outcome, setup: Setup, power: PowerModel, coh
         circuit_w=power.circuit_w(hardware.parts(setup)) if real else None,
         transmit_w=power.transmit_mw / 1000 if real else None,
         payload_share=max(0.0, 1 - sent / coherence_symbols) if coherence_symbols and real else None,
+    )
+
+
+def solves(schemes: Mapping[str, Scheme], setup: Setup, snr_db: list[float]) -> int:
+    """About how many precoders are solved for each draw."""
+    return len(snr_db) * sum(
+        own.rates_needed(setup) * STAGES[terms_of(own, setup).stage].solves for own in schemes.values()
     )
 
 

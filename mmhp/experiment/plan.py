@@ -8,7 +8,7 @@ from mmhp.base import defaults, typed
 from mmhp.base.devices import choose_device
 from mmhp.base.errors import warn
 from mmhp.experiment import notes
-from mmhp.experiment.batches import check_baseline
+from mmhp.experiment.batches import check_baseline, solves
 from mmhp.experiment.case import Case, Shared, open_source
 from mmhp.experiment.registry import shared_options
 from mmhp.experiment.result import Result
@@ -44,7 +44,9 @@ class Plan:
         self.draws = self.first.draws.count
         # The run's size alone decides, so that the same settings always take the same path.
         values = sum(case.setup.values for case in self.cases.values()) * self.draws
-        large = worth_kernels(values, len(self.first.snr_db) * len(self.first.schemes))
+        large = worth_kernels(
+            values, max(solves(case.schemes, case.setup, case.snr_db) for case in self.cases.values())
+        )
         self.use(given.backend if given.backend != "auto" else "kernels" if large else "torch")
         if not adding:
             check_baseline(given.baseline, self.first.schemes)

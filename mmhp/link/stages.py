@@ -101,6 +101,7 @@ class Stage:
     design: Callable[[Tensor, float, Tensor | None], Tensor]
     whitened: bool
     summary: str
+    solves: int = 1
 
 
 STAGES = {
@@ -108,5 +109,5 @@ STAGES = {
     "zf": Stage(lambda effective, s, overlap: zf_precoder(effective, overlap), False, "zero forcing, equal powers"),
     "mmse-whitened": Stage(whitened_mmse_precoder, True, "mmse on an orthonormal basis of the beams"),
     "zf-waterfilling": Stage(waterfilling_precoder, True, "zero forcing, with water-filled powers"),
-    "wmmse": Stage(wmmse_precoder, True, f"{WMMSE_ROUNDS} rounds of weighted MMSE"),
+    "wmmse": Stage(wmmse_precoder, True, f"{WMMSE_ROUNDS} rounds of weighted MMSE", WMMSE_ROUNDS),
 }

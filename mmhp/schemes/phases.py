@@ -56,6 +56,9 @@ class PhaseRefined(FromHungarian):
         if self.start == "interpolated":
             require_plain_dft(setup, f"Scheme '{self.label}' with start=interpolated")
 
+    def rates_needed(self, setup: Setup) -> int:
+        return 1 + 3 * self.steps
+
     def select(self, seen: FullChannel) -> Selection:
         start = self._start(seen)
         with torch.inference_mode(False):

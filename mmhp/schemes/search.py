@@ -34,6 +34,9 @@ class InterferenceAware(Scheme):
     def __init__(self, rule: str = "trace") -> None:
         self.rule = one_of("rule", rule, ("trace", "rate"))
 
+    def rates_needed(self, setup: Setup) -> int:
+        return setup.codebook.size if self.rule == "rate" else 1
+
     def select(self, seen: FullChannel) -> Tensor:
         size, merit = seen.codebook.size, self._trace_drops if self.rule == "trace" else self._rates
         best = seen.mean_powers.argmax(-1)
@@ -106,6 +109,9 @@ class SwapSearch(FromHungarian):
         self.shortlist = None if shortlist is None else whole("shortlist", shortlist)
         self.pool = whole("pool", pool, least=2)
 
+    def rates_needed(self, setup: Setup) -> int:
+        return 2 * (self.shortlist or setup.users * setup.codebook.size)
+
     def select(self, seen: FullChannel) -> Tensor:
         beams = seen.assign(seen.scores, self.candidates)
         size, chains = seen.codebook.size, seen.users
@@ -157,6 +163,9 @@ class Exhaustive(Scheme):
                 f"{setup.codebook.size} codewords "
                 f"for each draw, beyond its limit of {self.limit:,}; use fewer antennas or users, or swap-search."
             )
+
+    def rates_needed(self, setup: Setup) -> int:
+        return min(self.limit, math.comb(setup.codebook.size, setup.users))
 
     def select(self, seen: FullChannel) -> Tensor:
         combinations = itertools.combinations(range(seen.codebook.size), seen.users)
