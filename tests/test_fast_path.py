@@ -33,7 +33,8 @@ def test_the_fused_gradient_equals_autograds(users, chains, subcarriers, snr_db,
         )
         for way in ("kernels", "torch")
     )
-    torch.testing.assert_close(fast, plain, rtol=1e-6, atol=1e-8 * float(plain[0].abs().max()))
+    rounding = 1e-12 * 10 ** (snr_db / 10)  # with fewer chains than users, the condition number grows with the SNR
+    torch.testing.assert_close(fast, plain, rtol=1e-6, atol=1e-8 * float(plain[0].abs().max()) + rounding)
 
 
 def test_second_forward_and_batched_derivatives():
