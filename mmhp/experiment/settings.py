@@ -37,12 +37,10 @@ BUDGET_KEYS = ("tx_power_dbm", "bandwidth_hz", "noise_figure_db")
 
 def _spec_text(item: Any) -> str:
     """A run's settings are text, so a class of one's own is stored by its name."""
-    if (
-        inspect.isclass(item)
-        and item.__module__ in sys.modules
-        and vars(sys.modules[item.__module__]).get(item.__name__) is item
-    ):
-        return f"{item.__module__}:{item.__name__}"
+    if inspect.isclass(item):
+        module, name = item.__module__, item.__name__
+        if getattr(sys.modules.get(module), name, None) is item:
+            return f"{module}:{name}"
     if hasattr(item, "select"):
         raise InputError(
             "a run stores its schemes by name, so give a class from the top level of a module or notebook, or "

@@ -71,9 +71,9 @@ def strongest_fit(begin: int, end: int, beamspace: Any, mixing: Any, beams: Any,
         for k in range(subcarriers):
             out, spent = digital[draw, k], 0.0
             for chain in range(beams.shape[1]):
-                first, lane = beams[draw, chain] // LANES * padded, np.uintp(SPLIT_ORDER[beams[draw, chain] % LANES])
+                first, spot = beams[draw, chain] // LANES * padded, np.uintp(SPLIT_ORDER[beams[draw, chain] % LANES])
                 for j in range(users):
-                    real, imag = found[k, np.uintp(first + j), 0, lane], found[k, np.uintp(first + j), 1, lane]
+                    real, imag = found[k, np.uintp(first + j), 0, spot], found[k, np.uintp(first + j), 1, spot]
                     out[chain, 2 * j], out[chain, 2 * j + 1] = real, -imag
                     spent += np.float64(real) ** 2 + np.float64(imag) ** 2
             factor = np.sqrt(users / spent) if spent > 0 else 0.0
