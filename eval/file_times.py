@@ -50,7 +50,7 @@ def linear_time() -> None:
     for name, users in [
         ("v7.3 struct", 1000),
         ("v7.3 struct", 10_000),
-        *((kind, n) for n in (5000, 50_000) for kind in ("HDF5", "HDF5, gzip")),
+        *((kind, n) for n in (2000, 20_000) for kind in ("HDF5", "HDF5, gzip")),
     ]:
         with tempfile.TemporaryDirectory() as folder:
             path, clock = Path(folder, "pool"), Path(folder, "seconds")
