@@ -111,12 +111,6 @@ def _multiply_add(real_sign: int, imag_sign: int) -> Callable[..., Any]:
 
 
 @intrinsic
-def add_product(typing: Any, c: Any, a: Any, b: Any) -> Any:
-    """c + a·b"""
-    return c(c, a, b), _multiply_add(1, 1)
-
-
-@intrinsic
 def add_inner(typing: Any, c: Any, a: Any, b: Any) -> Any:
     """c + a·conj(b)"""
     return c(c, a, b), _multiply_add(1, -1)

@@ -46,48 +46,41 @@ def load_overlap(overlaps: Any, first: int, count: int, subcarriers: int, out: A
     return identity
 
 
-@kernel()
-def inner(a: Any, b: Any, rows: int, columns: int, depth: int, out: Any) -> None:
-    """``out`` = A Bᴴ, for A of ``rows`` and B of ``columns`` rows. Two by two entries share their loads."""
+@kernel(inline=True)
+def _two_by_two(a: Any, b: Any, rows: tuple[int, int], columns: tuple[int, int], steps: Any, span: Any) -> Any:
+    """Σ_k a[row + k·steps[0]] conj(b[column + k·steps[1]]) for two rows and two columns, which share their loads."""
+    p = q = r = s = splat(0.0)
+    for k in range(span[0], span[1]):
+        w, x = load(a, rows[0] + k * steps[0]), load(a, rows[1] + k * steps[0])
+        y, z = load(b, columns[0] + k * steps[1]), load(b, columns[1] + k * steps[1])
+        p, q, r, s = add_inner(p, w, y), add_inner(q, w, z), add_inner(r, x, y), add_inner(s, x, z)
+    return p, q, r, s
+
+
+@kernel(inline=True)
+def _product(a: Any, b: Any, rows: int, columns: int, depth: int, adjoint_first: bool, out: Any) -> None:
     for i in range(0, rows, 2):
         m = min(i + 1, rows - 1)
         for j in range(0, columns, 2):
             n = min(j + 1, columns - 1)
-            p = q = r = s = splat(0.0)
-            for k in range(depth):
-                w, x, y, z = (
-                    load(a, i * depth + k),
-                    load(a, m * depth + k),
-                    load(b, j * depth + k),
-                    load(b, n * depth + k),
-                )
-                p, q, r, s = add_inner(p, w, y), add_inner(q, w, z), add_inner(r, x, y), add_inner(s, x, z)
-            store(out, i * columns + j, p)
-            store(out, i * columns + n, q)
-            store(out, m * columns + j, r)
-            store(out, m * columns + n, s)
+            if adjoint_first:
+                p, r, q, s = _two_by_two(b, a, (j, n), (i, m), (columns, rows), (0, depth))
+            else:
+                p, q, r, s = _two_by_two(a, b, (i * depth, m * depth), (j * depth, n * depth), (1, 1), (0, depth))
+            for row, column, value in ((i, j, p), (i, n, q), (m, j, r), (m, n, s)):
+                store(out, row * columns + column, value)
+
+
+@kernel()
+def inner(a: Any, b: Any, rows: int, columns: int, depth: int, out: Any) -> None:
+    """``out`` = A Bᴴ, for A of ``rows`` and B of ``columns`` rows."""
+    _product(a, b, rows, columns, depth, False, out)
 
 
 @kernel()
 def adjoint_times(a: Any, b: Any, rows: int, columns: int, depth: int, out: Any) -> None:
     """``out`` = AᴴB, for A of ``rows`` and B of ``columns`` columns."""
-    for i in range(0, rows, 2):
-        m = min(i + 1, rows - 1)
-        for j in range(0, columns, 2):
-            n = min(j + 1, columns - 1)
-            p = q = r = s = splat(0.0)
-            for k in range(depth):
-                w, x, y, z = (
-                    load(a, k * rows + i),
-                    load(a, k * rows + m),
-                    load(b, k * columns + j),
-                    load(b, k * columns + n),
-                )
-                p, q, r, s = add_inner(p, y, w), add_inner(q, z, w), add_inner(r, y, x), add_inner(s, z, x)
-            store(out, i * columns + j, p)
-            store(out, i * columns + n, q)
-            store(out, m * columns + j, r)
-            store(out, m * columns + n, s)
+    _product(a, b, rows, columns, depth, True, out)
 
 
 @kernel()
@@ -97,15 +90,8 @@ def gram(h: Any, rows: int, depth: int, triangular: bool, out: Any) -> None:
         m = min(i + 1, rows - 1)
         for j in range(0, i + 1, 2):
             n = min(j + 1, rows - 1)
-            p = q = r = s = splat(0.0)
-            for k in range(i if triangular else 0, depth):
-                w, x, y, z = (
-                    load(h, i * depth + k),
-                    load(h, m * depth + k),
-                    load(h, j * depth + k),
-                    load(h, n * depth + k),
-                )
-                p, q, r, s = add_inner(p, w, y), add_inner(q, w, z), add_inner(r, x, y), add_inner(s, x, z)
+            span = (i if triangular else 0, depth)
+            p, q, r, s = _two_by_two(h, h, (i * depth, m * depth), (j * depth, n * depth), (1, 1), span)
             for row, column, value in ((i, j, p), (i, n, q), (m, j, r), (m, n, s)):
                 store(out, column * rows + row, conj(value))
                 store(out, row * rows + column, value)

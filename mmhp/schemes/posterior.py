@@ -78,13 +78,10 @@ class Posterior:
         self._templates += [term.flatten(0, 1) for term in terms]
         return readings
 
-    def expected_scores(self, codebook: Codebook | None = None) -> Tensor:
-        """The posterior mean of the interference-free scores, by default of the run's codebook: [draw, user,
-        codeword].
-        """
-        return self._mean(
-            torch.log1p(self.gains * self._pattern((codebook or self.seen.codebook).matrix)).flatten(0, 1) / math.log(2)
-        )
+    def expected_scores(self, codebook: Codebook | None = None, dtype: torch.dtype = torch.float32) -> Tensor:
+        """The posterior mean of the interference-free scores [draw, user, codeword], by default on the run's codebook."""
+        scores = torch.log1p(self.gains * self._pattern((codebook or self.seen.codebook).matrix)) / math.log(2)
+        return self._mean(scores.flatten(0, 1).to(dtype))
 
     def sector_masses(self, count: int) -> Tensor:
         """The probability that the path lies in each of ``count`` sectors: [draw, user, sector]."""
@@ -92,10 +89,10 @@ class Posterior:
         return self._mean(torch.nn.functional.one_hot(owner, count).float().repeat(len(self.gains), 1))
 
     def _mean(self, table: Tensor) -> Tensor:
-        evidence, templates = torch.cat(self._evidence, -1), torch.cat(self._templates, -1)
+        evidence, templates = (torch.cat(parts, -1).to(table.dtype) for parts in (self._evidence, self._templates))
         means = []
         for rows in evidence.flatten(0, 1).split(max(16, _CHUNK_ELEMENTS // len(table))):
-            likelihood = torch.addmm(self._prior.flatten(), rows, templates.mT)
+            likelihood = torch.addmm(self._prior.flatten().to(table.dtype), rows, templates.mT)
             # The floor keeps denormal numbers, which are very slow, out of the product.
             weights = (likelihood - likelihood.amax(1, keepdim=True)).clamp_(min=-40).exp_()
             means.append(weights @ table / weights.sum(1, keepdim=True))

@@ -12,6 +12,7 @@ from mmhp.link.precoding import power
 from mmhp.link.randomness import Draws
 
 _ROUNDS = 150
+_LATTICE_STEPS = 128  # the most that are tried
 
 
 @functools.lru_cache(maxsize=8)
@@ -23,6 +24,30 @@ def directions(codebook: Codebook) -> Codebook:
     if isinstance(codebook, DftCodebook):
         return DftCodebook(codebook.shape, max(codebook.oversampling, 3 if len(codebook.shape) == 1 else 2))
     return codebook
+
+
+def evenly_spaced(count: int, size: int) -> Tensor:
+    """The centres of ``count`` equal parts of 0 to ``size``, as indices."""
+    return (2 * torch.arange(count) + 1) * size // (2 * count)
+
+
+@functools.lru_cache(maxsize=8)
+def lattice(grid: tuple[int, int], count: int) -> Tensor:
+    """``count`` different codewords, spread over both axes of a planar array's ``grid``.
+
+    Point i takes the i-th of ``count`` evenly spaced places along one axis, and the (i·step)-th along the other. The
+    step is the one that keeps the points furthest apart, on a grid that closes on itself.
+    """
+    sizes, order = torch.tensor(grid), torch.arange(count)
+    first, second = (evenly_spaced(count, size) for size in grid)
+    best, least_crowded = evenly_spaced(count, math.prod(grid)), math.inf
+    for step in range(1, min(count, _LATTICE_STEPS)):
+        points = torch.stack([first, second[order * step % count]], -1)
+        apart = (points[:, None] - points).abs()
+        squares = torch.minimum(apart, sizes - apart).square().sum(-1).double().fill_diagonal_(math.inf)
+        if (crowding := round(float(squares.reciprocal().sum()), 9)) < least_crowded:  # infinite if two coincide
+            best, least_crowded = points[:, 0] * grid[1] + points[:, 1], crowding
+    return best
 
 
 @functools.lru_cache(maxsize=32)

@@ -22,6 +22,7 @@ from mmhp.schemes.posterior import Posterior
 from mmhp.schemes.steering import require_plain_dft
 
 _GUESS_WEIGHT = 0.6
+_TILT = 1e-6
 _SHARPNESS = 20  # of the weights of the directions in a cell
 
 
@@ -64,19 +65,42 @@ class _ProbingScheme(Scheme):
 
 
 class ProbeSubsampled(_ProbingScheme):
-    """Reads Q evenly spaced codewords, and places users between them by their side lobes."""
+    """Reads Q evenly spaced codewords, and places users between them by their side lobes.
+
+    On a planar array they form a lattice. ``spread="by-index"`` spaces their numbers evenly there too, as version 0.2
+    did, which can put them all at one elevation.
+    """
 
     name = "probe-subsampled"
     source = "a thinned beam sweep"
     clutters: ClassVar = {"snr": 0.4, "fixed": 0.05}
 
+    def __init__(
+        self,
+        probes: int = defaults.PROBES,
+        clutter: float | None = None,
+        likelihood: str = "snr",
+        prior: str = "flat",
+        spread: str = "lattice",
+    ) -> None:
+        super().__init__(probes, clutter, likelihood, prior)
+        self.spread = one_of("spread", spread, ("lattice", "by-index"))
+
     def scores(self, seen: Probing, posterior: Posterior) -> Tensor:
-        size = seen.codebook.size
-        spaced = (2 * torch.arange(self.probes) + 1) * size // (2 * self.probes)
+        size, grid = seen.codebook.size, getattr(seen.codebook, "grid", ())
+        on_lattice = len(grid) == 2 and self.spread == "lattice"
+        spaced = probe_design.lattice(grid, self.probes) if on_lattice else probe_design.evenly_spaced(self.probes, size)
         readings = posterior.measure(probe_design.sectors(seen.codebook, size)[:, spaced])
+        if on_lattice or (self.probes == 2 and self.spread == "lattice"):
+            # Such probes cannot tell some directions from their mirror images. A tilt decides between them, and double
+            # precision keeps the rounding, which depends on the batch size, far below that tilt.
+            tilt = 1 + _TILT * torch.arange(size, dtype=torch.float64, device=seen.device)
+            scores = posterior.expected_scores(dtype=torch.float64) * tilt
+        else:
+            scores = posterior.expected_scores()
         if 2 * self.probes < size:
-            return posterior.expected_scores()
-        return _with_readings(posterior.expected_scores(), spaced.to(seen.device).expand_as(readings), readings)
+            return scores
+        return _with_readings(scores, spaced.to(seen.device).expand_as(readings), readings.to(scores.dtype))
 
 
 class ProbeMatched(_ProbingScheme):
