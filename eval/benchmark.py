@@ -17,7 +17,7 @@ from torch import Tensor
 import mmhp
 from mmhp.base.devices import choose_device
 from mmhp.base.errors import one_of
-from mmhp.experiment.timing import best_times
+from mmhp.base.timing import best_times
 from mmhp.link.stages import WMMSE_ROUNDS
 from mmhp.report.tables import show, table
 

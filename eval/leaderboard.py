@@ -6,8 +6,8 @@ from typing import Any
 from study import MUNICH, Study
 
 from mmhp.base.defaults import SCHEDULERS
-from mmhp.experiment.registry import BUILT_IN
-from mmhp.experiment.summary import Row
+from mmhp.experiment.naming.registry import BUILT_IN
+from mmhp.experiment.results.rows import Row
 from mmhp.report import curves, style, wording
 from mmhp.report.tables import table
 

@@ -11,7 +11,7 @@ import mmhp
 from mmhp.base import statistics
 from mmhp.base.errors import one_of
 from mmhp.base.statistics import Estimate
-from mmhp.experiment.summary import Row
+from mmhp.experiment.results.rows import Row
 from mmhp.learning.probe_network import ProbeNetwork
 from mmhp.learning.scheme import LearnedProbe
 from mmhp.report import curves, style, wording

@@ -8,13 +8,13 @@ from typing import Any
 
 import mmhp
 from mmhp.base.atomic import write_text
+from mmhp.base.timing import best_times
 from mmhp.cli.terminal import progress_bar
-from mmhp.experiment.plan import Plan
-from mmhp.experiment.registry import make_schemes
-from mmhp.experiment.run import Run
-from mmhp.experiment.runner import run_sweep
+from mmhp.experiment.naming.registry import make_schemes
+from mmhp.experiment.results.run import Run
+from mmhp.experiment.running.plan import Plan
+from mmhp.experiment.running.runner import run_sweep
 from mmhp.experiment.settings import Settings
-from mmhp.experiment.timing import best_times
 from mmhp.report import markup
 from mmhp.report.run import write_report
 from mmhp.report.tables import Table, show

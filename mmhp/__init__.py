@@ -24,15 +24,15 @@ if TYPE_CHECKING:
     from mmhp.engine.scheme import EffectiveChannel as EffectiveChannel, Scheme as Scheme
     from mmhp.engine.selection import Selection as Selection
     from mmhp.experiment.api import evaluate as evaluate, observe as observe, sum_rate as sum_rate
-    from mmhp.experiment.result import Result as Result, load_result as load_result
-    from mmhp.experiment.run import Run as Run, load_run as load_run
+    from mmhp.experiment.results.result import Result as Result, load_result as load_result
+    from mmhp.experiment.results.run import Run as Run, load_run as load_run
     from mmhp.learning.data import ChannelData as ChannelData
     from mmhp.learning.module import Selector as Selector
     from mmhp.learning.network import Network as Network
     from mmhp.learning.training import train as train
     from mmhp.link.channel import GeometricChannel as GeometricChannel
     from mmhp.link.codebook import Codebook as Codebook
-    from mmhp.report.sweep import sweep as sweep
+    from mmhp.sweeping import sweep as sweep
 
 _NAMES = {
     "base.errors": ("InputError", "MmhpWarning"),
@@ -44,15 +44,15 @@ _NAMES = {
     "engine.scheme": ("EffectiveChannel", "Scheme"),
     "engine.selection": ("Selection",),
     "experiment.api": ("evaluate", "observe", "sum_rate"),
-    "experiment.result": ("Result", "load_result"),
-    "experiment.run": ("Run", "load_run"),
+    "experiment.results.result": ("Result", "load_result"),
+    "experiment.results.run": ("Run", "load_run"),
     "learning.data": ("ChannelData",),
     "learning.module": ("Selector",),
     "learning.network": ("Network",),
     "learning.training": ("train",),
     "link.channel": ("GeometricChannel",),
     "link.codebook": ("Codebook",),
-    "report.sweep": ("sweep",),
+    "sweeping": ("sweep",),
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names}
 __all__ = [*_HOMES, "link"]

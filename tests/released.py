@@ -88,6 +88,7 @@ CASES = {
     "format 1": lambda: contents(DATA / "format-1" / "run"),
     "format 2": lambda: contents(DATA / "format-2" / "run"),
     "a sweep": lambda: run(snr_db=[0, 14], paths=[1, 4], array="4x4", coherence_symbols=99, **BAND),
+    "a grid": lambda: run(snr_db=14, schemes="hungarian", antennas=[8, 16], seed=[0, 1], pilots=[1, 2], taps=[1, 2]),
     "rayleigh": lambda: run(snr_db=14, preset="rayleigh", taps=2),
     "a link budget": lambda: run(**MUNICH, tx_power_dbm=[20, 30], bandwidth_hz=1e8, noise_figure_db=7),
 }

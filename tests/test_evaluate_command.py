@@ -11,7 +11,7 @@ from scipy import io
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import mmhp
-from mmhp.experiment.registry import BUILT_IN
+from mmhp.experiment.naming.registry import BUILT_IN
 
 
 def scalars(folder):

@@ -11,7 +11,7 @@ from test_long_runs import fail_at
 from test_stages import random_matrix
 
 import mmhp
-from mmhp.experiment.plan import Plan
+from mmhp.experiment.running.plan import Plan
 from mmhp.experiment.settings import Settings
 from mmhp.kernels import backend, dispatch
 from mmhp.link.randomness import Draws
@@ -82,7 +82,7 @@ def test_a_resumed_run_keeps_its_path(cli, monkeypatch):
     cli.ok(*run, "--out", "whole")
     fail_at(monkeypatch, 5, KeyboardInterrupt())
     cli.run(*run, "--out", "r")
-    monkeypatch.setattr("mmhp.experiment.plan.worth_kernels", lambda *_: True)
+    monkeypatch.setattr("mmhp.experiment.running.plan.worth_kernels", lambda *_: True)
     cli.ok(*run, "--out", "r", "--resume")
     assert_same_run("r", "whole")
     assert json.loads(Path("r/run.json").read_text())["backend"] == "torch"

@@ -79,7 +79,7 @@ def test_resume_after_kill_9(cli):
 
 
 def test_resume_does_only_what_is_missing(cli, monkeypatch):
-    from mmhp.experiment.plan import Plan
+    from mmhp.experiment.running.plan import Plan
 
     fail_at(monkeypatch, 7, KeyboardInterrupt())
     cli.run(*RUN, "--out", "r")

@@ -12,7 +12,7 @@ from scipy import stats
 
 import mmhp
 from mmhp.engine.batch import Batch
-from mmhp.experiment.registry import BUILT_IN
+from mmhp.experiment.naming.registry import BUILT_IN
 
 H = small_channels()
 BOOK = mmhp.Codebook.dft(16)

@@ -13,7 +13,10 @@ from conftest import ROOT, SMALL, finish, start, summary
 
 from mmhp.cli import app
 
-LAYERS = ["base", "link", "kernels", "engine", "schemes", "channels", "learning", "experiment", "report", "cli"]
+LAYERS = [
+    *("base", "link", "kernels", "engine", "schemes", "channels", "conditions", "learning", "experiment", "report"),
+    *("sweeping", "cli"),
+]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -21,15 +24,21 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
+def layers_imported(code):
+    names = []
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            names += [prefix + alias.name for alias in node.names]
+    return {name.split(".")[1] for name in names if name.startswith("mmhp.")}
+
+
 def test_a_folder_imports_only_from_those_above_it():
-    for depth, layer in enumerate(LAYERS):
-        for path in (ROOT / "mmhp" / layer).rglob("*.py"):
-            modules = [
-                node.module for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)
-            ]
-            assert not {module.split(".")[1] for module in modules if module.startswith("mmhp.")} & set(
-                LAYERS[depth + 1 :]
-            ), path
+    assert layers_imported("import mmhp.a\nfrom mmhp import b\nfrom mmhp.c.d import e") == {"a", "b", "c"}
+    for path in (ROOT / "mmhp").rglob("*.py"):
+        layer = path.relative_to(ROOT / "mmhp").parts[0].removesuffix(".py")
+        if not layer.startswith("__"):
+            assert layers_imported(path.read_text("utf-8")) <= set(LAYERS[: LAYERS.index(layer) + 1]), path
 
 
 def test_importing_and_help_load_nothing_heavy():

@@ -73,7 +73,7 @@ def test_ranges_are_matlabs(tmp_path):
         ("snr_db: 20:2:10", "is empty"),
         ("snr_db: 0:1e-9:10", "larger step"),
         ("", "no settings"),
-        ("format_version: 3", "upgrade"),
+        ("format_version: 99", "upgrade"),
     ],
 )
 def test_faults(cli, text, words):

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 import mmhp
 from mmhp import link
-from mmhp.experiment.registry import BUILT_IN
+from mmhp.experiment.naming.registry import BUILT_IN
 
 NEW = ["mmse-whitened", "zf-waterfilling", "wmmse"]
 ALL = ["mmse", "zf", *NEW]

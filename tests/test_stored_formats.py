@@ -44,7 +44,7 @@ def test_an_unfinished_training_resumes(cli):
 
 def test_a_later_version_is_refused(cli):
     shutil.copytree(STORED / "run", "r")
-    Path("r/run.json").write_text('{"format_version": 3}')
+    Path("r/run.json").write_text('{"format_version": 99}')
     with pytest.raises(mmhp.InputError, match="upgrade"):
         mmhp.load_run("r")
 

@@ -10,26 +10,16 @@ FIRST_PATH_POWER = 1.0
 OTHER_PATH_POWER = 0.1
 SPACING = 0.5
 PRESET = "paper"
+PRECODER = "mmse"
 SNR_DB = "-10:2:20"
 DRAWS = 2000
 CANDIDATES = 4
 PROBES = 32
 PAPER_SCHEMES = ("hungarian", "two-stage", "somp", "fully-digital")
 SCHEDULERS = ("hungarian", "strongest-users", "random-users")
-DELAYS = 8
+DELAYS_PER_CHAIN = 8
 RF_CHAIN_MW = 200.0
 PHASE_SHIFTER_MW = 20.0
 DELAY_MW = 100.0
 BASEBAND_MW = 300.0
 TRANSMIT_MW = 1000.0
-
-
-class _Unstated(str):
-    """A default that can be told from the same word given on purpose."""
-
-
-PRECODER: str = _Unstated("mmse")
-
-
-def is_stated(value: str) -> bool:
-    return not isinstance(value, _Unstated)

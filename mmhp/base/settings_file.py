@@ -13,10 +13,10 @@ from typing import Annotated, Any, ClassVar, Self
 import pydantic
 import yaml
 
-from mmhp.base import defaults, typed
+from mmhp.base import typed
 from mmhp.base.errors import InputError, canonical, one_of, unknown, warn
 
-FORMAT_VERSION = 2  # version 1 is a part of it
+FORMAT_VERSION = 3  # each version has all keys of those before it
 _EMPTY = object()
 _MOST_BYTES = 2**20
 _MARKS = [
@@ -152,20 +152,11 @@ class Model(pydantic.BaseModel):
         return found
 
     def values(self) -> dict[str, Any]:
-        """Every setting that has a value."""
+        """Every setting that has a value: what :meth:`make` needs to give these settings again."""
         return self.model_dump(mode="json", exclude_none=True)
 
-    def as_typed(self) -> dict[str, Any]:
-        """What :meth:`make` needs to give these settings again."""
-        return {key: value for key, value in self.values().items() if defaults.is_stated(getattr(self, key))}
-
     def to_yaml(self) -> str:
-        return yaml.safe_dump(
-            self.as_typed(),
-            sort_keys=False,
-            allow_unicode=True,
-            default_flow_style=None,
-        )
+        return yaml.safe_dump(self.values(), sort_keys=False, allow_unicode=True, default_flow_style=None)
 
 
 def beside(settings: Path, name: str) -> str:

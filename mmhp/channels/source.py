@@ -1,6 +1,7 @@
 """A channel file as a source of draws."""
 
 import copy
+import functools
 import hashlib
 import math
 import os
@@ -195,13 +196,13 @@ class ChannelFile:
     def default_users(self) -> int:
         return min(defaults.USERS, self.users, self.antennas) if self.pool else self.users
 
-    @property
+    @functools.cached_property
     def identity(self) -> str:
         """Tells this file from others, wherever it lies, without reading all of it."""
         with self.path.open("rb") as file:
             return hashlib.sha256(f"{self.path.stat().st_size}".encode() + file.read(2**22)).hexdigest()[:16]
 
-    @property
+    @functools.cached_property
     @np.errstate(all="ignore")
     def fingerprint(self) -> str:
         """Changes when the file does: a hash of its start and of every user's gain."""

@@ -18,22 +18,13 @@ def evaluate(
     **typed: Any,
 ) -> None:
     """Compare schemes on identical draws. Give any number as a,b,c or start:step:stop to sweep it."""
-    from mmhp.experiment.request import carry_out
-    from mmhp.report.run import write_report
     from mmhp.report.summary_tables import summary_tables
     from mmhp.report.tables import show
+    from mmhp.sweeping import evaluate_into_folder
 
     with progress_bar() as update:
-        run = carry_out(
-            flags.given(typed),
-            config=config,
-            add=add,
-            resume=resume,
-            overwrite=overwrite,
-            progress=functools.partial(update, "Draws"),
-            report=write_report,
-            watch=resumable,
-        )
+        progress = functools.partial(update, "Draws")
+        run = evaluate_into_folder(flags.given(typed), config, add, resume, overwrite, progress, resumable)
     if run is not None:
         show(*run.notes, *summary_tables(run.summary), f"Results, figures and TensorBoard events: {run.folder}")
         show("In TensorBoard, set the smoothing to 0: its default bends these curves.")

@@ -21,8 +21,8 @@ def export(
 ) -> None:
     """Write a run's channels, beams and precoders to a .npz or .mat file."""
     narrowed = given(locals(), "run", "file", "overwrite", "at") | pairs(at, "--at", "KEY=VALUE")
-    from mmhp.experiment.export import export_run
-    from mmhp.experiment.run import load_run
+    from mmhp.experiment.results.run import load_run
+    from mmhp.experiment.running.export import export_run
     from mmhp.report.tables import show
 
     plan = export_run(load_run(run), Path(file).expanduser(), narrowed, overwrite)

@@ -15,7 +15,7 @@ def reproduce(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Rerun the paper's experiments under both presets, beside what it published."""
-    from mmhp.experiment import reproduction
+    from mmhp.experiment.running import reproduction
     from mmhp.report.reproduction import describe, draw_overview
     from mmhp.report.run import write_report
     from mmhp.report.tables import show

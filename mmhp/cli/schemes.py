@@ -7,7 +7,7 @@ import textwrap
 def schemes() -> None:
     """List the built-in schemes: what each observes, where it comes from, and what it costs."""
     from mmhp.base.plugins import parameters
-    from mmhp.experiment.registry import BUILT_IN
+    from mmhp.experiment.naming.registry import BUILT_IN
     from mmhp.link.stages import STAGES
     from mmhp.report.tables import show
 

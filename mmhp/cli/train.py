@@ -6,13 +6,11 @@ from typing import Annotated, Any
 
 import typer
 
-from mmhp.channels.options import READING
 from mmhp.cli import flags
 from mmhp.cli.flags import RUN, Text, flag
 from mmhp.cli.terminal import progress_bar, resumable
+from mmhp.conditions.settings import SharedSettings
 from mmhp.learning.recipe import Recipe
-
-_FOR_EVALUATE = ("channels", *READING, "array", "element_order", "codebook", "carrier_hz", "bandwidth_hz")
 
 
 @flags.takes(Recipe)
@@ -76,9 +74,9 @@ def _command(done: Any) -> str:
     first = {
         key: recipe[key][0] for key in ("antennas", "subcarriers", "preset", "paths", "noisy_sweep") if key in recipe
     }
-    given = {key: recipe[key] for key in (*_FOR_EVALUATE, "precoder") if key in recipe} | first
+    given = {key: recipe[key] for key in SharedSettings.flags() if key in recipe} | first
     given |= {"users": done.test_users, "snr_db": recipe["validation_snr_db"], "split": "channels" in recipe and "test"}
     for key, value in (given | {"oversampling": recipe["oversampling"] > 1 and recipe["oversampling"]}).items():
-        text = ",".join(value) if isinstance(value, list) else str(value)
+        text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
         words += [] if value is False else [f"--{key.replace('_', '-')}", *[text] * (value is not True)]
     return shlex.join(words)

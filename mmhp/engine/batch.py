@@ -36,11 +36,21 @@ class Batch:
         self._noise: dict[tuple[str, int], Tensor] = {}
         self._swept: dict[Any, Responses] = {}
         self._heard: dict[Any, tuple[float, Responses]] = {}
+        self.ideal_codebook = setup.codebook
+        self._rounded: dict[int, Batch] = {}
         factor = None if setup.noisy_sweep else first_factor
         beamspace, scores = dispatch.beamspace(channel, setup.codebook, factor, setup.backend)
         self.exact = Responses(
             beamspace, setup, channel, None if scores is None or factor is None else (factor, scores)
         )
+
+    def with_phase_bits(self, bits: int | None) -> "Batch":
+        """This batch, swept and served with codewords whose phases are rounded to ``bits``."""
+        if bits is not None and bits not in self._rounded:
+            other = Batch(self.channel, replace(self.setup, codebook=self.ideal_codebook.rounded(bits)), self.draws)
+            other.ideal_codebook, other.pending, other._noise = self.ideal_codebook, self.pending, self._noise
+            self._rounded[bits] = other
+        return self if bits is None else self._rounded[bits]
 
     def heard(self, s: float | None, hardware: Any = None) -> Responses:
         """What a sweep shows, through ``hardware`` if it is given. On a noisy sweep, each reading has variance 1/s."""

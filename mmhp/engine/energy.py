@@ -31,6 +31,7 @@ class PowerModel:
         for name, value in vars(self).items():
             if not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
                 raise InputError(f"{name} must be 0 or more milliwatts; got {value!r}.")
+            object.__setattr__(self, name, float(value))
 
     def circuit_w(self, parts: Parts) -> float:
         analog = parts.phase_shifters * self.phase_shifter_mw + parts.delays * self.delay_mw

@@ -9,33 +9,33 @@ from torch import Tensor
 from mmhp.base.blame import blamed
 from mmhp.engine.batch import Batch
 from mmhp.engine.constraints import checked
+from mmhp.engine.hardware import Codewords
 from mmhp.engine.observation import observe
+from mmhp.engine.rules import digital_stage, rules_of
 from mmhp.engine.scheme import OWN, Scheme
-from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
-from mmhp.engine.terms import terms_of
-from mmhp.engine.transmission import brings_digital, transmit
+from mmhp.engine.transmission import transmit
 
 _CPU_BATCH_BYTES = 15 * 2**20  # a double-precision copy stays below the size from which glibc maps fresh pages
 _ACCELERATOR_BATCH_BYTES = 256 * 2**20
 
 
 @dataclass
-class Outcome:
+class BatchResult:
     """One scheme's results on one batch.
 
     Attributes:
         arrays: user_rate and, where they apply, beams, served and the precoders; for a bound, sum_rate alone. Each is
             [snr, draw, ...].
         precoder: the digital stage that was used.
-        advantage: what it knew that the run's noise keeps from the others; empty if nothing.
+        digital_from_select: whether that was its own, and made from what the scheme observes.
     """
 
     arrays: dict[str, Tensor] = field(default_factory=dict)
     readings: int | None = None
     transmissions: int | None = None
     precoder: str = ""
-    advantage: str = ""
+    digital_from_select: bool = False
 
 
 def default_batch_size(setup: Setup, dtype: torch.dtype, device: torch.device) -> int:
@@ -50,10 +50,10 @@ def default_batch_size(setup: Setup, dtype: torch.dtype, device: torch.device) -
 
 def run_batch(
     batch: Batch, schemes: Mapping[str, Scheme], factors: Sequence[float], keep_precoders: bool = False
-) -> dict[str, Outcome]:
+) -> dict[str, BatchResult]:
     """Evaluate every scheme at every SNR factor."""
     batch.check_finite()
-    outcomes = {name: Outcome() for name in schemes}
+    outcomes = {name: BatchResult() for name in schemes}
     parts: dict[str, list[dict[str, Tensor]]] = {name: [] for name in schemes}
     # SNR is the outer loop, so that schemes share its scores.
     for point, s in enumerate(factors):
@@ -75,28 +75,19 @@ def run_batch(
 
 
 def _run(
-    batch: Batch, scheme: Scheme, s: float | None, factors: Sequence[float], keep: bool, outcome: Outcome
+    batch: Batch, scheme: Scheme, s: float | None, factors: Sequence[float], keep: bool, outcome: BatchResult
 ) -> dict[str, Tensor]:
     setup = batch.setup
     if scheme.is_bound:
-        outcome.advantage = "the true channel" if setup.noisy_sweep or setup.pilots else ""
         return {"sum_rate": scheme.bound(batch.channel, factors[0], setup.streams)[None]}
-    terms = terms_of(scheme, setup)
-    seen = observe(terms, batch, s)
+    rules = rules_of(scheme, setup)
+    if isinstance(rules.hardware, Codewords):
+        batch = batch.with_phase_bits(rules.hardware.bits)
+    seen = observe(rules, batch, s)
     with torch.set_grad_enabled(torch.is_grad_enabled() and batch.channel.requires_grad), blamed(scheme):
         returned = scheme.select(seen)
-    selection = checked(returned, scheme, terms.hardware, batch)
-    own = brings_digital(scheme, terms, selection)
+    selection = checked(returned, scheme, rules.hardware, batch)
     outcome.readings, outcome.transmissions = seen.readings, seen.transmissions
-    outcome.precoder, outcome.advantage = OWN if own else terms.stage, _advantage(setup, scheme, selection, own)
-    return transmit(batch, scheme, terms, selection, factors, keep)
-
-
-def _advantage(setup: Setup, scheme: Scheme, selection: Selection, own: bool) -> str:
-    from_select = own and selection.digital is not None
-    exact = scheme.made_elsewhere or (scheme.observes == "channel" and not setup.noisy_sweep)
-    if setup.pilots and from_select and exact:
-        return "the exact channel, not the pilots"
-    # With no analog stage, the effective channel is all of the channel.
-    whole = selection.beams is None and selection.analog is None and not (setup.pilots or from_select)
-    return "the exact channel, not the noisy sweep" if setup.noisy_sweep and (exact or whole) else ""
+    outcome.precoder = digital_stage(scheme, setup, selection)
+    outcome.digital_from_select = outcome.precoder == OWN and selection.digital is not None
+    return transmit(batch, scheme, rules.hardware, outcome.precoder, selection, factors, keep)

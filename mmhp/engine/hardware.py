@@ -20,7 +20,7 @@ from mmhp.link.arrays import phasor, rounded, with_delays
 from mmhp.link.codebook import DftCodebook
 
 
-class Formed(NamedTuple):
+class Beamformed(NamedTuple):
     """The effective channel: ``columns`` [draw, rf_chain] of ``source`` [draw, subcarrier, user, column], or all.
 
     ``overlap`` is F_RFᴴF_RF, [draw, 1 or subcarrier, rf_chain, rf_chain]; None for orthonormal beams.
@@ -31,10 +31,16 @@ class Formed(NamedTuple):
     overlap: Tensor | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
 class Hardware:
-    """``name`` is what results call it."""
+    """``name`` is what results call it. With ``bits``, its phases are multiples of 2π / 2^bits."""
 
     name: ClassVar[str]
+    bits: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.bits is not None:
+            whole("bits", self.bits, most=16)
 
     def check(self, setup: Setup) -> None:
         """Raise :class:`mmhp.InputError` if it cannot be built for ``setup``."""
@@ -43,7 +49,7 @@ class Hardware:
         """The analog part of ``answer``, if this hardware can form it."""
         raise NotImplementedError
 
-    def form(self, selection: Selection, batch: Batch, allows_conflicts: bool) -> Formed:
+    def form(self, selection: Selection, batch: Batch, allows_conflicts: bool) -> Beamformed:
         raise NotImplementedError
 
     def sweep(self, batch: Batch) -> Tensor | None:
@@ -56,7 +62,7 @@ class Hardware:
     @property
     def detail(self) -> str:
         """What the name leaves out, such as "3 bits"."""
-        return ""
+        return "" if self.bits is None else f"{self.bits} bit{'s' * (self.bits > 1)}"
 
 
 @dataclass(frozen=True)
@@ -69,12 +75,12 @@ class Codewords(Hardware):
         answer.require_parts(self.name, ("beams",))
         return Selection(answer.beams())
 
-    def form(self, selection: Selection, batch: Batch, allows_conflicts: bool) -> Formed:
+    def form(self, selection: Selection, batch: Batch, allows_conflicts: bool) -> Beamformed:
         assert selection.beams is not None
         codebook = batch.setup.codebook
         overlapping = allows_conflicts or not codebook.orthonormal
         overlap = codebook.overlap(selection.beams)[:, None] if overlapping else None
-        return Formed(batch.exact.beamspace, selection.beams, overlap)
+        return Beamformed(batch.exact.beamspace, selection.beams, overlap)
 
 
 @dataclass(frozen=True)
@@ -87,8 +93,8 @@ class Digital(Hardware):
         answer.require_parts(self.name, ())
         return Selection()
 
-    def form(self, selection: Selection, batch: Batch, allows_conflicts: bool) -> Formed:
-        return Formed(batch.channel)
+    def form(self, selection: Selection, batch: Batch, allows_conflicts: bool) -> Beamformed:
+        return Beamformed(batch.channel)
 
     def parts(self, setup: Setup) -> Parts:
         return Parts(setup.antennas, 0)
@@ -99,11 +105,6 @@ class PhaseShifters(Hardware):
     """A phase shifter from each RF chain to each antenna. With ``bits``, phases are multiples of 2π / 2^bits."""
 
     name = "off-codebook"
-    bits: int | None = None
-
-    def __post_init__(self) -> None:
-        if self.bits is not None:
-            whole("bits", self.bits, most=16)
 
     def modulus(self, antennas: int, chains: int, device: torch.device) -> Tensor | float:
         """Of the entries of F_RF [antenna, rf_chain]."""
@@ -119,14 +120,10 @@ class PhaseShifters(Hardware):
         answer.require_parts(self.name, ("analog",))
         return Selection(analog=answer.analog(answer.setup.antennas**-0.5, "1/√N", self.bits))
 
-    def form(self, selection: Selection, batch: Batch, allows_conflicts: bool) -> Formed:
+    def form(self, selection: Selection, batch: Batch, allows_conflicts: bool) -> Beamformed:
         assert selection.analog is not None
         effective = rate.effective_channel(batch.channel, selection.analog)
-        return Formed(effective, None, rate.analog_overlap(selection.analog)[:, None])
-
-    @property
-    def detail(self) -> str:
-        return "" if self.bits is None else f"{self.bits} bit{'s' * (self.bits > 1)}"
+        return Beamformed(effective, None, rate.analog_overlap(selection.analog)[:, None])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -216,10 +213,10 @@ class Delays(PhaseShifters):
         )
         return Selection(analog=analog, delays=delays)
 
-    def form(self, selection: Selection, batch: Batch, allows_conflicts: bool) -> Formed:
+    def form(self, selection: Selection, batch: Batch, allows_conflicts: bool) -> Beamformed:
         assert selection.analog is not None and selection.delays is not None
         analog = with_delays(selection.analog, selection.delays, self._offsets(batch))
-        return Formed(batch.channel @ analog, None, rate.analog_overlap(analog))
+        return Beamformed(batch.channel @ analog, None, rate.analog_overlap(analog))
 
     def sweep(self, batch: Batch) -> Tensor:
         channel, setup = batch.channel.detach(), batch.setup

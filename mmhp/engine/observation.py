@@ -16,9 +16,9 @@ from mmhp.engine.batch import Batch
 from mmhp.engine.constraints import checked
 from mmhp.engine.hardware import Hardware, hardware_of
 from mmhp.engine.responses import Responses
-from mmhp.engine.scheme import Scheme
+from mmhp.engine.rules import Rules
+from mmhp.engine.scheme import OWN, Scheme
 from mmhp.engine.selection import Selection
-from mmhp.engine.terms import Terms
 from mmhp.engine.transmission import transmit
 from mmhp.kernels.rates import rates
 from mmhp.link import rate
@@ -35,13 +35,13 @@ class Observation:
         transmissions: beams sent for each draw; None for the complex channel.
     """
 
-    def __init__(self, terms: Terms, batch: Batch, s: float | None) -> None:
-        self._batch, self._terms = batch, terms
+    def __init__(self, rules: Rules, batch: Batch, s: float | None) -> None:
+        self._batch, self._rules = batch, rules
         self._s = s
         setup = batch.setup
         self.draws, self.subcarriers, self.users, self.antennas = batch.channel.shape
         self.rf_chains = setup.rf_chains
-        self.codebook = setup.codebook
+        self.codebook = batch.ideal_codebook
         self.backend, self.noisy_sweep, self.band = setup.backend, setup.noisy_sweep, setup.band
         self.device = batch.channel.device
         self.readings: int | None = None
@@ -73,9 +73,9 @@ class Observation:
 class Probing(Observation):
     """``observes = "probes"``: noisy power readings of beams that the scheme sends, ``probes`` for each user."""
 
-    def __init__(self, terms: Terms, batch: Batch, s: float | None) -> None:
-        super().__init__(terms, batch, s)
-        self.probes = terms.probes
+    def __init__(self, rules: Rules, batch: Batch, s: float | None) -> None:
+        super().__init__(rules, batch, s)
+        self.probes = rules.probes
         self.readings = self.transmissions = 0
 
     def measure(self, beams: Tensor, pick: Tensor | None = None) -> Tensor:
@@ -109,8 +109,8 @@ class Probing(Observation):
 class Sweep(Observation):
     """``observes = "sweep"``: each user's power on each codeword and subcarrier, without phases."""
 
-    def __init__(self, terms: Terms, batch: Batch, s: float | None, responses: Responses) -> None:
-        super().__init__(terms, batch, s)
+    def __init__(self, rules: Rules, batch: Batch, s: float | None, responses: Responses) -> None:
+        super().__init__(rules, batch, s)
         self._responses = responses
         self.readings = self.transmissions = self.codebook.size
 
@@ -130,7 +130,7 @@ class Sweep(Observation):
         return self._handed(self._responses.scores(self.s))
 
     def _handed(self, shared: Tensor) -> Tensor:
-        return shared.clone() if self._terms.copies else shared
+        return shared.clone() if self._rules.copies else shared
 
 
 class FullChannel(Sweep):
@@ -142,10 +142,11 @@ class FullChannel(Sweep):
         precoder: the digital stage behind :meth:`sum_rates` and :meth:`sum_rate`: the scheme's.
     """
 
-    def __init__(self, terms: Terms, batch: Batch, s: float | None, responses: Responses) -> None:
-        super().__init__(terms, batch, s, responses)
+    def __init__(self, rules: Rules, batch: Batch, s: float | None, responses: Responses) -> None:
+        super().__init__(rules, batch, s, responses)
         self.readings = self.transmissions = None
-        self.precoder = terms.stage
+        self.precoder = rules.stage
+        self.codebook = batch.setup.codebook  # with phase bits, the rounded codewords of the beamspace
 
     @cached_property
     def channel(self) -> Tensor:
@@ -156,7 +157,7 @@ class FullChannel(Sweep):
     def beamspace(self) -> Tensor:
         """h_u[k] f_n, [draw, subcarrier, user, codeword]."""
         beamspace = self._responses.beamspace
-        return beamspace.detach().clone() if self._terms.copies else beamspace
+        return beamspace.detach().clone() if self._rules.copies else beamspace
 
     @cached_property
     def mixing(self) -> Tensor:
@@ -185,21 +186,24 @@ class FullChannel(Sweep):
                 batch = Batch(self._responses.channel, replace(setup, pilots=None), batch.draws)
                 batch.pending = self._batch.pending
             scheme.name, scheme.allows_conflicts = "under trial", True
-            terms = replace(self._terms, hardware=hardware_of(hardware or self._terms.hardware, scheme.name), own=True)
-            selection = checked(analog, scheme, terms.hardware, batch)
-            return transmit(batch, scheme, terms, selection, [self.s])["user_rate"][0].sum(-1)
+            hardware = hardware_of(hardware or self._rules.hardware, scheme.name)
+            selection, stage = (
+                checked(analog, scheme, hardware, batch),
+                self.precoder if analog.digital is None else OWN,
+            )
+            return transmit(batch, scheme, hardware, stage, selection, [self.s])["user_rate"][0].sum(-1)
         channel = self._responses.channel.detach()
         channel = channel.clone() if channel.is_inference() else channel  # autograd cannot keep an inference tensor
         effective, overlap = rate.effective_channel(channel, analog.to(channel.dtype)), rate.analog_overlap(analog)
         return rates(effective, None, overlap[:, None], [self.s], self.precoder, self.backend)[0, :, 0].sum(-1)
 
 
-def observe(terms: Terms, batch: Batch, s: float | None) -> Observation:
-    if terms.observes == "probes":
-        return Probing(terms, batch, s)
-    if terms.observes == "sweep":
-        return Sweep(terms, batch, s, batch.heard(s, terms.hardware))
-    return FullChannel(terms, batch, s, batch.heard(s))
+def observe(rules: Rules, batch: Batch, s: float | None) -> Observation:
+    if rules.observes == "probes":
+        return Probing(rules, batch, s)
+    if rules.observes == "sweep":
+        return Sweep(rules, batch, s, batch.heard(s, rules.hardware))
+    return FullChannel(rules, batch, s, batch.heard(s))
 
 
 def chosen_mask(beams: Tensor, size: int) -> Tensor:

@@ -1,7 +1,7 @@
 """The one interface of classical, learned and users' own schemes."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -37,13 +37,18 @@ class EffectiveChannel:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """What is about to be run. ``channels`` makes any of the ``draws``; ``file`` is where they come from, if a file."""
+    """What is about to be run.
+
+    ``channels`` makes any of the ``draws``, and ``file`` is where they come from, if a file. ``options`` are those that
+    the run states for all schemes.
+    """
 
     setup: Setup
     snr_db: list[float]
     draws: Draws
     channels: Callable[[Draws], Tensor]
     file: Any = None
+    options: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Scheme:

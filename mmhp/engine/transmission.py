@@ -6,42 +6,36 @@ import torch
 from torch import Tensor
 
 from mmhp.base.blame import blamed
-from mmhp.base.errors import InputError
 from mmhp.engine.batch import Batch
 from mmhp.engine.constraints import checked_digital
-from mmhp.engine.hardware import Formed
+from mmhp.engine.hardware import Beamformed, Hardware
 from mmhp.engine.scheme import OWN, EffectiveChannel, Scheme
 from mmhp.engine.selection import Selection
-from mmhp.engine.terms import Terms
 from mmhp.kernels import rates as fast
 from mmhp.kernels.dispatch import take_columns
 from mmhp.link.stages import STAGES
 
 
-def brings_digital(scheme: Scheme, terms: Terms, selection: Selection) -> bool:
-    """Whether the scheme's own digital precoder is used."""
-    has_one = selection.digital is not None or type(scheme).design_digital is not Scheme.design_digital
-    if not has_one and OWN in (scheme.digital_stage, scheme.default_stage) and terms.own:
-        raise InputError(
-            f"Scheme '{scheme.label}' has no digital precoder of its own; name one of {', '.join(STAGES)}."
-        )
-    return terms.own and has_one
-
-
 def transmit(
-    batch: Batch, scheme: Scheme, terms: Terms, selection: Selection, factors: Sequence[float], keep: bool = False
+    batch: Batch,
+    scheme: Scheme,
+    hardware: Hardware,
+    stage: str,
+    selection: Selection,
+    factors: Sequence[float],
+    keep: bool = False,
 ) -> dict[str, Tensor]:
     """user_rate and, where they apply, beams and served; with ``keep`` also the precoders. Each is [snr, draw, ...]."""
     setup, beams, served = batch.setup, selection.beams, selection.served
-    source, columns, overlap = terms.hardware.form(selection, batch, scheme.allows_conflicts)
-    own = brings_digital(scheme, terms, selection)
+    source, columns, overlap = hardware.form(selection, batch, scheme.allows_conflicts)
+    own = stage == OWN
     if columns is not None and (keep or served is not None or (own and selection.digital is None)):
         source, columns = take_columns(source, columns), None
     pilots = None
     if setup.pilots is not None and not (own and selection.digital is not None):
         noise = batch.noise("pilots", (source if columns is None else columns).shape[-1])
         pilots = fast.Pilots(_served_rows(noise, served), setup.pilots)
-    formed = Formed(_served_rows(source, served), columns, overlap)
+    formed = Beamformed(_served_rows(source, served), columns, overlap)
 
     arrays = {"beams": beams, "served": served}
     if keep:
@@ -58,8 +52,8 @@ def transmit(
             ]
         )
     else:
-        rates = _staged_rates(formed, pilots, factors, terms.stage, setup.backend)
-        digitals = [STAGES[terms.stage].design(_known(formed, pilots, s), s, overlap) for s in factors if keep]
+        rates = _staged_rates(formed, pilots, factors, stage, setup.backend)
+        digitals = [STAGES[stage].design(_known(formed, pilots, s), s, overlap) for s in factors if keep]
     if served is not None:
         rates = rates.new_zeros(*rates.shape[:2], setup.users).scatter(2, found["served"], rates)
     if keep:
@@ -68,7 +62,7 @@ def transmit(
 
 
 def _staged_rates(
-    formed: Formed, pilots: fast.Pilots | None, factors: Sequence[float], stage: str, backend: str
+    formed: Beamformed, pilots: fast.Pilots | None, factors: Sequence[float], stage: str, backend: str
 ) -> Tensor:
     source, columns, overlap = formed
     if overlap is None or overlap.shape[1] == 1:
@@ -84,13 +78,13 @@ def _staged_rates(
     return found[:, :, 0].unflatten(1, source.shape[:2]).mean(2)
 
 
-def _known(formed: Formed, pilots: fast.Pilots | None, s: float) -> Tensor:
+def _known(formed: Beamformed, pilots: fast.Pilots | None, s: float) -> Tensor:
     """What a digital stage knows of the effective channel, as a copy in double precision."""
     return formed.source.to(torch.complex128, copy=True) if pilots is None else pilots.estimate(formed.source, s)
 
 
 def _own_digital(
-    batch: Batch, scheme: Scheme, selection: Selection, formed: Formed, pilots: fast.Pilots | None, s: float
+    batch: Batch, scheme: Scheme, selection: Selection, formed: Beamformed, pilots: fast.Pilots | None, s: float
 ) -> Tensor:
     digital, (draws, _, _, chains) = selection.digital, formed.source.shape
     chains = chains if formed.columns is None else formed.columns.shape[1]

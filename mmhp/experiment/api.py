@@ -20,12 +20,12 @@ from mmhp.engine.batch import Batch
 from mmhp.engine.energy import PowerModel
 from mmhp.engine.evaluator import default_batch_size
 from mmhp.engine.hardware import hardware_of
+from mmhp.engine.rules import Rules
 from mmhp.engine.scheme import OBSERVATIONS, Evaluation
 from mmhp.engine.setup import Setup
-from mmhp.engine.terms import Terms
-from mmhp.experiment.batches import check_baseline, check_schemes, checked_snrs, run_draws, solves
-from mmhp.experiment.registry import make_schemes
-from mmhp.experiment.result import Result
+from mmhp.experiment.naming.registry import make_schemes
+from mmhp.experiment.results.result import Result
+from mmhp.experiment.running.batches import check_baseline, check_schemes, checked_snrs, run_draws, solves
 from mmhp.kernels.backend import BACKENDS, plain, resolve
 from mmhp.kernels.rates import rates
 from mmhp.link import rate
@@ -46,7 +46,7 @@ def evaluate(
     backend: str = "auto",
     codebook: Any = None,
     rf_chains: int | None = None,
-    precoder: str = defaults.PRECODER,
+    precoder: str | None = None,
     pilots: int | None = None,
     probes: int | None = None,
     seed: int = 0,
@@ -73,8 +73,8 @@ def evaluate(
         backend: "kernels" is fast, and "torch" is the definition. "auto" takes the kernels once there is enough work.
         codebook: a :class:`mmhp.Codebook` or a matrix [antenna, codeword]; by default the DFT codebook.
         rf_chains: S; by default one for each user.
-        precoder: "mmse", "zf", "mmse-whitened", "zf-waterfilling" or "wmmse". Stating it overrides the schemes'
-            defaults, but not their own option ``precoder=``.
+        precoder: "mmse" (the default), "zf", "mmse-whitened", "zf-waterfilling" or "wmmse". Stating it overrides the
+            schemes' defaults, but not their own option ``precoder=``.
         pilots: build the digital precoder from an estimate with this many pilots; by default it is exact.
         probes: Q, for the schemes given by name that take power readings.
         seed: of the measurement noise.
@@ -95,18 +95,7 @@ def evaluate(
     draws, subcarriers, users, antennas = channel.shape
     points, made, source = checked_snrs(snr_db), make_schemes(schemes, probes=probes), Draws(draws, seed, start)
     chains, band = users if rf_chains is None else rf_chains, Band.of(carrier_hz, bandwidth_hz, subcarrier_order)
-    setup = Setup(
-        subcarriers,
-        users,
-        antennas,
-        chains,
-        codebook,
-        precoder or defaults.PRECODER,
-        pilots,
-        backend,
-        noisy_sweep,
-        band,
-    )
+    setup = Setup(subcarriers, users, antennas, chains, codebook, precoder or None, pilots, backend, noisy_sweep, band)
     setup = replace(setup, backend=resolve(setup.backend, draws * setup.values, solves(made, setup, points)))
     place = channel.device if device is None else choose_device(device)
     size = default_batch_size(setup, channel.dtype, place) if batch_size is None else whole("batch_size", batch_size)
@@ -117,7 +106,7 @@ def evaluate(
         part = parts[some] if some in parts else channel[some.start - start :][: some.count]
         return part.to(place, non_blocking=place.type != "cpu")  # a copy to the CPU must be waited for
 
-    evaluation = Evaluation(setup, points, source, channels)
+    evaluation = Evaluation(setup, points, source, channels, options={"probes": probes})
     check_schemes(made, evaluation)
     check_baseline(baseline, made)
     symbols = None if coherence_symbols is None else whole("coherence_symbols", coherence_symbols)
@@ -136,7 +125,7 @@ def observe(
     noisy_sweep: bool = False,
     probes: int = defaults.PROBES,
     codebook: Any = None,
-    precoder: str = "mmse",
+    precoder: str = defaults.PRECODER,
     carrier_hz: float | None = None,
     bandwidth_hz: float | None = None,
     seed: int = 0,
@@ -157,11 +146,11 @@ def observe(
     hardware = hardware_of(getattr(observes, "hardware", "codebook"), type(observes).__name__)
     hardware.check(setup)
     kind = one_of("observation", getattr(observes, "observes", observes), OBSERVATIONS)
-    terms = Terms(kind, whole("probes", getattr(observes, "probes", probes)), hardware, setup.precoder)
+    rules = Rules(kind, whole("probes", getattr(observes, "probes", probes)), hardware, setup.precoder)
     s = rate.snr_factor(_one_snr(snr_db, "observe"), subcarriers)
     batch = Batch(channel, setup, Draws(draws, seed, start, stream), s)
     batch.check_finite()
-    return observation.observe(terms, batch, s)
+    return observation.observe(rules, batch, s)
 
 
 def _channel_and_codebook(channel: Any, codebook: Any) -> tuple[Tensor, Codebook]:
@@ -197,7 +186,13 @@ def _doubt_gain(channel: Tensor, result: Result) -> None:
 
 
 def sum_rate(
-    channel: Any, analog: Any, snr_db: float = 14, *, precoder: str = "mmse", backend: str = "auto", digital: Any = None
+    channel: Any,
+    analog: Any,
+    snr_db: float = 14,
+    *,
+    precoder: str = defaults.PRECODER,
+    backend: str = "auto",
+    digital: Any = None,
 ) -> Tensor:
     """The sum-rate [...] in bit/s/Hz behind ``analog`` and a digital precoder; differentiable in all three.
 

@@ -5,6 +5,7 @@ import itertools
 import math
 import sys
 from collections.abc import Mapping
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -12,27 +13,29 @@ import pydantic
 
 from mmhp.base import defaults, limits, typed
 from mmhp.base.errors import InputError, whole
-from mmhp.base.settings_file import (
-    Count,
-    Counts,
-    Decibel,
-    Decibels,
-    Flag,
-    Index,
-    Number,
-    Numbers,
-    Powers,
-    beside,
-    choice,
-    names,
-)
-from mmhp.channels.options import BAND, FILE, ChannelOptions
-from mmhp.experiment.spec import Spec
+from mmhp.base.settings_file import Count, Counts, Decibel, Decibels, Flag, Index, Number, Powers, beside, choice, names
+from mmhp.channels.options import BAND
+from mmhp.conditions.settings import LINK, Scenario
 
-LINK, MODEL, BUDGET, RUN = "Link", "Generated channels", "Link budget, in place of --snr-db", "Run"
-ENERGY = "Power drawn, in milliwatts"
-PATH_KEYS = ("paths", "first_path_power", "other_path_power", "roll_off", "angles", "spacing")
+BUDGET, ENERGY, RUN = "Link budget, in place of --snr-db", "Power drawn, in milliwatts", "Run"
 BUDGET_KEYS = ("tx_power_dbm", "bandwidth_hz", "noise_figure_db")
+# Swept settings name a run's files in this order, so it is part of the format. Later ones follow as they are declared.
+_AXIS_ORDER = (
+    *("base_station", "rx_antenna", "time_step", "oversampling", "carrier_hz", "bandwidth_hz", "antennas"),
+    *("subcarriers", "seed", "rf_chains", "pilots", "probes", "phase_bits", "coherence_symbols", "delays_per_chain"),
+    *("rf_chain_mw", "phase_shifter_mw", "delay_mw", "baseband_mw", "transmit_mw", "paths", "taps"),
+    *("first_path_power", "other_path_power", "roll_off", "spacing", "noise_figure_db"),
+)
+# (the last format version with another default, the scheme, and the option that restores it)
+_FORMER_DEFAULTS = (
+    (1, "interference-aware", "rule", "rate"),
+    *((1, f"probe-{name}", "likelihood", "fixed") for name in ("subsampled", "matched", "hierarchical")),
+    (2, "probe-subsampled", "spread", "by-index"),
+)
+
+
+def _registry() -> Any:
+    return import_module("mmhp.experiment.naming.registry")  # on first use, so that --help needs no torch
 
 
 def _spec_text(item: Any) -> str:
@@ -61,7 +64,7 @@ def scheme_list(given: Any) -> Any:
     # YAML splits [a, b(x=1, y=2)] at every comma, so the pieces are joined again.
     if any(text.count("(") != text.count(")") for text in texts):
         texts = names(",".join(texts))
-    return [str(Spec.parse(text)) for text in texts]
+    return [str(_registry().parse(text)) for text in texts]
 
 
 def _distinct(key: str, values: list[Any]) -> None:
@@ -73,7 +76,7 @@ def _plain(value: float) -> str:
     return repr(value).removesuffix(".0")
 
 
-class Settings(ChannelOptions):
+class Settings(Scenario):
     """None leaves a value to the preset, the channel file or the scheme.
 
     A setting whose flag has an axis may be given a list. That stands in ``swept``, and its field has the first.
@@ -84,29 +87,10 @@ class Settings(ChannelOptions):
         Flag("Names, module:Class or files; see `mmhp schemes`.", "LIST", otherwise="the paper's four"),
     ] = None
     snr_db: Annotated[Decibels | None, Flag("a,b,c or start:step:stop.", "LIST", otherwise=defaults.SNR_DB)] = None
-    users: Annotated[Counts | None, Flag("A file's draws have their own default.", "LIST", None, defaults.USERS)] = None
-    antennas: Annotated[Count | None, Flag("A file has its own default.", "N", None, defaults.ANTENNAS, "Antennas")] = (
-        None
-    )
-    subcarriers: Annotated[
-        Count | None, Flag("A file has its own default.", "K", None, defaults.SUBCARRIERS, "Subcarriers")
-    ] = None
     draws: Annotated[Count | None, Flag("A file of draws has its own default.", otherwise=defaults.DRAWS)] = None
     seed: Annotated[Index, Flag("Of the draws and their noise.", axis="Seed")] = 0
     baseline: Annotated[str | None, Flag("The scheme over which gains are given.", "LABEL", None, "hungarian")] = None
 
-    rf_chains: Annotated[
-        Count | None, Flag("With fewer than users, schemes must schedule.", "S", LINK, "one for each user", "RF chains")
-    ] = None
-    precoder: Annotated[
-        str,
-        choice("precoder", "mmhp.link.stages:STAGES"),
-        Flag("The digital stage; `mmhp schemes` lists them.", "NAME", LINK),
-    ] = defaults.PRECODER
-    noisy_sweep: Annotated[bool | None, Flag("Give each reading of the sweep the probes' noise.", "", LINK)] = None
-    pilots: Annotated[
-        Count | None, Flag("Estimate the effective channel with so many pilots.", "N", LINK, "it is exact", "Pilots")
-    ] = None
     probes: Annotated[
         Count | None,
         Flag("Readings for each user, in schemes that probe.", "Q", LINK, defaults.PROBES, "Probes", "probes"),
@@ -118,8 +102,9 @@ class Settings(ChannelOptions):
         ),
     ] = None
     phase_bits: Annotated[
-        Count | None, Flag("Of phase shifters off the codebook.", "B", LINK, "continuous", "Phase bits", "bits")
+        Count | None, Flag("Of the phase shifters.", "B", LINK, "continuous", "Phase bits", "bits")
     ] = None
+    quantize_codewords: Annotated[bool | None, Flag("Round the codewords to --phase-bits too.", "", LINK)] = None
     coherence_symbols: Annotated[
         Count | None,
         Flag("Also give the rate net of the beams sent, one symbol each.", "N", LINK, axis="Coherence time (symbols)"),
@@ -127,11 +112,14 @@ class Settings(ChannelOptions):
 
     delays_per_chain: Annotated[
         Count | None,
-        Flag("True time delays, in delay-phase.", "M", BAND, defaults.DELAYS, "Delays for each RF chain", "delays"),
-    ] = None
-    subcarrier_order: Annotated[
-        Annotated[str, choice("subcarrier order", "mmhp.link.band:SUBCARRIER_ORDERS")] | None,
-        Flag("Of a file: ascending, descending or fft.", "NAME", BAND, "ascending"),
+        Flag(
+            "True time delays, in delay-phase.",
+            "M",
+            BAND,
+            defaults.DELAYS_PER_CHAIN,
+            "Delays for each RF chain",
+            "delays",
+        ),
     ] = None
 
     rf_chain_mw: Annotated[Number | None, Flag("An RF chain.", "X", ENERGY, defaults.RF_CHAIN_MW, "RF chain (mW)")] = (
@@ -149,33 +137,6 @@ class Settings(ChannelOptions):
         Flag("Transmitted, without a link budget.", "X", ENERGY, defaults.TRANSMIT_MW, "Transmit power (mW)"),
     ] = None
 
-    preset: Annotated[
-        Annotated[str, choice("preset", "mmhp.link.channel:PRESETS")] | None,
-        Flag("paper, paper-figures or rayleigh.", "NAME", MODEL, defaults.PRESET),
-    ] = None
-    paths: Annotated[Count | None, Flag("For each user.", "L", MODEL, defaults.PATHS, "Paths")] = None
-    taps: Annotated[Count | None, Flag("Of the impulse response.", "N", MODEL, defaults.TAPS, "Taps")] = None
-    path_loss: Annotated[
-        Numbers | None, Flag("Linear; one number, or one for each user.", "LIST", MODEL, defaults.PATH_LOSS)
-    ] = None
-    first_path_power: Annotated[
-        Number | None, Flag("Linear.", "X", MODEL, defaults.FIRST_PATH_POWER, "Power of the first path")
-    ] = None
-    other_path_power: Annotated[
-        Number | None, Flag("Linear.", "X", MODEL, defaults.OTHER_PATH_POWER, "Power of the other paths")
-    ] = None
-    roll_off: Annotated[Number | None, Flag("Of the raised-cosine pulse.", "X", MODEL, "the preset's", "Roll-off")] = (
-        None
-    )
-    angles: Annotated[str | None, Flag("uniform or uniform-sine.", "NAME", MODEL, "the preset's")] = None
-    spacing: Annotated[
-        Number | None, Flag("Between antennas, in wavelengths.", "X", MODEL, defaults.SPACING, "Spacing (wavelengths)")
-    ] = None
-
-    split: Annotated[
-        Annotated[str, choice("split", "mmhp.channels.source:SPLITS")] | None,
-        Flag("all, or the training, validation or test share.", "NAME", FILE, "all"),
-    ] = None
     tx_power_dbm: Annotated[Powers | None, Flag("The total transmit power.", "LIST", BUDGET)] = None
     noise_figure_db: Annotated[
         Decibel | None, Flag("Of the users' receivers.", "X", BUDGET, axis="Noise figure (dB)")
@@ -194,10 +155,14 @@ class Settings(ChannelOptions):
     swept: dict[str, list[Any]] = pydantic.Field(default_factory=dict, exclude=True)
 
     @classmethod
+    def sweepable(cls) -> list[str]:
+        return list(dict.fromkeys([*_AXIS_ORDER, *(key for key, flag in cls.flags().items() if flag.axis)]))
+
+    @classmethod
     def make(cls, given: Mapping[str, Any], origin: str = "") -> Self:
         found, lists = cls.spelled(given), {}
-        for key, flag in cls.flags().items():
-            if flag.axis and key in found:
+        for key in cls.sweepable():
+            if key in found:
                 try:
                     items = typed.several(found[key], {"hz": "Hz", "db": "dB"}.get(key.rpartition("_")[2], ""))
                 except InputError as error:
@@ -212,7 +177,8 @@ class Settings(ChannelOptions):
         }
         for key, values in swept.items():
             _distinct(key, values)
-        return one(found, origin).model_copy(update={"swept": {key: v for key, v in swept.items() if len(v) > 1}})
+        made = one(found, origin).model_copy(update={"swept": {key: v for key, v in swept.items() if len(v) > 1}})
+        return made._with_defaults_of(typed.integer(found.get("format_version", made.format_version)))
 
     def values(self) -> dict[str, Any]:
         return super().values() | self.swept
@@ -233,15 +199,9 @@ class Settings(ChannelOptions):
     def _consistent(self) -> Self:
         budget = ("tx_power_dbm", "noise_figure_db")
         if self.channels is None:
-            self.refuse(
-                ("split", "subcarrier_order", *budget), "needs a channel file; add --channels FILE, or leave it out"
-            )
-        else:
-            self.refuse(("preset", *MODEL_KEYS), "shapes generated channels, which --channels replaces; leave one out")
-        if self.preset == "rayleigh":
-            self.refuse(PATH_KEYS, "shapes paths, and the preset rayleigh has none; leave one out")
-        if self.carrier_hz is None:
-            self.refuse(("subcarrier_order",), "places subcarriers around a carrier; add --carrier-hz, or leave it out")
+            self.refuse(budget, "needs a channel file; add --channels FILE, or leave it out")
+        if self.phase_bits is None and self.quantize_codewords:
+            raise InputError("--quantize-codewords needs the number of bits; add --phase-bits.")
         if missing := [key for key in BUDGET_KEYS if getattr(self, key) is None]:
             self.refuse(budget, f"is part of a link budget; add --{missing[0].replace('_', '-')}")
             if self.carrier_hz is None and not self.reads_paths:
@@ -261,21 +221,43 @@ class Settings(ChannelOptions):
     def read(cls, path: Path) -> dict[str, Any]:
         found = super().read(path)
         if isinstance(specs := scheme_list(found.get("schemes")), list):
-            found["schemes"] = [str(Spec.parse(text).moved(lambda name: beside(path, name))) for text in specs]
+            found["schemes"] = [_registry().moved(text, lambda name: beside(path, name)) for text in specs]
         return found
 
     def anchored(self) -> Self:
-        specs = [
-            Spec.parse(text).moved(lambda name: str(Path(name).expanduser().resolve())) for text in self.schemes or []
-        ]
-        return (
-            super().anchored().model_copy(update={"schemes": None if self.schemes is None else list(map(str, specs))})
-        )
+        def absolute(name: str) -> str:
+            return str(Path(name).expanduser().resolve())
+
+        specs = self.schemes and [_registry().moved(text, absolute) for text in self.schemes]
+        return super().anchored().model_copy(update={"schemes": specs})
+
+    def _with_defaults_of(self, version: int) -> Self:
+        """These settings, with the options that give each scheme the results which it had in that format version."""
+        specs = [_registry().parse(text) for text in self.schemes or []]
+        for last, name, option, value in _FORMER_DEFAULTS:
+            if version <= last and (option != "spread" or self.array):  # linear arrays are spread as they were
+                specs = [spec.pinned(option, value) if spec.target == name else spec for spec in specs]
+        return self.model_copy(update={"schemes": self.schemes and list(map(str, specs))})
+
+    @property
+    def has_link_budget(self) -> bool:
+        return self.tx_power_dbm is not None
 
     @property
     def scheme_options(self) -> dict[str, Any]:
         """The settings that go to every scheme with such an option, under that option's name."""
-        return {flag.option: getattr(self, key) for key, flag in self.flags().items() if flag.option}
+        options = {flag.option: getattr(self, key) for key, flag in self.flags().items() if flag.option}
+        return options | {"quantize_codewords": self.quantize_codewords}
 
 
-MODEL_KEYS = tuple(key for key, flag in Settings.flags().items() if flag.panel == MODEL and key != "preset")
+def overridden(stored: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    """The keys of a settings file under ``flags``. A flag also removes the keys that it rules out."""
+    both = stored | flags
+    needs_bandwidth = {"carrier_hz", "delays"} & both.keys() or "cir" in str(both.get("layout"))
+    budget = [key for key in BUDGET_KEYS if key != "bandwidth_hz" or not needs_bandwidth]
+    rivals = [(["layout"], ["axes"]), (["snr_db"], budget)]
+    # Schemes that are named today take today's defaults.
+    for some, removed in [*rivals, *(pair[::-1] for pair in rivals), (["schemes"], ["format_version"])]:
+        if flags.keys() & some:
+            stored = {key: value for key, value in stored.items() if key not in removed}
+    return stored | flags

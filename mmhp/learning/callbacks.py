@@ -14,7 +14,7 @@ from mmhp.base.atomic import UNFINISHED
 from mmhp.base.progress import Progress
 from mmhp.engine.constraints import checked
 from mmhp.engine.observation import observe
-from mmhp.engine.terms import Terms, terms_of
+from mmhp.engine.rules import Rules, rules_of
 from mmhp.learning import checkpoint
 from mmhp.learning.module import Selector
 from mmhp.learning.recipe import BEST
@@ -106,11 +106,11 @@ def _picture(module: Selector) -> Figure:
     sample, network = module.channels.validation[0], module.network
     sample.channel = sample.channel[:1].to(module.device)
     batch = module.channels.batch(sample)
-    terms = terms_of(module.scheme, batch.setup)
-    chosen = checked(network.select(observe(terms, batch, sample.s)), module.scheme, terms.hardware, batch)
-    reference = module.references["hungarian"].select(observe(Terms("sweep"), batch, sample.s))
+    rules = rules_of(module.scheme, batch.setup)
+    chosen = checked(network.select(observe(rules, batch, sample.s)), module.scheme, rules.hardware, batch)
+    reference = module.references["hungarian"].select(observe(Rules("sweep"), batch, sample.s))
     assert isinstance(reference, torch.Tensor)
-    shown, label = network(observe(terms, batch, sample.s)), "Network's score"
+    shown, label = network(observe(rules, batch, sample.s)), "Network's score"
     if chosen.analog is not None:
         shown, label = batch.setup.codebook.project(chosen.analog.mH).abs(), "Amplitude of the chain's beam"
     elif not isinstance(shown, torch.Tensor):

@@ -29,7 +29,10 @@ NETWORKS: dict[str, type[Network]] = {
 
 
 class TrainingRange(pydantic.BaseModel):
-    """The least and the greatest of each size, the codebooks' identities, and the channel file's, if any."""
+    """The least and the greatest of each size, the codebooks' identities, and the channel file's, if any.
+
+    ``earlier_files`` are those of the checkpoints from which it was fine-tuned.
+    """
 
     snr_db: tuple[float, float]
     users: tuple[int, int]
@@ -37,6 +40,11 @@ class TrainingRange(pydantic.BaseModel):
     subcarriers: tuple[int, int]
     codebooks: list[str]
     channel_file: str | None = None
+    earlier_files: list[str] = pydantic.Field(default_factory=list, exclude_if=lambda files: not files)
+
+    @property
+    def files(self) -> list[str]:
+        return [*self.earlier_files, *filter(None, [self.channel_file])]
 
 
 class Card(pydantic.BaseModel):

@@ -4,8 +4,7 @@ Batch i of a stream depends on the recipe's seed and i alone. Step t of rank r, 
 so no two epochs, workers or ranks share a draw, and a resumed run goes on where it stopped.
 """
 
-import functools
-import math
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -16,13 +15,13 @@ from torch import Tensor
 from torch.utils.data import DataLoader, Dataset, Sampler
 
 from mmhp.base import defaults, memory
-from mmhp.channels.source import ChannelFile
+from mmhp.base.memo import Memo
+from mmhp.conditions.settings import Scenario, SharedSettings
+from mmhp.conditions.sources import Source, open_source, source_kind
 from mmhp.engine.batch import Batch
 from mmhp.engine.setup import Setup
 from mmhp.kernels.backend import worth_kernels
 from mmhp.learning.recipe import Recipe
-from mmhp.link.band import Band
-from mmhp.link.channel import GeometricChannel
 from mmhp.link.randomness import Draws
 from mmhp.link.rate import snr_factor
 
@@ -39,37 +38,50 @@ class Sample:
     snr_db: float
     start: int
     stream: str
-    noisy_sweep: bool = False
+    picked: dict[str, Any]  # from the recipe's lists
+
+    @property
+    def noisy_sweep(self) -> bool:
+        return bool(self.picked["noisy_sweep"])
 
     @property
     def s(self) -> float:
         return snr_factor(self.snr_db, self.channel.shape[1])
 
 
-def _open(recipe: Recipe) -> ChannelFile:
-    return recipe.open_channels(
-        **{key: values[0] for key in ("antennas", "subcarriers") if (values := getattr(recipe, key))}
-    )
-
-
 class Samples(Dataset[Sample]):
     """The batches of one stream. A file gives each stream its own split."""
 
-    def __init__(self, recipe: Recipe, stream: str, whole: ChannelFile | None = None) -> None:
-        self.recipe, self.stream = recipe, stream
-        self.file: ChannelFile | None = None
+    def __init__(self, recipe: Recipe, stream: str, memo: Memo | None = None) -> None:
+        self.recipe, self.stream, self._memo = recipe, stream, memo or Memo()
         self.draws = recipe.validation_draws if stream == "validation" else recipe.test_draws
-        self.users = recipe.users or [defaults.USERS]
-        self.antennas = recipe.antennas or [math.prod(recipe.panel or [defaults.ANTENNAS])]
-        self.subcarriers = recipe.subcarriers or [defaults.SUBCARRIERS]
-        if recipe.channels is not None:
-            self.file = file = (whole or _open(recipe)).share(_SPLITS[stream])
-            self.antennas, self.subcarriers = [file.antennas], [file.subcarriers]
+        self.presets: list[Any] = recipe.preset or [None]
+        first = self.source(preset=self.presets[0])
+        self.file, self.users = first.file, recipe.users or [first.users]
+        self.antennas, self.subcarriers = recipe.antennas or [first.antennas], recipe.subcarriers or [first.subcarriers]
+        if (file := self.file) is not None:
             self.draws = min(self.draws, file.draws or self.draws)
             # A small pool gives two thirds of its users to a draw, so that its draws still differ.
             most = max(1, 2 * file.users // 3) if file.pool else file.users
             wanted = recipe.users or [min(defaults.USERS, file.antennas) if file.pool else file.users]
             self.users = [min(count if count <= file.users else most, file.antennas) for count in wanted]
+
+    def source(self, **picked: Any) -> Source:
+        """The source at the values ``picked`` from the recipe's lists; of the other lists it takes the first."""
+        return self._memo.get((self.stream, picked), lambda: open_source(self._scenario(picked), self._memo))
+
+    def _scenario(self, picked: dict[str, Any]) -> Scenario:
+        recipe = self.recipe
+        given = {key: value for key, value in recipe.values().items() if key in SharedSettings.model_fields}
+        given |= {key: (getattr(recipe, key) or [None])[0] for key in ("users", "antennas", "subcarriers", "paths")}
+        if recipe.channels is not None:
+            return Scenario.make(
+                given | {key: picked.get(key) for key in ("users", "noisy_sweep")} | {"split": _SPLITS[self.stream]}
+            )
+        # In a mix of presets, each takes those of the settings that are its own.
+        mixed = {"paths", *(key for preset in self.presets for key in source_kind(None, preset).KEYS)}
+        others = mixed - set(source_kind(None, picked["preset"]).KEYS)
+        return Scenario.make({key: value for key, value in (given | picked).items() if key not in others})
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker that is not forked opens the file for itself."""
@@ -88,27 +100,19 @@ class Samples(Dataset[Sample]):
         def pick(values: list[T]) -> T:
             return values[int(next(chances) * len(values)) if training else 0]
 
-        snr_db, users = pick(recipe.snr_db) if training else recipe.validation_snr_db, pick(self.users)
+        snr_db = pick(recipe.snr_db) if training else recipe.validation_snr_db
+        lists: dict[str, list[Any]] = {"users": self.users, "antennas": self.antennas, "subcarriers": self.subcarriers}
+        lists |= {"preset": self.presets, "paths": recipe.paths or [defaults.PATHS]}
+        picked = {key: pick(values) for key, values in lists.items()}
         kinds = recipe.noisy_sweep or [False]
-        noisy = kinds[int(Draws(1, recipe.seed, index, "training").uniform("noisy", 1) * len(kinds)) if training else 0]
-        if self.file is not None:
-            channel = self.file.draw(count, recipe.seed, users=users, start=start, stream=self.stream)
-            return Sample(channel, snr_db, start, self.stream, noisy)
-        sizes = {"users": users, "antennas": pick(self.antennas), "subcarriers": pick(self.subcarriers)}
-        array = {
-            "array": recipe.panel,
-            "element_order": recipe.order,
-            "carrier_hz": recipe.carrier_hz,
-            "bandwidth_hz": recipe.bandwidth_hz,
-        }
-        model = GeometricChannel.preset(
-            pick(recipe.preset or ["paper"]), paths=pick(recipe.paths or [GeometricChannel.paths]), **sizes, **array
-        )
-        channel = model.draw(count, recipe.seed, start=start, stream=self.stream)
+        chance = Draws(1, recipe.seed, index, "training").uniform("noisy", 1)
+        picked["noisy_sweep"] = kinds[int(chance * len(kinds)) if training else 0]
+        draws = Draws(count, recipe.seed, start, self.stream)
+        channel = self.source(**picked).draw(draws)
         if spread := pick(recipe.gain_spread_db or [0.0]):
-            gain_db = spread * (Draws(count, recipe.seed, start, self.stream).uniform("spread", users) - 0.5)
+            gain_db = spread * (draws.uniform("spread", picked["users"]) - 0.5)
             channel *= (10 ** (gain_db / 20)).float()[:, None, :, None]
-        return Sample(channel, snr_db, start, self.stream, noisy)
+        return Sample(channel, snr_db, start, self.stream, picked)
 
 
 class _NextEpoch(Sampler[int]):
@@ -132,14 +136,8 @@ class ChannelData(lightning.LightningDataModule):
         super().__init__()
         # The data do not depend on the network, so any will do where none is named.
         self.recipe = recipe if isinstance(recipe, Recipe) else Recipe.load(recipe or {"network": "sweep"}, settings)
-        whole = None if self.recipe.channels is None else _open(self.recipe)
-        self.training, self.validation, self.test = (Samples(self.recipe, stream, whole) for stream in _SPLITS)
-        self.codebook = functools.cache(self.recipe.make_codebook)
-        self.band = Band.of(self.recipe.carrier_hz, self.recipe.carrier_hz and self.recipe.bandwidth_hz)
-        if self.band is not None and whole is not None:
-            self.band = replace(
-                self.band, order=self.recipe.subcarrier_order or "ascending", spanned=whole.band_subcarriers
-            )
+        memo = Memo()
+        self.training, self.validation, self.test = (Samples(self.recipe, stream, memo) for stream in _SPLITS)
         setups = self.setups()
         largest = max(setup.values for setup in setups)
         memory.check_batch(self.recipe.batch_size, largest * torch.complex64.itemsize)
@@ -148,22 +146,23 @@ class ChannelData(lightning.LightningDataModule):
 
     def setups(self) -> list[Setup]:
         """Every set-up that training can meet."""
-        sizes = self.training
+        lists = self.training
+        sizes = (dict.fromkeys(values) for values in (lists.presets, lists.antennas, lists.users, lists.subcarriers))
         return [
-            self._setup(subcarriers, users, antennas)
-            for antennas in dict.fromkeys(sizes.antennas)
-            for users in dict.fromkeys(sizes.users)
-            for subcarriers in dict.fromkeys(sizes.subcarriers)
+            lists.source(preset=preset, antennas=antennas, users=users, subcarriers=subcarriers).setup()
+            for preset, antennas, users, subcarriers in itertools.product(*sizes)
         ]
 
-    def batch(self, sample: Sample) -> Batch:
-        draws, subcarriers, users, antennas = sample.channel.shape
-        setup = self._setup(subcarriers, users, antennas, backend=self.backend, noisy_sweep=sample.noisy_sweep)
-        return Batch(sample.channel, setup, Draws(draws, self.recipe.seed, sample.start, sample.stream), sample.s)
+    def fingerprints(self) -> dict[str, str]:
+        """Of what the draws and the codebook depend on beside the recipe."""
+        sources = [self.training.source(preset=preset) for preset in self.training.presets]
+        found = {key: value for source in sources for key, value in source.fingerprints().items()}
+        return found | {"the codebook": sources[0].codebook.identity}
 
-    def _setup(self, subcarriers: int, users: int, antennas: int, **more: Any) -> Setup:
-        precoder = self.recipe.precoder or defaults.PRECODER
-        return Setup(subcarriers, users, antennas, users, self.codebook(antennas), precoder, band=self.band, **more)
+    def batch(self, sample: Sample) -> Batch:
+        setup = self.training.source(**sample.picked).setup(self.backend)
+        draws = Draws(len(sample.channel), self.recipe.seed, sample.start, sample.stream)
+        return Batch(sample.channel, setup, draws, sample.s)
 
     def train_dataloader(self) -> DataLoader[Sample]:
         sampler = _NextEpoch(self.recipe, self.trainer)

@@ -12,9 +12,9 @@ from mmhp.engine.batch import settle
 from mmhp.engine.evaluator import run_batch
 from mmhp.engine.hardware import Codewords, hardware_of
 from mmhp.engine.observation import FullChannel, observe
+from mmhp.engine.rules import Rules, check_scheme, rules_of
 from mmhp.engine.scheme import Scheme
 from mmhp.engine.setup import Setup
-from mmhp.engine.terms import Terms, check_scheme, terms_of
 from mmhp.learning.data import ChannelData, Sample
 from mmhp.learning.network import Network
 from mmhp.learning.scheme import NetworkScheme
@@ -70,8 +70,8 @@ class Selector(lightning.LightningModule):
         # Dropout then depends on the batch alone, so that a resumed training equals an unbroken one.
         torch.manual_seed(int(Draws(1, self.recipe.seed, sample.start, "training").uniform("dropout", 1) * 2**53))
         batch, network = self.channels.batch(sample), self.network
-        seen = observe(terms_of(self.scheme, batch.setup), batch, sample.s)
-        truth = FullChannel(Terms("channel", stage=str(batch.setup.precoder)), batch, sample.s, batch.exact)
+        seen = observe(rules_of(self.scheme, batch.setup), batch, sample.s)
+        truth = FullChannel(Rules("channel", stage=batch.setup.precoder), batch, sample.s, batch.exact)
         kind = "rate" if self.global_step >= self.recipe.steps - self.recipe.rate_steps else self.recipe.loss
         loss = (network.rate_loss if kind == "rate" else network.supervised_loss)(seen, truth)
         settle(batch.pending)

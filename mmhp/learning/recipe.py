@@ -10,11 +10,12 @@ from mmhp.base import defaults, limits, plugins, typed
 from mmhp.base.errors import InputError, one_of, unknown, whole
 from mmhp.base.settings_file import Count, Counts, Decibel, Decibels, Flag, Index, Number, beside, choice, names
 from mmhp.base.shipped import shipped_folder
-from mmhp.channels.options import READING, ChannelOptions
+from mmhp.channels.options import READING
+from mmhp.conditions.settings import MODEL, Preset, Scenario, SharedSettings
 
 LOSSES = ("supervised", "rate")
 BEST = "best.safetensors"
-_GENERATED = ("preset", "paths", "gain_spread_db")
+_GENERATED = (*(key for key, flag in Scenario.flags().items() if flag.panel == MODEL), "gain_spread_db")
 
 
 def _network(given: Any) -> str:
@@ -45,7 +46,7 @@ def checkpoint_path(name: str) -> Path:
     return path / BEST if path.is_dir() else path
 
 
-class Recipe(ChannelOptions):
+class Recipe(SharedSettings):
     """Each batch takes one value at random from each list. Validation takes the first of each."""
 
     ALIASES: ClassVar[dict[str, str]] = {"from": "start_from"}
@@ -71,15 +72,10 @@ class Recipe(ChannelOptions):
     users: Annotated[Counts | None, Flag("To train with.", "LIST", otherwise="the recipe's")] = None
     antennas: Counts | None = None
     subcarriers: Counts | None = None
-    preset: (
-        Annotated[list[Annotated[str, choice("preset", "mmhp.link.channel:PRESETS")]], pydantic.BeforeValidator(names)]
-        | None
-    ) = None
+    preset: Annotated[list[Preset], pydantic.BeforeValidator(names)] | None = None
     paths: Counts | None = None
     gain_spread_db: Decibels | None = None
     noisy_sweep: Annotated[list[bool], pydantic.BeforeValidator(_listed), pydantic.Field(min_length=1)] | None = None
-    precoder: Annotated[str, choice("precoder", "mmhp.link.stages:STAGES")] | None = None
-    subcarrier_order: Annotated[str, choice("subcarrier order", "mmhp.link.band:SUBCARRIER_ORDERS")] | None = None
 
     validate_every: Count = 250
     validation_draws: Count = 512
@@ -89,9 +85,7 @@ class Recipe(ChannelOptions):
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.channels is not None:
-            for key in _GENERATED:
-                if getattr(self, key) is not None:
-                    raise InputError(f"{key} shapes generated channels, but channels names a file; leave one out.")
+            self.refuse(_GENERATED, "shapes generated channels, but channels names a file; leave one out")
             if max(len(self.antennas or ()), len(self.subcarriers or ())) > 1:
                 raise InputError("With a channel file, antennas and subcarriers take one value each.")
         if max(abs(snr) for snr in [*self.snr_db, self.validation_snr_db]) > limits.SNR_DB:

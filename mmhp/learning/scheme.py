@@ -97,11 +97,14 @@ class Checkpointed(NetworkScheme):
 
     def _check_unseen(self, file: ChannelFile) -> None:
         """Refuse to be evaluated on the positions that it was trained or picked on."""
-        if file.identity == self.card.training_range.channel_file and file.split == "all":
-            raise InputError(
+        if file.identity in self.card.training_range.files and file.split != "test":
+            message = (
                 f"Scheme '{self.label}' was trained on part of {file.path}; add --split test to evaluate on the "
                 "positions that it has not seen."
             )
+            if file.split == "all":
+                raise InputError(message)
+            warn(message)
 
 
 class Learned(Checkpointed):

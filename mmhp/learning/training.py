@@ -1,6 +1,7 @@
 """Runs a recipe with Lightning, into a folder that a later call can resume."""
 
 import contextlib
+import json
 import logging
 import os
 import warnings
@@ -97,11 +98,11 @@ def train(
     with ranks.own_launch(), torch.random.fork_rng(devices=[]), memory.reported(), contextlib.ExitStack() as held:
         first, devices = ranks.is_first_process(), _devices(made, device)
         state = place / LAST if resume and (place / LAST).is_file() else None
-        module, card = _build(made, fresh=state is None)
+        module, card = _build(made, None if state is None else place / BEST)
         held.enter_context(_surroundings(made))
         if first:
             held.enter_context(atomic.locked(place))
-            _claim(place, made, card, resume, overwrite)
+            _claim(place, module.channels, card, resume, overwrite)
         if state is None or _steps_done(state) < made.steps:
             update = held.enter_context(shown(first and progress, "steps"))
             ours = [Keeper(place, card), Monitor(place / "tensorboard", update)]
@@ -142,7 +143,8 @@ def _source(recipe: Any, out: Path, resume: bool, changes: dict[str, Any]) -> st
     return {}
 
 
-def _claim(out: Path, recipe: Recipe, card: checkpoint.Card, resume: bool, overwrite: bool) -> None:
+def _claim(out: Path, data: ChannelData, card: checkpoint.Card, resume: bool, overwrite: bool) -> None:
+    recipe, inputs = data.recipe, data.fingerprints()
     nothing_saved = not ((out / LAST).exists() or (out / BEST).exists())
     overwrite = overwrite or (nothing_saved and not resume)
     if overwrite and recipe.start_from and checkpoint_path(recipe.start_from).resolve() == (out / BEST).resolve():
@@ -153,8 +155,21 @@ def _claim(out: Path, recipe: Recipe, card: checkpoint.Card, resume: bool, overw
         folder.require_same(
             Recipe.make(Recipe.read(out / RECIPE)).anchored().values(), recipe.values(), {"workers"}, out
         )
-    atomic.write_text(out / _MARKER, card.model_dump_json(include={"format_version", "versions"}, indent=2))
+        for what in _changed_inputs(out, inputs, data):
+            raise InputError(f"Cannot resume {out}: {what} has changed since it began; restore it, or train anew.")
+    marker = {"format_version": card.format_version, "versions": card.versions, "inputs": inputs}
+    atomic.write_text(out / _MARKER, json.dumps(marker, indent=2))
     atomic.write_text(out / RECIPE, recipe.to_yaml())
+
+
+def _changed_inputs(out: Path, inputs: dict[str, str], data: ChannelData) -> list[str]:
+    with contextlib.suppress(ValueError, KeyError):
+        before = json.loads((out / _MARKER).read_bytes())["inputs"]
+        return [what for what, fingerprint in inputs.items() if before.get(what, fingerprint) != fingerprint]
+    # Before version 0.3, only the checkpoint's card told of the file.
+    file, best = data.training.file, out / BEST
+    replaced = file and best.is_file() and checkpoint.read(best)[1].training_range.channel_file != file.identity
+    return ["the channel file"] if replaced else []
 
 
 def _devices(recipe: Recipe, name: str) -> list[torch.device]:
@@ -172,7 +187,8 @@ def _devices(recipe: Recipe, name: str) -> list[torch.device]:
         ) from None
 
 
-def _build(recipe: Recipe, fresh: bool) -> tuple[Selector, checkpoint.Card]:
+def _build(recipe: Recipe, resumed: Path | None) -> tuple[Selector, checkpoint.Card]:
+    """``resumed`` is the best checkpoint of a training that goes on."""
     kind = checkpoint.network_class(recipe.network)
     data = ChannelData(recipe)
     setups = data.setups()
@@ -200,18 +216,21 @@ def _build(recipe: Recipe, fresh: bool) -> tuple[Selector, checkpoint.Card]:
             )
     module = Selector(network, data)
     network.prepare(setups[0])
-    file = data.training.file.identity if data.training.file else None
-    if recipe.start_from is not None and (fresh or checkpoint_path(recipe.start_from).is_file()):
+    files = checkpoint.read(resumed)[1].training_range.files if resumed and resumed.is_file() else []
+    if recipe.start_from is not None and (resumed is None or checkpoint_path(recipe.start_from).is_file()):
         weights, before = _take_weights(network, checkpoint_path(recipe.start_from))
         module.inherited = set() if recipe.from_share is None else set(weights)
-        file = file or before.training_range.channel_file
+        files = before.training_range.files
+    if (file := data.training.file) is not None:
+        files = [*(other for other in files if other != file.identity), file.identity]
     lists = {"snr_db": recipe.snr_db} | {
         key: getattr(data.training, key) for key in ("users", "antennas", "subcarriers")
     }
     trained = checkpoint.TrainingRange(
         **{key: (min(values), max(values)) for key, values in lists.items()},
         codebooks=list(dict.fromkeys(setup.codebook.identity for setup in setups)),
-        channel_file=file,
+        channel_file=files[-1] if files else None,
+        earlier_files=files[:-1],
     )
     card = checkpoint.Card(
         network=recipe.network,

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from mmhp.base import limits
 from mmhp.base.errors import InputError, one_of, warn, whole
+from mmhp.link.arrays import phasor, rounded
 
 ELEMENT_ORDERS = ("vertical-first", "horizontal-first")
 
@@ -71,6 +72,22 @@ class Codebook:
         if self.size > self.antennas:
             return False
         return bool((self.matrix.mH @ self.matrix - torch.eye(self.size)).abs().max() < 1e-12)
+
+    def rounded(self, bits: int) -> "Codebook":
+        """The codewords as phase shifters of so many ``bits`` form them.
+
+        All phases are first turned by a quarter of a step, which changes no beam. Without that, one bit would round
+        each DFT codeword and its mirror image to the same vector.
+        """
+        if bits not in self._rounded:
+            turn = 0.250001 * 2 * math.pi / 2**bits  # the excess keeps every phase off the border of two steps
+            phases = rounded(self.matrix.angle() + turn, bits)
+            self._rounded[bits] = Codebook(self.matrix.abs() * phasor(phases))
+        return self._rounded[bits]
+
+    @cached_property
+    def _rounded(self) -> dict[int, "Codebook"]:
+        return {}
 
     def project(self, channel: Tensor) -> Tensor:
         """The beamspace channel h·f of every codeword: [..., antenna] → [..., codeword]."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from mmhp.base import typed
 from mmhp.base.errors import InputError, unknown
-from mmhp.experiment.summary import Row
+from mmhp.experiment.results.rows import Row
 from mmhp.report import wording
 from mmhp.report.quantities import QUANTITIES
 

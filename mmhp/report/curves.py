@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mmhp.base.statistics import Estimate
-from mmhp.experiment.summary import Row
+from mmhp.experiment.results.rows import Row
 from mmhp.report import style, wording
 from mmhp.report.quantities import QUANTITIES
 from mmhp.report.wording import LEVEL

@@ -1,6 +1,5 @@
 """Joins finished runs into one summary. Gains are paired from the stored rates, and only on the same draws."""
 
-import hashlib
 import itertools
 import math
 from collections.abc import Sequence
@@ -11,117 +10,132 @@ import numpy as np
 
 from mmhp.base import statistics
 from mmhp.base.errors import InputError, warn
-from mmhp.channels.options import READING
-from mmhp.experiment.case import model_of
-from mmhp.experiment.run import Run
+from mmhp.experiment.description import ANY, Conditions, Description, differing
+from mmhp.experiment.results.rows import Row, reference_of
+from mmhp.experiment.results.run import Run
 from mmhp.experiment.settings import Settings
-from mmhp.experiment.summary import Row, reference_of
 from mmhp.report import wording
 
-# Of a file's draws. Its path and its parts' names may change; its contents are compared.
-_FILE_KEYS = (
-    *(key for key in READING if key not in ("layout", "axes", "variable", "imag", "delays")),
-    "split",
-    "antennas",
-    "subcarriers",
-)
-Place = tuple[Any, ...]  # users, the values of the axes, and the level
+_TOLD_BY_EVERY_ROW = ("users", "precoder", "noisy_sweep")
 
 
 @dataclass
 class _Entry:
+    """A row, with its per-draw ``rates``, the description of its ``point`` and its own ``conditions``."""
+
     row: Row
-    run: int
     rates: np.ndarray
-    draws: str  # equal for the same draws at the same SNR
+    point: Description
+    conditions: Conditions
+
+    def number(self, key: str) -> float | None:
+        """Its place on an axis; None if it ran without that setting, or the setting does not reach it."""
+        value = self.row.swept.get(key, self.conditions.get(key))
+        return None if value == ANY else value
+
+    def pairs_with(self, other: "_Entry") -> bool:
+        return self.point.channel == other.point.channel and math.isclose(self.row.snr_db, other.row.snr_db)
+
+
+Curve = dict[tuple[Any, ...], _Entry]  # by place: the users, the level, and the value on each axis
 
 
 def merged(runs: Sequence[Run], baseline: str | None = None) -> list[Row]:
-    """The rows of all ``runs``. A number in which their settings differ becomes an axis, as if it had been swept."""
-    if len({run.settings.tx_power_dbm is None for run in runs}) > 1:
+    """The rows of all ``runs``. A number in which their conditions differ becomes an axis, as if it had been swept."""
+    if len({run.settings.has_link_budget for run in runs}) > 1:
         raise InputError(
             "Some of these runs have a link budget and others an SNR, so they share no axis; report them apart."
         )
-    axes = _axes(runs)
-    series: dict[str, dict[Place, _Entry]] = {}
-    for number, run in enumerate(runs):
-        for label, entries in _entries(run, number, axes).items():
+    found = [_entries(run) for run in runs]
+    axes = _axes(found)
+    curves: dict[str, Curve] = {}
+    for run, entries in zip(runs, found, strict=True):
+        for label in dict.fromkeys(entry.row.scheme for entry in entries):
+            new = _placed([entry for entry in entries if entry.row.scheme == label], axes)
             names = (
                 f"{label} [{run.folder.resolve().name}{f' {count}' * (count > 1)}]" if count else label
                 for count in itertools.count()
             )
-            name = next(name for name in names if _continues(series.get(name, {}), entries))
-            series[name] = entries | series.get(name, {})
-    firsts = {label: next(iter(entries.values())).row for label, entries in series.items()}
+            name = next(name for name in names if name not in curves or _continues(curves[name], new, axes))
+            curves[name] = new | curves.get(name, {})
+    firsts = {label: next(iter(curve.values())).row for label, curve in curves.items()}
     reference = reference_of(firsts, baseline or runs[0].settings.baseline)
+    points = [entry.point.conditions() for curve in curves.values() for entry in curve.values()]
+    shown = [key for key in differing(points) if key not in (*axes, *_TOLD_BY_EVERY_ROW)]
     rows, unpaired = [], dict[str, None]()
-    for label, entries in series.items():
-        for place, entry in sorted(entries.items()):
-            base, gain = series[reference].get(place), statistics.Estimate(math.nan, math.nan)
-            if base is not None and base.draws == entry.draws:
+    for label, curve in curves.items():
+        for place, entry in sorted(curve.items()):
+            base, gain = curves[reference].get(place), statistics.Estimate(math.nan, math.nan)
+            if base is not None and base.pairs_with(entry):
                 gain = statistics.gain(entry.rates, base.rates)
             else:
                 unpaired[label] = None
-            rows.append(replace(entry.row, scheme=label, gain_pct=gain.value, gain_ci95=gain.ci95, gain_over=reference))
+            switched_off = [key for key in axes if key not in entry.conditions]
+            conditions = {key: entry.conditions.get(key) for key in (*shown, *switched_off)}
+            row = replace(
+                entry.row, scheme=label, swept=dict(zip(axes, place[1:], strict=False)), conditions=conditions
+            )
+            rows.append(replace(row, gain_pct=gain.value, gain_ci95=gain.ci95, gain_over=reference))
     if unpaired:
         warn(
-            f"Not paired: {', '.join(unpaired)} did not run on the same draws as {reference} at some or all "
-            "points, so no "
-            "gain is given there. The seed, the number of draws, the channels and the SNR must all agree."
+            f"Not paired: {', '.join(unpaired)} did not run at the same points and on the same draws as {reference}, "
+            "so some gains are left out. The seed, the number of draws, the channels and the SNR must all agree."
         )
     return rows
 
 
-def _axes(runs: Sequence[Run]) -> dict[str, list[Any]]:
-    found = {}
-    for key, flag in Settings.flags().items():
-        own = [run.swept.get(key, [getattr(run.settings, key)]) for run in runs] if flag.axis else [[None]]
-        every = {value for values in own for value in values}
-        swept = any(len(values) > 1 for values in own)
-        if swept or (len(every - {None}) > 1 and key != "seed"):
-            found[key] = sorted(value for value in every if value is not None)
-    return found
-
-
-def _entries(run: Run, number: int, axes: dict[str, list[Any]]) -> dict[str, dict[Place, _Entry]]:
-    found: dict[str, dict[Place, _Entry]] = {}
-    for key, point in run.points.items():
-        settings, snrs = run.settings.at(point), np.asarray(run.stored(key, "snr_db")).tolist()
-        identity = _identity(run, settings)
-        own = [row for row in run.summary if {"users": row.users, **row.swept} == point]
-        # A run without a setting, such as one with no pilots, is a level line along that axis.
-        spots = [
-            values if getattr(settings, name) is None else [getattr(settings, name)] for name, values in axes.items()
-        ]
-        for label, rows in wording.by_scheme(own).items():
+def _entries(run: Run) -> list[_Entry]:
+    found = []
+    for key, values in run.points.items():
+        point, snrs = run.descriptions[key], np.asarray(run.stored(key, "snr_db")).tolist()
+        here = [row for row in run.summary if {"users": row.users, **row.swept} == values]
+        for label, rows in wording.by_scheme(here).items():
             rates = np.asarray(run.stored(key, "sum_rate", label))
-            for row, spot in itertools.product(rows, itertools.product(*spots)):
-                placed = replace(row, swept=dict(zip(axes, spot, strict=True)))
-                entry = _Entry(placed, number, rates[snrs.index(row.snr_db)], f"{identity} {row.snr_db:.6f}")
-                found.setdefault(label, {})[row.users, *spot, wording.level(row)] = entry
+            found += [_Entry(row, rates[snrs.index(row.snr_db)], point, point.conditions(label)) for row in rows]
     return found
 
 
-def _identity(run: Run, settings: Settings) -> str:
-    assert settings.users is not None
-    source: Any = (
-        repr(model_of(settings, settings.users[0]))
-        if settings.channels is None
-        else run.record.inputs["the channel file"]
-    )
-    reading = [getattr(settings, key) or None for key in _FILE_KEYS] if settings.channels else []
-    return hashlib.sha256(repr((source, reading, settings.users, settings.seed, settings.draws)).encode()).hexdigest()
+def _axes(runs: Sequence[list[_Entry]]) -> dict[str, list[float]]:
+    """The values of each setting that a run swept, or that two runs held at different numbers."""
+    found, different = {}, differing([entry.conditions for entries in runs for entry in entries])
+    for key in Settings.sweepable():
+        numbers = [{value for entry in entries if (value := entry.number(key)) is not None} for entries in runs]
+        held = {value for values in numbers if len(values) == 1 for value in values}
+        if any(key in entries[0].row.swept for entries in runs) or (
+            key in different and len(held) > 1 and key != "seed"
+        ):
+            found[key] = sorted(set().union(*numbers))
+    return found
 
 
-def _continues(known: dict[Place, _Entry], new: dict[Place, _Entry]) -> bool:
-    """Whether ``new`` is more of the curve ``known``: on the same terms, and with the same rates where they meet."""
-    if not known:
+def _placed(entries: list[_Entry], axes: dict[str, list[float]]) -> Curve:
+    """An entry with no number on an axis is a level line along it."""
+    return {
+        (entry.row.users, *spot, wording.level(entry.row)): entry
+        for entry in entries
+        for spot in itertools.product(
+            *(axes[key] if entry.number(key) is None else [entry.number(key)] for key in axes)
+        )
+    }
+
+
+def _continues(known: Curve, new: Curve, axes: dict[str, list[float]]) -> bool:
+    """Whether ``new`` is more of the curve ``known``, or only repeats it."""
+    met = [(known[place], entry) for place, entry in new.items() if place in known]
+    if len(met) == len(new) and all(_repeats(one, other) for one, other in met):
         return True
-    one, other = (next(iter(entries.values())).row for entries in (known, new))
-    if any(getattr(one, key) != getattr(other, key) for key in ("method", "precoder", "noisy_sweep", "hardware")):
+    rows = [entry.conditions for entry in (*known.values(), *new.values())]
+    if set(differing(rows)) - {"users", *axes}:
         return False
-    return all(
-        known[place].draws == entry.draws and np.allclose(known[place].rates.mean(), entry.rates.mean(), rtol=1e-4)
-        for place, entry in new.items()
-        if place in known
-    )
+    # A level line is not the continuation of a curve that has numbers.
+    if any(len({row.get(key) if row.get(key) in (None, ANY) else 0 for row in rows}) > 1 for key in axes):
+        return False
+    # The description cannot see an edit to a user's own scheme.
+    return all(one.pairs_with(other) and np.isclose(one.row.sum_rate, other.row.sum_rate, 1e-4) for one, other in met)
+
+
+def _repeats(one: _Entry, other: _Entry) -> bool:
+    """Whether both are one result, as when they differ only in a setting that the scheme ignores."""
+    gains = {"gain_pct": 0.0, "gain_ci95": 0.0, "gain_over": "", "swept": {}}
+    rows = (repr(replace(entry.row, **gains)) for entry in (one, other))  # type: ignore[arg-type]
+    return one.pairs_with(other) and np.array_equal(one.rates, other.rates) and next(rows) == next(rows)

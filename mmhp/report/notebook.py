@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mmhp.base.errors import one_of
-from mmhp.experiment.summary import Row
+from mmhp.experiment.results.rows import Row
 from mmhp.report import choice, markup
 from mmhp.report.quantities import quantity
 from mmhp.report.summary_tables import summary_tables

@@ -6,8 +6,8 @@ from typing import Any
 
 from mmhp.base import atomic
 from mmhp.base.errors import InputError, one_of
-from mmhp.experiment import summary
-from mmhp.experiment.run import load_run
+from mmhp.experiment.results.rows import rows_to_csv
+from mmhp.experiment.results.run import load_run
 from mmhp.report import choice, curves, markup, style
 from mmhp.report.merge import merged
 from mmhp.report.quantities import QUANTITIES, quantity
@@ -47,7 +47,7 @@ def publish(
     files = {
         "table.tex": markup.latex(table),
         "table.md": markup.markdown(table),
-        "table.csv": summary.rows_to_csv(rows),
+        "table.csv": rows_to_csv(rows),
     }
     for name, text in files.items():
         atomic.write_text(out / name, text)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from mmhp.base.errors import one_of
 from mmhp.base.statistics import Estimate
-from mmhp.experiment.summary import Row
+from mmhp.experiment.results.rows import Row
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from mmhp.experiment import reproduction as paper
+from mmhp.experiment.running import reproduction as paper
 from mmhp.report import curves, style, wording
 from mmhp.report.summary_tables import curve_table
 from mmhp.report.tables import Table, table

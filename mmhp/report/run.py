@@ -9,10 +9,10 @@ from mmhp.base.defaults import CANDIDATES
 from mmhp.engine.answers import repeats
 from mmhp.engine.assignment import assign
 from mmhp.engine.batch import Batch
-from mmhp.experiment.case import Case
-from mmhp.experiment.plan import Plan
-from mmhp.experiment.run import Run
-from mmhp.experiment.summary import Row
+from mmhp.experiment.results.rows import Row
+from mmhp.experiment.results.run import Run
+from mmhp.experiment.running.plan import Plan
+from mmhp.experiment.running.point import SweepPoint
 from mmhp.link.precoding import power
 from mmhp.link.rate import snr_factor
 from mmhp.report import conflict, curves, style, tensorboard, users, wording
@@ -30,40 +30,40 @@ def write_report(run: Run, plan: Plan, details: bool = True) -> None:
     crowded = [row for row in run.summary if row.users > row.rf_chains]
     rows = wording.at_reference(crowded, at={"users": max(run.users)}) if crowded else wording.at_reference(run.summary)
     key = run.key(rows[0].users, **rows[0].swept)
-    _draw_users(run, key, plan.cases[key], rows)
+    _draw_users(run, key, plan.points[key], rows)
     if not crowded:
-        _draw_conflict(run, plan.cases[key], rows[0])
+        _draw_conflict(run, plan.points[key], rows[0])
 
 
-def _draw_users(run: Run, key: str, case: Case, rows: list[Row]) -> None:
+def _draw_users(run: Run, key: str, point: SweepPoint, rows: list[Row]) -> None:
     folder, looks, names = run.folder / "figures", style.styles_of(rows), wording.legends(rows)
-    point, title = case.snr_db.index(rows[0].snr_db), ", ".join(wording.held(rows[0]))
-    quantiles, served, first = {}, {}, replace(case.draws, count=min(case.draws.count, _RANKED_DRAWS))
+    level, title = point.snr_db.index(rows[0].snr_db), ", ".join(wording.held(rows[0]))
+    quantiles, served, first = {}, {}, replace(point.draws, count=min(point.draws.count, _RANKED_DRAWS))
     for label in names:
         if (rates := run.stored(key, "user_rate", label)) is not None:
-            quantiles[label] = np.quantile(rates[point], np.linspace(0, 1, 401))
+            quantiles[label] = np.quantile(rates[level], np.linspace(0, 1, 401))
         if (chosen := run.stored(key, "served", label)) is not None:
-            served[label] = chosen[point, : first.count].copy()
+            served[label] = chosen[level, : first.count].copy()
     if quantiles:
         users.draw_distribution(
-            quantiles, names, looks, f"{title}, {case.draws.count:,} draws", folder / "user_rate_distribution"
+            quantiles, names, looks, f"{title}, {point.draws.count:,} draws", folder / "user_rate_distribution"
         )
-    if served and case.setup.users > case.setup.rf_chains:
-        gains = torch.cat([power(case.channels(some)).mean((1, 3)).cpu() for some in first.batches(case.batch_size)])
+    if served and point.setup.users > point.setup.rf_chains:
+        gains = torch.cat([power(point.channels(some)).mean((1, 3)).cpu() for some in first.batches(point.batch_size)])
         users.draw_served(
             gains.numpy(), served, names, looks, f"{title}, {first.count:,} draws", folder / "served_users"
         )
 
 
-def _draw_conflict(run: Run, case: Case, row: Row) -> None:
-    setup, s = replace(case.setup, backend="torch"), snr_factor(row.snr_db, case.setup.subcarriers)
-    for some in replace(case.draws, count=min(case.draws.count, _SEARCHED_DRAWS)).batches(min(case.batch_size, 8)):
-        responses = Batch(case.channels(some), setup, some).exact
+def _draw_conflict(run: Run, point: SweepPoint, row: Row) -> None:
+    setup, s = replace(point.setup, backend="torch"), snr_factor(row.snr_db, point.setup.subcarriers)
+    for some in replace(point.draws, count=min(point.draws.count, _SEARCHED_DRAWS)).batches(min(point.batch_size, 8)):
+        responses = Batch(point.channels(some), setup, some).exact
         wanted = responses.mean_powers.argmax(-1)
         at = int(repeats(wanted).int().argmax())
         if repeats(wanted[at]):
             break
-    scores, counts = responses.scores(s)[at].cpu(), case.settings.candidates or [CANDIDATES]
+    scores, counts = responses.scores(s)[at].cpu(), point.settings.candidates or [CANDIDATES]
     assigned = assign(scores, counts if len(counts) in (1, row.users) else CANDIDATES, backend=setup.backend)
     title = f"Draw {some.start + at}: {row.users} users, {wording.told(row)}"
     conflict.draw_conflict(

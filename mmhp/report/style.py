@@ -12,7 +12,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from mmhp.base.atomic import replacing
-from mmhp.experiment.summary import Row
+from mmhp.experiment.results.rows import Row
 from mmhp.report import fonts
 
 # Inches. IEEE's columns are 3.5 wide, and its text 7.16.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from mmhp.experiment.summary import Row
+from mmhp.experiment.results.rows import Row
 from mmhp.report import wording
 from mmhp.report.quantities import QUANTITIES
 from mmhp.report.tables import Table
@@ -38,11 +38,11 @@ def curve_table(rows: Sequence[Row], x: str, y: str = "sum_rate", title: str | N
             for row in sorted((some[0] for some in wording.slices(rows, x)), key=lambda row: wording.value(row, x))
         ]
         lines = [
-            [wording.marked(own[0]), told[label], *(cells.get((label, value), "") for value in values)]
+            [wording.marked(*own), told[label], *(cells.get((label, value), "") for value in values)]
             for label, own in groups.items()
         ]
         return Table(heading, ["Scheme", "Terms", *headers], lines, 2, notes)
-    headers = [f"{wording.marked(own[0])}\n{told[label]}" for label, own in groups.items()]
+    headers = [f"{wording.marked(*own)}\n{told[label]}" for label, own in groups.items()]
     lines = [[f"{value / size:.10g}", *(cells.get((label, value), "") for label in groups)] for value in values]
     return Table(heading, [wording.axis_label(x, rows), *headers], lines, 0, notes)
 
@@ -54,6 +54,8 @@ def detail_table(rows: Sequence[Row], title: str | None = None) -> Table:
     for header, tell in (("Hardware", wording.hardware), ("Digital\nstage", wording.stage)):
         if len({tell(row) for row in rows if row.precoder}) > 1:
             texts[header] = lambda row, tell=tell: tell(row) if row.precoder else ""  # type: ignore[misc]
+    if any(map(wording.conditions, rows)):
+        texts["Conditions"] = wording.conditions
     numbers: dict[str, Callable[[Row], str]] = {
         "Sum-rate\n(bit/s/Hz)": lambda row: f"{row.rate:.3f}",
         f"Gain (%) over\n{baseline}": lambda row: "" if row.scheme == baseline else QUANTITIES["gain"].cell(row),

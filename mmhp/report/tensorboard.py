@@ -11,7 +11,7 @@ from tensorboard.summary.writer.record_writer import RecordWriter
 
 from mmhp.base.array_files import identifiers
 from mmhp.base.atomic import replacing
-from mmhp.experiment.summary import Row
+from mmhp.experiment.results.rows import Row
 from mmhp.report import wording
 from mmhp.report.wording import LEVEL
 

@@ -5,8 +5,9 @@ from typing import Any
 
 from mmhp.base import defaults
 from mmhp.base.errors import one_of
+from mmhp.experiment.description import ANY
+from mmhp.experiment.results.rows import Row, told_mark
 from mmhp.experiment.settings import Settings
-from mmhp.experiment.summary import Row
 
 LEVEL = "snr_db"  # the SNR, or the transmit power of a link budget
 REFERENCE_SNR_DB = 14
@@ -14,13 +15,26 @@ MARK = "*"
 _PREFIXES = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"), (1, "Hz"))
 
 
-def marked(row: Row) -> str:
-    """The label, marked if the scheme knew more than its rivals."""
-    return row.scheme + MARK * bool(row.advantage)
+def marked(*rows: Row) -> str:
+    """The label of one scheme's ``rows``, marked if any of them did not face its rivals' conditions."""
+    return rows[0].scheme + MARK * any(row.advantage for row in rows)
 
 
 def footnotes(rows: Iterable[Row]) -> list[str]:
-    return list(dict.fromkeys(f"{MARK} {row.scheme} knows {row.advantage}." for row in rows if row.advantage))
+    return list(dict.fromkeys(f"{MARK} {row.scheme} {told_mark(row.advantage)}." for row in rows if row.advantage))
+
+
+def conditions(*rows: Row) -> str:
+    """What sets these ``rows`` apart from those of other runs, such as "preset rayleigh, pilots off"."""
+    shared = [
+        (key, value) for key, value in rows[0].conditions.items() if all(row.conditions[key] == value for row in rows)
+    ]
+    words = {None: "off", True: "on"}
+    return ", ".join(
+        f"{key.replace('_', ' ')} {words[value] if value is None or value is True else value}"
+        for key, value in shared
+        if value != ANY
+    )
 
 
 def observation(row: Row) -> str:
@@ -46,15 +60,15 @@ def terms(rows: Sequence[Row]) -> dict[str, str]:
         first = own[0]  # what changes along the sweep is left to the axis
         seen = observation(first) if len(set(map(observation, own))) == 1 else first.observes
         built = hardware(first) if len(set(map(hardware, own))) == 1 else first.hardware
-        plain = first.hardware in ("codebook", "digital")
-        return ", ".join(filter(None, [seen, built * (not plain), first.precoder * stages]))
+        plain = built in ("codebook", "digital")
+        return ", ".join(filter(None, [seen, built * (not plain), first.precoder * stages, conditions(*own)]))
 
     return {label: told(own) for label, own in groups.items()}
 
 
 def legends(rows: Sequence[Row]) -> dict[str, str]:
     told = terms(rows)
-    return {label: marked(own[0]) + f" ({told[label]})" * bool(told[label]) for label, own in by_scheme(rows).items()}
+    return {label: marked(*own) + f" ({told[label]})" * bool(told[label]) for label, own in by_scheme(rows).items()}
 
 
 def value(row: Row, key: str) -> Any:

@@ -84,14 +84,6 @@ class Somp(Scheme):
     source = "El Ayach et al. 2014"
     cost = "K U² N"
 
-    def run_notes(self, setup: Setup) -> list[str]:
-        if self.digital_stage is not None or not (setup.pilots or setup.precoder != "mmse"):
-            return []
-        return [
-            "somp brings its own digital precoder, which --pilots and --precoder do not affect; "
-            f"somp(precoder={setup.precoder}) puts its beams behind the others' stage."
-        ]
-
     def select(self, seen: FullChannel) -> Selection:
         if seen.codebook.orthonormal:  # such codewords leave each other's correlations unchanged: one ranking does it
             beams, digital = strongest_fit(seen.beamspace, seen.mixing, seen.rf_chains, seen.backend)

@@ -79,7 +79,7 @@ class Posterior:
         return readings
 
     def expected_scores(self, codebook: Codebook | None = None, dtype: torch.dtype = torch.float32) -> Tensor:
-        """The posterior mean of the interference-free scores [draw, user, codeword], by default on the run's codebook."""
+        """The mean interference-free scores [draw, user, codeword], by default on the run's codebook."""
         scores = torch.log1p(self.gains * self._pattern((codebook or self.seen.codebook).matrix)) / math.log(2)
         return self._mean(scores.flatten(0, 1).to(dtype))
 

@@ -89,7 +89,9 @@ class ProbeSubsampled(_ProbingScheme):
     def scores(self, seen: Probing, posterior: Posterior) -> Tensor:
         size, grid = seen.codebook.size, getattr(seen.codebook, "grid", ())
         on_lattice = len(grid) == 2 and self.spread == "lattice"
-        spaced = probe_design.lattice(grid, self.probes) if on_lattice else probe_design.evenly_spaced(self.probes, size)
+        spaced = (
+            probe_design.lattice(grid, self.probes) if on_lattice else probe_design.evenly_spaced(self.probes, size)
+        )
         readings = posterior.measure(probe_design.sectors(seen.codebook, size)[:, spaced])
         if on_lattice or (self.probes == 2 and self.spread == "lattice"):
             # Such probes cannot tell some directions from their mirror images. A tilt decides between them, and double

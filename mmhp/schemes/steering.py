@@ -111,13 +111,13 @@ class DelayPhase(Hungarian):
     """The paper's assignment on codewords that ``delays`` true time delays for each chain keep free of squint."""
 
     name = "delay-phase"
-    hardware: Delays = Delays(defaults.DELAYS)
+    hardware: Delays = Delays(defaults.DELAYS_PER_CHAIN)
     source = "Dai, Tan, Chen and Poor 2022"
     cost = "K U N², one assignment"
 
     def __init__(
         self,
-        delays: int = defaults.DELAYS,
+        delays: int = defaults.DELAYS_PER_CHAIN,
         candidates: Candidates = defaults.CANDIDATES,
         bits: int | None = None,
         max_delay_s: float | None = None,

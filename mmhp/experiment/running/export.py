@@ -6,10 +6,10 @@ from typing import Any
 from mmhp.base import limits
 from mmhp.base.array_files import MAT_BYTES, check_suffix, write_arrays
 from mmhp.base.errors import InputError
-from mmhp.experiment.imported import CHECK, draw_check
-from mmhp.experiment.plan import Plan
-from mmhp.experiment.run import Run
-from mmhp.experiment.runner import check_inputs
+from mmhp.experiment.description import require_same_inputs
+from mmhp.experiment.naming.imported import CHECK, draw_check
+from mmhp.experiment.results.run import Run
+from mmhp.experiment.running.plan import Plan
 from mmhp.experiment.settings import Settings
 
 
@@ -18,8 +18,8 @@ def export_run(run: Run, path: Path, narrowed: dict[str, Any], overwrite: bool =
     check_suffix(path)
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists; choose another name, or add --overwrite.")
-    stored = run.record.current(run.settings)
-    settings = Settings.make(stored.as_typed() | {"device": "cpu", "baseline": None} | Settings.spelled(narrowed))
+    stored = run.settings
+    settings = Settings.make(stored.values() | {"device": "cpu", "baseline": None} | Settings.spelled(narrowed))
     if len(settings.users or []) > 1:
         raise InputError(
             f"The run sweeps {settings.users} users, and a file holds one size; add --users with one of them."
@@ -28,11 +28,11 @@ def export_run(run: Run, path: Path, narrowed: dict[str, Any], overwrite: bool =
         raise InputError(f"The run sweeps {key} over {values}, and a file holds one point; add --at {key}={values[0]}.")
     plan = Plan(settings, adding=True)
     plan.use(run.record.backend_for(stored))
-    check_inputs(plan, run.record, f"Cannot export {run.folder}", "evaluate again")
-    case, setup = plan.first, plan.first.setup
-    one = case.run(0, 1, keep_precoders=True)
+    require_same_inputs(run.descriptions.values(), plan.descriptions.values(), f"Cannot export {run.folder}")
+    point, setup = plan.first, plan.first.setup
+    one = point.run(0, 1, keep_precoders=True)
     sizes = [
-        plan.draws * setup.subcarriers * setup.users * setup.antennas * case.dtype.itemsize,
+        plan.draws * setup.subcarriers * setup.users * setup.antennas * point.dtype.itemsize,
         *(plan.draws * array.nbytes for kind in (one.analog, one.digital) for array in kind.values()),
     ]
     if 2 * sum(sizes) > limits.LOADED_BYTES or (path.suffix.lower() == ".mat" and max(sizes) > MAT_BYTES):
@@ -40,7 +40,12 @@ def export_run(run: Run, path: Path, narrowed: dict[str, Any], overwrite: bool =
             f"The export would take {sum(sizes) / 2**30:.1f} GiB, which is too much for one file; "
             "narrow it with --snr-db, --draws or --schemes."
         )
-    result, channels = case.run(0, plan.draws, keep_precoders=True), case.channels(case.draws)
-    more = {"channels": channels.numpy(), "codebook": setup.codebook.matrix.numpy(), CHECK: draw_check(channels)}
+    result, channels = point.run(0, plan.draws, keep_precoders=True), point.channels(point.draws)
+    more = {
+        "channels": channels.numpy(),
+        "codebook": setup.codebook.matrix.numpy(),
+        CHECK: draw_check(channels, setup.codebook),
+    }
+    result.baseline = stored.baseline if stored.baseline in result.info else None
     write_arrays(path, result.variables(more))
     return plan

@@ -2,11 +2,9 @@
 
 import os
 import re
-from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from pathlib import Path
 
-from mmhp.base import plugins, typed
+from mmhp.base import typed
 from mmhp.base.errors import InputError, canonical
 
 
@@ -26,10 +24,13 @@ class Spec:
         label, _, target = ("", "", head) if os.path.isfile(head) else head.rpartition("=")  # noqa: PTH113
         if any(len(pair) != 2 for pair in pairs) or head.count("(") != head.count(")"):
             raise InputError(f"Cannot read the scheme '{text}'; write name, label=name or name(option=value, ...).")
-        name = canonical(typed.plain(target))
-        return cls(
-            label.strip() or None, name if name in _built_in() else target.strip(), tuple((a, b) for a, b in pairs)
-        )
+        return cls(label.strip() or None, target.strip(), tuple((key, value) for key, value in pairs))
+
+    def pinned(self, key: str, value: str, label: str | None = None) -> "Spec":
+        """This spec with one more option, unless it has that one, under the label that it had or ``label``."""
+        if key in (canonical(name) for name, _ in self.options):
+            return self
+        return Spec(label or self.label or self.target + self.brackets, self.target, (*self.options, (key, value)))
 
     def __str__(self) -> str:
         return f"{self.label + '=' if self.label else ''}{self.target}{self.brackets}"
@@ -37,21 +38,3 @@ class Spec:
     @property
     def brackets(self) -> str:
         return f"({', '.join(f'{key}={value}' for key, value in self.options)})" if self.options else ""
-
-    def moved(self, move: Callable[[str], str]) -> "Spec":
-        """This spec with ``move`` applied to the path in it, if there is one."""
-        if self.target in _built_in():
-            return self
-        if plugins.is_reference(self.target):
-            return Spec(self.label, plugins.moved(self.target, move), self.options)
-        return Spec(self.label, move(self.target), self.options) if is_path(self.target) else self
-
-
-def is_path(text: str) -> bool:
-    return any(mark in text for mark in "./\\") or Path(text, "best.safetensors").is_file()
-
-
-def _built_in() -> Collection[str]:
-    from mmhp.experiment.registry import BUILT_IN  # on first use, so that --help needs no torch
-
-    return BUILT_IN

@@ -18,7 +18,7 @@ Point = dict[str, int | float]  # the values of the swept settings
 
 
 @dataclass(frozen=True)
-class Info:
+class SchemeInfo:
     """The terms on which a scheme ran. Results of format version 1 lack those that have defaults.
 
     Attributes:
@@ -26,7 +26,7 @@ class Info:
         transmissions: beams sent for each draw.
         method: its name and options, whatever its label.
         precoder: its digital stage.
-        advantage: what it knew that the run's noise keeps from other schemes.
+        advantage: why its row is marked: what it knew, or kept, unlike its rivals. That can be a handicap too.
         hardware_detail: its phase bits and delays.
         circuit_w: what its parts draw.
         transmit_w: the transmit power, where no link budget sets it.
@@ -50,7 +50,10 @@ class Info:
 
 @dataclass(frozen=True)
 class Row:
-    """A line of ``summary.csv``; the docs on run folders explain each column. Swept settings are attributes too."""
+    """A line of ``summary.csv``; the docs on run folders explain each column. Swept settings are attributes too.
+
+    Where runs are merged, ``conditions`` has those in which they differ; None is one that was switched off.
+    """
 
     scheme: str
     observes: str
@@ -77,6 +80,7 @@ class Row:
     advantage: str = ""
     hardware_detail: str = ""
     swept: Point = field(default_factory=dict, hash=False)
+    conditions: dict[str, Any] = field(default_factory=dict, hash=False)
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -93,10 +97,15 @@ class Row:
         return statistics.Estimate(self.gain_pct, self.gain_ci95)
 
     def columns(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "swept"} | self.swept
+        return {key: getattr(self, key) for key in _TYPES} | self.swept | self.conditions
 
 
-def reference_of(infos: Mapping[str, Info | Row], baseline: str | None = None) -> str:
+def told_mark(advantage: str) -> str:
+    """What follows a marked scheme's name in a sentence."""
+    return advantage if advantage.startswith("keeps ") else f"knows {advantage}"
+
+
+def reference_of(infos: Mapping[str, SchemeInfo | Row], baseline: str | None = None) -> str:
     """The label of the scheme over which gains are given: ``baseline``, or hungarian, or the first.
 
     A label that is asked for wins; then a scheme of that name without options; then one with options.
@@ -110,7 +119,7 @@ def reference_of(infos: Mapping[str, Info | Row], baseline: str | None = None) -
 
 
 def summarize(
-    infos: Mapping[str, Info],
+    infos: Mapping[str, SchemeInfo],
     arrays: Arrays,
     users: int,
     snr_db: Sequence[float],
@@ -171,7 +180,7 @@ def rows_to_csv(rows: Iterable[Row]) -> str:
     return to_csv(row.columns() for row in rows)
 
 
-_TYPES = {item.name: item.type for item in fields(Row) if item.name != "swept"}
+_TYPES = {item.name: item.type for item in fields(Row) if item.name not in ("swept", "conditions")}
 
 
 def read_rows(path: Path, swept: Iterable[str] = ()) -> list[Row]:

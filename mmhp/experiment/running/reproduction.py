@@ -9,12 +9,13 @@ from mmhp.base import atomic, folder
 from mmhp.base.defaults import PAPER_SCHEMES
 from mmhp.base.settings_file import Count, Index, Model
 from mmhp.base.statistics import Estimate, gain
-from mmhp.experiment import api, summary
-from mmhp.experiment.plan import Plan
-from mmhp.experiment.run import Run
-from mmhp.experiment.runner import Report, run_sweep
+from mmhp.base.timing import best_times
+from mmhp.experiment import api
+from mmhp.experiment.results.rows import to_csv
+from mmhp.experiment.results.run import Run
+from mmhp.experiment.running.plan import Plan
+from mmhp.experiment.running.runner import Report, run_sweep
 from mmhp.experiment.settings import Settings
-from mmhp.experiment.timing import best_times
 from mmhp.link.channel import GeometricChannel
 
 PRESETS = ("paper", "paper-figures")
@@ -132,4 +133,4 @@ def _write_tables(found: Reproduction) -> None:
         ],
     }
     for name, rows in tables.items():
-        atomic.write_text(found.folder / f"{name}.csv", summary.to_csv(rows))
+        atomic.write_text(found.folder / f"{name}.csv", to_csv(rows))

@@ -14,17 +14,18 @@ from mmhp.base.array_files import MAT_BYTES, identifiers, write_arrays
 from mmhp.base.errors import InputError, warn
 from mmhp.base.progress import Progress
 from mmhp.base.versions import versions
-from mmhp.experiment import run_folder, summary
-from mmhp.experiment.plan import Plan
-from mmhp.experiment.processes import Processes
-from mmhp.experiment.result import KINDS, compact, stored_arrays
-from mmhp.experiment.run import Run
-from mmhp.experiment.run_folder import Part, Record
+from mmhp.experiment.description import require_same
+from mmhp.experiment.results import record as files
+from mmhp.experiment.results.older import completed
+from mmhp.experiment.results.record import Part, Record
+from mmhp.experiment.results.result import KINDS, compact, stored_arrays
+from mmhp.experiment.results.rows import Arrays, Row, SchemeInfo, rows_to_csv, summarize
+from mmhp.experiment.results.run import Run
+from mmhp.experiment.running.plan import Plan
+from mmhp.experiment.running.processes import Processes
 
 Report = Callable[[Run, Plan], None]
-Piece = tuple[dict[str, np.ndarray], dict[str, summary.Info]]
-# Files may move; their contents are compared.
-_FREE_ON_RESUME = ("format_version", "device", "batch_size", "channels", "codebook")
+Piece = tuple[dict[str, np.ndarray], dict[str, SchemeInfo]]
 _PART_BATCHES = 4
 _PART_DRAWS = 512  # unless one batch is larger, or the parts would be too many
 _MOST_PARTS = 2000
@@ -48,12 +49,12 @@ def run_sweep(
         def begin() -> tuple[Record, list[Part]]:
             held.enter_context(atomic.locked(out))
             record = _open(plan, out, resume, overwrite, group.count)
-            parts = [] if record.finished else run_folder.parts_of(record, plan.draws)
+            parts = [] if record.finished else files.parts_of(record, plan.draws)
             return record, [part for part in parts if not part.is_saved(out)]
 
         record, missing = group.first(begin)
         plan.use(record.backend_for(plan.settings))
-        total = plan.draws * len(plan.cases)
+        total = plan.draws * len(plan.points)
         done = total - sum(part.count for part in missing)
         for at in range(0, len(missing), group.count):
             if progress is not None:
@@ -67,37 +68,32 @@ def run_sweep(
         return _finish(plan, out, record, report) if group.rank == 0 else None
 
 
-def check_inputs(plan: Plan, record: Record, refusal: str, remedy: str) -> None:
-    for what, fingerprint in plan.inputs.items():
-        if not set(fingerprint.split(", ")) <= set(record.inputs.get(what, fingerprint).split(", ")):
-            raise InputError(f"{refusal}: {what} has changed since it began; restore it, or {remedy}.")
-
-
 def _open(plan: Plan, out: Path, resume: bool, overwrite: bool, processes: int) -> Record:
-    stored = out / run_folder.SETTINGS
+    stored = out / files.SETTINGS
     atomic.complete_update(out)
-    overwrite = overwrite or (not resume and run_folder.has_no_result(out))
-    if folder.claim(out, run_folder.RECORD, run_folder.OWNED, resume, overwrite) and stored.is_file():
+    overwrite = overwrite or (not resume and files.has_no_result(out))
+    if folder.claim(out, files.RECORD, files.OWNED, resume, overwrite) and stored.is_file():
         record = Record.read(out)
-        before = record.current(run_folder.stored_settings(out))
-        folder.require_same(before.values(), plan.settings.values(), _FREE_ON_RESUME, out)
-        check_inputs(plan, record, f"Cannot resume {out}", "choose another --out")
+        before = record.described(record.stored_settings(out))
+        require_same(before.values(), plan.descriptions.values(), f"Cannot resume {out}")
         if record.versions != versions() and not record.finished:
             warn(
                 f"{out} was begun under other versions of mmhp or its libraries; "
                 "the last digits may differ from an unbroken run."
             )
         return record
-    if any(next(out.glob(pattern), None) for pattern in run_folder.OWNED):
+    if any(next(out.glob(pattern), None) for pattern in files.OWNED):
         raise InputError(
             f"Cannot resume {out}: its {stored.name} is missing; choose another --out, or use --overwrite."
         )
     sizes = {}
-    for key, case in plan.cases.items():
-        batch = case.batch_size
+    for key, point in plan.points.items():
+        batch = point.batch_size
         batches = max(min(_PART_BATCHES, _PART_DRAWS // batch), math.ceil(plan.draws / batch / _MOST_PARTS))
         sizes[key] = min(batch * batches, math.ceil(plan.draws / processes))
-    record = Record(versions=versions(), inputs=plan.inputs, notes=plan.notes, backend=plan.backend, part_draws=sizes)
+    record = Record(
+        versions=versions(), notes=plan.notes, backend=plan.backend, part_draws=sizes, descriptions=plan.descriptions
+    )
     record.write(out)
     atomic.write_text(stored, plan.settings.to_yaml())
     return record
@@ -126,42 +122,40 @@ def _save(out: Path, record: Record, parts: list[Part], pieces: list[Piece | Non
 def _finish(plan: Plan, out: Path, record: Record, report: Report | None) -> Run:
     if not record.finished:
         rows = []
-        for key in plan.cases:
-            parts = [part for part in run_folder.parts_of(record, plan.draws) if part.key == key]
-            infos = record.infos(key, plan.settings)
+        for key in plan.points:
+            parts = [part for part in files.parts_of(record, plan.draws) if part.key == key]
+            infos = completed(record.schemes[key], plan.settings)
             rows += write_point(plan, out, key, infos, functools.partial(_joined, out, parts, identifiers(infos)))
-        atomic.write_text(out / run_folder.SUMMARY, summary.rows_to_csv(rows))
+        atomic.write_text(out / files.SUMMARY, rows_to_csv(rows))
         if report is not None:
             report(Run(out, record), plan)
         record.finished = True
         record.write(out)
-    shutil.rmtree(out / run_folder.PARTS, ignore_errors=True)
+    shutil.rmtree(out / files.PARTS, ignore_errors=True)
     return Run(out, record)
 
 
 def _joined(out: Path, parts: list[Part], names: dict[str, str], kind: str, label: str) -> np.ndarray | None:
-    return run_folder.joined(out, parts, f"{kind}_{names[label]}")
+    return files.joined(out, parts, f"{kind}_{names[label]}")
 
 
-def write_point(
-    plan: Plan, out: Path, key: str, infos: dict[str, summary.Info], arrays: summary.Arrays
-) -> list[summary.Row]:
+def write_point(plan: Plan, out: Path, key: str, infos: dict[str, SchemeInfo], arrays: Arrays) -> list[Row]:
     """Write the results files of one point, and return its rows."""
-    case, settings, names = plan.cases[key], plan.settings, identifiers(infos)
-    swept = {name: getattr(case.settings, name) for name in settings.swept}
+    point, settings, names = plan.points[key], plan.settings, identifiers(infos)
+    swept = {name: getattr(point.settings, name) for name in settings.swept}
     more = swept | ({} if settings.tx_power_dbm is None else {"tx_power_dbm": settings.tx_power_dbm})
-    path = run_folder.results_path(out, key)
-    write_arrays(path, stored_arrays(infos, arrays, case.snr_db, more))
+    path = files.results_path(out, key)
+    write_arrays(path, stored_arrays(infos, arrays, point.snr_db, more))
     with np.load(path) as archive:
-        if case.rate_bytes <= MAT_BYTES:
+        if point.rate_bytes <= MAT_BYTES:
             write_arrays(path.with_suffix(".mat"), archive.items())
         else:
             warn(f"The results in {path.name} are too large for a .mat file, so there is none beside it.")
-        return summary.summarize(
+        return summarize(
             infos,
             lambda kind, label: archive.get(f"{kind}_{names[label]}"),
-            case.setup.users,
-            case.snr_db,
+            point.setup.users,
+            point.snr_db,
             settings.tx_power_dbm,
             settings.baseline,
             swept,

@@ -2,7 +2,8 @@
 
 import inspect
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,10 @@ from mmhp.base import plugins, typed
 from mmhp.base.blame import blamed
 from mmhp.base.defaults import PAPER_SCHEMES
 from mmhp.base.errors import InputError, canonical, unknown
+from mmhp.engine.hardware import Codewords, hardware_of
 from mmhp.engine.scheme import Scheme
-from mmhp.experiment.imported import SUFFIXES, Imported
-from mmhp.experiment.spec import Spec, is_path
+from mmhp.experiment.naming.imported import SUFFIXES, Imported
+from mmhp.experiment.naming.spec import Spec
 from mmhp.learning.network import Network
 from mmhp.learning.scheme import SHIPPED, Checkpointed, NetworkScheme
 from mmhp.schemes import catalogue as classical
@@ -35,8 +37,8 @@ def make_schemes(given: Any, **shared: Any) -> dict[str, Scheme]:
         given = [given]
     schemes: dict[str, Scheme] = {}
     for label, item in given.items() if isinstance(given, Mapping) else ((None, item) for item in given):
-        own, scheme = _make(item, shared)
-        label = own if label is None else str(label)
+        its_label, scheme = _make(item, shared)
+        label = its_label if label is None else str(label)
         if label in schemes and label == scheme.label and (files := scheme.input_files()):
             label = "/".join(next(iter(files.values())).resolve().with_suffix("").parts[-2:])
         if label in schemes:
@@ -50,11 +52,35 @@ def make_schemes(given: Any, **shared: Any) -> dict[str, Scheme]:
     return schemes
 
 
-def shared_options(scheme: Scheme) -> set[str]:
-    """The names under which a run's settings can reach ``scheme``."""
-    taken = set(plugins.parameters(type(scheme))) - {"probes"}
-    taken -= {"bits"} if scheme.hardware == "codebook" and isinstance(scheme, NetworkScheme) else set()
-    return taken | {"probes"} if scheme.observes == "probes" else taken
+def parse(text: str) -> Spec:
+    """The spec that ``text`` spells, with a built-in name in its one spelling."""
+    spec = Spec.parse(text)
+    name = canonical(typed.plain(spec.target))
+    return replace(spec, target=name) if name in BUILT_IN else spec
+
+
+def moved(text: str, move: Callable[[str], str]) -> str:
+    """The spec ``text`` with ``move`` applied to the path in it, if there is one."""
+    spec = parse(text)
+    if plugins.is_reference(spec.target):
+        return str(replace(spec, target=plugins.moved(spec.target, move)))
+    return str(replace(spec, target=move(spec.target)) if _is_path(spec.target) else spec)
+
+
+def options_taken(scheme: Scheme | type[Scheme], quantize_codewords: bool) -> dict[str, Any]:
+    """The options through which a run's settings can reach ``scheme``, with their defaults."""
+    kind = scheme if isinstance(scheme, type) else type(scheme)
+    found = {name: parameter.default for name, parameter in plugins.parameters(kind).items()}
+    on_codebook = isinstance(hardware_of(scheme.hardware, kind.__name__), Codewords)
+    if kind is Checkpointed:  # its constructor serves every kind of network
+        found = {} if on_codebook else {"bits": None}
+    if on_codebook and quantize_codewords:
+        found.setdefault("bits", None)
+    return found | {"probes": scheme.probes} if scheme.observes == "probes" else found
+
+
+def _is_path(text: str) -> bool:
+    return text not in BUILT_IN and (any(mark in text for mark in "./\\") or Path(text, "best.safetensors").is_file())
 
 
 def _make(item: Any, shared: dict[str, Any]) -> tuple[str, Scheme]:
@@ -71,20 +97,20 @@ def _make(item: Any, shared: dict[str, Any]) -> tuple[str, Scheme]:
         raise InputError(
             f"{item!r:.60} is not a scheme; give a name, a checkpoint's path, or a subclass of mmhp.{base}."
         )
-    spec = Spec.parse(item) if isinstance(item, str) else Spec(None, os.fspath(item), ())
+    spec = parse(item) if isinstance(item, str) else Spec(None, os.fspath(item), ())
     options = {key: typed.literal(value) for key, value in spec.options}
     if spec.target in BUILT_IN:
         scheme = _build(BUILT_IN[spec.target], options, shared, spec.target)
     elif plugins.is_reference(spec.target):
         scheme = _build(plugins.find_class(spec.target, Scheme), options, shared, spec.target)
-    elif is_path(spec.target):
+    elif _is_path(spec.target):
         path = Path(spec.target).expanduser()
         kind = Imported if path.suffix.lower() in SUFFIXES else Checkpointed
         scheme = _build(
             kind, options | {"path": path / "best.safetensors" if path.is_dir() else path}, shared, spec.target
         )
-        own = "".join(f"({key}={value})" for key, value in spec.options if canonical(key) == "precoder")
-        return spec.label or scheme.label + own, scheme
+        stage = "".join(f"({key}={value})" for key, value in spec.options if canonical(key) == "precoder")
+        return spec.label or scheme.label + stage, scheme
     else:
         raise unknown(
             "scheme",
@@ -98,15 +124,23 @@ def _make(item: Any, shared: dict[str, Any]) -> tuple[str, Scheme]:
 
 def _build(kind: type[Scheme], options: dict[str, Any], shared: dict[str, Any], label: str) -> Scheme:
     taken = plugins.parameters(kind)
-    # Every scheme has the option precoder. A constructor that names it keeps it for itself.
-    stage = next((key for key in options if canonical(key) == "precoder" and "precoder" not in taken), None)
-    given = {key: value for key, value in shared.items() if key in taken} | {
-        k: v for k, v in options.items() if k != stage
-    }
+    # Every scheme has these options. A constructor that names one keeps it for itself.
+    common = [name for name in ("precoder", "bits") if name not in taken]
+    if len(inspect.signature(kind).parameters) > len(taken):  # one with **options has always been handed bits
+        common = common[:1] if "precoder" in common else []
+    given = {canonical(key): value for key, value in options.items()}
+    arguments = {key: value for key, value in shared.items() if key in taken}
+    arguments |= {key: value for key, value in options.items() if canonical(key) not in common}
     with blamed(label):
-        scheme = plugins.build(kind, given, label)
-    if stage is not None:
-        scheme.digital_stage = str(options[stage])
+        scheme = plugins.build(kind, arguments, label)
+    if "precoder" in common and "precoder" in given:
+        scheme.digital_stage = str(given["precoder"])
     if "probes" in shared and "probes" not in taken and scheme.observes == "probes":
         scheme.probes = shared["probes"]
+    bits = given.get("bits", shared.get("bits") if shared.get("quantize_codewords") else None)
+    if bits is not None and ("bits" in common or kind is Checkpointed):
+        if isinstance(hardware_of(scheme.hardware, label), Codewords):
+            scheme.hardware = Codewords(bits=bits)
+        elif "bits" in given and "bits" in common:
+            raise InputError(f"'{label}' has no option bits, and takes no codewords that could be rounded; remove it.")
     return scheme

@@ -13,12 +13,13 @@ from mmhp.base.errors import InputError, warn
 from mmhp.base.progress import Progress
 from mmhp.engine.batch import Batch, settle
 from mmhp.engine.energy import PowerModel
-from mmhp.engine.evaluator import Outcome, run_batch
+from mmhp.engine.evaluator import BatchResult, run_batch
+from mmhp.engine.rules import check_scheme, rules_of
 from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.setup import Setup
-from mmhp.engine.terms import check_scheme, terms_of
-from mmhp.experiment.result import Result
-from mmhp.experiment.summary import Info, reference_of
+from mmhp.experiment.results.result import Result
+from mmhp.experiment.results.rows import SchemeInfo, reference_of, told_mark
+from mmhp.experiment.running.marks import Mark, escapes_the_sweep, marks_of
 from mmhp.link.rate import snr_factor
 from mmhp.link.stages import STAGES
 
@@ -50,9 +51,12 @@ def run_draws(
             if progress is not None:
                 progress(some.start + some.count - draws.start, draws.count)
     settle(pending)
-    infos = {
-        label: _info(scheme, outcomes[label], setup, power, coherence_symbols) for label, scheme in schemes.items()
-    }
+    infos = {}
+    for label, scheme in schemes.items():
+        marks = marks_of(scheme, outcomes[label], setup, evaluation.options)
+        infos[label] = _info(scheme, outcomes[label], setup, marks, power, coherence_symbols)
+        for mark in () if scheme.is_bound else marks:
+            warn(f"Scheme '{label}' {told_mark(mark.difference)}; tables mark it with *. {mark.remedy}".strip())
     result = Result(list(evaluation.snr_db), infos, users=setup.users)
     for (kind, label), found in parts.items():
         getattr(result, kind)[label] = torch.cat(found, 1)
@@ -60,27 +64,22 @@ def run_draws(
         label: result.user_rate[label].sum(-1) if label in result.user_rate else result.sum_rate[label]
         for label in infos
     }
-    for label, info in infos.items():
-        if info.advantage and not schemes[label].is_bound:
-            warn(
-                f"Scheme '{label}' knows {info.advantage}, so it has an advantage; tables mark it with *. "
-                f"{_remedy(info)}"
-            )
     return result
 
 
-def _remedy(info: Info) -> str:
-    if info.precoder == "own" and "pilots" in info.advantage:
-        return "For a fair row, give it the option precoder=mmse, or move its digital part to design_digital."
-    return "Add --pilots to give its digital stage an estimate." if info.hardware == "digital" else ""
-
-
-def _info(scheme: Scheme, outcome: Outcome, setup: Setup, power: PowerModel, coherence_symbols: int | None) -> Info:
-    hardware, real = terms_of(scheme, setup).hardware, not scheme.is_bound
+def _info(
+    scheme: Scheme,
+    outcome: BatchResult,
+    setup: Setup,
+    marks: list[Mark],
+    power: PowerModel,
+    coherence_symbols: int | None,
+) -> SchemeInfo:
+    hardware, real = rules_of(scheme, setup).hardware, not scheme.is_bound
     sent = outcome.transmissions
     if sent is None:  # the complex channel takes a sounding of every antenna, or the noisy sweep
         sent = setup.codebook.size if setup.noisy_sweep else setup.antennas
-    return Info(
+    return SchemeInfo(
         scheme.observes,
         hardware.name,
         setup.rf_chains,
@@ -88,8 +87,8 @@ def _info(scheme: Scheme, outcome: Outcome, setup: Setup, power: PowerModel, coh
         outcome.transmissions,
         method=scheme.label + scheme.given_options,
         precoder=outcome.precoder,
-        noisy_sweep=setup.noisy_sweep and scheme.observes != "probes" and not outcome.advantage,
-        advantage=outcome.advantage,
+        noisy_sweep=setup.noisy_sweep and scheme.observes != "probes" and not escapes_the_sweep(scheme, outcome, setup),
+        advantage="; ".join(mark.difference for mark in marks),
         hardware_detail=hardware.detail,
         circuit_w=power.circuit_w(hardware.parts(setup)) if real else None,
         transmit_w=power.transmit_mw / 1000 if real else None,
@@ -100,7 +99,7 @@ def _info(scheme: Scheme, outcome: Outcome, setup: Setup, power: PowerModel, coh
 def solves(schemes: Mapping[str, Scheme], setup: Setup, snr_db: list[float]) -> int:
     """About how many precoders are solved for each draw."""
     return len(snr_db) * sum(
-        own.rates_needed(setup) * STAGES[terms_of(own, setup).stage].solves for own in schemes.values()
+        scheme.rates_needed(setup) * STAGES[rules_of(scheme, setup).stage].solves for scheme in schemes.values()
     )
 
 
@@ -111,9 +110,12 @@ def check_schemes(schemes: Mapping[str, Scheme], evaluation: Evaluation) -> None
             scheme.check_evaluation(evaluation)
 
 
-def check_baseline(baseline: str | None, schemes: Mapping[str, Scheme], others: dict[str, Info] | None = None) -> None:
+def check_baseline(
+    baseline: str | None, schemes: Mapping[str, Scheme], others: dict[str, SchemeInfo] | None = None
+) -> None:
     named = {
-        label: Info("", "", 0, None, None, scheme.label + scheme.given_options) for label, scheme in schemes.items()
+        label: SchemeInfo("", "", 0, None, None, scheme.label + scheme.given_options)
+        for label, scheme in schemes.items()
     }
     reference_of((others or {}) | named, baseline)
 

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,9 @@ from torch import Tensor
 from mmhp.base import statistics
 from mmhp.base.array_files import identifiers, read_arrays, write_arrays
 from mmhp.base.errors import InputError, unknown
-from mmhp.experiment.summary import Arrays, Info, Row, reference_of, summarize
-from mmhp.experiment.views import Views
+from mmhp.experiment.results.rows import Arrays, Row, SchemeInfo, reference_of, summarize
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _TERMS = ("users", "baseline", "tx_power_dbm")
 KINDS = {
     "sum_rate": "snr, draw",
@@ -28,6 +28,39 @@ KINDS = {
     "digital": "snr, draw, subcarrier, rf_chain, stream",
     "delays": "snr, draw, delay, rf_chain",
 }
+
+
+class Views:
+    """What results and runs share: their rows as a data frame, a figure and a notebook's table."""
+
+    def rows(self) -> list[Row]:
+        raise NotImplementedError
+
+    def to_pandas(self) -> Any:
+        """A ``pandas.DataFrame`` with the lines and columns of ``summary.csv``."""
+        import pandas
+
+        return pandas.DataFrame([row.columns() for row in self.rows()])
+
+    def plot(self, x: str | None = None, y: str = "sum_rate", *, ax: Any = None, **options: Any) -> Any:
+        """Draw a curve for each scheme, and return the Matplotlib figure.
+
+        Args:
+            x: "snr_db", "users" or a swept setting; by default the first that varies.
+            y: "sum_rate", "gain", "rate_per_user", "energy_efficiency" or "net_sum_rate".
+            ax: axes to draw on, in place of a new figure.
+            **options: ``schemes`` (a list), ``labels`` (a dict, old to new), ``title``, ``size`` ("one-column" or
+                "two-column"), and ``at``, a dict of the values at which the other swept settings are held.
+        """
+        return _report().figure(self.rows(), x, y, ax, **options)
+
+    def _repr_html_(self) -> str:
+        return str(_report().html(self.rows()))
+
+
+def _report() -> Any:
+    """The one call upwards, bound late, so that results need no Matplotlib until they are drawn."""
+    return import_module("mmhp.report.notebook")
 
 
 @dataclass(repr=False)
@@ -48,7 +81,7 @@ class Result(Views):
     """
 
     snr_db: list[float]
-    info: dict[str, Info]
+    info: dict[str, SchemeInfo]
     sum_rate: dict[str, Tensor] = field(default_factory=dict)
     user_rate: dict[str, Tensor] = field(default_factory=dict)
     beams: dict[str, Tensor] = field(default_factory=dict)
@@ -87,7 +120,8 @@ class Result(Views):
 
     def variables(self, more: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         terms = {key: getattr(self, key) for key in _TERMS} | {"info": {k: vars(v) for k, v in self.info.items()}}
-        return stored_arrays(self.info, self.array, self.snr_db, {"terms": json.dumps(terms), **more})
+        powers = {} if self.tx_power_dbm is None else {"tx_power_dbm": self.tx_power_dbm}
+        return stored_arrays(self.info, self.array, self.snr_db, {"terms": json.dumps(terms), **powers, **more})
 
     def filled(self, arrays: Arrays) -> "Result":
         for kind in KINDS:
@@ -119,9 +153,13 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         )
     labels, keys = ([str(item.item()) for item in stored[name].ravel()] for name in ("schemes", "keys"))
     terms = json.loads(stored["terms"].item()) if "terms" in stored else {}
-    infos = {label: Info(**terms["info"][label]) if terms else Info("", "", 0, None, None) for label in labels}
+    infos = {
+        label: SchemeInfo(**terms["info"][label]) if terms else SchemeInfo("", "", 0, None, None) for label in labels
+    }
     result = Result(stored["snr_db"].ravel().tolist(), infos)
     vars(result).update({key: terms.get(key) for key in _TERMS})
+    if "tx_power_dbm" in stored:
+        result.tx_power_dbm = stored["tx_power_dbm"].ravel().tolist()
     return result.filled(lambda kind, label: stored.get(f"{kind}_{keys[labels.index(label)]}"))
 
 

@@ -2,8 +2,9 @@
 
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pydantic
@@ -11,10 +12,11 @@ import pydantic
 from mmhp.base import defaults
 from mmhp.base.atomic import write_text
 from mmhp.base.errors import InputError
-from mmhp.experiment import summary
-from mmhp.experiment.result import FORMAT_VERSION
+from mmhp.experiment.description import Description
+from mmhp.experiment.results import older
+from mmhp.experiment.results.result import FORMAT_VERSION
+from mmhp.experiment.results.rows import SchemeInfo
 from mmhp.experiment.settings import Settings
-from mmhp.experiment.spec import Spec
 
 SETTINGS = "settings.yaml"
 RECORD = "run.json"
@@ -23,27 +25,22 @@ PARTS = "parts"
 ADDING = "adding"
 OWNED = (SETTINGS, SUMMARY, PARTS, ADDING, "results_u*.npz", "results_u*.mat", "figures", "tensorboard")
 
-# The options that give today's schemes the results which they had in a folder of format version 1.
-_VERSION_1_OPTIONS = {
-    "interference-aware": ("rule", "rate"),
-    **dict.fromkeys(("probe-subsampled", "probe-matched", "probe-hierarchical"), ("likelihood", "fixed")),
-}
-
 
 class Record(pydantic.BaseModel):
-    """``run.json``. ``part_draws`` and ``schemes`` are by the key of a point, which starts with its users."""
+    """``run.json``. ``part_draws``, ``schemes`` and ``descriptions`` are by the key of a point."""
 
     format_version: int = FORMAT_VERSION
     finished: bool = False
     versions: dict[str, str]
-    inputs: dict[str, str]
+    inputs: dict[str, str] = {}  # the fingerprints of versions 1 and 2
     notes: list[str]
     backend: str | None = None
     part_draws: dict[str, int]
-    schemes: dict[str, dict[str, summary.Info]] = {}
+    schemes: dict[str, dict[str, SchemeInfo]] = {}
+    descriptions: dict[str, Description] = {}
 
     def write(self, folder: Path) -> None:
-        write_text(folder / RECORD, self.model_dump_json(indent=2) + "\n")
+        write_text(folder / RECORD, self.model_dump_json(indent=2, exclude=None if self.inputs else {"inputs"}) + "\n")
 
     @classmethod
     def read(cls, folder: Path) -> "Record":
@@ -68,40 +65,21 @@ class Record(pydantic.BaseModel):
         """Version 1 took the kernels at any size."""
         return self.backend or ("torch" if settings.backend == "torch" else "kernels")
 
-    def current(self, settings: Settings) -> Settings:
-        """``settings`` of this run, as they must read today to give its results."""
-        if self.format_version > 1:
-            return settings
-        specs = [_as_in_version_1(Spec.parse(text)) for text in settings.schemes or []]
-        # Version 1 wrote its default precoder out, and had no scheme with another.
-        precoder = defaults.PRECODER if settings.precoder == defaults.PRECODER else settings.precoder
-        return settings.model_copy(update={"schemes": list(map(str, specs)) or None, "precoder": precoder})
+    def in_its_version(self, given: dict[str, Any]) -> dict[str, Any]:
+        """The keys ``given``, marked so that they mean what they meant when this run began."""
+        if self.format_version == 1 and given.get("precoder") == defaults.PRECODER:  # it wrote the default out
+            given = {key: value for key, value in given.items() if key != "precoder"}
+        return given | {"format_version": self.format_version}
 
-    def infos(self, key: str, settings: Settings) -> dict[str, summary.Info]:
-        """Those of one point, with what version 1 did not record taken from its ``settings``."""
-        found = dict(self.schemes[key])
-        for (label, info), text in zip(self.schemes[key].items(), settings.schemes or [], strict=False):
-            if not info.method:
-                spec = Spec.parse(text)
-                own = spec.target == "somp"
-                found[label] = replace(
-                    info,
-                    method=spec.target + spec.brackets,
-                    precoder="own" if own else str(settings.precoder),
-                    advantage="the exact channel, not the pilots" if own and settings.pilots else "",
-                )
-        return found
+    def stored_settings(self, folder: Path) -> Settings:
+        return Settings.make(self.in_its_version(Settings.read(folder / SETTINGS)), str(folder / SETTINGS))
 
-
-def _as_in_version_1(spec: Spec) -> Spec:
-    option = _VERSION_1_OPTIONS.get(spec.target)
-    if option is None or option[0] in dict(spec.options):
-        return spec
-    return Spec(spec.label or spec.target + spec.brackets, spec.target, (*spec.options, option))
-
-
-def stored_settings(folder: Path) -> Settings:
-    return Settings.make(Settings.read(folder / SETTINGS), str(folder / SETTINGS))
+    def described(self, settings: Settings) -> dict[str, Description]:
+        """The description of each point. Older folders have theirs worked out from their stored ``settings``."""
+        infos = older.completed(next(iter(self.schemes.values()), {}), settings)
+        return self.descriptions or {
+            key: older.description(settings.at(values), self.inputs, infos) for key, values in settings.points().items()
+        }
 
 
 def results_path(folder: Path, key: str, suffix: str = ".npz") -> Path:

@@ -3,6 +3,7 @@
 import os
 import shutil
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,11 @@ import numpy as np
 from mmhp.base import atomic
 from mmhp.base.array_files import identifiers
 from mmhp.base.errors import InputError, unknown
-from mmhp.experiment import run_folder, summary
-from mmhp.experiment.result import Result
-from mmhp.experiment.run_folder import Record
-from mmhp.experiment.views import Views
+from mmhp.experiment.description import Description
+from mmhp.experiment.results import older
+from mmhp.experiment.results.record import ADDING, SUMMARY, Record, results_path
+from mmhp.experiment.results.result import Result, Views
+from mmhp.experiment.results.rows import Row, read_rows
 
 
 class Run(Views):
@@ -30,17 +32,21 @@ class Run(Views):
 
     def __init__(self, folder: Path, record: Record) -> None:
         self.folder, self.record, self.notes = folder, record, record.notes
-        self.settings = run_folder.stored_settings(folder)
+        self.settings = record.stored_settings(folder)
         self.users, self.swept = list(self.settings.users or []), self.settings.swept
         self.points = self.settings.points()
-        self.infos = {key: record.infos(key, record.current(self.settings)) for key in self.points}
-        self.summary = summary.read_rows(folder / run_folder.SUMMARY, self.swept)
+        self.infos = {key: older.completed(record.schemes[key], self.settings) for key in self.points}
+        self.summary = read_rows(folder / SUMMARY, self.swept)
         for at, row in enumerate(self.summary):
             if not row.method:  # format version 1
                 info = self.infos[str(row.users)][row.scheme]
                 self.summary[at] = replace(row, method=info.method, precoder=info.precoder, advantage=info.advantage)
 
-    def rows(self) -> list[summary.Row]:
+    @cached_property
+    def descriptions(self) -> dict[str, Description]:
+        return self.record.described(self.settings)
+
+    def rows(self) -> list[Row]:
         return self.summary
 
     def key(self, users: int | None = None, **swept: float) -> str:
@@ -68,14 +74,14 @@ class Run(Views):
 
     def stored(self, key: str, kind: str, label: str | None = None) -> np.ndarray | None:
         name = kind if label is None else f"{kind}_{identifiers(self.infos[key])[label]}"
-        with np.load(run_folder.results_path(self.folder, key)) as archive:
+        with np.load(results_path(self.folder, key)) as archive:
             return archive.get(name)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Copy the run to a new folder, which :func:`mmhp.load_run` opens."""
         if Path(folder).expanduser().exists():
             raise InputError(f"{folder} exists; choose a new folder.")
-        shutil.copytree(self.folder, Path(folder).expanduser(), ignore=shutil.ignore_patterns(run_folder.ADDING))
+        shutil.copytree(self.folder, Path(folder).expanduser(), ignore=shutil.ignore_patterns(ADDING))
 
     def __repr__(self) -> str:
         labels = list(next(iter(self.infos.values())))

@@ -12,10 +12,11 @@ from torch import Tensor
 from mmhp.base.errors import InputError, warn
 from mmhp.channels.formats import list_variables
 from mmhp.channels.opening import listing
-from mmhp.engine.hardware import shifters
+from mmhp.engine.hardware import Delays, shifters
 from mmhp.engine.observation import Observation
 from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.selection import Selection
+from mmhp.link.codebook import Codebook
 from mmhp.link.precoding import power
 from mmhp.link.rate import snr_factor
 
@@ -25,21 +26,25 @@ _AXES = {
     "beams": ("draw", "rf_chain"),
     "served": ("draw", "stream"),
     "analog": ("draw", "antenna", "rf_chain"),
+    "delays": ("draw", "delay", "rf_chain"),
     "digital": ("draw", "subcarrier", "rf_chain", "stream"),
 }
 _CHECKED_DRAWS = 8
 _ADVICE = "evaluate it with the settings of the run that was exported, or use --add on that run"
 
 
-def draw_check(channels: Tensor) -> np.ndarray:
-    """A few numbers that tell these draws from others."""
+def draw_check(channels: Tensor, codebook: Codebook) -> np.ndarray:
+    """For the first draws, two numbers that tell the channel from others, and two that tell the codebook."""
     first = channels[:_CHECKED_DRAWS].detach().cpu().to(torch.complex128)
-    ramp = torch.linspace(0, 1, first[0].numel(), dtype=torch.float64)
-    return torch.stack([power(first).flatten(1) @ ramp, first.imag.clamp(min=0).flatten(1) @ ramp], 1).numpy()
+    sums = []
+    for values in (first.flatten(1), codebook.project(first).flatten(1)):
+        ramp = torch.linspace(0, 1, values.shape[1], dtype=torch.float64)
+        sums += [power(values) @ ramp, values.imag.clamp(min=0) @ ramp]
+    return torch.stack(sums, 1).numpy()
 
 
 class Imported(Scheme):
-    """The file's ``beams``, or its ``analog``, with its ``digital`` and ``served`` if it has them.
+    """The file's ``beams``, or its ``analog``, with its ``delays``, ``digital`` and ``served`` if it has them.
 
     An array with one more axis, at its front, has an answer for each of the file's ``snr_db``.
     """
@@ -62,18 +67,19 @@ class Imported(Scheme):
         self._variables = {variable.name: variable for variable in variables}
         self._snr_db = self._variables["snr_db"].whole().ravel().tolist() if "snr_db" in self._variables else []
         self._arrays = {name: self._load(name, index_base) for name in _AXES if name in self._variables}
-        if not self._arrays.keys() - {"served"} or {"beams", "analog"} <= self._arrays.keys():
+        if not self._arrays.keys() - {"served", "delays"} or {"beams", "analog"} <= self._arrays.keys():
             raise InputError(
                 f"{path} must hold either 'beams' [draw, rf_chain] or 'analog' [draw, antenna, rf_chain], and may hold "
                 f"'digital' [draw, subcarrier, rf_chain, stream]; it holds {listing(variables)}."
             )
-        self.hardware = (
-            shifters(phase_bits, subarrays)
-            if "analog" in self._arrays
-            else "codebook"
-            if "beams" in self._arrays
-            else "digital"
-        )
+        if "delays" in self._arrays:
+            if subarrays or not self._arrays.keys() & {"beams", "analog"}:
+                raise InputError(f"The 'delays' in {path} need fully connected 'analog' or 'beams' beside them.")
+            self.hardware = Delays(self._arrays["delays"].shape[2], bits=phase_bits)
+        elif "analog" in self._arrays:
+            self.hardware = shifters(phase_bits, subarrays)
+        else:
+            self.hardware = "codebook" if "beams" in self._arrays else "digital"
         self.uses_snr = any(len(array) > 1 for array in self._arrays.values())
 
     def _load(self, name: str, index_base: int | None) -> Tensor:
@@ -87,8 +93,8 @@ class Imported(Scheme):
                 f"'{name}' in {self.path} has the shape {array.shape}; it must be [{', '.join(_AXES[name])}], "
                 "or have a first axis for the file's variable snr_db."
             )
-        if name in ("analog", "digital"):
-            return torch.from_numpy(array.astype(np.complex128))
+        if name in ("analog", "digital", "delays"):
+            return torch.from_numpy(array.astype(np.complex128 if np.iscomplexobj(array) else np.float64))
         if index_base not in (0, 1) or isinstance(index_base, bool):
             raise InputError(
                 f'State where the indices in {self.path} start: "{self.path}(index_base=1)" for MATLAB\'s, '
@@ -105,16 +111,17 @@ class Imported(Scheme):
     def check_evaluation(self, evaluation: Evaluation) -> None:
         setup, draws = evaluation.setup, evaluation.draws
         sample = evaluation.channels(replace(draws, count=min(draws.count, 4 * _CHECKED_DRAWS))).detach().cpu()
-        known = draws.start == 0 and self._same_draws(sample)
+        same_draws, same_codebook = self._shown_equal(sample, setup.codebook) if draws.start == 0 else (False, False)
         sizes = {"antenna": setup.antennas, "subcarrier": setup.subcarriers, "stream": setup.streams}
         for name, array in self._arrays.items():
             end, has = draws.start + draws.count, array.shape[1]
-            fits = has == end or (has > end and (known or draws.start > 0))
+            fits = has == end or (has > end and (same_draws or draws.start > 0))
             if not fits or any(
                 sizes.get(axis, size) != size for axis, size in zip(_AXES[name], array.shape[1:], strict=True)
             ):
                 wanted = ", ".join(
-                    f"{axis} {({'draw': end, 'rf_chain': setup.rf_chains} | sizes)[axis]}" for axis in _AXES[name]
+                    f"{axis} {({'draw': end, 'rf_chain': setup.rf_chains} | sizes).get(axis, 'any')}"
+                    for axis in _AXES[name]
                 )
                 raise InputError(
                     f"'{name}' in {self.path} has the shape {tuple(array.shape[1:])}, and this run needs "
@@ -132,27 +139,33 @@ class Imported(Scheme):
                 raise InputError(
                     f"'beams' in {self.path} has {beams.shape[2]} RF chains for {setup.streams} streams; {_ADVICE}."
                 )
-            if not known:
+            if not (same_draws and same_codebook):
                 self._doubt(
                     beams[0, draws.start : draws.start + len(sample)], power(setup.codebook.project(sample)).sum((1, 2))
                 )
         for snr in evaluation.snr_db if self.uses_snr else ():
             self._place(snr_factor(snr, setup.subcarriers), setup.subcarriers)
 
-    def _same_draws(self, sample: Tensor) -> bool:
-        """Whether the file shows that it was made on these draws. If it shows the opposite, it is refused."""
+    def _shown_equal(self, sample: Tensor, codebook: Codebook) -> tuple[bool, bool]:
+        """Whether the file shows that it was made on these draws, and this codebook. The opposite is refused."""
+        theirs = np.empty((0, 2))
         if CHECK in self._variables:
-            theirs = self._variables[CHECK].whole().reshape(-1, 2)
-        elif "channels" in self._variables:
-            stored = self._variables["channels"]
+            theirs = self._variables[CHECK].whole()
+            theirs = theirs if theirs.shape[1:] == (4,) else theirs.reshape(-1, 2)  # version 0.2 wrote two columns
+        elif (stored := self._variables.get("channels")) is not None:
             first = stored.read((slice(_CHECKED_DRAWS), *[slice(None)] * (len(stored.shape) - 1)))
-            theirs = draw_check(torch.from_numpy(first.astype(np.complex128)))
-        else:
-            return False
-        ours = draw_check(sample)[: len(theirs)]
-        if not np.allclose(theirs[: len(ours)], ours, rtol=1e-4, atol=0):
+            values = torch.from_numpy(first.astype(np.complex128))
+            theirs = draw_check(values, Codebook.dft(values.shape[-1]))[:, :2]
+        ours = draw_check(sample, codebook)[: len(theirs), : theirs.shape[1]]
+        equal = np.isclose(theirs[: len(ours)], ours, rtol=1e-4, atol=0)
+        if not equal[:, :2].all():
             raise InputError(f"{self.path} was made on other draws than this run's; {_ADVICE}.")
-        return True
+        if "beams" in self._arrays and (book := self._variables.get("codebook")) is not None:
+            matrix = codebook.matrix.numpy()
+            equal = np.full((1, 4), book.shape == matrix.shape and np.allclose(book.whole(), matrix, atol=1e-4))
+        if "beams" in self._arrays and not equal.all():
+            raise InputError(f"The beams in {self.path} are those of another codebook than this run's; {_ADVICE}.")
+        return len(theirs) > 0, equal.shape[1] == 4
 
     def _doubt(self, beams: Tensor, powers: Tensor) -> None:
         chance = beams.shape[1] / powers.shape[1]
@@ -160,7 +173,8 @@ class Imported(Scheme):
         if chance <= 0.25 and beams.numel() >= 32 and caught < 2 * chance:
             warn(
                 f"The beams in {self.path} catch {caught:.0%} of the users' power, and random ones {chance:.0%}: they "
-                f"may be for other draws, or index_base may be wrong. Save the export's '{CHECK}' with them to be sure."
+                f"may be for other draws or another codebook, or index_base may be wrong. Save the export's "
+                f"'{CHECK}' with them to be sure."
             )
 
     def _place(self, s: float, subcarriers: int) -> int:
@@ -173,4 +187,7 @@ class Imported(Scheme):
     def select(self, seen: Observation) -> Selection:
         place, rows = self._place(seen.s, seen.subcarriers) if self.uses_snr else 0, seen.draw_numbers.cpu()
         parts: dict[str, Any] = {name: array[min(place, len(array) - 1), rows] for name, array in self._arrays.items()}
+        if {"beams", "delays"} <= parts.keys():  # the codewords are what the phase shifters form at the carrier
+            assert isinstance(self.hardware, Delays)
+            parts["analog"] = self.hardware.analog(seen.codebook.matrix.mT[parts.pop("beams")].mT.angle())
         return Selection(**parts)

@@ -1,0 +1,1 @@
+"""From what a user writes for a scheme to the scheme itself."""

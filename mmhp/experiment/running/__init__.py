@@ -1,0 +1,1 @@
+"""From settings to results: plans, batches, and the runs that fill a folder."""

@@ -1,0 +1,119 @@
+"""Settings made concrete and checked, before any work is done or any file is written."""
+
+from dataclasses import replace
+from functools import cached_property
+
+from mmhp.base import defaults, typed
+from mmhp.base.devices import choose_device
+from mmhp.base.errors import warn
+from mmhp.base.memo import Memo
+from mmhp.conditions.sources import open_source
+from mmhp.experiment.description import ANY, Description
+from mmhp.experiment.results.result import Result
+from mmhp.experiment.running.batches import check_baseline, solves
+from mmhp.experiment.running.point import SweepPoint
+from mmhp.experiment.settings import Settings
+from mmhp.kernels.backend import worth_kernels
+
+_LISTED_READINGS = 4  # of a file, along a sweep
+
+
+class Plan:
+    """One sweep.
+
+    Attributes:
+        settings: as given, with the defaults filled in and absolute paths: enough to run it again.
+        points: by their keys.
+        backend: "kernels" or "torch", for all of it.
+    """
+
+    def __init__(self, given: Settings, local_rank: int | None = None, adding: bool = False) -> None:
+        """``adding`` says that these schemes join others, for which the baseline and the options may be meant."""
+        given, memo = given.anchored(), Memo()
+        self.device = choose_device(given.device, local_rank)
+        source = open_source(given, memo)
+        filled = source.filled()
+        chains = given.swept.get("rf_chains", [given.rf_chains])
+        crowded = given.rf_chains is not None and max(filled["users"]) > min(chains)
+        usual = defaults.SCHEDULERS if crowded else defaults.PAPER_SCHEMES
+        filled["schemes"] = list(usual) if given.schemes is None else given.schemes
+        filled["snr_db"] = None if given.tx_power_dbm else given.snr_db or typed.numbers(defaults.SNR_DB)
+        filled["draws"] = given.draws or (source.file and source.file.draws) or defaults.DRAWS
+        self.settings = given.model_copy(update=filled | {"out": None})
+        self.points = {
+            key: SweepPoint(self.settings.at(values), open_source(given.at(values), memo), self.device, memo)
+            for key, values in self.settings.points().items()
+        }
+        self.first = next(iter(self.points.values()))
+        self.draws = self.first.draws.count
+        # The run's size alone decides, so that the same settings always take the same path.
+        values = sum(point.setup.values for point in self.points.values()) * self.draws
+        large = worth_kernels(
+            values, max(solves(point.schemes, point.setup, point.snr_db) for point in self.points.values())
+        )
+        self.use(given.backend if given.backend != "auto" else "kernels" if large else "torch")
+        if not adding:
+            check_baseline(given.baseline, self.first.schemes)
+            self._warn_of_idle_options()
+
+    def use(self, backend: str) -> None:
+        self.backend = backend
+        for point in self.points.values():
+            point.setup = replace(point.setup, backend=backend)
+
+    def run(self, key: str, start: int, count: int) -> Result:
+        return self.points[key].run(start, count)
+
+    @cached_property
+    def descriptions(self) -> dict[str, Description]:
+        return {key: point.description() for key, point in self.points.items()}
+
+    @property
+    def scheme_notes(self) -> list[str]:
+        first = self.first
+        return list(dict.fromkeys(note for scheme in first.schemes.values() for note in scheme.run_notes(first.setup)))
+
+    @property
+    def notes(self) -> list[str]:
+        """What was evaluated, in sentences."""
+        settings, first, told = self.settings, self.first, self.settings.told
+        sources = list({id(point.source.file): point.source for point in self.points.values()}.values())
+        notes = list(dict.fromkeys(note for source in sources[:_LISTED_READINGS] for note in source.notes(settings)))
+        books = list(dict.fromkeys(point.setup.codebook.description for point in self.points.values()))
+        book = books[0] if len(books) == 1 else "DFT codebooks"
+        array = f" on a planar array of {settings.array}, elements {settings.order}" if settings.array else ""
+        chains = f"; {told('rf_chains')} RF chains" if settings.rf_chains else ""
+        estimate = f", from an estimate with {told('pilots')} pilots" if settings.pilots else ""
+        notes.append(
+            f"{self.draws:,} draws, seed {told('seed')}; N = {told('antennas')} antennas, "
+            f"K = {told('subcarriers')} subcarriers{chains}; {book}{array}; "
+            f"{settings.precoder.upper()} precoder unless a row names another{estimate}."
+        )
+        if settings.swept:
+            notes.append(f"Swept: {'; '.join(f'{key} = {told(key)}' for key in settings.swept)}.")
+        if settings.noisy_sweep:
+            notes.append("The sweep is noisy: readings have noise of variance 1/s; rates use the true channel.")
+        if first.source.file is not None and settings.has_link_budget:
+            noise = ", ".join(dict.fromkeys(f"{point.noise_dbm:.1f}" for point in self.points.values()))
+            notes.append(
+                f"Normalization 'none': the file's own gains (mean {first.source.file.mean_gain_db:.1f} dB) meet a "
+                f"noise power of {noise} dBm. snr_db is the SNR of one stream at that mean gain."
+            )
+        notes += self.scheme_notes
+        if settings.coherence_symbols:
+            notes.append(
+                f"Net rates: each beam sent takes one of {told('coherence_symbols')} symbols, and the complex channel "
+                "takes one for each antenna."
+            )
+        fast = self.backend == "kernels" and self.device.type == "cpu"
+        small = settings.backend == "auto" and self.backend == "torch"
+        path = "the fast path (fused CPU kernels)" if fast else "the torch path"
+        path += "; a run this small does without the fast path" * small
+        energy = first.power.note(settings.has_link_budget)
+        return [*notes, energy, f"Computed on {self.device.type} in {settings.dtype}, on {path}."]
+
+    def _warn_of_idle_options(self) -> None:
+        rows = next(iter(self.descriptions.values())).schemes.values()
+        for key, flag in Settings.flags().items():
+            if flag.option and getattr(self.settings, key) and all(row[key] == ANY for row in rows):
+                warn(f"--{key.replace('_', '-')} has no effect on these schemes; `mmhp schemes` lists their options.")

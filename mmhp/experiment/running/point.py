@@ -1,0 +1,104 @@
+"""One point of a sweep, made concrete: its channels, its set-up and its schemes."""
+
+import functools
+import hashlib
+import math
+from dataclasses import fields, replace
+from pathlib import Path
+
+import torch
+from torch import Tensor
+
+from mmhp.base import limits, memory
+from mmhp.base.errors import InputError
+from mmhp.base.memo import Memo
+from mmhp.conditions.sources import Source
+from mmhp.engine.energy import PowerModel
+from mmhp.engine.evaluator import default_batch_size
+from mmhp.engine.rules import digital_stage, rules_of
+from mmhp.engine.scheme import OWN, Evaluation
+from mmhp.experiment.description import OWN_CODEBOOK, Description, describe, scheme_conditions
+from mmhp.experiment.naming.registry import make_schemes
+from mmhp.experiment.results.result import Result
+from mmhp.experiment.running import batches
+from mmhp.experiment.settings import Settings
+from mmhp.link.randomness import Draws
+
+DTYPES = {"complex64": torch.complex64, "complex128": torch.complex128}
+THERMAL_NOISE_DBM_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)  # kT at 290 K
+
+
+class SweepPoint:
+    """``settings`` are filled in, and have one value of each swept setting. The plan sets the set-up's back end."""
+
+    def __init__(self, settings: Settings, source: Source, device: torch.device, memo: Memo) -> None:
+        assert settings.draws
+        self.settings, self.source, self.device, self.dtype = settings, source, device, DTYPES[settings.dtype]
+        if source.file is not None:
+            source.file.check(settings.draws, source.users)
+        self.draws, self.setup, self._memo = Draws(settings.draws, settings.seed), source.setup(settings.backend), memo
+        self.snr_db = self._snrs()
+        options = settings.scheme_options
+        self.schemes = memo.get(options, lambda: make_schemes(settings.schemes, **options))
+        stated = {item.name: getattr(settings, item.name) for item in fields(PowerModel)}
+        self.power = PowerModel(**{key: value for key, value in stated.items() if value is not None})
+        self.batch_size = settings.batch_size or default_batch_size(self.setup, self.dtype, device)
+        if device.type == "cpu":
+            memory.check_batch(min(self.batch_size, self.draws.count), self.setup.values * self.dtype.itemsize)
+        batches.check_schemes(self.schemes, self._evaluation(self.draws))
+        if self.rate_bytes > limits.LOADED_BYTES:
+            raise InputError(
+                "One scheme's per-draw rates would not fit in memory; use fewer --draws or SNRs in each run."
+            )
+
+    def channels(self, draws: Draws) -> Tensor:
+        return self.source.draw(draws, self.dtype, self.device)
+
+    @property
+    def rate_bytes(self) -> int:
+        """The size of one scheme's ``user_rate``, the largest array of a run."""
+        return len(self.snr_db) * self.draws.count * self.setup.users * self.dtype.to_real().itemsize
+
+    @torch.no_grad()
+    def run(self, start: int, count: int, keep_precoders: bool = False) -> Result:
+        settings, evaluation = self.settings, self._evaluation(replace(self.draws, count=count, start=start))
+        result = batches.run_draws(
+            evaluation, self.schemes, self.batch_size, self.power, settings.coherence_symbols, keep_precoders
+        )
+        result.tx_power_dbm, result.baseline = settings.tx_power_dbm, settings.baseline
+        return result
+
+    def description(self) -> Description:
+        settings, file, rows = self.settings, self.source.file, {}
+        for text, (label, scheme) in zip(settings.schemes or [], self.schemes.items(), strict=True):
+            rows[label] = scheme_conditions(text, scheme, settings)
+            rows[label]["precoder"] = rules_of(scheme, self.setup).stage
+            rows[label]["own_precoder"] = digital_stage(scheme, self.setup) == OWN
+            for what, path in scheme.input_files().items():
+                rows[label][what] = self._memo.get(path, functools.partial(_digest, path))
+        files = {
+            "channels": file and f"{file.path.name} ({file.identity[:8]})",
+            OWN_CODEBOOK: settings.codebook and self.setup.codebook.identity,
+        }
+        return describe(settings, self.source.fingerprints(), files, rows)
+
+    @property
+    def noise_dbm(self) -> float:
+        assert self.settings.bandwidth_hz is not None and self.settings.noise_figure_db is not None
+        return THERMAL_NOISE_DBM_HZ + 10 * math.log10(self.settings.bandwidth_hz) + self.settings.noise_figure_db
+
+    def _evaluation(self, draws: Draws) -> Evaluation:
+        return Evaluation(self.setup, self.snr_db, draws, self.channels, self.source.file, self.settings.scheme_options)
+
+    def _snrs(self) -> list[float]:
+        """A stream on a subcarrier has the power ρ/(KS) and meets the noise N₀FB/K = σ², so SNR = Kρ/(S N₀FB)."""
+        if self.settings.tx_power_dbm is None:
+            return batches.checked_snrs(self.settings.snr_db)
+        assert self.source.file is not None
+        gain_db = self.source.file.mean_gain_db
+        offset = gain_db - self.noise_dbm + 10 * math.log10(self.setup.subcarriers / self.setup.streams)
+        return batches.checked_snrs([power + offset for power in self.settings.tx_power_dbm])
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
