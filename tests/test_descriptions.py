@@ -313,7 +313,7 @@ def test_a_condition_that_fails_to_reach_a_scheme_marks_its_row(cli, scheme, fla
 def test_rounded_codewords_are_swept_and_sent(bits):
     h, step = small_channels(), 2 * np.pi / 2**bits
     book = np.exp(1j * step * np.round(mmhp.Codebook.dft(16).matrix.angle().numpy() / step + 0.2501)) / 4
-    assert np.linalg.matrix_rank(book) == 16
+    assert (np.abs(book.conj().T @ book) - np.eye(16)).max() < 0.9  # no two codewords become one
     names = ["hungarian", "two-stage", "greedy", "somp", "swap-search"]
     found = mmhp.evaluate(h, {name: f"{name}(bits={bits})" for name in names}, keep_precoders=True)
     expected = mmhp.evaluate(h, names, codebook=book, keep_precoders=True)
