@@ -10,6 +10,7 @@ from collections.abc import Callable
 import against_release
 import contenders
 import file_times
+import standard_times
 import torch
 import whole_commands
 from torch import Tensor
@@ -118,6 +119,7 @@ def main() -> None:
         "release": lambda _: against_release.compare(whole=False),
         "reproduce": lambda _: against_release.compare(whole=True),
         "files": lambda _: file_times.linear_time(),
+        "3gpp": lambda _: standard_times.compare(),
         "sizes": sizes,
         "start-up": lambda _: whole_commands.start_up(),
         "memory": lambda device: whole_commands.memory(str(device)),

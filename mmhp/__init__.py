@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from mmhp.learning.training import train as train
     from mmhp.link.channel import GeometricChannel as GeometricChannel
     from mmhp.link.codebook import Codebook as Codebook
+    from mmhp.link.standard import StandardChannel as StandardChannel
     from mmhp.sweeping import sweep as sweep
 
 _NAMES = {
@@ -52,6 +53,7 @@ _NAMES = {
     "learning.training": ("train",),
     "link.channel": ("GeometricChannel",),
     "link.codebook": ("Codebook",),
+    "link.standard": ("StandardChannel",),
     "sweeping": ("sweep",),
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names}

@@ -88,6 +88,7 @@ FILE |= {"base_station": 0, "rx_antenna": 0, "time_step": 0}
 BUDGET = FILE | {"snr_db": None, "tx_power_dbm": -70, "bandwidth_hz": 1e8, "noise_figure_db": 7}
 PATHS = {"channels": "cir.npz", "variable": "a", "axes": "draw,user,antenna,path", "bandwidth_hz": 1e8, "delays": "t"}
 PARTS = {"channels": "parts.npz", "axes": "draw,subcarrier,user,antenna", "variable": "a", "imag": "b"}
+MOVING = {"speed_kmh": 3, "age_ms": 10}
 VALUES = {
     **{key: ([2, 3], {}) for key in ("users", "subcarriers", "paths", "taps", "pilots", "draws", "seed")},
     **{key: ([0.25, 0.75], {}) for key in ("path_loss", "first_path_power", "other_path_power", "roll_off", "spacing")},
@@ -110,7 +111,7 @@ VALUES = {
     "phase_bits": ([1, 2], {}),
     "quantize_codewords": ([False, True], {"phase_bits": 2}),
     "coherence_symbols": ([50, 99], {}),
-    "preset": (["paper-figures", "rayleigh"], {}),
+    "preset": (["inh", "rayleigh"], {}),
     "angles": (["uniform", "uniform-sine"], {}),
     "dtype": (["complex64", "complex128"], {}),
     "carrier_hz": ([28e9, 60e9], BAND),
@@ -127,6 +128,17 @@ VALUES = {
     "split": (["all", "training"], FILE),
     "deepmimo_subcarriers": ([2, 4], BUDGET),
     "noise_figure_db": ([3, 9], BUDGET),
+    "line_of_sight": (["always", "never"], {"preset": "umi"}),
+    "indoor_share": ([0.25, 1], {"preset": "umi"}),
+    "delay_spread_ns": ([10, 100], {"preset": "cdl-a"}),
+    "squint": ([False, True], {"preset": "cdl-a"}),
+    "speed_kmh": ([1, 30], MOVING),
+    "age_ms": ([0, 5], MOVING | {"age_ms": None, "pilot_age_ms": 0}),
+    "pilot_age_ms": ([0, 5], MOVING),
+    "step_ms": ([1, 2], FILE | {"time_step": 2, "age_ms": 2, "step_ms": 2}),
+    "user_antennas": ([1, 2], {}),
+    "user_array": (["2x2", "1x4"], {}),
+    "combiner": (["best-pair", "eigen"], {"user_antennas": 2}),
 }
 NO_EFFECT = {"schemes", "snr_db", "tx_power_dbm", "baseline", "backend", "device", "batch_size", "out", "layout"}
 MEASURES = ("sum_rate", "ci95", "fairness", "energy_efficiency", "net_sum_rate")
@@ -139,7 +151,8 @@ def test_the_property_test_knows_every_setting():
 def write_inputs():
     for seed, name in enumerate(("h.npy", "g.npy")):
         np.save(
-            name, small_channels(80, 8, 3, 2, seed).numpy().reshape(2, 2, 2, 10, 2, 3, 8).transpose(3, 4, 5, 6, 0, 1, 2)
+            name,
+            small_channels(120, 8, 3, 2, seed).numpy().reshape(2, 2, 3, 10, 2, 3, 8).transpose(3, 4, 5, 6, 0, 1, 2),
         )
     random = np.random.default_rng(0)
     np.savez("parts.npz", **{name: random.normal(size=(4, 4, 3, 8)) for name in "abc"})

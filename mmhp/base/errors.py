@@ -2,6 +2,7 @@
 
 import difflib
 import functools
+import math
 import numbers
 import warnings
 from collections.abc import Iterable
@@ -40,6 +41,16 @@ def one_of(kind: str, name: object, known: Iterable[str]) -> str:
     if canonical(str(name)) not in names:
         raise unknown(kind, name, names.values())
     return names[canonical(str(name))]
+
+
+def real(name: str, value: Any, most: float = math.inf) -> float:
+    """``value`` as a float, if it is a finite number from 0 to ``most``."""
+    number = float(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else math.nan
+    if not 0 <= number <= most or math.isinf(number):
+        raise InputError(
+            f"{name} must be a number, {'0 or more' if most == math.inf else f'0 to {most:g}'}; got {value!r}."
+        )
+    return float(value)
 
 
 def whole(name: str, value: Any, least: int = 1, most: int | None = None) -> int:

@@ -1,6 +1,7 @@
 """Refuses work that memory cannot hold, by name, before or when it runs out."""
 
 import contextlib
+import functools
 import math
 import os
 from collections.abc import Iterator
@@ -34,6 +35,16 @@ def check_batch(draws: int, draw_bytes: int) -> None:
             f"A batch of {draws:,} draws needs about {needed / 2**30:,.0f} GiB, and there are "
             f"{available() / 2**30:.0f}; lower --batch-size (batch_size), or leave it out."
         )
+
+
+@functools.cache
+def keep_freed() -> None:
+    """Spare each batch's temporaries their page faults, which cost more than their arithmetic.
+
+    glibc hands large blocks back to the system at once, until it has seen one of that size freed. This
+    block, just under its 32 MiB ceiling, is never touched, so it takes no memory.
+    """
+    torch.empty(31 * 2**20, dtype=torch.uint8)
 
 
 @contextlib.contextmanager

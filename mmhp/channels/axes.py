@@ -103,18 +103,18 @@ class View:
             )
         window = {}
         for name, index in chosen.items():
-            size = sizes.get(name, 1)
+            size, or_all = sizes.get(name, 1), f", or --user-antennas {sizes.get(name)}" * (name == "rx-antenna")
             if (index is None and size > 1) or not 0 <= (index or 0) < size:
                 raise InputError(
                     f"{variable} has {size} along '{name}', and one is used; "
-                    f"add --{name} I, with I from 0 to {size - 1}."
+                    f"add --{name} I, with I from 0 to {size - 1}{or_all * (size > 1)}."
                 )
             window[name] = slice(index or 0, (index or 0) + 1)
         for name, count in narrowed.items():
             if count is not None and count > sizes.get(name, 1):
                 raise InputError(
                     f"{count} {name}s were asked for, but {variable} has {sizes.get(name, 1)}; "
-                    f"lower --{name}s, or leave it out."
+                    f"lower --{name.replace('rx', 'user')}s, or leave it out."
                 )
             window[name] = slice(count)
         return cls(variable, imag, axes, places, window, facts)
@@ -124,7 +124,7 @@ class View:
             if name not in self.places:
                 return f"{name} 1 (a dropped trailing axis)"
             whole = self.variable.shape[self.places[name]]
-            if name in CHOSEN:
+            if name in CHOSEN and self.window[name].start is not None:
                 return f"{name} index {self.window[name].start} (of {whole})"
             return f"{name} {self.size(name)}" + (f" (the first of {whole})" if self.size(name) < whole else "")
 
@@ -144,7 +144,9 @@ class View:
 
     @property
     def row_shape(self) -> tuple[int, int, int]:
-        return self.size("subcarrier"), 1 if self.pool else self.size("user"), self.size("antenna")
+        """The last axis runs through all antennas for each of the user's antennas."""
+        antennas = self.size("rx-antenna") * self.size("antenna")
+        return self.size("subcarrier"), 1 if self.pool else self.size("user"), antennas
 
     def read(self, rows: np.ndarray) -> np.ndarray:
         """The rising ``rows`` as [row, subcarrier, user, antenna]; a pool's rows have one user each."""
@@ -156,12 +158,13 @@ class View:
         block = self.variable.read(tuple(index))
         if self.imag is not None:
             block = join_parts(block, self.imag.read(tuple(index)))
-        names = dict.fromkeys(("complex", leading, *KEPT[1:]))
+        names = dict.fromkeys(("complex", leading, "subcarrier", "user", "rx-antenna", "antenna"))
         order = [self.places[name] for name in names if name in self.places]
         block = np.moveaxis(block, order, range(len(order))).reshape(-1, len(rows), *self.row_shape)
         return join_parts(block[0], block[1]) if "complex" in self.places else block[0]
 
     def position(self, row: int, subcarrier: int, user: int, antenna: int) -> str:
         """An entry of :meth:`read` in words."""
-        named = {"draw": row, "subcarrier": subcarrier, "user": row if self.pool else user, "antenna": antenna}
+        named = {"draw": row, "subcarrier": subcarrier, "user": row if self.pool else user}
+        named["antenna"] = antenna % self.size("antenna")
         return ", ".join(f"{name} {named[name]}" for name in self.axes if name in named) + " (zero-based)"

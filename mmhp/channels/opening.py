@@ -195,7 +195,7 @@ def _axes(
         _doubt_paths(path, variable, variables, explicit, chosen["time-step"] is None)
     sizes = dict(zip(axes, variable.shape, strict=False))
     if sizes["antenna"] == 1 < sizes["rx-antenna"] or (
-        sizes["rx-antenna"] > sizes["antenna"] and chosen["rx-antenna"] is None
+        sizes["rx-antenna"] > sizes["antenna"] and chosen.get("rx-antenna") is None
     ):
         turned = layouts.uplink(axes, variable.shape)
         remedy = (

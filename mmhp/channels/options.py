@@ -36,11 +36,16 @@ def _axes(value: Any) -> list[str]:
     return parse_axes(value)
 
 
-def _array(value: Any) -> str:
+def panel_text(value: Any) -> str:
     match = re.fullmatch(r"([1-9]\d*)\s*[x×*]\s*([1-9]\d*)", typed.plain(str(value)).lower())
     if not match:
         raise InputError(f"'{value}' is not ROWSxCOLUMNS, such as 8x16.")
     return f"{match[1]}x{match[2]}"
+
+
+def panel_of(text: str | None) -> tuple[int, int] | None:
+    rows, _, columns = (text or "").partition("x")
+    return (int(rows), int(columns)) if text else None
 
 
 class ChannelOptions(Model):
@@ -74,7 +79,7 @@ class ChannelOptions(Model):
     ] = None
     conjugate: Annotated[bool | None, Flag("For files in which a user receives hᴴx.", "", FILE)] = None
     array: Annotated[
-        Annotated[str, pydantic.BeforeValidator(_array)] | None, Flag("A planar array, such as 8x16.", "RxC", ARRAY)
+        Annotated[str, pydantic.BeforeValidator(panel_text)] | None, Flag("A planar array, such as 8x16.", "RxC", ARRAY)
     ] = None
     element_order: Annotated[
         Annotated[str, choice("element order", "mmhp.link.codebook:ELEMENT_ORDERS")] | None,
@@ -86,11 +91,21 @@ class ChannelOptions(Model):
 
     carrier_hz: Annotated[
         Hertz | None,
-        Flag("Such as 28GHz. With --bandwidth-hz, generated channels squint.", "X", BAND, axis="Carrier (Hz)"),
+        Flag(
+            "Such as 28GHz, as for 3GPP. With --bandwidth-hz, the paper's channel squints.",
+            "X",
+            BAND,
+            axis="Carrier (Hz)",
+        ),
     ] = None
     bandwidth_hz: Annotated[
         Hertz | None,
-        Flag("Such as 100MHz; also for a link budget, and for files of paths.", "X", BAND, axis="Bandwidth (Hz)"),
+        Flag(
+            "Such as 100MHz, as for 3GPP; also for a link budget, and for files of paths.",
+            "X",
+            BAND,
+            axis="Bandwidth (Hz)",
+        ),
     ] = None
 
     @pydantic.model_validator(mode="after")
@@ -102,16 +117,12 @@ class ChannelOptions(Model):
             )
         if self.channels is None:
             self.refuse(READING, "describes a channel file; add --channels FILE, or leave it out")
-        if self.bandwidth_hz is None:
-            self.refuse(("carrier_hz",), "needs the bandwidth too; add --bandwidth-hz")
         if self.codebook is None:
             self.refuse(("codebook_variable",), "names a variable of --codebook FILE; add that, or leave it out")
         elif self.oversampling > 1 or self.array is not None:
             raise InputError(
                 "--oversampling and --array shape the DFT codebook, which --codebook replaces; give one or the other."
             )
-        if self.array is None:
-            self.refuse(("element_order",), "applies to planar arrays; add --array ROWSxCOLUMNS, or leave it out")
         return self
 
     def refuse(self, keys: tuple[str, ...], reason: str) -> None:
@@ -153,8 +164,7 @@ class ChannelOptions(Model):
     @property
     def panel(self) -> tuple[int, int] | None:
         """A planar array's rows and columns."""
-        rows, _, columns = (self.array or "").partition("x")
-        return (int(rows), int(columns)) if self.array else None
+        return panel_of(self.array)
 
     def make_codebook(self, antennas: int) -> "Codebook":
         from mmhp.channels.formats import list_variables

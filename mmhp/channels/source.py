@@ -6,6 +6,7 @@ import hashlib
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +47,7 @@ def load_channels(
     delays: str | os.PathLike[str] | None = None,
     bandwidth_hz: float | None = None,
     deepmimo_subcarriers: int | None = None,
+    user_antennas: int | str | None = None,
 ) -> "ChannelFile":
     """Open and check a channel file; ``load_channels(...).draw()`` is then [draw, subcarrier, user, antenna].
 
@@ -67,6 +69,8 @@ def load_channels(
         delays: for path coefficients, the name or the file of their delays in seconds.
         bandwidth_hz: for path coefficients, the band across which the subcarriers ascend.
         deepmimo_subcarriers: all of DeepMIMO's subcarriers, whose root it divides by. This undoes that.
+        user_antennas: keep the first so many of the axis "rx-antenna", or "all", in place of ``rx_antenna``. Draws are
+            then [draw, subcarrier, user, user_antenna, antenna].
     """
     file = Path(path).expanduser()
     if layout is not None and axes is not None:
@@ -77,6 +81,12 @@ def load_channels(
     chosen = dict(zip(CHOSEN, (base_station, rx_antenna, time_step), strict=True))
     sizes = (("antenna", antennas, limits.ANTENNAS), ("subcarrier", subcarriers, limits.SUBCARRIERS))
     narrowed = {name: None if count is None else whole(f"{name}s", count, most=most) for name, count, most in sizes}
+    if user_antennas is not None:
+        if chosen.pop("rx-antenna") is not None:
+            raise InputError(
+                "--rx-antenna picks one of a user's antennas, and a combiner takes several; give one of them."
+            )
+        narrowed["rx-antenna"] = None if user_antennas == "all" else whole("user_antennas", user_antennas)
     parts = (None if name is None else os.fspath(name) for name in (imag, delays))
     band = None if bandwidth_hz is None else typed.number(bandwidth_hz, "Hz")
     power = None if deepmimo_subcarriers is None else whole("deepmimo_subcarriers", deepmimo_subcarriers)
@@ -96,6 +106,7 @@ class ChannelFile:
         draws: the file's draws; None for a pool.
         antennas: N.
         subcarriers: K.
+        user_antennas: R, if a user's antennas are kept.
         zero_users: all-zero users. A pool leaves them out; in a file of draws they stay, with rate 0.
         mean_gain: the mean |h|² of the nonzero users, before scaling.
         notes: how the file was read, in sentences.
@@ -108,16 +119,18 @@ class ChannelFile:
         self.path, self.normalize, self.conjugate, self.split = path, normalize, conjugate, "all"
         self._power, self._deepmimo = power, deepmimo
         self.pool, self._view = view.pool, view
-        self.subcarriers, row_users, self.antennas = view.row_shape
+        self.subcarriers, row_users, self._width = view.row_shape
+        self.antennas = view.size("antenna")
+        self.user_antennas = view.size("rx-antenna") if view.window["rx-antenna"].start is None else None
+        self._earlier: dict[int, ChannelFile] = {}
         try:
             limits.check_draw(*view.row_shape)
             whole("users" if self.pool else "draws", view.rows, most=limits.DRAWS // row_users)
         except InputError as error:
             raise InputError(f"{view.variable} in {path}, read as {','.join(view.axes)}: {error}") from None
         self._step = max(1, _BLOCK_ELEMENTS // math.prod(view.row_shape))
-        self._held: tuple[np.ndarray, np.ndarray] | None = None
-        if view.rows * math.prod(view.row_shape) <= _HELD_ELEMENTS:
-            self._held = (np.arange(view.rows), np.ascontiguousarray(view.read(np.arange(view.rows))))
+        self._held: tuple[np.ndarray, np.ndarray] | None
+        self._hold_if_small()
         self.gains = self._scan()
         self.zero_users = int((self.gains == 0).sum())
         self.mean_gain = float(self.gains[self.gains > 0].mean())
@@ -128,7 +141,9 @@ class ChannelFile:
 
     def _doubt(self) -> None:
         view = self._view
-        block = self._fetch(np.flatnonzero(self.gains.any(1))[: min(self._step, 256)], ahead=False)
+        block = self._fetch(np.flatnonzero(self.gains.any(1))[: min(self._step, 256)], ahead=False)[
+            ..., : self.antennas
+        ]
         if reason := doubt(block, self.pool):
             warn(f"The axes of {view.variable} may not be {','.join(view.axes)}: {reason}. Check their order.")
         if uneven_band(block):
@@ -161,13 +176,36 @@ class ChannelFile:
     def share(self, split: str) -> "ChannelFile":
         """This file narrowed to one split, without reading it again."""
         part = copy.copy(self)
-        part.split, part._rows = split, _share(self._usable, split)
+        part.split, part._rows, part._earlier = split, _share(self._usable, split), {}
         if not len(part._rows):
             raise InputError(
                 f"{self.path} has only {len(self._usable)} {'users' if self.pool else 'draws'}, none of them in the "
                 f"{split} split; use a larger file."
             )
         return part
+
+    def earlier(self, steps: int) -> "ChannelFile":
+        """This file so many time steps before its own, with the same users, draws and scale."""
+        view = self._view
+        if steps and "time-step" not in view.places:
+            raise InputError(f"{self.path} has no time-step axis, so its channels have no age; name one in --axes.")
+        now, last = view.window["time-step"].start, view.variable.shape[view.places.get("time-step", 0)] - 1
+        if whole("steps", steps, least=0) > now:
+            raise InputError(
+                f"That age is {steps} time steps, and step {now} of {self.path} is rated; lower the age, or raise "
+                f"--time-step (the last is {last})."
+            )
+        if steps and steps not in self._earlier:
+            other = self._earlier[steps] = copy.copy(self)
+            other._view = replace(view, window=view.window | {"time-step": slice(now - steps, now - steps + 1)})
+            other._earlier = {}
+            other._hold_if_small()
+        return self._earlier[steps] if steps else self
+
+    def _hold_if_small(self) -> None:
+        view, self._held = self._view, None
+        if view.rows * math.prod(view.row_shape) <= _HELD_ELEMENTS:
+            self._held = (np.arange(view.rows), np.ascontiguousarray(view.read(np.arange(view.rows))))
 
     @property
     def users(self) -> int:
@@ -280,9 +318,9 @@ class ChannelFile:
                 "every draw is the same one, and the intervals say nothing of other channels; lower --users, or "
                 "use a larger pool."
             )
-        check_allocation(source.count, self.subcarriers * users * self.antennas, dtype)
-        out = torch.empty(source.count, self.subcarriers, users, self.antennas, dtype=dtype)
-        step = max(1, _BLOCK_ELEMENTS // (self.subcarriers * (users if self.pool else self.users) * self.antennas))
+        check_allocation(source.count, self.subcarriers * users * self._width, dtype)
+        out = torch.empty(source.count, self.subcarriers, users, self._width, dtype=dtype)
+        step = max(1, _BLOCK_ELEMENTS // (self.subcarriers * (users if self.pool else self.users) * self._width))
         for part in source.batches(step):
             at = part.start - start
             if self.pool:
@@ -296,7 +334,7 @@ class ChannelFile:
             else:
                 block = self._scaled(self._rows[part.start : part.start + part.count], ahead=True)[:, :, :users]
             out[at : at + part.count] = torch.from_numpy(block)
-        return out.to(device)
+        return (out if self.user_antennas is None else out.unflatten(3, (-1, self.antennas))).to(device)
 
     @np.errstate(all="ignore")
     def _scaled(self, rows: np.ndarray, ahead: bool = False) -> np.ndarray:
@@ -323,7 +361,7 @@ class ChannelFile:
             rows = np.arange(at, min(at + self._step, view.rows))
             block = view.read(rows) if self._held is None else self._held[1][at : at + self._step]
             parts = block.astype(np.complex128, order="C").view(np.float64)
-            gains[rows] = np.einsum("rkun,rkun->ru", parts, parts) / (self.subcarriers * self.antennas)
+            gains[rows] = np.einsum("rkun,rkun->ru", parts, parts) / (self.subcarriers * self._width)
             if not np.isfinite(gains[rows]).all():
                 row, *rest = (int(i) for i in np.argwhere(~(np.abs(block) < 1e150))[0])
                 what = "NaN" if np.isnan(block[(row, *rest)]) else "Inf"

@@ -68,6 +68,8 @@ def train(
 
 def _command(done: Any) -> str:
     """The evaluation that repeats the training's test."""
+    from mmhp.conditions.sources import PRESET_KEYS, source_kind
+
     recipe = done.card.recipe
     own = f"(network={done.card.network})" if ":" in done.card.network else ""
     words = ["mmhp", "evaluate", "--schemes", f"hungarian,{done.checkpoint}{own}"]
@@ -75,8 +77,15 @@ def _command(done: Any) -> str:
         key: recipe[key][0] for key in ("antennas", "subcarriers", "preset", "paths", "noisy_sweep") if key in recipe
     }
     given = {key: recipe[key] for key in SharedSettings.flags() if key in recipe} | first
+    if "channels" not in recipe:  # of a mix, the test takes the first preset
+        taken = source_kind(None, given.get("preset")).KEYS
+        given = {key: value for key, value in given.items() if key in taken or key not in PRESET_KEYS}
     given |= {"users": done.test_users, "snr_db": recipe["validation_snr_db"], "split": "channels" in recipe and "test"}
     for key, value in (given | {"oversampling": recipe["oversampling"] > 1 and recipe["oversampling"]}).items():
         text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-        words += [] if value is False else [f"--{key.replace('_', '-')}", *[text] * (value is not True)]
+        words += (
+            ["--no-squint"] * (key == "squint")
+            if value is False
+            else [f"--{key.replace('_', '-')}", *[text] * (value is not True)]
+        )
     return shlex.join(words)

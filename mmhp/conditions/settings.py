@@ -5,11 +5,15 @@ from typing import Annotated, Any, Self
 import pydantic
 
 from mmhp.base import defaults
+from mmhp.base.errors import InputError
 from mmhp.base.settings_file import Count, Counts, Flag, Number, Numbers, choice
-from mmhp.channels.options import BAND, FILE, ChannelOptions
+from mmhp.channels.options import BAND, FILE, ChannelOptions, panel_of, panel_text
 
-LINK, MODEL = "Link", "Generated channels"
+LINK, MODEL, STANDARD = "Link", "Generated channels", "3GPP channels"
+MOTION, USERS = "Moving users", "Users with several antennas"
+SIGHT = {"random": None, "always": True, "never": False}
 Preset = Annotated[str, choice("preset", "mmhp.conditions.sources:PRESETS")]
+Amount = Annotated[Number, pydantic.Field(ge=0)]
 
 
 class SharedSettings(ChannelOptions):
@@ -46,6 +50,70 @@ class SharedSettings(ChannelOptions):
         Number | None, Flag("Between antennas, in wavelengths.", "X", MODEL, defaults.SPACING, "Spacing (wavelengths)")
     ] = None
 
+    line_of_sight: Annotated[
+        Annotated[str, choice("line of sight", SIGHT)] | None,
+        Flag("always, never, or random, by the model's probability.", "NAME", STANDARD, "random"),
+    ] = None
+    indoor_share: Annotated[
+        Amount | None, Flag("Of the users of umi and uma, 0 to 1.", "X", STANDARD, 0, "Share of indoor users")
+    ] = None
+    delay_spread_ns: Annotated[
+        Amount | None, Flag("Of a CDL profile.", "X", STANDARD, defaults.DELAY_SPREAD_NS, "Delay spread (ns)")
+    ] = None
+    squint: Annotated[bool | None, Flag("Sionna itself has none.", "", STANDARD, "on")] = None
+
+    speed_kmh: Annotated[Amount | None, Flag("Of the users.", "X", MOTION, axis="Speed (km/h)")] = None
+    age_ms: Annotated[
+        Amount | None, Flag("Schemes see the channel as it was so long ago.", "X", MOTION, 0, "Age (ms)")
+    ] = None
+    pilot_age_ms: Annotated[
+        Amount | None, Flag("The same for the digital stage.", "X", MOTION, 0, "Age of the pilots (ms)")
+    ] = None
+    step_ms: Annotated[
+        Annotated[Number, pydantic.Field(gt=0)] | None, Flag("From one time step of a file to the next.", "X", MOTION)
+    ] = None
+
+    user_antennas: Annotated[Count | None, Flag("For each user, in a line.", "R", USERS, 1, "User antennas")] = None
+    user_array: Annotated[
+        Annotated[str, pydantic.BeforeValidator(panel_text)] | None, Flag("A planar array, such as 2x2.", "RxC", USERS)
+    ] = None
+    combiner: Annotated[
+        Annotated[str, choice("combiner", "mmhp.link.combining:COMBINERS")] | None,
+        Flag("best-pair or eigen.", "NAME", USERS, defaults.COMBINER),
+    ] = None
+
+    @pydantic.field_validator("user_antennas", mode="before")
+    @classmethod
+    def _not_a_panel(cls, value: Any) -> Any:
+        if "x" in str(value).lower():
+            raise InputError(f"give a planar array as --user-array {value}.")
+        return value
+
+    @pydantic.model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        ages = ("age_ms", "pilot_age_ms")
+        if self.channels is None:
+            if self.speed_kmh is None:
+                self.refuse(ages, "changes nothing unless the users move; add --speed-kmh, such as 3")
+            if self.user_elements is None:
+                self.refuse(("combiner",), "needs users with several antennas; add --user-antennas")
+        else:
+            self.refuse(("speed_kmh",), "cannot move a file's users; for a file with a time axis, give --step-ms")
+            if self.step_ms is None:
+                self.refuse(ages, "needs the time from one step of the file to the next; add --step-ms")
+        if self.age_ms is None and self.pilot_age_ms is None:
+            self.refuse(("speed_kmh", "step_ms"), "changes nothing while the channel is known fresh; add --age-ms")
+        if self.user_array is not None:
+            self.refuse(("user_antennas",), "and --user-array both set a user's antennas; give one of them")
+        elif self.array is None:
+            self.refuse(("element_order",), "applies to planar arrays; add --array ROWSxCOLUMNS, or leave it out")
+        return self
+
+    @property
+    def user_elements(self) -> int | tuple[int, int] | None:
+        """A user's antennas, or their rows and columns."""
+        return self.user_antennas or panel_of(self.user_array)
+
     @property
     def stated_precoder(self) -> str | None:
         """None unless it was given, for only then does it replace a scheme's default."""
@@ -69,7 +137,10 @@ class Scenario(SharedSettings):
         Count | None, Flag("With fewer than users, schemes must schedule.", "S", LINK, "one for each user", "RF chains")
     ] = None
     noisy_sweep: Annotated[bool | None, Flag("Give each reading of the sweep the probes' noise.", "", LINK)] = None
-    preset: Annotated[Preset | None, Flag("paper, paper-figures or rayleigh.", "NAME", MODEL, defaults.PRESET)] = None
+    preset: Annotated[
+        Preset | None,
+        Flag("paper, paper-figures, rayleigh; 3GPP's umi, uma, inh, cdl-a to cdl-e.", "NAME", MODEL, defaults.PRESET),
+    ] = None
     paths: Annotated[Count | None, Flag("For each user.", "L", MODEL, defaults.PATHS, "Paths")] = None
     split: Annotated[
         Annotated[str, choice("split", "mmhp.channels.source:SPLITS")] | None,
@@ -91,4 +162,6 @@ class Scenario(SharedSettings):
         """A setting's value, for a sentence."""
         value = self.values().get(key, [])
         values = value if isinstance(value, list) else [value]
+        if key.endswith("_hz"):
+            return ", ".join(f"{item / 1e9:g} GHz" if item >= 1e9 else f"{item / 1e6:g} MHz" for item in values)
         return ", ".join(f"{item:.12g}" if isinstance(item, float) else str(item) for item in values)

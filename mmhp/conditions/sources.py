@@ -1,23 +1,28 @@
 """Where the channels of an evaluation or a training come from. Each kind of source declares its own settings."""
 
 import math
+from functools import cached_property
 from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
 
 from mmhp.base import defaults
+from mmhp.base.errors import InputError
 from mmhp.base.memo import Memo
 from mmhp.channels.options import READING
 from mmhp.channels.source import ChannelFile
-from mmhp.conditions.settings import Scenario
+from mmhp.conditions.settings import SIGHT, Scenario
 from mmhp.engine.setup import Setup
-from mmhp.link import channel
+from mmhp.engine.snapshots import Snapshots
+from mmhp.link import channel, rays, standard
 from mmhp.link.band import Band
-from mmhp.link.codebook import Codebook
+from mmhp.link.codebook import Codebook, array_shape
 from mmhp.link.randomness import Draws
 
 FILE_CONTENTS = "the channel file"
+VERSIONS = ("the version of Sionna", "the version of TR 38.901")
+_NEEDS_BANDWIDTH = "needs the bandwidth too; add --bandwidth-hz"
 
 
 class Source:
@@ -27,6 +32,7 @@ class Source:
         KEYS: the settings that it takes, of those that only some sources take.
         band: the carrier and the bandwidth, if they are known.
         file: the channel file, if there is one.
+        user_elements: a user's antennas, or their rows and columns, if users have a combiner.
     """
 
     KEYS: ClassVar[tuple[str, ...]]
@@ -37,19 +43,33 @@ class Source:
     file: ChannelFile | None = None
 
     def __init__(self, scenario: Scenario, memo: Memo) -> None:
-        self.scenario, self._memo = scenario, memo
+        self.scenario, self._memo, self.user_elements = scenario, memo, scenario.user_elements
 
-    def draw(self, draws: Draws, dtype: torch.dtype = torch.complex64, device: torch.device | str = "cpu") -> Tensor:
-        """[draw, subcarrier, user, antenna]"""
+    def at_ages(
+        self, draws: Draws, ages_ms: list[float], dtype: torch.dtype, device: torch.device | str
+    ) -> list[Tensor]:
+        """The channels of ``draws`` as they were each of so many milliseconds ago."""
         raise NotImplementedError
+
+    def draw(self, draws: Draws, dtype: torch.dtype = torch.complex64, device: torch.device | str = "cpu") -> Snapshots:
+        ages = (self.scenario.age_ms, self.scenario.pilot_age_ms)
+        needed = list(dict.fromkeys([0.0, *filter(None, ages)]))
+        found = dict(zip(needed, self.at_ages(draws, needed, dtype, device), strict=True))
+        return Snapshots(found[0.0], *(found[age] if age else None for age in ages))
 
     def filled(self) -> dict[str, Any]:
         """The settings that it fills in, for a run to store."""
-        return {
+        sizes = {
             "users": self.scenario.users or [self.users],
             "antennas": self.antennas,
             "subcarriers": self.subcarriers,
         }
+        return sizes | ({} if self.user_elements is None else {"combiner": self.scenario.combiner or defaults.COMBINER})
+
+    @property
+    def typical_gain_db(self) -> float:
+        """Under a link budget: the gain that its channels are divided by, and the SNR is multiplied by."""
+        raise NotImplementedError
 
     @classmethod
     def resolved(cls, scenario: Scenario) -> dict[str, Any]:
@@ -82,44 +102,75 @@ class Source:
             backend=backend,
             noisy_sweep=bool(scenario.noisy_sweep),
             band=self.band,
+            user_shape=None if self.user_elements is None else array_shape(self.user_elements, scenario.order),
+            combiner=scenario.combiner or defaults.COMBINER,
+            sees_other=bool(scenario.age_ms),
+            pilots_see_other=bool(scenario.pilot_age_ms),
         )
 
 
-class Geometric(Source):
-    """A few paths for each user."""
+class Generated(Source):
+    """A preset."""
 
-    KEYS: ClassVar[tuple[str, ...]] = (
-        *("paths", "taps", "path_loss", "first_path_power", "other_path_power", "roll_off", "angles", "spacing"),
-    )
+    model: channel.GeometricChannel | standard.StandardChannel
 
     def __init__(self, scenario: Scenario, memo: Memo) -> None:
         super().__init__(scenario, memo)
         self.preset = scenario.preset or defaults.PRESET
         if scenario.panel is not None:
             scenario.make_codebook(scenario.antennas or math.prod(scenario.panel))  # refuses sizes that disagree
-        keys = (*self.KEYS, "antennas", "subcarriers", "carrier_hz", "bandwidth_hz", "element_order")
+        keys = (*self.KEYS, "antennas", "subcarriers", "carrier_hz", "bandwidth_hz", "element_order", "speed_kmh")
         given = {key: value for key in keys if (value := getattr(scenario, key)) is not None}
         self.users = (scenario.users or [defaults.USERS])[0]
-        self.model = channel.GeometricChannel.preset(self.preset, users=self.users, array=scenario.panel, **given)
+        self.model = self._model(
+            given | {"users": self.users, "array": scenario.panel, "user_antennas": self.user_elements}
+        )
         self.antennas, self.subcarriers, self.band = self.model.antennas, self.model.subcarriers, self.model.band
 
-    def draw(self, draws: Draws, dtype: torch.dtype = torch.complex64, device: torch.device | str = "cpu") -> Tensor:
-        place: dict[str, Any] = {"start": draws.start, "stream": draws.stream, "dtype": dtype, "device": device}
-        return self.model.draw(draws.count, draws.seed, **place)
+    def _model(self, given: dict[str, Any]) -> channel.GeometricChannel | standard.StandardChannel:
+        raise NotImplementedError
+
+    def at_ages(
+        self, draws: Draws, ages_ms: list[float], dtype: torch.dtype, device: torch.device | str
+    ) -> list[Tensor]:
+        return self.model.at_ages(draws, ages_ms, dtype, device)
+
+    @classmethod
+    def resolved(cls, scenario: Scenario) -> dict[str, Any]:
+        model = cls(scenario, Memo()).model
+        found = {key: getattr(model, key) for key in cls.KEYS} | {"preset": scenario.preset, "array": scenario.array}
+        if model.band is not None:  # a carrier alone sets the Doppler shift, which leaves the present channel as it is
+            found |= {"carrier_hz": model.carrier_hz, "bandwidth_hz": model.bandwidth_hz}
+        return found | {"element_order": (scenario.array or scenario.user_array) and model.element_order}
+
+
+class Geometric(Generated):
+    """A few paths for each user."""
+
+    KEYS: ClassVar[tuple[str, ...]] = (
+        *("paths", "taps", "path_loss", "first_path_power", "other_path_power", "roll_off", "angles", "spacing"),
+    )
+
+    def _model(self, given: dict[str, Any]) -> channel.GeometricChannel:
+        scenario = self.scenario
+        if scenario.has_link_budget:
+            raise InputError(
+                "--tx-power-dbm needs a channel file, or the path loss of umi, uma or inh; or give --snr-db."
+            )
+        if scenario.carrier_hz is None:
+            scenario.refuse(("bandwidth_hz",), "needs --carrier-hz for beam squint, or a link budget (--tx-power-dbm)")
+        if scenario.bandwidth_hz is None and scenario.speed_kmh is None:
+            scenario.refuse(("carrier_hz",), _NEEDS_BANDWIDTH)
+        return channel.GeometricChannel.preset(self.preset, **given)
 
     def filled(self) -> dict[str, Any]:
         # What the preset fixes stays with its name, so that --preset can still change a stored run's settings.
         found = {key: getattr(self.model, key) for key in self.KEYS if key not in channel.PRESETS[self.preset]}
         if "path_loss" in found:
-            found["path_loss"] = self.scenario.path_loss or [self.model.path_loss]
+            found["path_loss"] = self.scenario.path_loss or [found["path_loss"]]
+        if self.scenario.speed_kmh is not None:
+            found["carrier_hz"] = self.model.carrier_hz or defaults.CARRIER_HZ
         return super().filled() | found | {"preset": self.preset}
-
-    @classmethod
-    def resolved(cls, scenario: Scenario) -> dict[str, Any]:
-        model = cls(scenario, Memo()).model
-        array = {"array": scenario.array, "element_order": scenario.array and model.element_order}
-        found = {key: getattr(model, key) for key in (*cls.KEYS, "carrier_hz", "bandwidth_hz")}
-        return {"preset": scenario.preset, **found, **array}
 
     def notes(self, run: Scenario) -> list[str]:
         usual = channel.GeometricChannel.preset(self.preset)
@@ -134,17 +185,72 @@ class Rayleigh(Geometric):
     KEYS = ("taps", "path_loss")
 
 
+class Standard(Generated):
+    """A model of 3GPP TR 38.901."""
+
+    def _model(self, given: dict[str, Any]) -> standard.StandardChannel:
+        given["line_of_sight"] = SIGHT[given.get("line_of_sight", "random")]
+        return standard.StandardChannel(self.preset, true_gains=self.scenario.has_link_budget, **given)
+
+    def at_ages(
+        self, draws: Draws, ages_ms: list[float], dtype: torch.dtype, device: torch.device | str
+    ) -> list[Tensor]:
+        found = super().at_ages(draws, ages_ms, dtype, device)
+        return [part * 10 ** (-self.typical_gain_db / 20) for part in found] if self.scenario.has_link_budget else found
+
+    @cached_property
+    def typical_gain_db(self) -> float:
+        """The median path gain of a fixed block of draws, in whole decibels."""
+        assert isinstance(self.model, standard.StandardChannel)
+        return float(rays.rays(self.model.environment, Draws(1, stream="validation")).path_gain_db.median().round())
+
+    def filled(self) -> dict[str, Any]:
+        return super().filled() | {key: getattr(self.model, key) for key in ("carrier_hz", "bandwidth_hz")}
+
+    @classmethod
+    def resolved(cls, scenario: Scenario) -> dict[str, Any]:
+        sight = {"line_of_sight": scenario.line_of_sight or "random"} if "line_of_sight" in cls.KEYS else {}
+        return super().resolved(scenario) | sight | {"normalize": "none" if scenario.has_link_budget else "user"}
+
+    def fingerprints(self) -> dict[str, str]:
+        return {VERSIONS[0]: rays.sionna_version(), VERSIONS[1]: rays.STANDARD_VERSION}
+
+    def notes(self, run: Scenario) -> list[str]:
+        changed = "".join(f", {key} = {run.told(key)}" for key in self.KEYS if getattr(run, key) is not None)
+        gains = "Users have the standard's path loss" if run.has_link_budget else "Each user has a mean gain of 1"
+        return [
+            f"3GPP channels: '{self.preset}' of TR 38.901 V{rays.STANDARD_VERSION}, from Sionna {rays.sionna_version()}"
+            f"{changed}; {_band(run)}. {gains}."
+        ]
+
+
+class Urban(Standard):
+    KEYS = ("line_of_sight", "indoor_share", "squint", "spacing")
+
+
+class Office(Standard):
+    KEYS = ("line_of_sight", "squint", "spacing")
+
+
+class Cdl(Standard):
+    KEYS = ("delay_spread_ns", "squint", "spacing")
+
+
 class FromFile(Source):
     """A user's own channels."""
 
-    KEYS = (*READING, "split", "subcarrier_order")
+    KEYS = (*READING, "split", "subcarrier_order", "step_ms")
     file: ChannelFile
 
     def __init__(self, scenario: Scenario, memo: Memo) -> None:
         super().__init__(scenario, memo)
         # Under a link budget the mean gain moves from the channel into the SNR, which changes no rate.
         normalize = "dataset" if scenario.has_link_budget else scenario.normalize
-        options = {"antennas": scenario.antennas, "subcarriers": scenario.subcarriers, "normalize": normalize}
+        options: dict[str, Any] = {"antennas": scenario.antennas, "subcarriers": scenario.subcarriers}
+        kept = math.prod(self.user_elements) if isinstance(self.user_elements, tuple) else self.user_elements
+        options |= {"normalize": normalize, "user_antennas": kept or (scenario.combiner and "all")}
+        if scenario.bandwidth_hz is None:
+            scenario.refuse(("carrier_hz",), _NEEDS_BANDWIDTH)
         key = (options, [getattr(scenario, name) for name in READING], scenario.reads_paths and scenario.bandwidth_hz)
         whole = memo.get(key, lambda: scenario.open_channels(**options))
         self.file = file = memo.get((key, scenario.split), lambda: whole.share(scenario.split or "all"))
@@ -152,16 +258,32 @@ class FromFile(Source):
             file.check_true_gains()
         self.users = (scenario.users or [file.default_users])[0]
         self.antennas, self.subcarriers = file.antennas, file.subcarriers
+        self.user_elements = self.user_elements or file.user_antennas
+        for age in filter(None, (scenario.age_ms, scenario.pilot_age_ms)):
+            self._at_age(age)
         if scenario.carrier_hz is not None and scenario.bandwidth_hz is not None:
             order = scenario.subcarrier_order or "ascending"
             self.band = Band(scenario.carrier_hz, scenario.bandwidth_hz, order, file.band_subcarriers)
 
-    def draw(self, draws: Draws, dtype: torch.dtype = torch.complex64, device: torch.device | str = "cpu") -> Tensor:
+    def at_ages(
+        self, draws: Draws, ages_ms: list[float], dtype: torch.dtype, device: torch.device | str
+    ) -> list[Tensor]:
         place: dict[str, Any] = {"start": draws.start, "stream": draws.stream, "dtype": dtype, "device": device}
-        return self.file.draw(draws.count, draws.seed, users=self.users, **place)
+        return [self._at_age(age).draw(draws.count, draws.seed, users=self.users, **place) for age in ages_ms]
+
+    def _at_age(self, age_ms: float) -> ChannelFile:
+        steps = age_ms / (self.scenario.step_ms or 1)
+        if not math.isclose(steps, round(steps), abs_tol=1e-6):
+            raise InputError(f"An age of {age_ms:g} ms falls between the file's steps; give a multiple of --step-ms.")
+        return self.file.earlier(round(steps))
+
+    @property
+    def typical_gain_db(self) -> float:
+        return self.file.mean_gain_db
 
     def filled(self) -> dict[str, Any]:
-        return super().filled() | {"normalize": "none" if self.scenario.has_link_budget else self.file.normalize}
+        found: dict[str, Any] = {"normalize": "none" if self.scenario.has_link_budget else self.file.normalize}
+        return super().filled() | found | ({} if self.scenario.user_array else {"user_antennas": self.user_elements})
 
     @classmethod
     def resolved(cls, scenario: Scenario) -> dict[str, Any]:
@@ -183,7 +305,9 @@ class FromFile(Source):
 
 
 PRESETS: dict[str, type[Source]] = {"paper": Geometric, "paper-figures": Geometric, "rayleigh": Rayleigh}
-SOURCE_KEYS = (*dict.fromkeys(key for kind in PRESETS.values() for key in kind.KEYS), *FromFile.KEYS)
+PRESETS |= {"umi": Urban, "uma": Urban, "inh": Office, **dict.fromkeys(standard.CDL, Cdl)}
+PRESET_KEYS = tuple(dict.fromkeys(key for kind in PRESETS.values() for key in kind.KEYS))
+SOURCE_KEYS = (*PRESET_KEYS, *FromFile.KEYS)
 
 
 def source_kind(channels: str | None, preset: str | None) -> type[Source]:
@@ -206,4 +330,4 @@ def open_source(scenario: Scenario, memo: Memo) -> Source:
 
 
 def _band(run: Scenario) -> str:
-    return f"a carrier of {run.told('carrier_hz')} Hz and a bandwidth of {run.told('bandwidth_hz')} Hz"
+    return f"a carrier of {run.told('carrier_hz')} and a bandwidth of {run.told('bandwidth_hz')}"

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from mmhp.base import memory
 from mmhp.base.errors import InputError
 from mmhp.engine.responses import Responses
 from mmhp.engine.setup import Setup
@@ -24,19 +24,27 @@ class Batch:
 
     ``first_factor``, the s of the first scores that will be asked for, lets one pass form both the
     beamspace and those scores.
+
+    Attributes:
+        observed: the batch that schemes see, if it is not this one.
+        at_pilots: the batch that the digital stage sees, if it is not this one.
+        combiners: those behind which ``channel`` stands, [draw, user, user_antenna].
     """
 
     def __init__(self, channel: Tensor, setup: Setup, draws: Draws, first_factor: float | None = None) -> None:
-        _keep_freed_memory()
+        memory.keep_freed()
         self.channel = channel
         backend = resolve(setup.backend, len(channel) * setup.values)
         self.setup = setup = setup if backend == setup.backend else replace(setup, backend=backend)
         self.draws = draws
         self.pending: list[Check] = []
-        self._noise: dict[tuple[str, int], Tensor] = {}
+        self.noises: dict[tuple[str, int], Tensor] = {}
         self._swept: dict[Any, Responses] = {}
         self._heard: dict[Any, tuple[float, Responses]] = {}
         self.ideal_codebook = setup.codebook
+        self.observed: Batch | None = None
+        self.at_pilots: Batch | None = None
+        self.combiners: Tensor | None = None
         self._rounded: dict[int, Batch] = {}
         factor = None if setup.noisy_sweep else first_factor
         beamspace, scores = dispatch.beamspace(channel, setup.codebook, factor, setup.backend)
@@ -44,11 +52,18 @@ class Batch:
             beamspace, setup, channel, None if scores is None or factor is None else (factor, scores)
         )
 
+    def beside(self, channel: Tensor, setup: Setup, first_factor: float | None = None) -> "Batch":
+        """The same draws and noise with another channel or codebook."""
+        other = Batch(channel, replace(setup, backend=self.setup.backend), self.draws, first_factor)
+        other.ideal_codebook, other.pending, other.noises = self.ideal_codebook, self.pending, self.noises
+        return other
+
     def with_phase_bits(self, bits: int | None) -> "Batch":
         """This batch, swept and served with codewords whose phases are rounded to ``bits``."""
         if bits is not None and bits not in self._rounded:
-            other = Batch(self.channel, replace(self.setup, codebook=self.ideal_codebook.rounded(bits)), self.draws)
-            other.ideal_codebook, other.pending, other._noise = self.ideal_codebook, self.pending, self._noise
+            other = self.beside(self.channel, replace(self.setup, codebook=self.ideal_codebook.rounded(bits)))
+            other.observed = self.observed and self.observed.with_phase_bits(bits)
+            other.at_pilots = self.at_pilots and self.at_pilots.with_phase_bits(bits)
             self._rounded[bits] = other
         return self if bits is None else self._rounded[bits]
 
@@ -68,10 +83,10 @@ class Batch:
 
     def noise(self, purpose: str, width: int) -> Tensor:
         """CN(0, 1) [draw, subcarrier, user, width], the same for every scheme and SNR."""
-        if (purpose, width) not in self._noise:
+        if (purpose, width) not in self.noises:
             shape = (*self.channel.shape[1:3], width)
-            self._noise[purpose, width] = dispatch.normal(self.draws, purpose, shape, self.channel, self.setup.backend)
-        return self._noise[purpose, width]
+            self.noises[purpose, width] = dispatch.normal(self.draws, purpose, shape, self.channel, self.setup.backend)
+        return self.noises[purpose, width]
 
     def check_finite(self) -> None:
         # One NaN or Inf in a user's channel spreads to all of that user's codewords, so one codeword tells.
@@ -82,14 +97,10 @@ class Batch:
         if not finite.is_cpu:
             self.require(finite, "The channel holds NaN or Inf; remove or repair those draws.")
         elif not finite:
-            bad = torch.nonzero(~self.channel.detach().isfinite())
-            if not len(bad):
-                raise InputError("The channel's values overflow; scale it so that its mean gain is near 1.")
-            draw, subcarrier, user, antenna = bad[0].tolist()
-            raise InputError(
-                f"The channel holds NaN or Inf at draw {self.draws.start + draw}, subcarrier {subcarrier}, "
-                f"user {user}, antenna {antenna} (zero-based); remove or repair that draw."
-            )
+            check_values(self.channel, self.draws)
+            raise InputError("The channel's values overflow; scale it so that its mean gain is near 1.")
+        for other in filter(None, (self.observed, self.at_pilots)):
+            other.check_finite()
 
     def require(self, holds: Tensor, message: str | Callable[[], str]) -> None:
         """Raise ``message`` unless ``holds``. On an accelerator the look waits for :func:`settle`."""
@@ -99,6 +110,16 @@ class Batch:
             raise InputError(message() if callable(message) else message)
 
 
+def check_values(channel: Tensor, draws: Draws) -> None:
+    """Say where ``channel`` holds NaN or Inf, if it does."""
+    if not channel.detach().sum().isfinite() and len(bad := torch.nonzero(~channel.detach().isfinite())):
+        draw, subcarrier, user, *_, antenna = bad[0].tolist()
+        raise InputError(
+            f"The channel holds NaN or Inf at draw {draws.start + draw}, subcarrier {subcarrier}, "
+            f"user {user}, antenna {antenna} (zero-based); remove or repair that draw."
+        )
+
+
 def settle(pending: list[Check]) -> None:
     """Look at the checks that were put off, in one transfer."""
     if pending and not pending[0][0].is_meta:
@@ -106,13 +127,3 @@ def settle(pending: list[Check]) -> None:
         for holds, (_, message) in zip(outcomes, pending, strict=True):
             if not holds:
                 raise InputError(message() if callable(message) else message)
-
-
-@cache
-def _keep_freed_memory() -> None:
-    """Spare each batch's temporaries their page faults, which cost more than their arithmetic.
-
-    glibc hands large blocks back to the system at once, until it has seen one of that size freed. This
-    block, just under its 32 MiB ceiling, is never touched, so it takes no memory.
-    """
-    torch.empty(31 * 2**20, dtype=torch.uint8)

@@ -7,14 +7,16 @@ import torch
 from torch import Tensor
 
 from mmhp.base.blame import blamed
-from mmhp.engine.batch import Batch
+from mmhp.engine.batch import Batch, Check
 from mmhp.engine.constraints import checked
 from mmhp.engine.hardware import Codewords
 from mmhp.engine.observation import observe
 from mmhp.engine.rules import digital_stage, rules_of
 from mmhp.engine.scheme import OWN, Scheme
 from mmhp.engine.setup import Setup
+from mmhp.engine.snapshots import Snapshots, make_batch
 from mmhp.engine.transmission import transmit
+from mmhp.link.randomness import Draws
 
 _CPU_BATCH_BYTES = 15 * 2**20  # a double-precision copy stays below the size from which glibc maps fresh pages
 _ACCELERATOR_BATCH_BYTES = 256 * 2**20
@@ -25,8 +27,8 @@ class BatchResult:
     """One scheme's results on one batch.
 
     Attributes:
-        arrays: user_rate and, where they apply, beams, served and the precoders; for a bound, sum_rate alone. Each is
-            [snr, draw, ...].
+        arrays: user_rate and, where they apply, beams, served, combiners and the precoders; for a bound, sum_rate
+            alone. Each is [snr, draw, ...].
         precoder: the digital stage that was used.
         digital_from_select: whether that was its own, and made from what the scheme observes.
     """
@@ -40,12 +42,38 @@ class BatchResult:
 
 def default_batch_size(setup: Setup, dtype: torch.dtype, device: torch.device) -> int:
     """As many draws as spread the cost of a batch's Python on a CPU, or fill an accelerator."""
-    width = max(setup.antennas, setup.codebook.size, 4 * setup.users)
+    width = max(max(setup.antennas, setup.codebook.size) * setup.user_antennas, 4 * setup.users)
     size = setup.subcarriers * setup.users * width * dtype.itemsize
     if device.type != "cpu":
         return max(1, _ACCELERATOR_BATCH_BYTES // size)
     threads = torch.get_num_threads()
     return max(1, min(1024, max(_CPU_BATCH_BYTES // size // threads, 1) * threads, _ACCELERATOR_BATCH_BYTES // size))
+
+
+def run_snapshots(
+    snapshots: Snapshots,
+    setup: Setup,
+    draws: Draws,
+    schemes: Mapping[str, Scheme],
+    factors: Sequence[float],
+    keep_precoders: bool = False,
+) -> tuple[dict[str, BatchResult], list[Check]]:
+    """:func:`run_batch` behind the users' combiners, and the checks that it put off."""
+    scored = any(scheme.uses_snr and scheme.observes != "probes" for scheme in schemes.values())
+    each_snr = setup.noisy_sweep and setup.user_shape is not None  # the noise decides the combiners too
+    parts, pending = [], []
+    for some in [[s] for s in factors] if each_snr else [factors]:
+        batch = make_batch(snapshots, setup, draws, some[0], scored)
+        parts.append(run_batch(batch, schemes, some, keep_precoders))
+        pending += batch.pending
+    for name, outcome in parts[0].items():
+        outcome.arrays = _joined([part[name].arrays for part in parts])
+    return parts[0], pending
+
+
+def _joined(parts: list[dict[str, Tensor]]) -> dict[str, Tensor]:
+    """Along the SNRs."""
+    return parts[0] if len(parts) == 1 else {key: torch.cat([part[key] for part in parts]) for key in parts[0]}
 
 
 def run_batch(
@@ -63,9 +91,9 @@ def run_batch(
                 own = [s] if each_snr else factors
                 parts[name].append(_run(batch, scheme, s if each_snr else None, own, keep_precoders, outcomes[name]))
     for name, found in parts.items():
-        arrays = {
-            key: torch.cat([part[key] for part in found]) if len(found) > 1 else found[0][key] for key in found[0]
-        }
+        arrays = _joined(found)
+        if batch.combiners is not None:
+            arrays["combiners"] = batch.combiners.expand(len(factors), *batch.combiners.shape)
         batch.require(
             next(iter(arrays.values())).detach().sum().isfinite(),
             f"The rates of '{name}' overflow at this SNR and channel gain; lower the SNR, or normalise the channel.",
@@ -88,6 +116,12 @@ def _run(
         returned = scheme.select(seen)
     selection = checked(returned, scheme, rules.hardware, batch)
     outcome.readings, outcome.transmissions = seen.readings, seen.transmissions
+    if (
+        setup.user_antennas > 1 and seen.transmissions is not None
+    ):  # the combiners' sweep, which a scheme's sweep is too
+        outcome.transmissions = setup.user_antennas * setup.codebook.size + seen.transmissions * (
+            rules.observes == "probes"
+        )
     outcome.precoder = digital_stage(scheme, setup, selection)
     outcome.digital_from_select = outcome.precoder == OWN and selection.digital is not None
     return transmit(batch, scheme, rules.hardware, outcome.precoder, selection, factors, keep)

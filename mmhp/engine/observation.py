@@ -182,7 +182,7 @@ class FullChannel(Sweep):
         """
         if isinstance(analog, Selection):
             batch, scheme, setup = self._batch, Scheme(), self._batch.setup
-            if self._responses is not batch.exact or setup.pilots:
+            if self._responses is not batch.exact or setup.pilots or batch.at_pilots:
                 batch = Batch(self._responses.channel, replace(setup, pilots=None), batch.draws)
                 batch.pending = self._batch.pending
             scheme.name, scheme.allows_conflicts = "under trial", True
@@ -199,6 +199,7 @@ class FullChannel(Sweep):
 
 
 def observe(rules: Rules, batch: Batch, s: float | None) -> Observation:
+    batch = batch.observed or batch
     if rules.observes == "probes":
         return Probing(rules, batch, s)
     if rules.observes == "sweep":

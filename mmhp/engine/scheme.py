@@ -12,6 +12,7 @@ from mmhp.base.errors import InputError
 from mmhp.engine.hardware import Hardware
 from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
+from mmhp.engine.snapshots import Snapshots
 from mmhp.link.randomness import Draws
 
 OBSERVATIONS = ("probes", "sweep", "channel")
@@ -39,16 +40,20 @@ class EffectiveChannel:
 class Evaluation:
     """What is about to be run.
 
-    ``channels`` makes any of the ``draws``, and ``file`` is where they come from, if a file. ``options`` are those that
-    the run states for all schemes.
+    ``snapshots`` makes any of the ``draws``, and ``file`` is where they come from, if a file. ``options`` are those
+    that the run states for all schemes.
     """
 
     setup: Setup
     snr_db: list[float]
     draws: Draws
-    channels: Callable[[Draws], Tensor]
+    snapshots: Callable[[Draws], Snapshots]
     file: Any = None
     options: Mapping[str, Any] = field(default_factory=dict)
+
+    def channels(self, draws: Draws) -> Tensor:
+        """Those on which rates are computed, in front of any combiners."""
+        return self.snapshots(draws).present
 
 
 class Scheme:

@@ -1,5 +1,6 @@
 """What is common to all schemes of one evaluation."""
 
+import math
 from dataclasses import dataclass
 
 from mmhp.base import defaults, limits
@@ -7,12 +8,20 @@ from mmhp.base.errors import InputError, one_of, whole
 from mmhp.kernels.backend import BACKENDS
 from mmhp.link.band import Band
 from mmhp.link.codebook import Codebook
+from mmhp.link.combining import COMBINERS
 from mmhp.link.stages import STAGES
 
 
 @dataclass(frozen=True)
 class Setup:
-    """The sizes and the hardware. ``pilots`` is None where the effective channel is known exactly."""
+    """The sizes, the hardware and the conditions.
+
+    Attributes:
+        pilots: None where the effective channel is known without noise.
+        user_shape: the sizes of a user's array, the fastest axis last; None for users with no combiner.
+        sees_other: whether schemes see another channel than the one that is rated, such as an older one.
+        pilots_see_other: the same for the digital stage.
+    """
 
     subcarriers: int
     users: int
@@ -24,10 +33,15 @@ class Setup:
     backend: str = "auto"
     noisy_sweep: bool = False
     band: Band | None = None
+    user_shape: tuple[int, ...] | None = None
+    combiner: str = defaults.COMBINER
+    sees_other: bool = False
+    pilots_see_other: bool = False
 
     def __post_init__(self) -> None:
         limits.check_draw(self.subcarriers, self.users, self.antennas)
-        limits.check_elements(self.subcarriers, self.users, max(self.users, self.codebook.size))
+        limits.check_elements(self.subcarriers, self.users, max(self.users, self.codebook.size * self.user_antennas))
+        object.__setattr__(self, "combiner", one_of("combiner", self.combiner, COMBINERS))
         if self.stated_precoder is not None:
             object.__setattr__(self, "stated_precoder", one_of("precoder", self.stated_precoder, STAGES))
         if not isinstance(self.noisy_sweep, bool):
@@ -53,6 +67,10 @@ class Setup:
     def precoder(self) -> str:
         """The digital stage behind a scheme that asks for no other."""
         return self.stated_precoder or defaults.PRECODER
+
+    @property
+    def user_antennas(self) -> int:
+        return math.prod(self.user_shape or ())
 
     @property
     def values(self) -> int:

@@ -27,15 +27,28 @@ def transmit(
 ) -> dict[str, Tensor]:
     """user_rate and, where they apply, beams and served; with ``keep`` also the precoders. Each is [snr, draw, ...]."""
     setup, beams, served = batch.setup, selection.beams, selection.served
-    source, columns, overlap = hardware.form(selection, batch, scheme.allows_conflicts)
     own = stage == OWN
-    if columns is not None and (keep or served is not None or (own and selection.digital is None)):
-        source, columns = take_columns(source, columns), None
-    pilots = None
-    if setup.pilots is not None and not (own and selection.digital is not None):
-        noise = batch.noise("pilots", (source if columns is None else columns).shape[-1])
-        pilots = fast.Pilots(_served_rows(noise, served), setup.pilots)
-    formed = Beamformed(_served_rows(source, served), columns, overlap)
+    designs = own and selection.digital is None
+
+    def behind_beams(some: Batch) -> Beamformed:
+        source, columns, overlap = hardware.form(selection, some, scheme.allows_conflicts)
+        if columns is not None and (keep or designs or served is not None or batch.at_pilots):
+            source, columns = take_columns(source, columns), None
+        return Beamformed(_served_rows(source, served), columns, overlap)
+
+    source, columns, overlap = formed = behind_beams(batch)
+    noise = drift = None
+    if setup.pilots is not None and (designs or not own):
+        noise = _served_rows(batch.noise("pilots", (source if columns is None else columns).shape[-1]), served)
+    if batch.at_pilots is not None and (designs or not own):
+        drift = behind_beams(batch.at_pilots).source - source
+
+    def error(s: float) -> fast.Pilots | None:
+        """What sets the digital stage's knowledge apart from the effective channel."""
+        length = setup.pilots or 1
+        if drift is None:
+            return None if noise is None else fast.Pilots(noise, length)
+        return fast.Pilots(drift * (s * length) ** 0.5 + (0 if noise is None else noise), length)
 
     arrays = {"beams": beams, "served": served}
     if keep:
@@ -44,7 +57,7 @@ def transmit(
         arrays |= {"analog": analog, "delays": selection.delays}
     found = {key: value.expand(len(factors), *value.shape) for key, value in arrays.items() if value is not None}
     if own:
-        digitals = [_own_digital(batch, scheme, selection, formed, pilots, s) for s in factors]
+        digitals = [_own_digital(batch, scheme, selection, formed, error(s), s) for s in factors]
         rates = torch.stack(
             [
                 fast.given_rates(formed.source, columns, *pair, setup.backend)
@@ -52,8 +65,10 @@ def transmit(
             ]
         )
     else:
-        rates = _staged_rates(formed, pilots, factors, stage, setup.backend)
-        digitals = [STAGES[stage].design(_known(formed, pilots, s), s, overlap) for s in factors if keep]
+        groups = [factors] if drift is None else [[s] for s in factors]  # without a drift, one error serves all SNRs
+        parts = [_staged_rates(formed, error(some[0]), some, stage, setup.backend) for some in groups]
+        rates = parts[0] if len(parts) == 1 else torch.cat(parts)
+        digitals = [STAGES[stage].design(_known(formed, error(s), s), s, overlap) for s in factors if keep]
     if served is not None:
         rates = rates.new_zeros(*rates.shape[:2], setup.users).scatter(2, found["served"], rates)
     if keep:

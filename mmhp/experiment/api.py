@@ -23,6 +23,7 @@ from mmhp.engine.hardware import hardware_of
 from mmhp.engine.rules import Rules
 from mmhp.engine.scheme import OBSERVATIONS, Evaluation
 from mmhp.engine.setup import Setup
+from mmhp.engine.snapshots import Snapshots
 from mmhp.experiment.naming.registry import make_schemes
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.running.batches import check_baseline, check_schemes, checked_snrs, run_draws, solves
@@ -30,7 +31,7 @@ from mmhp.kernels.backend import BACKENDS, plain, resolve
 from mmhp.kernels.rates import rates
 from mmhp.link import rate
 from mmhp.link.band import Band
-from mmhp.link.codebook import Codebook
+from mmhp.link.codebook import Codebook, array_shape
 from mmhp.link.precoding import transmit_power
 from mmhp.link.randomness import Draws
 from mmhp.link.stages import STAGES
@@ -62,11 +63,16 @@ def evaluate(
     coherence_symbols: int | None = None,
     power: PowerModel | None = None,
     progress: bool | Progress = False,
+    observed: Any = None,
+    pilot_channel: Any = None,
+    combiner: str | None = None,
+    user_array: tuple[int, int] | None = None,
 ) -> Result:
     """Run schemes on the same channels. Rates are differentiable in a ``channel`` that requires a gradient.
 
     Args:
-        channel: complex tensor or array [draw, subcarrier, user, antenna], used as given.
+        channel: complex tensor or array [draw, subcarrier, user, antenna], used as given. For users with several
+            antennas it is [draw, subcarrier, user, user_antenna, antenna].
         schemes: names such as "hungarian(candidates=2)", checkpoints' paths, or your own schemes; a list, or a
             dict by label.
         snr_db: SNR = ρ/(Sσ²), one value or several.
@@ -90,23 +96,49 @@ def evaluate(
         coherence_symbols: also give the rate net of the beams sent, one symbol each.
         power: the figures behind the energy efficiency.
         progress: True shows a bar; a function is called with the draws done and in all.
+        observed: what schemes and combiners see in place of ``channel``: an older channel, or your own estimate.
+        pilot_channel: the same for the digital stage.
+        combiner: "best-pair" (the default) or "eigen", for users with several antennas.
+        user_array: (rows, columns) of a user's planar array, its elements running vertically first.
     """
-    channel, codebook = _channel_and_codebook(channel, codebook)
-    draws, subcarriers, users, antennas = channel.shape
+    channel, codebook = _channel_and_codebook(channel, codebook, user_axis=True)
+    given = Snapshots(channel, _like(channel, observed, "observed"), _like(channel, pilot_channel, "pilot_channel"))
+    draws, subcarriers, users, *_, antennas = channel.shape
     points, made, source = checked_snrs(snr_db), make_schemes(schemes, probes=probes), Draws(draws, seed, start)
-    chains, band = users if rf_chains is None else rf_chains, Band.of(carrier_hz, bandwidth_hz, subcarrier_order)
-    setup = Setup(subcarriers, users, antennas, chains, codebook, precoder or None, pilots, backend, noisy_sweep, band)
+    setup = Setup(
+        subcarriers=subcarriers,
+        users=users,
+        antennas=antennas,
+        rf_chains=users if rf_chains is None else rf_chains,
+        codebook=codebook,
+        stated_precoder=precoder or None,
+        pilots=pilots,
+        backend=backend,
+        noisy_sweep=noisy_sweep,
+        band=Band.of(carrier_hz, bandwidth_hz, subcarrier_order),
+        user_shape=_user_shape(channel, combiner, user_array),
+        combiner=combiner or defaults.COMBINER,
+        sees_other=observed is not None,
+        pilots_see_other=pilot_channel is not None,
+    )
     setup = replace(setup, backend=resolve(setup.backend, draws * setup.values, solves(made, setup, points)))
     place = channel.device if device is None else choose_device(device)
     size = default_batch_size(setup, channel.dtype, place) if batch_size is None else whole("batch_size", batch_size)
     # Split, unlike a slice for each batch, gives autograd one node and no copies of the whole channel.
-    parts = dict(zip(source.batches(size), channel.split(size), strict=True))
+    parts = {
+        id(tensor): dict(zip(source.batches(size), tensor.split(size), strict=True))
+        for tensor in given
+        if tensor is not None
+    }
 
-    def channels(some: Draws) -> Tensor:
-        part = parts[some] if some in parts else channel[some.start - start :][: some.count]
-        return part.to(place, non_blocking=place.type != "cpu")  # a copy to the CPU must be waited for
+    def snapshots(some: Draws) -> Snapshots:
+        def part(tensor: Tensor) -> Tensor:
+            found = parts[id(tensor)][some] if some in parts[id(tensor)] else tensor[some.start - start :][: some.count]
+            return found.to(place, non_blocking=place.type != "cpu")  # a copy to the CPU must be waited for
 
-    evaluation = Evaluation(setup, points, source, channels, options={"probes": probes})
+        return given.each(part)
+
+    evaluation = Evaluation(setup, points, source, snapshots, options={"probes": probes})
     check_schemes(made, evaluation)
     check_baseline(baseline, made)
     symbols = None if coherence_symbols is None else whole("coherence_symbols", coherence_symbols)
@@ -153,13 +185,36 @@ def observe(
     return observation.observe(rules, batch, s)
 
 
-def _channel_and_codebook(channel: Any, codebook: Any) -> tuple[Tensor, Codebook]:
-    channel = _complex(channel, "channel", "draw, subcarrier, user, antenna")
+def _like(channel: Tensor, other: Any, name: str) -> Tensor | None:
+    if other is None:
+        return None
+    found = _complex(other, name, "..., antenna")
+    if found.shape != channel.shape:
+        raise InputError(f"{name} must have the channel's shape {tuple(channel.shape)}; got {tuple(found.shape)}.")
+    return found.to(channel.dtype)
+
+
+def _user_shape(channel: Tensor, combiner: str | None, user_array: tuple[int, int] | None) -> tuple[int, ...] | None:
+    if channel.ndim == 4:
+        if combiner is not None or user_array is not None:
+            raise InputError(
+                "A combiner needs a channel [draw, subcarrier, user, user_antenna, antenna]; add that axis."
+            )
+        return None
+    shape = array_shape(channel.shape[3] if user_array is None else user_array, "vertical-first")
+    if math.prod(shape) != channel.shape[3]:
+        raise InputError(f"user_array is {user_array}, but the channel has {channel.shape[3]} antennas for each user.")
+    return shape
+
+
+def _channel_and_codebook(channel: Any, codebook: Any, user_axis: bool = False) -> tuple[Tensor, Codebook]:
+    several = user_axis and np.ndim(channel) == 5
+    channel = _complex(channel, "channel", f"draw, subcarrier, user, {'user_antenna, ' * several}antenna")
     if not channel.is_complex():
         warn("The channel is purely real, which a channel rarely is; check that its imaginary part was not lost.")
         channel = channel.to(torch.promote_types(channel.dtype, torch.complex64))
     if not isinstance(codebook, Codebook):
-        codebook = _default_codebook(channel.shape[3]) if codebook is None else Codebook(codebook)
+        codebook = _default_codebook(channel.shape[-1]) if codebook is None else Codebook(codebook)
     return channel, codebook
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import pydantic
 
 from mmhp.base.errors import InputError, canonical
-from mmhp.conditions.sources import FILE_CONTENTS, SOURCE_KEYS, source_kind
+from mmhp.conditions.sources import FILE_CONTENTS, SOURCE_KEYS, VERSIONS, source_kind
 from mmhp.engine.scheme import Scheme
 from mmhp.experiment.naming.registry import options_taken, parse
 from mmhp.experiment.settings import ENERGY, Settings
@@ -20,6 +20,7 @@ from mmhp.experiment.settings import ENERGY, Settings
 Conditions = dict[str, Any]
 ANY = "any"
 OWN_CODEBOOK = "the codebook"
+_SIZES = ("users", "antennas", "subcarriers", "user_antennas", "user_array", "seed", "draws")
 _NO_EFFECT = ("format_version", "device", "batch_size", "out", "channels", "codebook")  # files are known by content
 # These belong to the whole run. The file's fingerprint changes along a sweep of its antennas, so rows go by its name.
 _NOT_OF_A_ROW = ("schemes", "baseline", "backend", "snr_db", "tx_power_dbm", FILE_CONTENTS)
@@ -55,7 +56,7 @@ def describe(
     """``settings`` are those of one point, filled in. ``fingerprints`` are its source's; ``files`` name its files."""
     assert settings.users is not None
     channel = source_kind(settings.channels, settings.preset).resolved(settings) | fingerprints
-    channel |= {key: getattr(settings, key) for key in ("users", "antennas", "subcarriers", "seed", "draws")}
+    channel |= {key: getattr(settings, key) for key in _SIZES}
     shared = {key: flag.otherwise for key, flag in Settings.flags().items() if flag.panel == ENERGY}
     shared |= {"rf_chains": settings.users[0], "precoder": settings.precoder}
     shared |= {key: value for key, value in settings.values().items() if key not in (*_NO_EFFECT, *channel)}
@@ -100,7 +101,7 @@ def differing(rows: Sequence[Conditions]) -> list[str]:
     found = []
     for key in dict.fromkeys(key for row in rows for key in row):
         # Sources differ in many settings of their own, and their names say it all.
-        groups = by_source.values() if key in SOURCE_KEYS else [rows]
+        groups = by_source.values() if key in (*SOURCE_KEYS, *VERSIONS, "carrier_hz", "bandwidth_hz") else [rows]
         follows = key == "rf_chains" and all(row[key] == row["users"] for row in rows)
         if not follows and any(row.get(key) != group[0].get(key) for group in groups for row in group):
             found.append(key)

@@ -12,7 +12,7 @@ from typing import Annotated, Any, Self
 import pydantic
 
 from mmhp.base import defaults, limits, typed
-from mmhp.base.errors import InputError, whole
+from mmhp.base.errors import InputError, one_of, whole
 from mmhp.base.settings_file import Count, Counts, Decibel, Decibels, Flag, Index, Number, Powers, beside, choice, names
 from mmhp.channels.options import BAND
 from mmhp.conditions.settings import LINK, Scenario
@@ -197,14 +197,12 @@ class Settings(Scenario):
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
-        budget = ("tx_power_dbm", "noise_figure_db")
-        if self.channels is None:
-            self.refuse(budget, "needs a channel file; add --channels FILE, or leave it out")
         if self.phase_bits is None and self.quantize_codewords:
             raise InputError("--quantize-codewords needs the number of bits; add --phase-bits.")
-        if missing := [key for key in BUDGET_KEYS if getattr(self, key) is None]:
+        budget = ("tx_power_dbm", "noise_figure_db")
+        if missing := [key for key in (BUDGET_KEYS if self.channels else budget) if getattr(self, key) is None]:
             self.refuse(budget, f"is part of a link budget; add --{missing[0].replace('_', '-')}")
-            if self.carrier_hz is None and not self.reads_paths:
+            if self.channels is not None and self.carrier_hz is None and not self.reads_paths:
                 self.refuse(("bandwidth_hz",), "needs --carrier-hz for beam squint, or a link budget (--tx-power-dbm)")
         else:
             self.refuse(("snr_db",), "and a link budget both set the SNR; give one of them")
@@ -253,11 +251,17 @@ class Settings(Scenario):
 def overridden(stored: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
     """The keys of a settings file under ``flags``. A flag also removes the keys that it rules out."""
     both = stored | flags
-    needs_bandwidth = {"carrier_hz", "delays"} & both.keys() or "cir" in str(both.get("layout"))
+    needs_bandwidth = (
+        {"carrier_hz", "delays"} & both.keys() or "cir" in str(both.get("layout")) or "channels" not in both
+    )
     budget = [key for key in BUDGET_KEYS if key != "bandwidth_hz" or not needs_bandwidth]
     rivals = [(["layout"], ["axes"]), (["snr_db"], budget)]
     # Schemes that are named today take today's defaults.
     for some, removed in [*rivals, *(pair[::-1] for pair in rivals), (["schemes"], ["format_version"])]:
         if flags.keys() & some:
             stored = {key: value for key, value in stored.items() if key not in removed}
+    if "preset" in flags:  # a run stores all settings of its own preset
+        sources = import_module("mmhp.conditions.sources")
+        taken = sources.PRESETS[one_of("preset", typed.plain(str(flags["preset"])), sources.PRESETS)].KEYS
+        stored = {key: value for key, value in stored.items() if key in taken or key not in sources.PRESET_KEYS}
     return stored | flags

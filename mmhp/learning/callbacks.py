@@ -104,7 +104,7 @@ def _brief(value: Any) -> Any:
 def _picture(module: Selector) -> Figure:
     """The network's scores or its beams' patterns on the first validation draw, with the beams of ``hungarian``."""
     sample, network = module.channels.validation[0], module.network
-    sample.channel = sample.channel[:1].to(module.device)
+    sample.snapshots = sample.snapshots.each(lambda channel: channel[:1].to(module.device))
     batch = module.channels.batch(sample)
     rules = rules_of(module.scheme, batch.setup)
     chosen = checked(network.select(observe(rules, batch, sample.s)), module.scheme, rules.hardware, batch)

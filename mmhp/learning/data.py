@@ -20,6 +20,7 @@ from mmhp.conditions.settings import Scenario, SharedSettings
 from mmhp.conditions.sources import Source, open_source, source_kind
 from mmhp.engine.batch import Batch
 from mmhp.engine.setup import Setup
+from mmhp.engine.snapshots import Snapshots, make_batch
 from mmhp.kernels.backend import worth_kernels
 from mmhp.learning.recipe import Recipe
 from mmhp.link.randomness import Draws
@@ -32,13 +33,17 @@ _SPLITS = {"training": "training", "validation": "validation", "evaluation": "te
 
 @dataclass
 class Sample:
-    """``channel`` [draw, subcarrier, user, antenna], being draws ``start`` onwards of ``stream``."""
+    """The channels of draws ``start`` onwards of ``stream``."""
 
-    channel: Tensor
+    snapshots: Snapshots
     snr_db: float
     start: int
     stream: str
     picked: dict[str, Any]  # from the recipe's lists
+
+    @property
+    def channel(self) -> Tensor:
+        return self.snapshots.present
 
     @property
     def noisy_sweep(self) -> bool:
@@ -108,11 +113,12 @@ class Samples(Dataset[Sample]):
         chance = Draws(1, recipe.seed, index, "training").uniform("noisy", 1)
         picked["noisy_sweep"] = kinds[int(chance * len(kinds)) if training else 0]
         draws = Draws(count, recipe.seed, start, self.stream)
-        channel = self.source(**picked).draw(draws)
+        snapshots = self.source(**picked).draw(draws)
         if spread := pick(recipe.gain_spread_db or [0.0]):
             gain_db = spread * (draws.uniform("spread", picked["users"]) - 0.5)
-            channel *= (10 ** (gain_db / 20)).float()[:, None, :, None]
-        return Sample(channel, snr_db, start, self.stream, picked)
+            scale = (10 ** (gain_db / 20)).float().view(count, 1, -1, *[1] * (snapshots.present.ndim - 3))
+            snapshots = snapshots.each(lambda channel: channel * scale)
+        return Sample(snapshots, snr_db, start, self.stream, picked)
 
 
 class _NextEpoch(Sampler[int]):
@@ -162,7 +168,7 @@ class ChannelData(lightning.LightningDataModule):
     def batch(self, sample: Sample) -> Batch:
         setup = self.training.source(**sample.picked).setup(self.backend)
         draws = Draws(len(sample.channel), self.recipe.seed, sample.start, sample.stream)
-        return Batch(sample.channel, setup, draws, sample.s)
+        return make_batch(sample.snapshots, setup, draws, sample.s)
 
     def train_dataloader(self) -> DataLoader[Sample]:
         sampler = _NextEpoch(self.recipe, self.trainer)
@@ -172,4 +178,4 @@ class ChannelData(lightning.LightningDataModule):
         return DataLoader(self.validation, batch_size=None)
 
     def transfer_batch_to_device(self, batch: Sample, device: torch.device, dataloader_idx: int) -> Sample:
-        return replace(batch, channel=batch.channel.to(device, non_blocking=True))
+        return replace(batch, snapshots=batch.snapshots.each(lambda channel: channel.to(device, non_blocking=True)))

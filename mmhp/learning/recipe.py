@@ -11,11 +11,11 @@ from mmhp.base.errors import InputError, one_of, unknown, whole
 from mmhp.base.settings_file import Count, Counts, Decibel, Decibels, Flag, Index, Number, beside, choice, names
 from mmhp.base.shipped import shipped_folder
 from mmhp.channels.options import READING
-from mmhp.conditions.settings import MODEL, Preset, Scenario, SharedSettings
+from mmhp.conditions.settings import MODEL, STANDARD, Preset, Scenario, SharedSettings
 
 LOSSES = ("supervised", "rate")
 BEST = "best.safetensors"
-_GENERATED = (*(key for key, flag in Scenario.flags().items() if flag.panel == MODEL), "gain_spread_db")
+_GENERATED = (*(key for key, flag in Scenario.flags().items() if flag.panel in (MODEL, STANDARD)), "gain_spread_db")
 
 
 def _network(given: Any) -> str:
@@ -72,7 +72,10 @@ class Recipe(SharedSettings):
     users: Annotated[Counts | None, Flag("To train with.", "LIST", otherwise="the recipe's")] = None
     antennas: Counts | None = None
     subcarriers: Counts | None = None
-    preset: Annotated[list[Preset], pydantic.BeforeValidator(names)] | None = None
+    preset: Annotated[
+        Annotated[list[Preset], pydantic.BeforeValidator(names)] | None,
+        Flag("The channels to train on, as for `mmhp evaluate`.", "LIST", MODEL, "the recipe's"),
+    ] = None
     paths: Counts | None = None
     gain_spread_db: Decibels | None = None
     noisy_sweep: Annotated[list[bool], pydantic.BeforeValidator(_listed), pydantic.Field(min_length=1)] | None = None

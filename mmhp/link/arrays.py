@@ -5,6 +5,8 @@ import math
 import torch
 from torch import Tensor
 
+LIGHT_M_S = 299_792_458
+
 
 def phasor(phase: Tensor, dtype: torch.dtype | None = None) -> Tensor:
     """e^(j·phase), rounded to the complex ``dtype`` only once it is formed."""

@@ -1,6 +1,7 @@
 """The geometric wideband channel of a uniform linear or planar array."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,8 +10,8 @@ import torch
 from torch import Tensor
 
 from mmhp.base import defaults, limits
-from mmhp.base.errors import InputError, one_of, whole
-from mmhp.link.arrays import phasor, plane_wave
+from mmhp.base.errors import InputError, one_of, real, whole
+from mmhp.link.arrays import LIGHT_M_S, phasor, plane_wave
 from mmhp.link.band import Band
 from mmhp.link.codebook import ELEMENT_ORDERS, array_shape
 from mmhp.link.randomness import Draws
@@ -53,8 +54,50 @@ def _sinc(time: Tensor) -> Tensor:
     return torch.where(turn == 0, 1, turn.sin() / turn)
 
 
+def doppler_turn(speed_kmh: float | None, carrier_hz: float, age_ms: float) -> float:
+    """−2π (v f_c/c) × age: the phase that a path from straight ahead had ``age_ms`` ago, against its phase now."""
+    if real("age_ms", age_ms) and speed_kmh is None:
+        raise InputError("A channel ages only if its users move; add --speed-kmh (in Python, speed_kmh=).")
+    return -2 * math.pi * (speed_kmh or 0) / 3.6 * carrier_hz / LIGHT_M_S * age_ms / 1000
+
+
+class ArrayModel:
+    """What the channel models share: the arrays at both ends, and the users' speed."""
+
+    antennas: int
+    users: int
+    subcarriers: int
+    spacing: float
+    array: tuple[int, int] | None
+    element_order: str
+    user_antennas: int | tuple[int, int] | None
+    speed_kmh: float | None
+
+    def _check_arrays(self) -> None:
+        object.__setattr__(self, "element_order", one_of("element order", self.element_order, ELEMENT_ORDERS))
+        if self.array is not None:
+            if not isinstance(self.array, tuple | list) or len(self.array) != 2:
+                raise InputError(f"array must be (rows, columns), such as (8, 16); got {self.array!r}.")
+            elements = math.prod(array_shape(self.array, self.element_order))
+            if self.antennas not in (elements, defaults.ANTENNAS):
+                raise InputError(f"The array has {elements} elements, but antennas is {self.antennas}; leave one out.")
+            object.__setattr__(self, "antennas", elements)
+        if isinstance(self.user_antennas, list):
+            object.__setattr__(self, "user_antennas", tuple(self.user_antennas))
+        limits.check_draw(self.subcarriers, self.users, self.antennas)
+        whole("user_antennas", self.user_elements, most=limits.USER_ANTENNAS)
+        limits.check_elements(self.subcarriers, self.users, self.antennas * self.user_elements)
+        if not 0 < self.spacing < math.inf:
+            raise InputError(f"spacing must be a positive number of wavelengths; got {self.spacing}.")
+        real("speed_kmh", self.speed_kmh or 0)
+
+    @property
+    def user_elements(self) -> int:
+        return 1 if self.user_antennas is None else math.prod(array_shape(self.user_antennas, self.element_order))
+
+
 @dataclass(frozen=True)
-class GeometricChannel:
+class GeometricChannel(ArrayModel):
     """h_u[k] = √(N / (L β_u)) Σ_l α_l Σ_d p(d − τ_l) e^(−j2πkd/K) a(θ_l)ᴴ.
 
     The defaults are the ``paper`` preset.
@@ -78,6 +121,10 @@ class GeometricChannel:
             along a row and with sin φ along a column; the elevation φ is drawn as θ is.
         element_order: "vertical-first" or "horizontal-first", as in :meth:`mmhp.Codebook.dft`.
         rayleigh: no paths. Every antenna has its own Gaussian taps of equal power, so h_u[k] is CN(0, I/β_u).
+        user_antennas: R, or (rows, columns), at half a wavelength. The channel then has an axis for them. Angles of
+            arrival are drawn as those of departure are, and antenna 0 has the channel of a user with one antenna.
+        speed_kmh: v. Each path turns by e^(j2π (v f_c/c) t cos ψ), with a uniform ψ of its own. ``carrier_hz`` may then
+            be given alone, and is 28 GHz otherwise.
     """
 
     antennas: int = defaults.ANTENNAS
@@ -96,19 +143,15 @@ class GeometricChannel:
     array: tuple[int, int] | None = None
     element_order: str = "vertical-first"
     rayleigh: bool = False
+    user_antennas: int | tuple[int, int] | None = None
+    speed_kmh: float | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "element_order", one_of("element order", self.element_order, ELEMENT_ORDERS))
-        if self.array is not None:
-            if not isinstance(self.array, tuple | list) or len(self.array) != 2:
-                raise InputError(f"array must be (rows, columns), such as (8, 16); got {self.array!r}.")
-            elements = math.prod(array_shape(self.array, self.element_order))
-            if self.antennas not in (elements, defaults.ANTENNAS):
-                raise InputError(f"The array has {elements} elements, but antennas is {self.antennas}; leave one out.")
-            object.__setattr__(self, "antennas", elements)
+        self._check_arrays()
         if self.band is not None and self.rayleigh:
             raise InputError("Rayleigh fading has no directions that could squint; leave out the carrier.")
-        limits.check_draw(self.subcarriers, self.users, self.antennas)
+        if self.speed_kmh is not None and self.rayleigh:
+            raise InputError("Rayleigh fading has no paths that could turn with time; leave out the speed.")
         whole("paths", self.paths, most=1024)
         whole("taps", self.taps, most=4096)
         if self._tap_elements > limits.PATH_ELEMENTS:
@@ -121,7 +164,7 @@ class GeometricChannel:
         if len(losses) not in (1, self.users):
             raise InputError(f"path_loss has {len(losses)} values for {self.users} users; give one, or one each.")
         object.__setattr__(self, "path_loss", losses[0] if len(losses) == 1 else tuple(losses))
-        positive = [("first_path_power", self.first_path_power), ("spacing", self.spacing)]
+        positive = [("first_path_power", self.first_path_power)]
         for name, value in positive + [("path_loss", loss) for loss in losses]:
             if not 0 < value < math.inf:
                 raise InputError(f"{name} must be a positive number (linear, not dB); got {value}.")
@@ -137,6 +180,9 @@ class GeometricChannel:
 
     @property
     def band(self) -> Band | None:
+        if self.speed_kmh is not None and self.bandwidth_hz is None:
+            real("carrier_hz", self.carrier_hz or 0)
+            return None
         return Band.of(self.carrier_hz, self.bandwidth_hz)
 
     @property
@@ -164,8 +210,11 @@ class GeometricChannel:
         if self.array is not None:
             upward = source.uniform("elevation", self.users, self.paths).to(device, non_blocking=True)
             direction = torch.stack([direction, 2 * upward - 1], -1)
-        angle = direction * (math.pi / 2) if self.angles == "uniform" else torch.asin(direction)
-        return Paths(gain, geometry[:, 0] * (self.taps - 1), angle)
+        return Paths(gain, geometry[:, 0] * (self.taps - 1), self._angle(direction))
+
+    def _angle(self, uniform: Tensor) -> Tensor:
+        """From numbers on [−1, 1)."""
+        return uniform * (math.pi / 2) if self.angles == "uniform" else torch.asin(uniform)
 
     def draw(
         self,
@@ -176,15 +225,52 @@ class GeometricChannel:
         stream: str = "evaluation",
         dtype: torch.dtype = torch.complex64,
         device: torch.device | str = "cpu",
+        age_ms: float = 0,
     ) -> Tensor:
-        """Draws ``start`` to ``start + draws``: complex [draw, subcarrier, user, antenna]."""
-        check_allocation(whole("draws", draws), self.subcarriers * self.users * self.antennas, dtype)
+        """Draws ``start`` to ``start + draws``, as they were ``age_ms`` ago: [draw, subcarrier, user, antenna].
+
+        With ``user_antennas`` it is [draw, subcarrier, user, user_antenna, antenna].
+        """
+        check_allocation(
+            whole("draws", draws), self.subcarriers * self.users * self.user_elements * self.antennas, dtype
+        )
+        source = Draws(draws, seed, start, stream)
+        turn = doppler_turn(self.speed_kmh, self.carrier_hz or defaults.CARRIER_HZ, age_ms)
         if self.rayleigh:
-            shape = (self.taps, self.users * self.antennas)
-            taps = Draws(draws, seed, start, stream).normal("taps", *shape, dtype=dtype, device=device)
-            fading = (self._fourier(dtype, taps.device) @ taps).unflatten(-1, (self.users, self.antennas))
-            return fading * (self.taps * self._losses(taps.device)[:, 0]).rsqrt().to(dtype.to_real())
-        paths = self.draw_paths(draws, seed, start=start, stream=stream, device=device)
+            each = [self._fading(source, element, dtype, device) for element in range(self.user_elements)]
+        else:
+            paths = self.draw_paths(draws, seed, start=start, stream=stream, device=device)
+            if turn:
+                heading = 2 * math.pi * source.uniform("motion", self.users, self.paths).to(device)
+                paths = paths._replace(gain=paths.gain * phasor(turn * heading.cos()))
+            each = [self._in_chunks(paths._replace(gain=gain), dtype) for gain in self._received(paths.gain, source)]
+        return each[0] if self.user_antennas is None else torch.stack(each, 3)
+
+    def at_ages(
+        self, draws: Draws, ages_ms: Sequence[float], dtype: torch.dtype, device: torch.device | str
+    ) -> list[Tensor]:
+        """:meth:`draw` at several ages."""
+        place: dict[str, Any] = {"start": draws.start, "stream": draws.stream, "dtype": dtype, "device": device}
+        return [self.draw(draws.count, draws.seed, age_ms=age, **place) for age in ages_ms]
+
+    def _fading(self, source: Draws, element: int, dtype: torch.dtype, device: torch.device | str) -> Tensor:
+        """Rayleigh fading at one of the user's antennas."""
+        purpose = f"taps {element}" if element else "taps"
+        taps = source.normal(purpose, self.taps, self.users * self.antennas, dtype=dtype, device=device)
+        fading = (self._fourier(dtype, taps.device) @ taps).unflatten(-1, (self.users, self.antennas))
+        return fading * (self.taps * self._losses(taps.device)[:, 0]).rsqrt().to(dtype.to_real())
+
+    def _received(self, gain: Tensor, source: Draws) -> Sequence[Tensor]:
+        """The paths' gains at each of the user's antennas. So small an array does not squint."""
+        if self.user_antennas is None:
+            return [gain]
+        angle = self._angle(2 * source.uniform("arrival", self.users, self.paths, 2).to(gain.device) - 1)
+        panel = self.user_antennas if isinstance(self.user_antennas, tuple) else None
+        sines, shape = self._sines(angle if panel else angle[..., 0], panel, self.user_elements)
+        return (gain[..., None] * plane_wave(math.pi * sines, shape, gain.dtype)).unbind(-1)
+
+    def _in_chunks(self, paths: Paths, dtype: torch.dtype) -> Tensor:
+        draws = len(paths.gain)
         if paths.gain.device.type != "cpu":
             return self.from_paths(*paths, dtype=dtype)
         # NumPy asks for huge pages, which spares a large result most of its page faults.
@@ -239,16 +325,18 @@ class GeometricChannel:
             -2, gain.shape[-2:]
         )
 
+    def _sines(self, angle: Tensor, panel: tuple[int, int] | None, antennas: int) -> tuple[Tensor, tuple[int, ...]]:
+        """The sines [..., axis] along an array's axes, and their sizes, the fastest last."""
+        if panel is None:
+            return angle.sin()[..., None], (antennas,)
+        azimuth, elevation = angle.unbind(-1)
+        sines = torch.stack([elevation.sin(), elevation.cos() * azimuth.sin()], -1)
+        return (sines.flip(-1), panel[::-1]) if self.element_order == "vertical-first" else (sines, panel)
+
     def _steered(self, responses: Tensor, angle: Tensor) -> Tensor:
         # Phases reach πN, so they are formed in double precision whatever the dtype.
-        angle, shape = angle.double(), self.array or (self.antennas,)
-        sines = [angle.sin()]
-        if self.array is not None:
-            azimuth, elevation = angle.unbind(-1)
-            sines = [elevation.sin(), elevation.cos() * azimuth.sin()]
-            if self.element_order == "vertical-first":
-                sines, shape = sines[::-1], shape[::-1]
-        steps = -2 * math.pi * self.spacing * torch.stack(sines, -1)
+        sines, shape = self._sines(angle.double(), self.array, self.antennas)
+        steps = -2 * math.pi * self.spacing * sines
         if (band := self.band) is None:
             return (responses.mT @ plane_wave(steps, shape, responses.dtype)).transpose(-3, -2)
         stretch = 1 + band.offsets_hz(self.subcarriers, angle.device) / band.carrier_hz

@@ -8,7 +8,6 @@ import torch
 from mmhp.base.defaults import CANDIDATES
 from mmhp.engine.answers import repeats
 from mmhp.engine.assignment import assign
-from mmhp.engine.batch import Batch
 from mmhp.experiment.results.rows import Row
 from mmhp.experiment.results.run import Run
 from mmhp.experiment.running.plan import Plan
@@ -49,22 +48,23 @@ def _draw_users(run: Run, key: str, point: SweepPoint, rows: list[Row]) -> None:
             quantiles, names, looks, f"{title}, {point.draws.count:,} draws", folder / "user_rate_distribution"
         )
     if served and point.setup.users > point.setup.rf_chains:
-        gains = torch.cat([power(point.channels(some)).mean((1, 3)).cpu() for some in first.batches(point.batch_size)])
+        batches = (point.batch(some, rows[0].snr_db) for some in first.batches(point.batch_size))
+        gains = torch.cat([power(batch.channel).mean((1, 3)).cpu() for batch in batches])
         users.draw_served(
             gains.numpy(), served, names, looks, f"{title}, {first.count:,} draws", folder / "served_users"
         )
 
 
 def _draw_conflict(run: Run, point: SweepPoint, row: Row) -> None:
-    setup, s = replace(point.setup, backend="torch"), snr_factor(row.snr_db, point.setup.subcarriers)
+    s = snr_factor(row.snr_db, point.setup.subcarriers)
     for some in replace(point.draws, count=min(point.draws.count, _SEARCHED_DRAWS)).batches(min(point.batch_size, 8)):
-        responses = Batch(point.channels(some), setup, some).exact
+        responses = point.batch(some, row.snr_db).exact
         wanted = responses.mean_powers.argmax(-1)
         at = int(repeats(wanted).int().argmax())
         if repeats(wanted[at]):
             break
     scores, counts = responses.scores(s)[at].cpu(), point.settings.candidates or [CANDIDATES]
-    assigned = assign(scores, counts if len(counts) in (1, row.users) else CANDIDATES, backend=setup.backend)
+    assigned = assign(scores, counts if len(counts) in (1, row.users) else CANDIDATES, backend="torch")
     title = f"Draw {some.start + at}: {row.users} users, {wording.told(row)}"
     conflict.draw_conflict(
         scores.numpy(), wanted[at].numpy(force=True), assigned.numpy(), title, run.folder / "figures" / "beam_conflict"

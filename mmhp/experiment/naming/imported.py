@@ -141,7 +141,8 @@ class Imported(Scheme):
                 )
             if not (same_draws and same_codebook):
                 self._doubt(
-                    beams[0, draws.start : draws.start + len(sample)], power(setup.codebook.project(sample)).sum((1, 2))
+                    beams[0, draws.start : draws.start + len(sample)],
+                    power(setup.codebook.project(sample)).flatten(1, -2).sum(1),
                 )
         for snr in evaluation.snr_db if self.uses_snr else ():
             self._place(snr_factor(snr, setup.subcarriers), setup.subcarriers)

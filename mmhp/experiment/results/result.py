@@ -27,6 +27,7 @@ KINDS = {
     "analog": "snr, draw, antenna, rf_chain",
     "digital": "snr, draw, subcarrier, rf_chain, stream",
     "delays": "snr, draw, delay, rf_chain",
+    "combiners": "snr, draw, user, user_antenna",
 }
 
 
@@ -77,6 +78,7 @@ class Result(Views):
         analog: F_RF, [snr, draw, antenna, rf_chain], with ``keep_precoders``.
         digital: F_BB, [snr, draw, subcarrier, rf_chain, stream], with ``keep_precoders``.
         delays: true time delays in seconds, [snr, draw, delay, rf_chain], with ``keep_precoders``.
+        combiners: w, [snr, draw, user, user_antenna], where users have several antennas. A user receives wᴴHx.
         baseline: the scheme over which gains are given; by default ``hungarian``.
     """
 
@@ -92,6 +94,7 @@ class Result(Views):
     users: int | None = None
     baseline: str | None = None
     tx_power_dbm: list[float] | None = None
+    combiners: dict[str, Tensor] = field(default_factory=dict)
 
     def gain(self, scheme: str, over: str | None = None) -> list[statistics.Estimate]:
         """At each SNR, the gain in per cent with its paired 95% interval; by default over the baseline."""

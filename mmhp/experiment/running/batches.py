@@ -11,9 +11,9 @@ from mmhp.base import limits, memory, typed
 from mmhp.base.blame import blamed
 from mmhp.base.errors import InputError, warn
 from mmhp.base.progress import Progress
-from mmhp.engine.batch import Batch, settle
+from mmhp.engine.batch import settle
 from mmhp.engine.energy import PowerModel
-from mmhp.engine.evaluator import BatchResult, run_batch
+from mmhp.engine.evaluator import BatchResult, run_snapshots
 from mmhp.engine.rules import check_scheme, rules_of
 from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.setup import Setup
@@ -36,15 +36,12 @@ def run_draws(
     """Evaluate checked schemes, one batch after another."""
     setup, draws = evaluation.setup, evaluation.draws
     factors = [snr_factor(snr, setup.subcarriers) for snr in evaluation.snr_db]
-    scored = any(scheme.uses_snr and scheme.observes != "probes" for scheme in schemes.values())
     parts: dict[tuple[str, str], list[Tensor]] = defaultdict(list)
     pending = []
     with memory.reported():
         for some in draws.batches(batch_size):
-            batch = Batch(evaluation.channels(some), setup, some, factors[0] if scored else None)
-            outcomes = run_batch(batch, schemes, factors, keep_precoders)
-            pending += batch.pending
-            del batch  # so that the next batch can take its memory
+            outcomes, checks = run_snapshots(evaluation.snapshots(some), setup, some, schemes, factors, keep_precoders)
+            pending += checks
             for label, outcome in outcomes.items():
                 for kind, array in outcome.arrays.items():
                     parts[kind, label].append(array)
@@ -78,7 +75,7 @@ def _info(
     hardware, real = rules_of(scheme, setup).hardware, not scheme.is_bound
     sent = outcome.transmissions
     if sent is None:  # the complex channel takes a sounding of every antenna, or the noisy sweep
-        sent = setup.codebook.size if setup.noisy_sweep else setup.antennas
+        sent = setup.user_antennas * (setup.codebook.size if setup.noisy_sweep else setup.antennas)
     return SchemeInfo(
         scheme.observes,
         hardware.name,

@@ -32,7 +32,7 @@ def export_run(run: Run, path: Path, narrowed: dict[str, Any], overwrite: bool =
     point, setup = plan.first, plan.first.setup
     one = point.run(0, 1, keep_precoders=True)
     sizes = [
-        plan.draws * setup.subcarriers * setup.users * setup.antennas * point.dtype.itemsize,
+        plan.draws * setup.subcarriers * setup.users * setup.antennas * setup.user_antennas * point.dtype.itemsize,
         *(plan.draws * array.nbytes for kind in (one.analog, one.digital) for array in kind.values()),
     ]
     if 2 * sum(sizes) > limits.LOADED_BYTES or (path.suffix.lower() == ".mat" and max(sizes) > MAT_BYTES):
@@ -40,12 +40,15 @@ def export_run(run: Run, path: Path, narrowed: dict[str, Any], overwrite: bool =
             f"The export would take {sum(sizes) / 2**30:.1f} GiB, which is too much for one file; "
             "narrow it with --snr-db, --draws or --schemes."
         )
-    result, channels = point.run(0, plan.draws, keep_precoders=True), point.channels(point.draws)
+    result, snapshots = point.run(0, plan.draws, keep_precoders=True), point.snapshots(point.draws)
+    channels = snapshots.present
     more = {
         "channels": channels.numpy(),
         "codebook": setup.codebook.matrix.numpy(),
         CHECK: draw_check(channels, setup.codebook),
     }
+    older = {"observed": snapshots.observed, "pilot_channel": snapshots.at_pilots}
+    more |= {name: part.numpy() for name, part in older.items() if part is not None}
     result.baseline = stored.baseline if stored.baseline in result.info else None
     write_arrays(path, result.variables(more))
     return plan

@@ -23,29 +23,46 @@ class Mark(NamedTuple):
 def marks_of(scheme: Scheme, result: BatchResult, setup: Setup, options: Mapping[str, Any]) -> list[Mark]:
     """``options`` are those that the run states for all schemes."""
     if scheme.is_bound:
-        return [Mark("the true channel")] if setup.noisy_sweep or setup.pilots else []
+        limited = setup.noisy_sweep or setup.pilots or setup.sees_other or setup.pilots_see_other
+        return [Mark("the true channel")] if limited else []
     return [*_knowledge(scheme, result, setup), *_settings(scheme, result, setup, options)]
 
 
 def escapes_the_sweep(scheme: Scheme, result: BatchResult, setup: Setup) -> bool:
     """Whether the scheme knows the whole channel, whatever the sweep shows."""
-    # With no analog stage, the effective channel is all of the channel.
-    whole = isinstance(hardware_of(scheme.hardware, ""), Digital) and not (setup.pilots or result.digital_from_select)
+    whole = _is_digital(scheme) and not (setup.pilots or result.digital_from_select)
     return scheme.is_bound or scheme.made_elsewhere or whole
 
 
 def _knowledge(scheme: Scheme, result: BatchResult, setup: Setup) -> Iterator[Mark]:
     same_stage = f"For a fair row, give it the option precoder={setup.precoder}"
-    exact = scheme.made_elsewhere or (scheme.observes == "channel" and not setup.noisy_sweep)
-    if result.digital_from_select and exact and setup.pilots:
+    limits = {
+        "the noisy sweep": setup.noisy_sweep and scheme.observes != "probes",
+        "the observed channel": setup.sees_other,
+    }
+    seen = next((name for name, holds in limits.items() if holds), None)
+    estimated = setup.pilots or setup.pilots_see_other
+    exact = scheme.made_elsewhere or (scheme.observes == "channel" and seen is None)
+    if result.digital_from_select and exact and estimated:
         remedy = f"That is an advantage. {same_stage}, or move its digital part to design_digital."
         yield Mark("the exact channel, not the pilots", remedy)
+    elif seen and scheme.made_elsewhere:
+        yield Mark(f"the exact channel, not {seen}", "That is an advantage.")
+    elif seen and result.digital_from_select:
+        rivals = "the pilots" if estimated else "the exact effective channel"
+        yield Mark(f"only {seen} in its digital part, not {rivals}", f"That is a handicap. {same_stage}.")
     elif setup.noisy_sweep and escapes_the_sweep(scheme, result, setup):
-        remedy = "That is an advantage." + " Add --pilots to give it an estimate." * (not scheme.made_elsewhere)
-        yield Mark("the exact channel, not the noisy sweep", remedy)
-    elif result.digital_from_select and setup.noisy_sweep and scheme.observes != "probes":
-        rivals = "the pilots" if setup.pilots else "the exact effective channel"
-        yield Mark(f"only the noisy sweep in its digital part, not {rivals}", f"That is a handicap. {same_stage}.")
+        yield Mark(
+            "the exact channel, not the noisy sweep", "That is an advantage. Add --pilots to give it an estimate."
+        )
+    elif setup.sees_other and not setup.pilots_see_other and _is_digital(scheme):
+        remedy = "That is an advantage. Add --pilot-age-ms (in Python, pilot_channel=) to limit its digital stage too."
+        yield Mark("the present channel, not the observed one", remedy)
+
+
+def _is_digital(scheme: Scheme) -> bool:
+    """With no analog stage, the effective channel is all of the channel."""
+    return isinstance(hardware_of(scheme.hardware, scheme.label), Digital)
 
 
 def _settings(scheme: Scheme, result: BatchResult, setup: Setup, options: Mapping[str, Any]) -> Iterator[Mark]:

@@ -93,11 +93,23 @@ class Plan:
             notes.append(f"Swept: {'; '.join(f'{key} = {told(key)}' for key in settings.swept)}.")
         if settings.noisy_sweep:
             notes.append("The sweep is noisy: readings have noise of variance 1/s; rates use the true channel.")
-        if first.source.file is not None and settings.has_link_budget:
+        if settings.age_ms is not None or settings.pilot_age_ms is not None:
+            motion = f"Users move at {told('speed_kmh')} km/h, on a carrier of {told('carrier_hz')}. "
+            notes.append(
+                f"{motion * (settings.speed_kmh is not None)}Schemes see the channel as it was "
+                f"{told('age_ms') or 0} ms ago, and the digital stage as it was {told('pilot_age_ms') or 0} ms ago. "
+                "Rates use the present channel."
+            )
+        if settings.combiner:
+            notes.append(
+                f"Each user has {told('user_array') or told('user_antennas')} antennas and a {settings.combiner} "
+                "combiner. All schemes stand behind those combiners, fully-digital and capacity too."
+            )
+        if settings.has_link_budget:
             noise = ", ".join(dict.fromkeys(f"{point.noise_dbm:.1f}" for point in self.points.values()))
             notes.append(
-                f"Normalization 'none': the file's own gains (mean {first.source.file.mean_gain_db:.1f} dB) meet a "
-                f"noise power of {noise} dBm. snr_db is the SNR of one stream at that mean gain."
+                f"Normalization 'none': the channel's own gains (typically {first.source.typical_gain_db:.1f} dB) meet "
+                f"a noise power of {noise} dBm. snr_db is the SNR of one stream at that gain."
             )
         notes += self.scheme_notes
         if settings.coherence_symbols:

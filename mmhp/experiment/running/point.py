@@ -7,22 +7,24 @@ from dataclasses import fields, replace
 from pathlib import Path
 
 import torch
-from torch import Tensor
 
 from mmhp.base import limits, memory
 from mmhp.base.errors import InputError
 from mmhp.base.memo import Memo
 from mmhp.conditions.sources import Source
+from mmhp.engine.batch import Batch
 from mmhp.engine.energy import PowerModel
 from mmhp.engine.evaluator import default_batch_size
 from mmhp.engine.rules import digital_stage, rules_of
 from mmhp.engine.scheme import OWN, Evaluation
+from mmhp.engine.snapshots import Snapshots, make_batch
 from mmhp.experiment.description import OWN_CODEBOOK, Description, describe, scheme_conditions
 from mmhp.experiment.naming.registry import make_schemes
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.running import batches
 from mmhp.experiment.settings import Settings
 from mmhp.link.randomness import Draws
+from mmhp.link.rate import snr_factor
 
 DTYPES = {"complex64": torch.complex64, "complex128": torch.complex128}
 THERMAL_NOISE_DBM_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)  # kT at 290 K
@@ -44,20 +46,27 @@ class SweepPoint:
         self.power = PowerModel(**{key: value for key, value in stated.items() if value is not None})
         self.batch_size = settings.batch_size or default_batch_size(self.setup, self.dtype, device)
         if device.type == "cpu":
-            memory.check_batch(min(self.batch_size, self.draws.count), self.setup.values * self.dtype.itemsize)
+            size = self.setup.values * self.setup.user_antennas * self.dtype.itemsize
+            memory.check_batch(min(self.batch_size, self.draws.count), size)
         batches.check_schemes(self.schemes, self._evaluation(self.draws))
         if self.rate_bytes > limits.LOADED_BYTES:
             raise InputError(
                 "One scheme's per-draw rates would not fit in memory; use fewer --draws or SNRs in each run."
             )
 
-    def channels(self, draws: Draws) -> Tensor:
+    def snapshots(self, draws: Draws) -> Snapshots:
         return self.source.draw(draws, self.dtype, self.device)
+
+    def batch(self, draws: Draws, snr_db: float) -> Batch:
+        """The channels of ``draws`` behind the users' combiners, on the torch path."""
+        s = snr_factor(snr_db, self.setup.subcarriers)
+        return make_batch(self.snapshots(draws), replace(self.setup, backend="torch"), draws, s, scored=False)
 
     @property
     def rate_bytes(self) -> int:
-        """The size of one scheme's ``user_rate``, the largest array of a run."""
-        return len(self.snr_db) * self.draws.count * self.setup.users * self.dtype.to_real().itemsize
+        """The size of one scheme's ``user_rate`` or ``combiners``, the largest array of a run."""
+        reals = 1 if self.setup.user_shape is None else 2 * self.setup.user_antennas
+        return len(self.snr_db) * self.draws.count * self.setup.users * reals * self.dtype.to_real().itemsize
 
     @torch.no_grad()
     def run(self, start: int, count: int, keep_precoders: bool = False) -> Result:
@@ -88,14 +97,15 @@ class SweepPoint:
         return THERMAL_NOISE_DBM_HZ + 10 * math.log10(self.settings.bandwidth_hz) + self.settings.noise_figure_db
 
     def _evaluation(self, draws: Draws) -> Evaluation:
-        return Evaluation(self.setup, self.snr_db, draws, self.channels, self.source.file, self.settings.scheme_options)
+        return Evaluation(
+            self.setup, self.snr_db, draws, self.snapshots, self.source.file, self.settings.scheme_options
+        )
 
     def _snrs(self) -> list[float]:
         """A stream on a subcarrier has the power ρ/(KS) and meets the noise N₀FB/K = σ², so SNR = Kρ/(S N₀FB)."""
         if self.settings.tx_power_dbm is None:
             return batches.checked_snrs(self.settings.snr_db)
-        assert self.source.file is not None
-        gain_db = self.source.file.mean_gain_db
+        gain_db = self.source.typical_gain_db
         offset = gain_db - self.noise_dbm + 10 * math.log10(self.setup.subcarriers / self.setup.streams)
         return batches.checked_snrs([power + offset for power in self.settings.tx_power_dbm])
 

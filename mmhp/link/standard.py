@@ -1,0 +1,190 @@
+"""The channel models of 3GPP TR 38.901, for a uniform linear or planar array."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from mmhp.base import defaults, limits, memory
+from mmhp.base.errors import InputError, one_of, real, whole
+from mmhp.link import rays as sionna
+from mmhp.link.arrays import phasor
+from mmhp.link.band import Band
+from mmhp.link.channel import ArrayModel, check_allocation, doppler_turn
+from mmhp.link.randomness import Draws
+
+CDL = tuple(f"cdl-{letter}" for letter in "abcde")
+# The settings that only some models have, with their defaults.
+MODELS: dict[str, dict[str, float | None]] = {
+    **{name: {"line_of_sight": None, "indoor_share": 0.0} for name in ("umi", "uma")},
+    "inh": {"line_of_sight": None},
+    **{name: {"delay_spread_ns": defaults.DELAY_SPREAD_NS} for name in CDL},
+}
+_CARRIERS_HZ = (0.5e9, 100e9)  # for which the standard is made
+_RUN = 16  # a linear array's response is the outer product of runs of this many antennas, and one run
+_CHUNK_ELEMENTS = 2**20  # temporaries of this size stay in a CPU's cache
+
+
+@dataclass(frozen=True)
+class StandardChannel(ArrayModel):
+    """h_u[k] = Σ_m g_m e^(−j2π(f_k − f_c)τ_m) e^(j2π (f_k/c) r_m·d), over the rays m that Sionna draws.
+
+    r_m is a ray's direction and d an antenna's place, from the array's centre. The base station has the standard's
+    element and the user an omnidirectional one, both polarised vertically. Subcarriers are in FFT order.
+
+    Attributes:
+        name: "umi" (street canyon), "uma" (urban macrocell), "inh" (open office), or "cdl-a" to "cdl-e".
+        antennas: N.
+        users: U. They are dropped anew in one sector for each draw. A CDL profile has fixed angles, so there the base
+            station is turned for each user, uniformly within ±60°.
+        subcarriers: K.
+        carrier_hz: f_c.
+        bandwidth_hz: B.
+        line_of_sight: True or False for all outdoor users; None leaves it to the model's probability. Not for CDL.
+        indoor_share: the probability that a user is indoors, behind low-loss walls; by default 0. For UMi and UMa.
+        delay_spread_ns: of a CDL profile; by default 30.
+        true_gains: keep the standard's path loss and shadowing. Otherwise each user has a mean gain of 1 in each draw.
+        squint: False takes f_c in place of f_k in the array's response, as Sionna does.
+        spacing: between the base station's antennas, in wavelengths at the carrier.
+        array: (rows, columns) of a planar array, which sets ``antennas``.
+        element_order: "vertical-first" or "horizontal-first", as in :meth:`mmhp.Codebook.dft`.
+        user_antennas: R, or (rows, columns), at half a wavelength. The channel then has an axis for them.
+        speed_kmh: of the users, each in a horizontal direction of its own.
+    """
+
+    name: str
+    antennas: int = defaults.ANTENNAS
+    users: int = defaults.USERS
+    subcarriers: int = defaults.SUBCARRIERS
+    carrier_hz: float = defaults.CARRIER_HZ
+    bandwidth_hz: float = defaults.BANDWIDTH_HZ
+    line_of_sight: bool | None = None
+    indoor_share: float | None = None
+    delay_spread_ns: float | None = None
+    true_gains: bool = False
+    squint: bool = True
+    spacing: float = defaults.SPACING
+    array: tuple[int, int] | None = None
+    element_order: str = "vertical-first"
+    user_antennas: int | tuple[int, int] | None = None
+    speed_kmh: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", one_of("3GPP model", self.name, MODELS))
+        self._check_arrays()
+        for key in ("line_of_sight", "indoor_share", "delay_spread_ns"):
+            if getattr(self, key) is None:
+                object.__setattr__(self, key, MODELS[self.name].get(key))
+            elif key not in MODELS[self.name]:
+                takers = ", ".join(name for name, keys in MODELS.items() if key in keys)
+                raise InputError(f"{key} is a setting of {takers}, and {self.name} has none; leave it out.")
+        if not isinstance(self.line_of_sight, bool | None):
+            raise InputError(f"line_of_sight must be True, False or None; got {self.line_of_sight!r}.")
+        real("indoor_share", self.indoor_share or 0, most=1)
+        real("delay_spread_ns", self.delay_spread_ns or 0, most=limits.DELAY_SPREAD_NS)
+        if not _CARRIERS_HZ[0] <= self.band.carrier_hz <= _CARRIERS_HZ[1]:
+            raise InputError(f"3GPP's models hold from 0.5 to 100 GHz; got {self.carrier_hz:g} Hz. Give it as 28e9.")
+        if self.true_gains and self.name in CDL:
+            raise InputError("A CDL profile has no path loss, so no link budget; give an SNR, or take umi, uma or inh.")
+
+    @property
+    def band(self) -> Band:
+        return Band(self.carrier_hz, self.bandwidth_hz)
+
+    @property
+    def environment(self) -> sionna.Environment:
+        shapes = (self.line_of_sight, self.indoor_share, self.delay_spread_ns)
+        return sionna.Environment(self.name, int(self.users), float(self.carrier_hz), *shapes)
+
+    def draw(
+        self,
+        draws: int,
+        seed: int = 0,
+        *,
+        start: int = 0,
+        stream: str = "evaluation",
+        dtype: torch.dtype = torch.complex64,
+        device: torch.device | str = "cpu",
+        age_ms: float = 0,
+    ) -> Tensor:
+        """Draws ``start`` to ``start + draws``, as they were ``age_ms`` ago: [draw, subcarrier, user, antenna].
+
+        With ``user_antennas`` it is [draw, subcarrier, user, user_antenna, antenna].
+        """
+        return self.at_ages(Draws(whole("draws", draws), seed, start, stream), [age_ms], dtype, device)[0]
+
+    def at_ages(
+        self, draws: Draws, ages_ms: Sequence[float], dtype: torch.dtype, device: torch.device | str
+    ) -> list[Tensor]:
+        """:meth:`draw` at several ages, which share most of the work."""
+        shape = (self.subcarriers, self.users, self.user_elements, self.antennas)
+        check_allocation(draws.count, math.prod(shape), dtype)
+        memory.keep_freed()
+        turns = [doppler_turn(self.speed_kmh, self.carrier_hz, age) for age in ages_ms]
+        found = [torch.empty(draws.count, *shape, dtype=dtype, device=device) for _ in turns]
+        for at in range(draws.count):
+            block, place = divmod(draws.start + at, sionna.BLOCK)
+            every = sionna.rays(self.environment, Draws(1, draws.seed, block, draws.stream))
+            rays = sionna.Rays(*(part[place].to(device) for part in every))
+            channels = self._channels(rays, [0.0, *turns], dtype)
+            if self.true_gains:
+                scale = 10 ** (rays.path_gain_db / 20)
+            else:
+                scale = math.sqrt(channels[0.0][0].numel()) / torch.view_as_real(channels[0.0]).flatten(1).norm(dim=1)
+            for out, turn in zip(found, turns, strict=True):
+                out[at] = (channels[turn] * scale[:, None, None, None]).transpose(0, 1)
+        return [out[:, :, :, 0] for out in found] if self.user_antennas is None else found
+
+    def _channels(self, rays: sionna.Rays, turns: list[float], dtype: torch.dtype) -> dict[float, Tensor]:
+        """One draw [user, subcarrier, user_antenna, antenna] for each Doppler turn. No value depends on the others."""
+        offsets = self.band.offsets_hz(self.subcarriers, rays.gain.device)[:, None]
+        # The phase from one antenna to the next, for each unit of a ray's sine: [subcarrier, 1].
+        step = (2 * math.pi * (1 + self.squint * offsets / self.carrier_hz)).to(dtype.to_real())
+        station = self._axes(self.array or (1, self.antennas))
+        user = self._axes(self.user_antennas if isinstance(self.user_antennas, tuple) else (1, self.user_elements))
+        size = self.subcarriers * rays.gain.shape[1] * (_RUN + self.user_elements * self.antennas // _RUN)
+        found: dict[float, list[Tensor]] = {turn: [] for turn in turns}
+        chunk = max(1, _CHUNK_ELEMENTS // size)
+        for at in range(0, self.users, chunk):
+            gain, delay, departure, arrival, approach = (part[at : at + chunk, None] for part in rays[:5])
+            # Each axis of both arrays, the fastest last: its size, and its phase step [user, subcarrier, ray].
+            axes = [(count, 0.5 * step * arrival[..., axis]) for count, axis in user]
+            axes += [(count, self.spacing * step * departure[..., axis]) for count, axis in station]
+            # A delay can be thousands of turns, so the whole ones are taken off in double precision.
+            first = (offsets * delay).frac().to(step.dtype) * (-2 * math.pi)
+            first -= sum((count - 1) / 2 * phase for count, phase in axes)
+            count, phase = axes.pop() if axes else (1, first)
+            if len(station) == 1 and count > _RUN:
+                axes.append((-(-count // _RUN), _RUN * phase))
+                count = _RUN
+            fastest = _powers(torch.ones_like(first, dtype=dtype)[..., None, :], phasor(phase), count)
+            slower = [(count, phasor(phase)) for count, phase in reversed(axes)]
+            for turn, parts in found.items():
+                waves = (gain * phasor(first + turn * approach.to(step.dtype)))[..., None, :]
+                for count, factor in slower:
+                    waves = _powers(waves, factor, count)
+                response = (waves @ fastest.mT).reshape(len(gain), self.subcarriers, self.user_elements, -1)
+                parts.append(response[..., : self.antennas])
+        return {turn: torch.cat(parts) for turn, parts in found.items()}
+
+    def _axes(self, panel: tuple[int, int]) -> list[tuple[int, int]]:
+        """The size of each axis of more than one element, the fastest last, and its place in a ray's sines."""
+        axes = [(count, place) for count, place in ((panel[1], 0), (panel[0], 1)) if count > 1]
+        return axes if self.element_order == "vertical-first" else axes[::-1]
+
+
+def _powers(rows: Tensor, factor: Tensor, count: int) -> Tensor:
+    """``rows`` [..., row, ray] times factor⁰, then times factor¹ and so on: [..., count × row, ray].
+
+    Doubling takes one product for each entry, where a sine and a cosine would take several times as long.
+    """
+    height = rows.shape[-2]
+    out = rows.new_empty(*rows.shape[:-2], count * height, rows.shape[-1])
+    out[..., :height, :], factor = rows, factor[..., None, :]
+    while height < out.shape[-2]:
+        more = min(height, out.shape[-2] - height)
+        torch.mul(out[..., :more, :], factor, out=out[..., height : height + more, :])
+        height, factor = 2 * height, factor * factor
+    return out
