@@ -40,7 +40,7 @@ class Study:
         self._shown += [markup.markdown(item) if isinstance(item, Table) else f"{item}\n" for item in items]
         write_text(self.out / "tables.md", "\n".join(self._shown))
 
-    def run(self, name: str, schemes: Sequence[str], **settings: Any) -> Run:
+    def run(self, name: str, schemes: Sequence[str | dict[str, str]], **settings: Any) -> Run:
         try:
             plan = Plan(Settings.make({"schemes": schemes, "draws": self.draws, "snr_db": 14} | settings))
             with progress_bar() as update:

@@ -19,10 +19,12 @@ if TYPE_CHECKING:
     from mmhp.channels.source import load_channels as load_channels
     from mmhp.engine.assignment import assign as assign
     from mmhp.engine.energy import PowerModel as PowerModel
+    from mmhp.engine.feedback import Feedback as Feedback
     from mmhp.engine.hardware import Delays as Delays, PhaseShifters as PhaseShifters, Subarrays as Subarrays
     from mmhp.engine.observation import FullChannel as FullChannel, Probing as Probing, Sweep as Sweep
     from mmhp.engine.scheme import EffectiveChannel as EffectiveChannel, Scheme as Scheme
     from mmhp.engine.selection import Selection as Selection
+    from mmhp.engine.setup import Setup as Setup
     from mmhp.experiment.api import evaluate as evaluate, observe as observe, sum_rate as sum_rate
     from mmhp.experiment.results.result import Result as Result, load_result as load_result
     from mmhp.experiment.results.run import Run as Run, load_run as load_run
@@ -40,6 +42,8 @@ _NAMES = {
     "channels.source": ("load_channels",),
     "engine.assignment": ("assign",),
     "engine.energy": ("PowerModel",),
+    "engine.feedback": ("Feedback",),
+    "engine.setup": ("Setup",),
     "engine.hardware": ("Delays", "PhaseShifters", "Subarrays"),
     "engine.observation": ("FullChannel", "Probing", "Sweep"),
     "engine.scheme": ("EffectiveChannel", "Scheme"),

@@ -147,3 +147,31 @@ def sohrabi_yu(h, chains, snr_db, passes):
         for i in range(antennas):
             f[i, j] = np.exp(1j * np.angle(matrix[i] @ f[:, j] - matrix[i, i] * f[i, j]))
     return f / np.sqrt(antennas)
+
+
+def rounded_db(value, step):
+    return step * np.round(10 * np.log10(value) / step)
+
+
+def rsrp(readings, beams):
+    """The powers [codeword] that the base station has of one user's ``readings`` [subcarrier, codeword]."""
+    powers = (np.abs(readings) ** 2).mean(0)
+    found = np.zeros(len(powers))
+    for n in np.argsort(-powers)[:beams]:
+        found[n] = 10 ** ((rounded_db(powers.max(), 1) - min(rounded_db(powers.max() / powers[n], 2), 30)) / 10)
+    return found
+
+
+def type2(readings, beams):
+    """The complex readings [codeword] that it has."""
+    chosen = np.argsort(-(np.abs(readings) ** 2).mean(0))[:beams]
+    values, vectors = np.linalg.eigh(np.mean([np.outer(g.conj(), g) for g in readings[:, chosen]], 0))
+    v = vectors[:, -1] / vectors[np.abs(vectors[:, -1]).argmax(), -1]
+    levels = [2 ** (-i / 2) for i in range(8)]
+    nearest = [min(levels, key=lambda level: abs(np.log(level / modulus))) for modulus in np.abs(v)]
+    v = np.array([level * (level > levels[7]) for level in nearest]) * np.exp(
+        1j * np.pi / 4 * np.round(np.angle(v) * 4 / np.pi)
+    )
+    found = np.zeros(readings.shape[1], complex)
+    found[chosen] = 10 ** (rounded_db(values[-1], 1) / 20) * v.conj() / np.linalg.norm(v)
+    return found

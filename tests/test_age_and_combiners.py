@@ -83,7 +83,7 @@ def test_who_is_marked():
     def marks(**given):
         return [info.advantage.partition(",")[0] for info in mmhp.evaluate(now, names, **given).info.values()]
 
-    handicap = "only the observed channel in its digital part"
+    handicap = "only the old or estimated channel in its digital part"
     assert marks(observed=old) == ["", handicap, "the present channel", "the true channel"]
     assert marks(observed=old, pilot_channel=old) == ["", handicap, "", "the true channel"]
     assert marks(pilot_channel=old) == ["", "the exact channel", "", "the true channel"]

@@ -136,6 +136,8 @@ VALUES = {
     "age_ms": ([0, 5], MOVING | {"age_ms": None, "pilot_age_ms": 0}),
     "pilot_age_ms": ([0, 5], MOVING),
     "step_ms": ([1, 2], FILE | {"time_step": 2, "age_ms": 2, "step_ms": 2}),
+    "feedback": (["rsrp", "type2"], {"schemes": "hungarian,interpolated"}),
+    "feedback_beams": ([2, 3], {"feedback": "type2"}),
     "user_antennas": ([1, 2], {}),
     "user_array": (["2x2", "1x4"], {}),
     "combiner": (["best-pair", "eigen"], {"user_antennas": 2}),

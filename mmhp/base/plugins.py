@@ -20,6 +20,20 @@ def is_reference(text: str) -> bool:
     return re.fullmatch(r".+:[^\W\d]\w*", text) is not None
 
 
+def named(item: Any) -> str:
+    """Settings are text, so a class of one's own is stored as ``module:Class``."""
+    if inspect.isclass(item):
+        module, name = item.__module__, item.__name__
+        if getattr(sys.modules.get(module), name, None) is item:
+            return f"{module}:{name}"
+    if hasattr(item, "select") or (hasattr(item, "encode") and not isinstance(item, str)):
+        raise InputError(
+            "a run stores its schemes and its feedback by name, so give a class from the top level of a module or "
+            "notebook, or 'module:Class(option=value)'; mmhp.evaluate takes any object."
+        )
+    return str(item)
+
+
 def moved(reference: str, move: Callable[[str], str]) -> str:
     """``reference`` with ``move`` applied to its file's path, if it names a file."""
     place, _, member = reference.rpartition(":")

@@ -159,6 +159,10 @@ class Model(pydantic.BaseModel):
         return yaml.safe_dump(self.values(), sort_keys=False, allow_unicode=True, default_flow_style=None)
 
 
+def absolute(name: str) -> str:
+    return str(Path(name).expanduser().resolve())
+
+
 def beside(settings: Path, name: str) -> str:
     """A path from a settings file: taken from that file's folder if it exists there."""
     near = settings.parent / Path(name).expanduser()

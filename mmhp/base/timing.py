@@ -1,12 +1,45 @@
 """The computing time of schemes."""
 
+import contextlib
+import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
 import torch
 
 K = TypeVar("K")
+
+
+class _Clock(threading.local):
+    """Seconds in this thread, without those of work that is no scheme's own: measuring, compiling and importing."""
+
+    _stops, _stopped_at, _lost = 0, 0.0, 0.0
+
+    def now(self) -> float:
+        return time.perf_counter() - self._lost
+
+    def stop(self) -> None:
+        self._stops += 1
+        if self._stops == 1:
+            self._stopped_at = time.perf_counter()
+
+    def start(self) -> None:
+        self._stops -= 1
+        if self._stops == 0:
+            self._lost += time.perf_counter() - self._stopped_at
+
+
+CLOCK = _Clock()
+
+
+@contextlib.contextmanager
+def off_the_clock() -> Iterator[None]:
+    CLOCK.stop()
+    try:
+        yield
+    finally:
+        CLOCK.start()
 
 
 def best_times(jobs: Mapping[K, Callable[[], Any]], rounds: int = 3) -> dict[K, float]:

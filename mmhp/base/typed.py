@@ -61,6 +61,12 @@ def integers(value: Any) -> list[int]:
     return [integer(item.normalize()) for item in _expand(value, "")]
 
 
+def is_numbers(text: str) -> bool:
+    """Whether ``text`` is nothing but numbers, with a list's or a range's marks between them."""
+    matches = [_NUMBER.fullmatch(part.strip()) for part in re.split(r"[,;:]", plain(text))]
+    return all(match and not match[2] for match in matches)
+
+
 def several(value: Any, unit: str) -> list[str] | None:
     """The items of a list or a range, as text; None if ``value`` is meant as one number."""
     text = plain(str(value)) if isinstance(value, str) else None

@@ -8,7 +8,7 @@ import pydantic
 
 from mmhp.base import typed
 from mmhp.base.errors import InputError
-from mmhp.base.settings_file import Count, Flag, Hertz, Index, Model, choice
+from mmhp.base.settings_file import Count, Flag, Hertz, Index, Model, absolute, choice
 
 if TYPE_CHECKING:  # the rest loads on first use, so that --help needs neither NumPy nor torch
     from mmhp.channels.source import ChannelFile
@@ -136,7 +136,7 @@ class ChannelOptions(Model):
         paths = {key: getattr(self, key) for key in self.PATHS}
         return self.model_copy(
             update={
-                key: str(Path(name).expanduser().resolve())
+                key: absolute(name)
                 for key, name in paths.items()
                 if name and (key not in READING or (Path(name).suffix and Path(name).expanduser().is_file()))
             }

@@ -11,9 +11,11 @@ from mmhp.cli.flags import Text, flag, pairs
 def report(
     runs: Annotated[list[str], typer.Argument(help="Folders of finished runs.", metavar="RUN...")],
     out: Annotated[Text, flag("The folder to write. Default: a new one under runs/.", "DIR")] = None,
-    x: Annotated[Text, flag("snr_db, users or a swept setting. Default: the first that varies.", "KEY")] = None,
+    x: Annotated[
+        Text, flag("snr_db, a swept setting or option, feedback_bits or time. Default: the first that varies.", "KEY")
+    ] = None,
     y: Annotated[
-        Text, flag("Of sum_rate, gain, rate_per_user, energy_efficiency, net_sum_rate. Default: the first two.", "LIST")
+        Text, flag("sum_rate, gain, rate_per_user, time, or any numeric column. Default: the first two.", "LIST")
     ] = None,
     at: Annotated[
         Text, flag("Hold other settings, as in snr_db=0,users=8. Default: nearest to the paper's.", "LIST")

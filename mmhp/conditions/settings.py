@@ -1,12 +1,15 @@
 """The settings that evaluation and training share. Flags and the keys of a YAML file have the same names."""
 
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 import pydantic
 
-from mmhp.base import defaults
-from mmhp.base.errors import InputError
-from mmhp.base.settings_file import Count, Counts, Flag, Number, Numbers, choice
+from mmhp.base import defaults, plugins, typed
+from mmhp.base.errors import InputError, canonical
+from mmhp.base.settings_file import Count, Counts, Flag, Number, Numbers, absolute, beside, choice
+from mmhp.base.spec import Spec
 from mmhp.channels.options import BAND, FILE, ChannelOptions, panel_of, panel_text
 
 LINK, MODEL, STANDARD = "Link", "Generated channels", "3GPP channels"
@@ -27,6 +30,11 @@ class SharedSettings(ChannelOptions):
     pilots: Annotated[
         Count | None, Flag("Estimate the effective channel with so many pilots.", "N", LINK, "it is exact", "Pilots")
     ] = None
+    feedback: Annotated[
+        Annotated[str | None, pydantic.AfterValidator(lambda text: None if text == "none" else text)],
+        Flag("The users' report: rsrp(beams=4), type2(beams=8) or module:Class.", "REPORT", LINK, "all readings"),
+    ] = None
+    feedback_beams: Annotated[Count | None, Flag("The report's option beams.", "N", LINK, axis="Reported beams")] = None
     subcarrier_order: Annotated[
         Annotated[str, choice("subcarrier order", "mmhp.link.band:SUBCARRIER_ORDERS")] | None,
         Flag("Of a file: ascending, descending or fft.", "NAME", BAND, "ascending"),
@@ -82,12 +90,38 @@ class SharedSettings(ChannelOptions):
         Flag("best-pair or eigen.", "NAME", USERS, defaults.COMBINER),
     ] = None
 
-    @pydantic.field_validator("user_antennas", mode="before")
     @classmethod
-    def _not_a_panel(cls, value: Any) -> Any:
-        if "x" in str(value).lower():
-            raise InputError(f"give a planar array as --user-array {value}.")
-        return value
+    def spelled(cls, given: Mapping[Any, Any]) -> dict[str, Any]:
+        """Also moves a report's ``beams``, and a planar ``user_antennas``, to the keys that stand for them."""
+        found = super().spelled(given)
+        if "x" in str(found.get("user_antennas", "")).lower() and "user_array" not in found:
+            found["user_array"] = found.pop("user_antennas")
+        if "feedback" in found:
+            spec = Spec.parse(plugins.named(found["feedback"]))
+            if (beams := spec.option("beams")) is not None:
+                if "feedback_beams" in found:
+                    raise InputError("--feedback and --feedback-beams both set the beams; give one of them.")
+                found["feedback_beams"] = beams
+            name = spec.target if plugins.is_reference(spec.target) else canonical(typed.plain(spec.target))
+            found["feedback"] = name + spec.with_option("beams", None).brackets
+        return found
+
+    @classmethod
+    def read(cls, path: Path) -> dict[str, Any]:
+        found = super().read(path)
+        if "feedback" in found:
+            found["feedback"] = str(Spec.parse(found["feedback"]).moved(lambda name: beside(path, name)))
+        return found
+
+    def anchored(self) -> Self:
+        report = self.feedback and str(Spec.parse(self.feedback).moved(absolute))
+        return super().anchored().model_copy(update={"feedback": report})
+
+    @property
+    def report(self) -> str | None:
+        """The feedback with its beams."""
+        beams = self.feedback_beams and str(self.feedback_beams)
+        return self.feedback and str(Spec.parse(self.feedback).with_option("beams", beams or None))
 
     @pydantic.model_validator(mode="after")
     def _fit_together(self) -> Self:
@@ -103,6 +137,8 @@ class SharedSettings(ChannelOptions):
                 self.refuse(ages, "needs the time from one step of the file to the next; add --step-ms")
         if self.age_ms is None and self.pilot_age_ms is None:
             self.refuse(("speed_kmh", "step_ms"), "changes nothing while the channel is known fresh; add --age-ms")
+        if self.feedback is None:
+            self.refuse(("feedback_beams",), "needs a report; add --feedback rsrp, or type2")
         if self.user_array is not None:
             self.refuse(("user_antennas",), "and --user-array both set a user's antennas; give one of them")
         elif self.array is None:

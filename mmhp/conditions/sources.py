@@ -13,6 +13,8 @@ from mmhp.base.memo import Memo
 from mmhp.channels.options import READING
 from mmhp.channels.source import ChannelFile
 from mmhp.conditions.settings import SIGHT, Scenario
+from mmhp.engine.feedback import Feedback
+from mmhp.engine.reports import make_feedback
 from mmhp.engine.setup import Setup
 from mmhp.engine.snapshots import Snapshots
 from mmhp.link import channel, rays, standard
@@ -89,6 +91,10 @@ class Source:
         scenario = self.scenario
         return self._memo.get((self.antennas, scenario.oversampling), lambda: scenario.make_codebook(self.antennas))
 
+    @property
+    def feedback(self) -> Feedback | None:
+        return self._memo.get(("feedback", self.scenario.report), lambda: make_feedback(self.scenario.report))
+
     def setup(self, backend: str = "auto") -> Setup:
         scenario = self.scenario
         return Setup(
@@ -106,6 +112,7 @@ class Source:
             combiner=scenario.combiner or defaults.COMBINER,
             sees_other=bool(scenario.age_ms),
             pilots_see_other=bool(scenario.pilot_age_ms),
+            feedback=self.feedback,
         )
 
 

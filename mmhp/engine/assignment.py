@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from mmhp.base.errors import InputError, one_of, whole
+from mmhp.base.timing import off_the_clock
 from mmhp.kernels import backend as backends, dispatch
 
 Candidates = int | Sequence[int] | None
@@ -107,7 +108,8 @@ def extension_solver() -> Solver | None:
 
 
 def _scipy_solver(profit: Tensor) -> Tensor:
-    from scipy.optimize import linear_sum_assignment
+    with off_the_clock():
+        from scipy.optimize import linear_sum_assignment
 
     columns = [linear_sum_assignment(matrix)[1] for matrix in (-profit).double().numpy()]
     return torch.from_numpy(np.array(columns, np.int64).reshape(profit.shape[:2]))

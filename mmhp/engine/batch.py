@@ -9,6 +9,7 @@ from torch import Tensor
 
 from mmhp.base import memory
 from mmhp.base.errors import InputError
+from mmhp.engine.feedback import Feedback, reported
 from mmhp.engine.responses import Responses
 from mmhp.engine.setup import Setup
 from mmhp.kernels import dispatch
@@ -46,11 +47,13 @@ class Batch:
         self.at_pilots: Batch | None = None
         self.combiners: Tensor | None = None
         self._rounded: dict[int, Batch] = {}
-        factor = None if setup.noisy_sweep else first_factor
-        beamspace, scores = dispatch.beamspace(channel, setup.codebook, factor, setup.backend)
+        factor = None if setup.noisy_sweep or setup.feedback else first_factor
+        beamspace, scores, powers = dispatch.beamspace(channel, setup.codebook, factor, setup.backend)
         self.exact = Responses(
             beamspace, setup, channel, None if scores is None or factor is None else (factor, scores)
         )
+        if powers is not None:
+            self.exact.mean_powers = powers
 
     def beside(self, channel: Tensor, setup: Setup, first_factor: float | None = None) -> "Batch":
         """The same draws and noise with another channel or codebook."""
@@ -80,6 +83,14 @@ class Batch:
             readings = torch.add(clean.beamspace.detach(), self.noise("sweep", self.setup.codebook.size), alpha=s**-0.5)
             self._heard[clean] = (s, Responses(readings, self.setup))
         return self._heard[clean][1]
+
+    def reported(self, heard: Responses, feedback: Feedback | None) -> Responses:
+        """What the base station has of ``heard``, once the users have sent it through ``feedback``."""
+        if feedback is None:
+            return heard
+        if id(feedback) not in heard.reports:
+            heard.reports[id(feedback)] = Responses(reported(feedback, heard.beamspace, self), self.setup)
+        return heard.reports[id(feedback)]
 
     def noise(self, purpose: str, width: int) -> Tensor:
         """CN(0, 1) [draw, subcarrier, user, width], the same for every scheme and SNR."""

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from mmhp.base.blame import blamed
+from mmhp.base.timing import CLOCK
 from mmhp.engine.batch import Batch, Check
 from mmhp.engine.constraints import checked
 from mmhp.engine.hardware import Codewords
@@ -27,8 +28,7 @@ class BatchResult:
     """One scheme's results on one batch.
 
     Attributes:
-        arrays: user_rate and, where they apply, beams, served, combiners and the precoders; for a bound, sum_rate
-            alone. Each is [snr, draw, ...].
+        arrays: those that a :class:`mmhp.Result` has, each [snr, draw, ...]. Only a bound gives its sum_rate.
         precoder: the digital stage that was used.
         digital_from_select: whether that was its own, and made from what the scheme observes.
     """
@@ -36,6 +36,7 @@ class BatchResult:
     arrays: dict[str, Tensor] = field(default_factory=dict)
     readings: int | None = None
     transmissions: int | None = None
+    feedback_bits: int | None = None
     precoder: str = ""
     digital_from_select: bool = False
 
@@ -108,12 +109,14 @@ def _run(
     setup = batch.setup
     if scheme.is_bound:
         return {"sum_rate": scheme.bound(batch.channel, factors[0], setup.streams)[None]}
-    rules = rules_of(scheme, setup)
+    rules, reference = rules_of(scheme, setup), batch.exact.best_powers
     if isinstance(rules.hardware, Codewords):
         batch = batch.with_phase_bits(rules.hardware.bits)
     seen = observe(rules, batch, s)
+    begun = CLOCK.now()
     with torch.set_grad_enabled(torch.is_grad_enabled() and batch.channel.requires_grad), blamed(scheme):
         returned = scheme.select(seen)
+    seconds = CLOCK.now() - begun
     selection = checked(returned, scheme, rules.hardware, batch)
     outcome.readings, outcome.transmissions = seen.readings, seen.transmissions
     if (
@@ -122,6 +125,10 @@ def _run(
         outcome.transmissions = setup.user_antennas * setup.codebook.size + seen.transmissions * (
             rules.observes == "probes"
         )
+    outcome.feedback_bits = seen.feedback_bits
     outcome.precoder = digital_stage(scheme, setup, selection)
     outcome.digital_from_select = outcome.precoder == OWN and selection.digital is not None
-    return transmit(batch, scheme, rules.hardware, outcome.precoder, selection, factors, keep)
+    arrays = transmit(batch, scheme, rules.hardware, outcome.precoder, selection, factors, keep, reference)
+    if batch.channel.is_cpu:  # an accelerator would have to be waited for
+        arrays["select_ms"] = torch.full((len(factors), seen.draws), 1000 * seconds / seen.draws)
+    return arrays

@@ -10,11 +10,14 @@ import torch
 from torch import Tensor
 
 from mmhp.base.errors import InputError
+from mmhp.base.timing import off_the_clock
 from mmhp.engine.answers import check_modulus
 from mmhp.engine.assignment import Candidates, assign
 from mmhp.engine.batch import Batch
 from mmhp.engine.constraints import checked
+from mmhp.engine.feedback import widths_of
 from mmhp.engine.hardware import Hardware, hardware_of
+from mmhp.engine.reports import quantized_probes
 from mmhp.engine.responses import Responses
 from mmhp.engine.rules import Rules
 from mmhp.engine.scheme import OWN, Scheme
@@ -33,6 +36,7 @@ class Observation:
         noisy_sweep: whether a sweep's readings, and all that follows from them, have noise of variance 1/s.
         band: the carrier and the bandwidth, if they are known.
         transmissions: beams sent for each draw; None for the complex channel.
+        feedback_bits: what each user has sent back; None if there is no limit.
     """
 
     def __init__(self, rules: Rules, batch: Batch, s: float | None) -> None:
@@ -46,6 +50,7 @@ class Observation:
         self.device = batch.channel.device
         self.readings: int | None = None
         self.transmissions: int | None = None
+        self.feedback_bits: int | None = None
 
     @property
     def s(self) -> float:
@@ -78,6 +83,7 @@ class Probing(Observation):
         self.probes = rules.probes
         self.readings = self.transmissions = 0
 
+    @off_the_clock()
     def measure(self, beams: Tensor, pick: Tensor | None = None) -> Tensor:
         """Readings mean_k |h·f + n|² [draw, user, probe], n of variance 1/s; differentiable in ``beams``.
 
@@ -103,7 +109,11 @@ class Probing(Observation):
             responses = responses.gather(3, pick[:, None].expand(-1, self.subcarriers, -1, -1))
         self.readings = used + count
         self.transmissions = (self.transmissions or 0) + count * (1 if pick is None else self.users)
-        return rate.probe_readings(responses, batch.noise("probes", self.probes)[..., used : used + count], self.s)
+        found = rate.probe_readings(responses, batch.noise("probes", self.probes)[..., used : used + count], self.s)
+        if self._rules.feedback is not None:
+            found, bits = quantized_probes(found)
+            self.feedback_bits = (self.feedback_bits or 0) + bits
+        return found
 
 
 class Sweep(Observation):
@@ -111,7 +121,9 @@ class Sweep(Observation):
 
     def __init__(self, rules: Rules, batch: Batch, s: float | None, responses: Responses) -> None:
         super().__init__(rules, batch, s)
-        self._responses = responses
+        self._responses = batch.reported(responses, rules.feedback)
+        if rules.feedback is not None:
+            self.feedback_bits = sum(widths_of(rules.feedback, batch.setup))
         self.readings = self.transmissions = self.codebook.size
 
     @cached_property
@@ -136,7 +148,7 @@ class Sweep(Observation):
 class FullChannel(Sweep):
     """``observes = "channel"``: the complex channel, and all that follows from it.
 
-    On a noisy sweep, all of it comes from the sweep's complex readings.
+    On a noisy sweep, all of it comes from the sweep's complex readings; under feedback, from the users' reports.
 
     Attributes:
         precoder: the digital stage behind :meth:`sum_rates` and :meth:`sum_rate`: the scheme's.

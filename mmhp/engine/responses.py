@@ -4,26 +4,33 @@ from functools import cached_property
 
 from torch import Tensor
 
+from mmhp.base.timing import off_the_clock
 from mmhp.engine.setup import Setup
 from mmhp.kernels import dispatch
 from mmhp.kernels.rates import rates
 
 
 class Responses:
-    """``beamspace`` [draw, subcarrier, user, codeword]. Without ``channel``, that is estimated from it."""
+    """``beamspace`` [draw, subcarrier, user, codeword]. Without ``channel``, that is estimated from it.
+
+    What it derives counts as measured, so its time is that of no scheme.
+    """
 
     def __init__(
         self, beamspace: Tensor, setup: Setup, channel: Tensor | None = None, scored: tuple[float, Tensor] | None = None
     ) -> None:
         self.beamspace, self.setup, self.scored = beamspace, setup, scored
+        self.reports: dict[int, Responses] = {}  # what is left of these after each feedback, by its id
         if channel is not None:
             self.channel = channel
 
     @cached_property
+    @off_the_clock()
     def channel(self) -> Tensor:
         """[draw, subcarrier, user, antenna]"""
         return self.setup.codebook.reconstruct(self.beamspace)
 
+    @off_the_clock()
     def scores(self, s: float) -> Tensor:
         """Interference-free scores [draw, user, codeword]. The latest are kept for the next scheme."""
         if self.scored is None or self.scored[0] != s:
@@ -31,9 +38,15 @@ class Responses:
         return self.scored[1]
 
     @cached_property
+    @off_the_clock()
     def mean_powers(self) -> Tensor:
         """[draw, user, codeword]"""
         return dispatch.mean_powers(self.beamspace.detach(), self.setup.backend)
+
+    @cached_property
+    def best_powers(self) -> Tensor:
+        """The mean power of each user's best codeword, [draw, user]."""
+        return self.mean_powers.amax(-1)
 
     @cached_property
     def mixing(self) -> dispatch.Mixing:

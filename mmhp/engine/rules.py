@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 from mmhp.base import defaults
 from mmhp.base.errors import InputError, one_of
+from mmhp.engine.feedback import Feedback, widths_of
 from mmhp.engine.hardware import Codewords, Hardware, hardware_of
+from mmhp.engine.reports import make_feedback
 from mmhp.engine.scheme import OBSERVATIONS, OWN, Scheme
 from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
@@ -20,12 +22,15 @@ class Rules:
     hardware: Hardware = Codewords()  # noqa: RUF009 (it is frozen)
     stage: str = defaults.PRECODER
     copies: bool = True
+    feedback: Feedback | None = None
 
 
 def rules_of(scheme: Scheme, setup: Setup) -> Rules:
     stage, hardware = digital_stage(scheme, setup), hardware_of(scheme.hardware, scheme.label)
     built_in = setup.precoder if stage == OWN else stage
-    return Rules(scheme.observes, scheme.probes, hardware, built_in, not scheme.reads_only)
+    feedback = setup.feedback if scheme.feedback_report is None else make_feedback(scheme.feedback_report)
+    feedback = None if scheme.is_bound or scheme.made_elsewhere else feedback
+    return Rules(scheme.observes, scheme.probes, hardware, built_in, not scheme.reads_only, feedback)
 
 
 def digital_stage(scheme: Scheme, setup: Setup, selection: Selection | None = None) -> str:
@@ -49,11 +54,20 @@ def digital_stage(scheme: Scheme, setup: Setup, selection: Selection | None = No
 
 def check_scheme(scheme: Scheme, setup: Setup) -> None:
     scheme.observes = one_of(f"observation of scheme '{scheme.label}':", scheme.observes, OBSERVATIONS)
-    hardware = rules_of(scheme, setup).hardware
+    if scheme.feedback_report is not None:
+        scheme.feedback_report = make_feedback(scheme.feedback_report) or "none"
+    rules = rules_of(scheme, setup)
+    if rules.feedback is not None and scheme.observes != "probes":
+        widths_of(rules.feedback, setup)
+        if scheme.observes == "channel" and not rules.feedback.has_phases:
+            raise InputError(
+                f"Scheme '{scheme.label}' needs the complex channel, and the feedback {rules.feedback.label} has no "
+                "phases; take type2, or leave that scheme out."
+            )
     if scheme.is_bound and scheme.digital_stage is not None:
         raise InputError(f"'{scheme.label}' is a bound over all precoders; leave out its option precoder.")
     scheme.check(setup)
     try:
-        hardware.check(setup)
+        rules.hardware.check(setup)
     except InputError as error:
         raise InputError(f"Scheme '{scheme.label}' does not fit: {error}") from None

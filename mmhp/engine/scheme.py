@@ -9,6 +9,7 @@ from torch import Tensor
 
 from mmhp.base import defaults
 from mmhp.base.errors import InputError
+from mmhp.engine.feedback import Feedback
 from mmhp.engine.hardware import Hardware
 from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
@@ -68,6 +69,7 @@ class Scheme:
         default_stage: the digital stage, or "own", that it takes where no ``precoder`` is stated. With None, a
             digital precoder of its own is used whatever is stated.
         digital_stage: a stage that wins over a stated ``precoder``. The option ``precoder=`` sets it.
+        feedback_report: a report, or "none", that wins over the run's. The option ``feedback=`` sets it.
         allows_conflicts: whether two RF chains may take one codeword.
         schedules: whether the scheme picks users, and so can face more users than RF chains.
         uses_snr: False if the choice is the same at every SNR. It is then made once.
@@ -75,6 +77,7 @@ class Scheme:
         is_bound: True if :meth:`bound` gives its sum-rate, in place of a selection.
         made_elsewhere: True if its answers were made beforehand, by a tool that had the true channel.
         given_options: the options that it was named with, as typed.
+        swept_option: (curve, option, value), if it is one value of an option that was given as a range.
         source: where the method comes from.
         cost: its work for one draw.
     """
@@ -85,6 +88,7 @@ class Scheme:
     hardware: str | Hardware = "codebook"
     default_stage: str | None = None
     digital_stage: str | None = None
+    feedback_report: Feedback | str | None = None
     allows_conflicts: bool = False
     schedules: bool = False
     uses_snr: bool = True
@@ -92,6 +96,7 @@ class Scheme:
     is_bound: bool = False
     made_elsewhere: bool = False
     given_options: str = ""
+    swept_option: Any = None
     source: str = ""
     cost: str = ""
 

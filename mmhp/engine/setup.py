@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from mmhp.base import defaults, limits
 from mmhp.base.errors import InputError, one_of, whole
+from mmhp.engine.feedback import Feedback
 from mmhp.kernels.backend import BACKENDS
 from mmhp.link.band import Band
 from mmhp.link.codebook import Codebook
@@ -14,13 +15,14 @@ from mmhp.link.stages import STAGES
 
 @dataclass(frozen=True)
 class Setup:
-    """The sizes, the hardware and the conditions.
+    """The sizes, the codebook and the conditions, as :meth:`Scheme.check` and a :class:`Feedback` are told them.
 
     Attributes:
         pilots: None where the effective channel is known without noise.
         user_shape: the sizes of a user's array, the fastest axis last; None for users with no combiner.
         sees_other: whether schemes see another channel than the one that is rated, such as an older one.
         pilots_see_other: the same for the digital stage.
+        feedback: the users' report; None if the base station has all readings.
     """
 
     subcarriers: int
@@ -37,6 +39,7 @@ class Setup:
     combiner: str = defaults.COMBINER
     sees_other: bool = False
     pilots_see_other: bool = False
+    feedback: Feedback | None = None
 
     def __post_init__(self) -> None:
         limits.check_draw(self.subcarriers, self.users, self.antennas)

@@ -39,7 +39,7 @@ def make_batch(snapshots: Snapshots, setup: Setup, draws: Draws, s: float, score
         seen = (snapshots.present if snapshots.observed is None else snapshots.observed).detach()
         if seen.is_cpu:
             check_values(seen, draws)
-        readings = dispatch.beamspace(seen.flatten(2, 3), setup.codebook, None, setup.backend)[0]
+        readings = dispatch.beamspace(seen.flatten(2, 3), setup.codebook, None, setup.backend).beamspace
         readings = readings.unflatten(2, seen.shape[2:4])
         if setup.noisy_sweep:
             noise = dispatch.normal(draws, "sweep", tuple(readings.shape[1:]), readings, setup.backend)

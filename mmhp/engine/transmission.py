@@ -12,8 +12,10 @@ from mmhp.engine.hardware import Beamformed, Hardware
 from mmhp.engine.scheme import OWN, EffectiveChannel, Scheme
 from mmhp.engine.selection import Selection
 from mmhp.kernels import rates as fast
-from mmhp.kernels.dispatch import take_columns
+from mmhp.kernels.dispatch import mean_powers, take_columns
 from mmhp.link.stages import STAGES
+
+_LARGEST_LOSS = 1e10  # for a user who gets no power at all; one who has no channel loses nothing
 
 
 def transmit(
@@ -24,8 +26,12 @@ def transmit(
     selection: Selection,
     factors: Sequence[float],
     keep: bool = False,
+    reference: Tensor | None = None,
 ) -> dict[str, Tensor]:
-    """user_rate and, where they apply, beams and served; with ``keep`` also the precoders. Each is [snr, draw, ...]."""
+    """user_rate and, where they apply, beams and served; with ``keep`` also the precoders. Each is [snr, draw, ...].
+
+    With ``reference``, each user's mean power [draw, user] on its best codeword, it also gives beam_loss_db.
+    """
     setup, beams, served = batch.setup, selection.beams, selection.served
     own = stage == OWN
     designs = own and selection.digital is None
@@ -51,6 +57,8 @@ def transmit(
         return fast.Pilots(drift * (s * length) ** 0.5 + (0 if noise is None else noise), length)
 
     arrays = {"beams": beams, "served": served}
+    if reference is not None and (beams is not None or selection.analog is not None):
+        arrays["beam_loss_db"] = _beam_loss_db(batch, selection, formed, reference)
     if keep:
         on_codebook = selection.analog is None and beams is not None
         analog = setup.codebook.analog(beams, source) if on_codebook and beams is not None else selection.analog
@@ -74,6 +82,18 @@ def transmit(
     if keep:
         found["digital"] = torch.stack(digitals).to(source.dtype)
     return {"user_rate": rates, **found}
+
+
+def _beam_loss_db(batch: Batch, selection: Selection, formed: Beamformed, reference: Tensor) -> Tensor:
+    """How far the best of the chosen beams falls short of ``reference``, for each served user: [draw, stream]."""
+    served = selection.served
+    if selection.analog is None and selection.beams is not None:
+        caught = batch.exact.mean_powers.gather(2, selection.beams[:, None].expand(-1, batch.setup.users, -1)).amax(-1)
+        caught = caught if served is None else caught.gather(1, served)
+    else:
+        caught = mean_powers(formed.source.detach(), batch.setup.backend).amax(-1)
+    ratio = (reference if served is None else reference.gather(1, served)) / caught
+    return 10 * ratio.nan_to_num(1).clamp(1 / _LARGEST_LOSS, _LARGEST_LOSS).log10()
 
 
 def _staged_rates(

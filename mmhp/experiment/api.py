@@ -20,6 +20,7 @@ from mmhp.engine.batch import Batch
 from mmhp.engine.energy import PowerModel
 from mmhp.engine.evaluator import default_batch_size
 from mmhp.engine.hardware import hardware_of
+from mmhp.engine.reports import make_feedback
 from mmhp.engine.rules import Rules
 from mmhp.engine.scheme import OBSERVATIONS, Evaluation
 from mmhp.engine.setup import Setup
@@ -67,6 +68,7 @@ def evaluate(
     pilot_channel: Any = None,
     combiner: str | None = None,
     user_array: tuple[int, int] | None = None,
+    feedback: Any = None,
 ) -> Result:
     """Run schemes on the same channels. Rates are differentiable in a ``channel`` that requires a gradient.
 
@@ -100,6 +102,8 @@ def evaluate(
         pilot_channel: the same for the digital stage.
         combiner: "best-pair" (the default) or "eigen", for users with several antennas.
         user_array: (rows, columns) of a user's planar array, its elements running vertically first.
+        feedback: hand schemes only what the users report: "rsrp(beams=4)", "type2(beams=8)" or a
+            :class:`mmhp.Feedback`.
     """
     channel, codebook = _channel_and_codebook(channel, codebook, user_axis=True)
     given = Snapshots(channel, _like(channel, observed, "observed"), _like(channel, pilot_channel, "pilot_channel"))
@@ -120,6 +124,7 @@ def evaluate(
         combiner=combiner or defaults.COMBINER,
         sees_other=observed is not None,
         pilots_see_other=pilot_channel is not None,
+        feedback=make_feedback(feedback),
     )
     setup = replace(setup, backend=resolve(setup.backend, draws * setup.values, solves(made, setup, points)))
     place = channel.device if device is None else choose_device(device)
@@ -164,6 +169,7 @@ def observe(
     start: int = 0,
     stream: str = "training",
     backend: str = "auto",
+    feedback: Any = None,
 ) -> Any:
     """What a scheme or a network is handed for ``channel`` [draw, subcarrier, user, antenna], for a loop of your own.
 
@@ -178,7 +184,10 @@ def observe(
     hardware = hardware_of(getattr(observes, "hardware", "codebook"), type(observes).__name__)
     hardware.check(setup)
     kind = one_of("observation", getattr(observes, "observes", observes), OBSERVATIONS)
-    rules = Rules(kind, whole("probes", getattr(observes, "probes", probes)), hardware, setup.precoder)
+    report = make_feedback(feedback)
+    if kind == "channel" and report is not None and not report.has_phases:
+        raise InputError(f"The feedback {report.label} has no phases, so it shows no channel; take type2.")
+    rules = Rules(kind, whole("probes", getattr(observes, "probes", probes)), hardware, setup.precoder, True, report)
     s = rate.snr_factor(_one_snr(snr_db, "observe"), subcarriers)
     batch = Batch(channel, setup, Draws(draws, seed, start, stream), s)
     batch.check_finite()

@@ -12,9 +12,10 @@ from typing import Any
 import pydantic
 
 from mmhp.base.errors import InputError, canonical
+from mmhp.base.spec import Spec
 from mmhp.conditions.sources import FILE_CONTENTS, SOURCE_KEYS, VERSIONS, source_kind
 from mmhp.engine.scheme import Scheme
-from mmhp.experiment.naming.registry import options_taken, parse
+from mmhp.experiment.naming.registry import options_taken
 from mmhp.experiment.settings import ENERGY, Settings
 
 Conditions = dict[str, Any]
@@ -67,9 +68,8 @@ def describe(
     )
 
 
-def scheme_conditions(text: str, scheme: Scheme | type[Scheme], settings: Settings) -> Conditions:
-    """The method that the spec ``text`` names, and the value with which it takes each of the run's options."""
-    spec = parse(text)
+def scheme_conditions(spec: Spec, scheme: Scheme | type[Scheme], settings: Settings) -> Conditions:
+    """The method that ``spec`` names, and the value with which it takes each of the run's options."""
     taken = options_taken(scheme, bool(settings.quantize_codewords))
     for name, _ in spec.options:  # its own options win
         taken.pop(canonical(name), None)
@@ -80,6 +80,8 @@ def scheme_conditions(text: str, scheme: Scheme | type[Scheme], settings: Settin
             found[key] = getattr(settings, key) or (default if isinstance(default, int) else None)
         elif flag.option:
             found[key] = ANY
+    if scheme.feedback_report is not None:
+        found |= {"feedback": ANY, "feedback_beams": ANY}
     return found
 
 

@@ -1,9 +1,7 @@
 """The settings of ``mmhp evaluate``. Flags and the keys of a YAML file have the same names."""
 
-import inspect
 import itertools
 import math
-import sys
 from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
@@ -11,9 +9,22 @@ from typing import Annotated, Any, Self
 
 import pydantic
 
-from mmhp.base import defaults, limits, typed
+from mmhp.base import defaults, limits, plugins, typed
 from mmhp.base.errors import InputError, one_of, whole
-from mmhp.base.settings_file import Count, Counts, Decibel, Decibels, Flag, Index, Number, Powers, beside, choice, names
+from mmhp.base.settings_file import (
+    Count,
+    Counts,
+    Decibel,
+    Decibels,
+    Flag,
+    Index,
+    Number,
+    Powers,
+    absolute,
+    beside,
+    choice,
+    names,
+)
 from mmhp.channels.options import BAND
 from mmhp.conditions.settings import LINK, Scenario
 
@@ -38,29 +49,15 @@ def _registry() -> Any:
     return import_module("mmhp.experiment.naming.registry")  # on first use, so that --help needs no torch
 
 
-def _spec_text(item: Any) -> str:
-    """A run's settings are text, so a class of one's own is stored by its name."""
-    if inspect.isclass(item):
-        module, name = item.__module__, item.__name__
-        if getattr(sys.modules.get(module), name, None) is item:
-            return f"{module}:{name}"
-    if hasattr(item, "select"):
-        raise InputError(
-            "a run stores its schemes by name, so give a class from the top level of a module or notebook, or "
-            "'module:Class(option=value)'; mmhp.evaluate takes any object."
-        )
-    return str(item)
-
-
 def scheme_list(given: Any) -> Any:
     """Specs in one spelling, from text, a list, or mappings from labels to specs."""
     items = [given] if isinstance(given, Mapping) or hasattr(given, "select") else names(given)
     if not isinstance(items, list | tuple):
         return items
     labelled = [
-        [f"{k}={_spec_text(v)}" for k, v in item.items()] if isinstance(item, Mapping) else [item] for item in items
+        [f"{k}={plugins.named(v)}" for k, v in item.items()] if isinstance(item, Mapping) else [item] for item in items
     ]
-    texts = [_spec_text(text) for some in labelled for text in some if text is not None]
+    texts = [plugins.named(text) for some in labelled for text in some if text is not None]
     # YAML splits [a, b(x=1, y=2)] at every comma, so the pieces are joined again.
     if any(text.count("(") != text.count(")") for text in texts):
         texts = names(",".join(texts))
@@ -223,9 +220,6 @@ class Settings(Scenario):
         return found
 
     def anchored(self) -> Self:
-        def absolute(name: str) -> str:
-            return str(Path(name).expanduser().resolve())
-
         specs = self.schemes and [_registry().moved(text, absolute) for text in self.schemes]
         return super().anchored().model_copy(update={"schemes": specs})
 
@@ -255,9 +249,10 @@ def overridden(stored: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
         {"carrier_hz", "delays"} & both.keys() or "cir" in str(both.get("layout")) or "channels" not in both
     )
     budget = [key for key in BUDGET_KEYS if key != "bandwidth_hz" or not needs_bandwidth]
-    rivals = [(["layout"], ["axes"]), (["snr_db"], budget)]
-    # Schemes that are named today take today's defaults.
-    for some, removed in [*rivals, *(pair[::-1] for pair in rivals), (["schemes"], ["format_version"])]:
+    rivals = [(["layout"], ["axes"]), (["user_antennas"], ["user_array"]), (["snr_db"], budget)]
+    # Schemes and reports that are named today take today's defaults.
+    one_way = [(["schemes"], ["format_version"]), (["feedback"], ["feedback_beams"])]
+    for some, removed in [*rivals, *(pair[::-1] for pair in rivals), *one_way]:
         if flags.keys() & some:
             stored = {key: value for key, value in stored.items() if key not in removed}
     if "preset" in flags:  # a run stores all settings of its own preset

@@ -1,6 +1,7 @@
 """The hot steps, each run by a fused kernel where one applies and by its torch definition otherwise."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -12,24 +13,36 @@ from mmhp.link.codebook import Codebook, DftCodebook
 from mmhp.link.randomness import Draws, box_muller
 
 
-def beamspace(channel: Tensor, codebook: Codebook, s: float | None, backend: str) -> tuple[Tensor, Tensor | None]:
-    """``codebook.project(channel)``, and the scores at ``s`` if a kernel can form them on the way."""
-    if not (fused(backend, channel) and isinstance(codebook, DftCodebook) and len(codebook.shape) == 1):
-        return codebook.project(channel), None
-    from mmhp.kernels import fourier
+class Projected(NamedTuple):
+    """A ``beamspace``, with its ``scores`` and ``mean_powers`` if a kernel has formed them on the way."""
 
-    if not fourier.applies(codebook.antennas, codebook.size):
-        return codebook.project(channel), None
+    beamspace: Tensor
+    scores: Tensor | None = None
+    mean_powers: Tensor | None = None
+
+
+def beamspace(channel: Tensor, codebook: Codebook, s: float | None, backend: str) -> Projected:
+    """``codebook.project(channel)``; scores are wanted at ``s``."""
+    if not fused(backend, channel):
+        return Projected(codebook.project(channel))
+    from mmhp.kernels import fourier  # whatever the codebook, so that no scheme's time includes Numba's import
+
+    if not (
+        isinstance(codebook, DftCodebook)
+        and len(codebook.shape) == 1
+        and fourier.applies(codebook.antennas, codebook.size)
+    ):
+        return Projected(codebook.project(channel))
     source = _interleaved(channel)
     out = torch.empty(*channel.shape[:3], codebook.size, dtype=channel.dtype)
     found = torch.empty(
         len(channel), 0 if s is None else channel.shape[2], codebook.size, dtype=channel.dtype.to_real()
     )
     table, order = fourier.tables(codebook.antennas, codebook.size, source.dtype)
-    fourier.beamspace(
-        len(source), source, table, order, float(s or 0), _interleaved(out.flatten(2)), found.flatten(1).numpy()
-    )
-    return out, None if s is None else found
+    powers = torch.zeros(len(channel), channel.shape[2], codebook.size, dtype=found.dtype)
+    outputs = (_interleaved(out.flatten(2)), found.flatten(1).numpy(), powers.flatten(1).numpy())
+    fourier.beamspace(len(source), source, table, order, float(s or 0), *outputs)
+    return Projected(out, None if s is None else found, powers)
 
 
 def scores(beamspace: Tensor, s: float, backend: str) -> Tensor:

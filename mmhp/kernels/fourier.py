@@ -1,4 +1,4 @@
-"""The fused beamspace kernel of a linear array's DFT codebook: phase shift, FFT and scores in one pass.
+"""The fused beamspace kernel of a linear array's DFT codebook: phase shift, FFT, scores and powers in one pass.
 
 A row of M = 8R·8 points is read as 8R values of 8 lanes. One FFT runs across the values; after twiddles
 and a transposition, an 8-point FFT runs across what were the lanes.
@@ -21,7 +21,7 @@ from mmhp.kernels.lanes import (
     times_j,
     transpose,
 )
-from mmhp.kernels.scores import accumulate, finish
+from mmhp.kernels.scores import accumulate, add_power, divide, finish
 
 
 def applies(antennas: int, codewords: int) -> bool:
@@ -100,20 +100,25 @@ def _transform(channel: Any, table: Any, order: Any, work: Any, out: Any) -> Non
 
 
 @kernel()
-def _draw(channel: Any, table: Any, order: Any, s: float, out: Any, scores: Any) -> None:
+def _draw(channel: Any, table: Any, order: Any, s: float, out: Any, scores: Any, powers: Any) -> None:
     work = np.empty((len(order) * LANES, 2, LANES), table.dtype)
     product, total = np.zeros(len(scores)), np.zeros(len(scores))
     for k in range(len(channel)):
         _transform(channel[k], table, order, work, out[k])
         accumulate(out[k], s, product, total)
+        add_power(out[k], powers)
     finish(product, total, len(channel), scores)
+    divide(powers, len(channel))
 
 
 @threaded
-def beamspace(begin: int, end: int, channel: Any, table: Any, order: Any, s: float, out: Any, scores: Any) -> None:
+def beamspace(
+    begin: int, end: int, channel: Any, table: Any, order: Any, s: float, out: Any, scores: Any, powers: Any
+) -> None:
     """Fill ``out`` [draw, subcarrier, user·2·codeword] from ``channel`` [draw, subcarrier, user, 2·antenna].
 
-    ``scores`` [draw, user·codeword] receives the scores at ``s``, unless its second axis is empty.
+    ``scores`` [draw, user·codeword] receives the scores at ``s``, unless its second axis is empty. ``powers``, zero on
+    entry, receives the mean powers.
     """
     for draw in range(begin, end):
-        _draw(channel[draw], table, order, s, out[draw], scores[draw])
+        _draw(channel[draw], table, order, s, out[draw], scores[draw], powers[draw])

@@ -16,6 +16,7 @@ from numba.extending import intrinsic
 
 from mmhp.base import forks
 from mmhp.base.ranks import is_first_process
+from mmhp.base.timing import CLOCK
 
 _POOL = threading.Lock()
 
@@ -122,4 +123,15 @@ class _Notice(event.Listener):
         pass
 
 
+class _OffTheClock(event.Listener):
+    """Numba holds its lock while it compiles, and while it loads from its cache."""
+
+    def on_start(self, started: Any) -> None:
+        CLOCK.stop()
+
+    def on_end(self, ended: Any) -> None:
+        CLOCK.start()
+
+
 event.register("numba:compile", _Notice())
+event.register("numba:compiler_lock", _OffTheClock())

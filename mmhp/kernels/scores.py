@@ -69,17 +69,21 @@ def scores(begin: int, end: int, beamspace: Any, s: float, out: Any) -> None:
 
 
 @kernel()
-def _mean_power(beamspace: Any, out: Any) -> None:
-    for k in range(len(beamspace)):
-        row = beamspace[k]
-        for n in range(len(out)):
-            out[n] += row[2 * n] * row[2 * n] + row[2 * n + 1] * row[2 * n + 1]
+def add_power(row: Any, out: Any) -> None:
     for n in range(len(out)):
-        out[n] /= len(beamspace)
+        out[n] += row[2 * n] * row[2 * n] + row[2 * n + 1] * row[2 * n + 1]
+
+
+@kernel()
+def divide(out: Any, count: int) -> None:
+    for n in range(len(out)):
+        out[n] /= count
 
 
 @threaded
 def mean_powers(begin: int, end: int, beamspace: Any, out: Any) -> None:
     """``out`` [draw, entry], zero on entry, = mean_k |z|² of ``beamspace`` [draw, subcarrier, 2·entry]."""
     for draw in range(begin, end):
-        _mean_power(beamspace[draw], out[draw])
+        for k in range(beamspace.shape[1]):
+            add_power(beamspace[draw, k], out[draw])
+        divide(out[draw], beamspace.shape[1])

@@ -45,7 +45,9 @@ class Selector(lightning.LightningModule):
         for setup in setups:
             check_scheme(self.scheme, setup)
         network.observes = self.scheme.observes
-        self.references = {scheme.label: scheme for scheme in (Hungarian(), TwoStage(), _rival(network, setups[0]))}
+        phases = setups[0].feedback is None or setups[0].feedback.has_phases
+        rivals = (Hungarian(), TwoStage(), _rival(network, setups[0]))
+        self.references = {scheme.label: scheme for scheme in rivals if phases or scheme.observes != "channel"}
         self.rates: dict[str, Tensor] = {}
         self.inherited: set[str] = set()
         self._parts: list[dict[str, Tensor]] = []

@@ -8,7 +8,19 @@ import pydantic
 
 from mmhp.base import defaults, limits, plugins, typed
 from mmhp.base.errors import InputError, one_of, unknown, whole
-from mmhp.base.settings_file import Count, Counts, Decibel, Decibels, Flag, Index, Number, beside, choice, names
+from mmhp.base.settings_file import (
+    Count,
+    Counts,
+    Decibel,
+    Decibels,
+    Flag,
+    Index,
+    Number,
+    absolute,
+    beside,
+    choice,
+    names,
+)
 from mmhp.base.shipped import shipped_folder
 from mmhp.channels.options import READING
 from mmhp.conditions.settings import MODEL, STANDARD, Preset, Scenario, SharedSettings
@@ -112,8 +124,9 @@ class Recipe(SharedSettings):
         path = None if isinstance(name, dict) else _recipe_path(name)
         given, changes = cls.read(path) if path else cls.spelled(name), cls.spelled(changes)  # type: ignore[arg-type]
         replaced: tuple[str, ...] = ("antennas",) if "array" in changes else ()
+        replaced += ("feedback_beams",) * ("feedback" in changes)
         if "channels" in changes:  # the file replaces what the recipe says of its channels
-            replaced = (*_GENERATED, "antennas", "subcarriers", "layout", "axes", "variable")
+            replaced += (*_GENERATED, "antennas", "subcarriers", "layout", "axes", "variable")
             replaced += READING if "channels" in given else ()
         if {"array", "oversampling", "codebook"} & changes.keys() and _shipped(str(given.get("start_from"))).is_file():
             replaced += ("start_from",)  # shipped weights are for another array
@@ -121,10 +134,6 @@ class Recipe(SharedSettings):
 
     def anchored(self) -> Self:
         """Also the network's file, or the module in the working folder that it names, and the first weights."""
-
-        def absolute(name: str) -> str:
-            return str(Path(name).expanduser().resolve())
-
         module, _, member = self.network.rpartition(":")
         local = module.isidentifier() and Path(f"{module}.py").is_file()
         start = self.start_from

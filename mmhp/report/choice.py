@@ -6,15 +6,29 @@ from typing import Any
 
 from mmhp.base import typed
 from mmhp.base.errors import InputError, unknown
-from mmhp.experiment.results.rows import Row
-from mmhp.report import wording
+from mmhp.experiment.results.rows import TIME, Row
+from mmhp.report import options, wording
 from mmhp.report.quantities import QUANTITIES
+
+_MEASURED_AXES = ("feedback_bits", TIME, "parameters", "transmissions")
 
 
 def narrowed(rows: Sequence[Row], schemes: Sequence[str] | str | None, labels: Mapping[str, str] | None) -> list[Row]:
     """The rows of ``schemes``, in that order, under their new ``labels``."""
     known, labels = list(wording.by_scheme(rows)), dict(labels or {})
-    wanted = typed.split_outside_brackets(schemes) if isinstance(schemes, str) else list(schemes or known)
+    curves = {row.variant.curve: row.variant for row in rows if row.variant}
+    if named := curves.keys() & labels.keys():  # a swept option's curve is renamed as a whole
+        rows = [
+            replace(row, variant=one._replace(curve=labels[one.curve]))
+            if (one := row.variant) and one.curve in named
+            else row
+            for row in rows
+        ]
+    wanted = []
+    for label in typed.split_outside_brackets(schemes) if isinstance(schemes, str) else schemes or known:
+        members = [row.scheme for row in rows if row.variant and row.variant.curve == labels.get(label, label)]
+        wanted += members or [label]
+    labels = {old: new for old, new in labels.items() if old not in named}
     old_names = {new: old for old, new in labels.items()}
     wanted = list(dict.fromkeys(label if label in known else old_names.get(label, label) for label in wanted))
     for label in (*wanted, *labels):
@@ -33,22 +47,36 @@ def narrowed(rows: Sequence[Row], schemes: Sequence[str] | str | None, labels: M
 
 def along(rows: Sequence[Row], x: str | None, y: str, at: Mapping[str, Any] | None) -> tuple[list[Row], str | None]:
     """The rows of the curves against ``x``, and that axis: by default the first that varies and is not held."""
-    fixed = {}
+    fixed, swept = {}, options.swept_options(rows)
     for name, given in (at or {}).items():
-        key = wording.axis_key(name, rows)
+        key = wording.axis_key(name, rows, swept)
         fixed[key] = typed.number(
             given, {"hz": "Hz", "db": "dB", "dbm": "dBm"}.get(name.replace("-", "_").rpartition("_")[2], "")
         )
-        if fixed[key] not in wording.values(rows, key):
-            listed = ", ".join(f"{value:.10g}" for value in wording.values(rows, key))
+        own = sorted({row.variant.value for row in rows if row.variant and row.variant.option == key})
+        if fixed[key] not in (values := own or wording.values(rows, key)):
+            listed = ", ".join(f"{value:.10g}" for value in values)
             raise InputError(f"There are no results at {name} = {given}; choose one of {listed}.")
-    axis = wording.axis_key(x, rows) if x else next((key for key in wording.axes(rows) if key not in fixed), None)
+    varying = (key for key in (*swept, *wording.axes(rows)) if key not in fixed)
+    axis = wording.axis_key(x, rows, (*swept, *_MEASURED_AXES)) if x else next(varying, None)
     if axis in fixed:
         raise InputError(f"{x} is both the axis and held at one value; leave one out.")
-    found = wording.at_reference(rows, axis or "", at=fixed)
-    if not found:
+    if not wording.at_reference(rows, axis or "", at=fixed):
         raise InputError("No run has results at that combination of settings; choose another --at.")
+    if axis in swept:
+        found = options.along_option(rows, axis, fixed)
+    elif axis in _MEASURED_AXES:
+        found = options.along_measure(rows, axis, fixed)
+    else:
+        found = wording.at_reference(options.held(rows, fixed), axis or "", at=fixed)
     if y != "gain" and not any(map(QUANTITIES[y].cell, found)):
-        needs = "--coherence-symbols" if y == "net_sum_rate" else "this version of mmhp"
-        raise InputError(f"These results have no {y}; evaluate them with {needs}.")
+        raise InputError(f"These results have no {y}; {wording.how_to_get(y)}.")
     return found, axis
+
+
+def extra_axes(rows: Sequence[Row]) -> list[str]:
+    """Those that a run's figures take beside its settings: swept options, and the time or the bits that they move."""
+    swept = options.swept_options(rows)
+    bits = "feedback_beams" in rows[0].swept or any(key.startswith("feedback_") for key in swept)
+    timed = any(row.select_ms for row in rows if row.variant and not row.variant.option.startswith("feedback_"))
+    return [*swept, *["feedback_bits"] * (bits and any(row.feedback_bits for row in rows)), *[TIME] * timed]

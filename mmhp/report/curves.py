@@ -1,5 +1,6 @@
 """Figures of a summary: any quantity against any setting that was swept."""
 
+import itertools
 import math
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
@@ -11,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mmhp.base.statistics import Estimate
-from mmhp.experiment.results.rows import Row
-from mmhp.report import style, wording
+from mmhp.experiment.results.rows import TIME, Row
+from mmhp.report import choice, options, style, wording
 from mmhp.report.quantities import QUANTITIES
 from mmhp.report.wording import LEVEL
 
@@ -39,9 +40,11 @@ def against(axes: Axes, rows: Sequence[Row], x: str, y: str = "sum_rate") -> dic
     handles = plot(axes, rows, lambda row: wording.value(row, x) / size, quantity.of)
     axes.set(xlabel=wording.axis_label(x, rows), ylabel=quantity.titled(rows[0]))
     if y != "gain":
-        axes.set_ylim(0, 1.05 * axes.dataLim.y1 if axes.dataLim.y1 > 0 else 1)
+        axes.set_ylim(min(0, 1.05 * axes.dataLim.y0), 1.05 * axes.dataLim.y1 if axes.dataLim.y1 > 0 else None)
     ticks = [value / size for value in wording.values(rows, x)]
-    if x != LEVEL:
+    if x == TIME:
+        axes.set_xscale("log")
+    elif x != LEVEL:
         steps = np.diff(ticks)
         if len(ticks) > 2 and ticks[0] > 0 and steps.max() > 3.5 * steps.min():  # such as powers of two
             axes.set_xscale("log")
@@ -67,7 +70,7 @@ def points(axes: Axes, rows: Sequence[Row], y: str) -> None:
     axes.margins(x=0.12)
     axes.set(xlabel=quantity.titled(rows[0]), ylim=(len(rows) - 0.5, -0.7))
     if y != "gain":
-        axes.set_xlim(left=0)
+        axes.set_xlim(left=min(0, axes.get_xlim()[0]) if axes.dataLim.x0 < 0 else 0)
 
 
 def caption(row: Row, *facts: str) -> str:
@@ -96,9 +99,14 @@ def file_name(x: str | None, y: str) -> str:
 
 def draw_summary(rows: Sequence[Row], folder: Path, at: Mapping[str, float] | None = None) -> None:
     """The sum-rate and the paired gain against each setting that varies, the others held near their defaults."""
+    further = choice.extra_axes(rows)
+    for axis, y in itertools.product(further, ("sum_rate", "gain")):
+        with style.drawing(folder / file_name(axis, y)) as figure:
+            compose(figure, *choice.along(rows, axis, y, at), y)
+    rows = options.held(rows)
     varying: list[str | None] = [*wording.axes(rows)]
     extra = ["net_sum_rate"] * any(row.net_sum_rate is not None for row in rows)
-    for x in varying or [None]:
+    for x in varying or ([] if further else [None]):
         for y in ["sum_rate", "gain", *extra, *["rate_per_user"] * (x == "users")]:
             # Against the level, every number of users has its own figure.
             for some in wording.slices(rows, "users") if x == LEVEL else [list(rows)]:

@@ -16,7 +16,7 @@ from mmhp.experiment.results.run import Run
 from mmhp.experiment.settings import Settings
 from mmhp.report import wording
 
-_TOLD_BY_EVERY_ROW = ("users", "precoder", "noisy_sweep")
+_TOLD_BY_EVERY_ROW = ("users", "precoder", "noisy_sweep", "feedback")
 
 
 @dataclass
@@ -75,6 +75,10 @@ def merged(runs: Sequence[Run], baseline: str | None = None) -> list[Row]:
             row = replace(
                 entry.row, scheme=label, swept=dict(zip(axes, place[1:], strict=False)), conditions=conditions
             )
+            if row.variant:  # a second curve of one name has its run's name too
+                row = replace(
+                    row, variant=row.variant._replace(curve=row.variant.curve + label[len(entry.row.scheme) :])
+                )
             rows.append(replace(row, gain_pct=gain.value, gain_ci95=gain.ci95, gain_over=reference))
     if unpaired:
         warn(

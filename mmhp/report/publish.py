@@ -6,7 +6,7 @@ from typing import Any
 
 from mmhp.base import atomic
 from mmhp.base.errors import InputError, one_of
-from mmhp.experiment.results.rows import rows_to_csv
+from mmhp.experiment.results.rows import TIME, to_csv
 from mmhp.experiment.results.run import load_run
 from mmhp.report import choice, curves, markup, style
 from mmhp.report.merge import merged
@@ -43,11 +43,13 @@ def publish(
             ) as figure:
                 curves.compose(figure, some, axis, name, title)
     some, axis = views[quantities[0]]
-    table = detail_table(some, title) if axis is None else curve_table(some, axis, quantities[0], title)
+    table = detail_table(some, title, quantities[0]) if axis is None else curve_table(some, axis, quantities[0], title)
     files = {
         "table.tex": markup.latex(table),
         "table.md": markup.markdown(table),
-        "table.csv": rows_to_csv(rows),
+        "table.csv": to_csv(
+            row.columns() | ({TIME: row.select_ms} if TIME in (axis, *quantities) else {}) for row in rows
+        ),
     }
     for name, text in files.items():
         atomic.write_text(out / name, text)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from mmhp.base.errors import one_of
 from mmhp.base.statistics import Estimate
-from mmhp.experiment.results.rows import Row
+from mmhp.experiment.results.rows import MEASURES, TIME, Row
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,29 @@ QUANTITIES = {
     ),
     "net_sum_rate": Quantity("Net sum-rate (bit/s/Hz)", lambda row: _scaled(row, row.net_sum_rate)),
 }
+_NAMED = {
+    "fairness": ("Jain's fairness", ".3f"),
+    "feedback_bits": ("Feedback (bits for each user)", ".0f"),
+    "min_rate": ("Weakest user's rate (bit/s/Hz)", ".2f"),
+    "rate_p5": ("5th percentile of the rates (bit/s/Hz)", ".2f"),
+    "best_beam_pct": ("Users with their best beam (%)", ".1f"),
+    "within_1db_pct": ("Users within 1 dB of their best beam (%)", ".1f"),
+    "beam_loss_db": ("Beam loss (dB)", ".2f"),
+    "conflict_pct": ("Draws with a conflict (%)", ".1f"),
+    TIME: ("Time to select (ms a draw)", ".3g"),
+}
+
+
+def _column(name: str) -> Quantity:
+    label, spec = _NAMED.get(name, (name.replace("_", " ").capitalize(), ".6g"))
+    return Quantity(
+        label, lambda row: Estimate(math.nan if getattr(row, name) is None else getattr(row, name), math.nan), spec
+    )
+
+
+QUANTITIES |= {name: _column(name) for name in MEASURES if name not in (*QUANTITIES, "gain_pct")}
+_ALIASES = {"gain_pct": "gain", "time": TIME}
 
 
 def quantity(name: str) -> str:
-    return "gain" if name == "gain_pct" else one_of("quantity", name, QUANTITIES)
+    return _ALIASES.get(name) or one_of("quantity", name, QUANTITIES)

@@ -14,7 +14,7 @@ from mmhp.experiment.running.plan import Plan
 from mmhp.experiment.running.point import SweepPoint
 from mmhp.link.precoding import power
 from mmhp.link.rate import snr_factor
-from mmhp.report import conflict, curves, style, tensorboard, users, wording
+from mmhp.report import conflict, curves, options, style, tensorboard, users, wording
 
 _SEARCHED_DRAWS = 200  # for one with a conflict
 _RANKED_DRAWS = 2000  # whose channels are made again to rank their users
@@ -28,6 +28,7 @@ def write_report(run: Run, plan: Plan, details: bool = True) -> None:
         return
     crowded = [row for row in run.summary if row.users > row.rf_chains]
     rows = wording.at_reference(crowded, at={"users": max(run.users)}) if crowded else wording.at_reference(run.summary)
+    rows = options.held(rows)
     key = run.key(rows[0].users, **rows[0].swept)
     _draw_users(run, key, plan.points[key], rows)
     if not crowded:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from mmhp.experiment.results.rows import Row
-from mmhp.report import wording
+from mmhp.report import options, wording
 from mmhp.report.quantities import QUANTITIES
 from mmhp.report.tables import Table
 from mmhp.report.wording import LEVEL
@@ -13,6 +13,9 @@ _SCHEMES_ABREAST = 4
 
 def summary_tables(rows: Sequence[Row]) -> Iterator[Table]:
     """The sum-rate along each setting that varies, then everything at the point nearest to the paper's."""
+    for option in options.swept_options(rows):
+        yield curve_table(options.along_option(rows, option), option)
+    rows = options.held(rows)
     varying = wording.axes(rows)
     for key in varying[:1]:
         others = [other for other in varying[1:] if other != LEVEL]
@@ -47,8 +50,11 @@ def curve_table(rows: Sequence[Row], x: str, y: str = "sum_rate", title: str | N
     return Table(heading, [wording.axis_label(x, rows), *headers], lines, 0, notes)
 
 
-def detail_table(rows: Sequence[Row], title: str | None = None) -> Table:
-    """One point. Hardware and digital stage are shown if they differ, and other columns where they tell something."""
+def detail_table(rows: Sequence[Row], title: str | None = None, also: str | None = None) -> Table:
+    """One point. Hardware and digital stage are shown if they differ, and other columns where they tell something.
+
+    ``also`` is a quantity to show in any case.
+    """
     baseline = rows[0].gain_over
     texts: dict[str, Callable[[Row], str]] = {"Scheme": wording.marked, "Observes": wording.observation}
     for header, tell in (("Hardware", wording.hardware), ("Digital\nstage", wording.stage)):
@@ -70,6 +76,8 @@ def detail_table(rows: Sequence[Row], title: str | None = None) -> Table:
         numbers["bit/s/Hz\nper watt"] = lambda row: (
             "" if row.energy_efficiency is None else f"{row.energy_efficiency:.3f}"
         )
+    if also not in (None, "sum_rate", "gain"):
+        numbers[QUANTITIES[also].label] = QUANTITIES[also].cell
     columns = texts | numbers
     heading = f"At {', '.join(wording.held(rows[0]))}; ± 95% interval (paired for gains)"
     lines = [[tell(row) for tell in columns.values()] for row in rows]

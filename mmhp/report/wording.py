@@ -6,8 +6,9 @@ from typing import Any
 from mmhp.base import defaults
 from mmhp.base.errors import one_of
 from mmhp.experiment.description import ANY
-from mmhp.experiment.results.rows import Row, told_mark
+from mmhp.experiment.results.rows import TIME, Row, told_mark
 from mmhp.experiment.settings import Settings
+from mmhp.report.quantities import QUANTITIES
 
 LEVEL = "snr_db"  # the SNR, or the transmit power of a link budget
 REFERENCE_SNR_DB = 14
@@ -38,9 +39,21 @@ def conditions(*rows: Row) -> str:
 
 
 def observation(row: Row) -> str:
-    """Such as "noisy sweep" or "32 probes, 272 sent"."""
-    seen = f"{row.readings} probes" if row.observes == "probes" else "noisy " * row.noisy_sweep + row.observes
-    return seen + (f", {row.transmissions} sent" if row.transmissions != row.readings else "")
+    """Such as "noisy sweep", "32 probes, 272 sent" or "type2, 105 bits"."""
+    seen = f"{row.readings} probes" if row.observes == "probes" else _kind(row)
+    sent = f", {row.transmissions} sent" if row.transmissions != row.readings else ""
+    return seen + sent + (f", {row.feedback_bits} bits" if row.feedback_bits is not None else "")
+
+
+def _kind(row: Row) -> str:
+    report = row.feedback.partition("(")[0] if row.observes != "probes" else ""
+    return "noisy " * row.noisy_sweep + (report or row.observes)
+
+
+def how_to_get(column: str) -> str:
+    """Advice for results that lack ``column``."""
+    flags = {"net_sum_rate": "--coherence-symbols", "feedback_bits": "--feedback", "parameters": "a network"}
+    return f"evaluate them with {flags.get(column, 'this version of mmhp, and schemes to which it applies')}"
 
 
 def hardware(row: Row) -> str:
@@ -58,7 +71,7 @@ def terms(rows: Sequence[Row]) -> dict[str, str]:
 
     def told(own: list[Row]) -> str:
         first = own[0]  # what changes along the sweep is left to the axis
-        seen = observation(first) if len(set(map(observation, own))) == 1 else first.observes
+        seen = observation(first) if len(set(map(observation, own))) == 1 else _kind(first)
         built = hardware(first) if len(set(map(hardware, own))) == 1 else first.hardware
         plain = built in ("codebook", "digital")
         return ", ".join(filter(None, [seen, built * (not plain), first.precoder * stages, conditions(*own)]))
@@ -90,8 +103,9 @@ def axes(rows: Sequence[Row]) -> list[str]:
     return [key for key in (*rows[0].swept, LEVEL, "users") if len(values(rows, key)) > 1]
 
 
-def axis_key(name: str, rows: Sequence[Row]) -> str:
-    known = dict.fromkeys(("snr_db", "snr", "tx_power_dbm"), LEVEL) | {key: key for key in ("users", *rows[0].swept)}
+def axis_key(name: str, rows: Sequence[Row], more: Iterable[str] = ()) -> str:
+    known = {key: key for key in ("users", *rows[0].swept, *more)}
+    known = dict.fromkeys(("snr_db", "snr", "tx_power_dbm"), LEVEL) | known | ({"time": TIME} if TIME in known else {})
     return known[one_of("axis", name, known)]
 
 
@@ -99,7 +113,9 @@ def axis_name(key: str, rows: Sequence[Row]) -> tuple[str, str, float]:
     """Its name, its unit, and the size of that unit."""
     if key == LEVEL:
         return ("SNR", "dB", 1) if rows[0].tx_power_dbm is None else ("Transmit power", "dBm", 1)
-    name, _, unit = ("Users" if key == "users" else str(Settings.flags()[key].axis)).removesuffix(")").partition(" (")
+    flag, measure = Settings.flags().get(key), QUANTITIES.get(key)
+    label = (flag and flag.axis) or (measure and measure.label) or key.replace("_", " ").capitalize()
+    name, _, unit = label.removesuffix(")").partition(" (")
     if unit == "Hz":
         size, unit = next((pair for pair in _PREFIXES if values(rows, key)[-1] >= pair[0]), _PREFIXES[-1])
         return name, unit, size
@@ -117,7 +133,7 @@ def told(row: Row, key: str = LEVEL) -> str:
     number = f"{value(row, key) / size:.10g}"
     if key in (LEVEL, "users"):
         return f"{number} {unit or 'users'}"
-    return f"{name if name[1].isupper() else name.lower()} {number} {unit}".strip()
+    return f"{name if name[1:2].isupper() else name.lower()} {number} {unit}".strip()
 
 
 def held(row: Row, *free: str) -> list[str]:

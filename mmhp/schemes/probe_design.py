@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
+from mmhp.base.timing import off_the_clock
 from mmhp.link.codebook import Codebook, DftCodebook
 from mmhp.link.precoding import power
 from mmhp.link.randomness import Draws
@@ -82,6 +83,7 @@ def _windows(size: int, count: int, width: float, flat: float) -> Tensor:
     return windows / windows.sum(1, keepdim=True)
 
 
+@off_the_clock()  # probes are designed once, beforehand
 def _cover(grid: Codebook, wanted: Tensor) -> Tensor:
     """The beams whose amplitudes come as near to ``wanted`` [direction, beam] as phase shifters allow."""
     count = wanted.shape[1]

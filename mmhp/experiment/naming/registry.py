@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,10 +13,12 @@ from mmhp.base import plugins, typed
 from mmhp.base.blame import blamed
 from mmhp.base.defaults import PAPER_SCHEMES
 from mmhp.base.errors import InputError, canonical, unknown
+from mmhp.base.spec import Spec
 from mmhp.engine.hardware import Codewords, hardware_of
+from mmhp.engine.reports import make_feedback
 from mmhp.engine.scheme import Scheme
 from mmhp.experiment.naming.imported import SUFFIXES, Imported
-from mmhp.experiment.naming.spec import Spec
+from mmhp.experiment.naming.variants import Variant, variants
 from mmhp.learning.network import Network
 from mmhp.learning.scheme import SHIPPED, Checkpointed, NetworkScheme
 from mmhp.schemes import catalogue as classical
@@ -36,9 +38,8 @@ def make_schemes(given: Any, **shared: Any) -> dict[str, Scheme]:
     elif not isinstance(given, Iterable):
         given = [given]
     schemes: dict[str, Scheme] = {}
-    for label, item in given.items() if isinstance(given, Mapping) else ((None, item) for item in given):
-        its_label, scheme = _make(item, shared)
-        label = its_label if label is None else str(label)
+    for label, its_label, scheme in _each(given, shared):
+        label = its_label if label is None else label
         if label in schemes and label == scheme.label and (files := scheme.input_files()):
             label = "/".join(next(iter(files.values())).resolve().with_suffix("").parts[-2:])
         if label in schemes:
@@ -52,6 +53,32 @@ def make_schemes(given: Any, **shared: Any) -> dict[str, Scheme]:
     return schemes
 
 
+def _each(given: Any, shared: dict[str, Any]) -> Iterator[tuple[str | None, str, Scheme]]:
+    """The label that was given, if any, the scheme's own, and the scheme."""
+    for label, item in given.items() if isinstance(given, Mapping) else ((None, item) for item in given):
+        label = None if label is None else str(label)
+        if not isinstance(item, str):
+            yield label, *_make(item, shared)
+            continue
+        for spec, variant in _variants(replace(parse(item), label=label) if label else parse(item)):
+            its_label, scheme = _make(spec, shared)
+            scheme.swept_option = variant
+            yield spec.label if label else label, its_label, scheme
+
+
+def expanded(texts: Iterable[str]) -> list[Spec]:
+    """A spec for each scheme that ``texts`` make."""
+    return [spec for text in texts for spec, _ in _variants(parse(text))]
+
+
+def _variants(spec: Spec) -> list[tuple[Spec, Variant | None]]:
+    taken = plugins.parameters(plugins.find_class(spec.target, Scheme)) if plugins.is_reference(spec.target) else {}
+    texts = [
+        canonical(name) for name, parameter in taken.items() if isinstance(parameter.default, str) or name == "feedback"
+    ]
+    return variants(spec, spec.target in BUILT_IN, frozenset(texts))
+
+
 def parse(text: str) -> Spec:
     """The spec that ``text`` spells, with a built-in name in its one spelling."""
     spec = Spec.parse(text)
@@ -61,10 +88,9 @@ def parse(text: str) -> Spec:
 
 def moved(text: str, move: Callable[[str], str]) -> str:
     """The spec ``text`` with ``move`` applied to the path in it, if there is one."""
-    spec = parse(text)
-    if plugins.is_reference(spec.target):
-        return str(replace(spec, target=plugins.moved(spec.target, move)))
-    return str(replace(spec, target=move(spec.target)) if _is_path(spec.target) else spec)
+    spec = parse(text).moved(move)
+    is_file = _is_path(spec.target) and not plugins.is_reference(spec.target)
+    return str(replace(spec, target=move(spec.target)) if is_file else spec)
 
 
 def options_taken(scheme: Scheme | type[Scheme], quantize_codewords: bool) -> dict[str, Any]:
@@ -92,12 +118,12 @@ def _make(item: Any, shared: dict[str, Any]) -> tuple[str, Scheme]:
     if inspect.isclass(item) and issubclass(item, Scheme):
         scheme = _build(item, {}, shared, item.__name__)
         return scheme.label, scheme
-    if not isinstance(item, str | os.PathLike):
+    if not isinstance(item, Spec | os.PathLike):
         base = "Network" if isinstance(item, nn.Module) else "Scheme"
         raise InputError(
             f"{item!r:.60} is not a scheme; give a name, a checkpoint's path, or a subclass of mmhp.{base}."
         )
-    spec = parse(item) if isinstance(item, str) else Spec(None, os.fspath(item), ())
+    spec = item if isinstance(item, Spec) else Spec(None, os.fspath(item), ())
     options = {key: typed.literal(value) for key, value in spec.options}
     if spec.target in BUILT_IN:
         scheme = _build(BUILT_IN[spec.target], options, shared, spec.target)
@@ -109,7 +135,7 @@ def _make(item: Any, shared: dict[str, Any]) -> tuple[str, Scheme]:
         scheme = _build(
             kind, options | {"path": path / "best.safetensors" if path.is_dir() else path}, shared, spec.target
         )
-        stage = "".join(f"({key}={value})" for key, value in spec.options if canonical(key) == "precoder")
+        stage = "".join(f"({key}={value})" for key, value in spec.options if canonical(key) in ("precoder", "feedback"))
         return spec.label or scheme.label + stage, scheme
     else:
         raise unknown(
@@ -125,9 +151,9 @@ def _make(item: Any, shared: dict[str, Any]) -> tuple[str, Scheme]:
 def _build(kind: type[Scheme], options: dict[str, Any], shared: dict[str, Any], label: str) -> Scheme:
     taken = plugins.parameters(kind)
     # Every scheme has these options. A constructor that names one keeps it for itself.
-    common = [name for name in ("precoder", "bits") if name not in taken]
-    if len(inspect.signature(kind).parameters) > len(taken):  # one with **options has always been handed bits
-        common = common[:1] if "precoder" in common else []
+    common = [name for name in ("precoder", "bits", "feedback") if name not in taken]
+    if len(inspect.signature(kind).parameters) > len(taken):  # one with **options has always been handed the others
+        common = [name for name in common if name == "precoder"]
     given = {canonical(key): value for key, value in options.items()}
     arguments = {key: value for key, value in shared.items() if key in taken}
     arguments |= {key: value for key, value in options.items() if canonical(key) not in common}
@@ -135,6 +161,8 @@ def _build(kind: type[Scheme], options: dict[str, Any], shared: dict[str, Any], 
         scheme = plugins.build(kind, arguments, label)
     if "precoder" in common and "precoder" in given:
         scheme.digital_stage = str(given["precoder"])
+    if "feedback" in common and "feedback" in given:
+        scheme.feedback_report = make_feedback(given["feedback"]) or "none"
     if "probes" in shared and "probes" not in taken and scheme.observes == "probes":
         scheme.probes = shared["probes"]
     bits = given.get("bits", shared.get("bits") if shared.get("quantize_codewords") else None)

@@ -48,7 +48,7 @@ def description(settings: Settings, inputs: Mapping[str, str], infos: Mapping[st
 def _options(text: str, info: SchemeInfo, settings: Settings) -> Conditions:
     spec = parse(text)
     if spec.target in BUILT_IN:
-        return scheme_conditions(text, BUILT_IN[spec.target], settings)
+        return scheme_conditions(spec, BUILT_IN[spec.target], settings)
     # Whatever the run stated is taken to have reached a user's scheme, unless its row rules that out.
     unreached = ["probes"] * (info.observes != "probes") + ["phase_bits"] * (info.hardware in ("codebook", "digital"))
     return {"method": spec.target + spec.brackets} | dict.fromkeys(unreached, ANY)

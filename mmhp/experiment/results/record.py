@@ -21,9 +21,21 @@ from mmhp.experiment.settings import Settings
 SETTINGS = "settings.yaml"
 RECORD = "run.json"
 SUMMARY = "summary.csv"
+TIMES = "times.csv"
 PARTS = "parts"
 ADDING = "adding"
-OWNED = (SETTINGS, SUMMARY, PARTS, ADDING, "results_u*.npz", "results_u*.mat", "figures", "tensorboard")
+OWNED: tuple[str, ...] = (
+    SETTINGS,
+    SUMMARY,
+    PARTS,
+    ADDING,
+    "results_u*.npz",
+    "results_u*.mat",
+    "figures",
+    "tensorboard",
+)
+OWNED += (TIMES, "measures_u*.npz")
+MEASURED = ("beam_loss_db", "select_ms")  # arrays that stay out of the results files, which are the same in every run
 
 
 class Record(pydantic.BaseModel):
@@ -84,6 +96,19 @@ class Record(pydantic.BaseModel):
 
 def results_path(folder: Path, key: str, suffix: str = ".npz") -> Path:
     return folder / f"results_u{key}{suffix}"
+
+
+def measures_path(folder: Path, key: str) -> Path:
+    return folder / f"measures_u{key}.npz"
+
+
+def stored_array(folder: Path, key: str, kind: str, name: str) -> np.ndarray | None:
+    """The array ``name``, of that ``kind``, at one point. Older folders have no file of measures."""
+    path = (measures_path if kind in MEASURED else results_path)(folder, key)
+    if kind in MEASURED and not path.is_file():
+        return None
+    with np.load(path) as archive:
+        return archive.get(name)
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pydantic
 import torch
 from torch import Tensor
 
 from mmhp.base import statistics
 from mmhp.base.array_files import identifiers, read_arrays, write_arrays
 from mmhp.base.errors import InputError, unknown
-from mmhp.experiment.results.rows import Arrays, Row, SchemeInfo, reference_of, summarize
+from mmhp.experiment.results.rows import TIME, Arrays, Row, SchemeInfo, reference_of, summarize
 
 FORMAT_VERSION = 3
+_INFO = pydantic.TypeAdapter(SchemeInfo)
 _TERMS = ("users", "baseline", "tx_power_dbm")
 KINDS = {
     "sum_rate": "snr, draw",
@@ -28,6 +30,8 @@ KINDS = {
     "digital": "snr, draw, subcarrier, rf_chain, stream",
     "delays": "snr, draw, delay, rf_chain",
     "combiners": "snr, draw, user, user_antenna",
+    "beam_loss_db": "snr, draw, stream",
+    TIME: "snr, draw",
 }
 
 
@@ -37,18 +41,19 @@ class Views:
     def rows(self) -> list[Row]:
         raise NotImplementedError
 
-    def to_pandas(self) -> Any:
-        """A ``pandas.DataFrame`` with the lines and columns of ``summary.csv``."""
+    def to_pandas(self, times: bool = False) -> Any:
+        """A ``pandas.DataFrame`` with the lines and columns of ``summary.csv``; with ``times``, also ``select_ms``."""
         import pandas
 
-        return pandas.DataFrame([row.columns() for row in self.rows()])
+        return pandas.DataFrame([row.columns() | ({TIME: row.select_ms} if times else {}) for row in self.rows()])
 
     def plot(self, x: str | None = None, y: str = "sum_rate", *, ax: Any = None, **options: Any) -> Any:
         """Draw a curve for each scheme, and return the Matplotlib figure.
 
         Args:
-            x: "snr_db", "users" or a swept setting; by default the first that varies.
-            y: "sum_rate", "gain", "rate_per_user", "energy_efficiency" or "net_sum_rate".
+            x: "snr_db", "users", a swept setting or option, "feedback_bits" or "select_ms"; by default
+                the first that varies.
+            y: "sum_rate", "gain", "rate_per_user", or any column that holds a number.
             ax: axes to draw on, in place of a new figure.
             **options: ``schemes`` (a list), ``labels`` (a dict, old to new), ``title``, ``size`` ("one-column" or
                 "two-column"), and ``at``, a dict of the values at which the other swept settings are held.
@@ -79,6 +84,8 @@ class Result(Views):
         digital: F_BB, [snr, draw, subcarrier, rf_chain, stream], with ``keep_precoders``.
         delays: true time delays in seconds, [snr, draw, delay, rf_chain], with ``keep_precoders``.
         combiners: w, [snr, draw, user, user_antenna], where users have several antennas. A user receives wᴴHx.
+        beam_loss_db: [snr, draw, stream], how far a served user's best chosen beam lies below its best codeword.
+        select_ms: [snr, draw], the time to select, shared out over each batch; on the CPU. It is never saved.
         baseline: the scheme over which gains are given; by default ``hungarian``.
     """
 
@@ -95,6 +102,8 @@ class Result(Views):
     baseline: str | None = None
     tx_power_dbm: list[float] | None = None
     combiners: dict[str, Tensor] = field(default_factory=dict)
+    beam_loss_db: dict[str, Tensor] = field(default_factory=dict)
+    select_ms: dict[str, Tensor] = field(default_factory=dict, compare=False)
 
     def gain(self, scheme: str, over: str | None = None) -> list[statistics.Estimate]:
         """At each SNR, the gain in per cent with its paired 95% interval; by default over the baseline."""
@@ -124,7 +133,8 @@ class Result(Views):
     def variables(self, more: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         terms = {key: getattr(self, key) for key in _TERMS} | {"info": {k: vars(v) for k, v in self.info.items()}}
         powers = {} if self.tx_power_dbm is None else {"tx_power_dbm": self.tx_power_dbm}
-        return stored_arrays(self.info, self.array, self.snr_db, {"terms": json.dumps(terms), **powers, **more})
+        more = {"terms": json.dumps(terms), **powers, **more}
+        return stored_arrays(self.info, self.array, self.snr_db, more, [kind for kind in KINDS if kind != TIME])
 
     def filled(self, arrays: Arrays) -> "Result":
         for kind in KINDS:
@@ -157,7 +167,8 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     labels, keys = ([str(item.item()) for item in stored[name].ravel()] for name in ("schemes", "keys"))
     terms = json.loads(stored["terms"].item()) if "terms" in stored else {}
     infos = {
-        label: SchemeInfo(**terms["info"][label]) if terms else SchemeInfo("", "", 0, None, None) for label in labels
+        label: _INFO.validate_python(terms["info"][label]) if terms else SchemeInfo("", "", 0, None, None)
+        for label in labels
     }
     result = Result(stored["snr_db"].ravel().tolist(), infos)
     vars(result).update({key: terms.get(key) for key in _TERMS})
@@ -167,11 +178,11 @@ def load_result(path: str | os.PathLike[str]) -> Result:
 
 
 def stored_arrays(
-    labels: Iterable[str], arrays: Arrays, snr_db: Sequence[float], more: Mapping[str, Any]
+    labels: Iterable[str], arrays: Arrays, snr_db: Sequence[float], more: Mapping[str, Any], kinds: Sequence[str]
 ) -> Iterator[tuple[str, Any]]:
     """The variables of a results file, one at a time."""
     keys = identifiers(labels)
-    axes = "; ".join(f"{kind}_<key>: [{names}]" for kind, names in KINDS.items())
+    axes = "; ".join(f"{kind}_<key>: [{KINDS[kind]}]" for kind in kinds)
     about = f"{axes}; channels: [draw, subcarrier, user, antenna]. Rates in bit/s/Hz. Indices count from 0."
     yield from {"format_version": FORMAT_VERSION, "index_base": 0, "about": about}.items()
     yield from {
@@ -181,7 +192,7 @@ def stored_arrays(
         **more,
     }.items()
     for label, key in keys.items():
-        for kind in KINDS:
+        for kind in kinds:
             if (found := arrays(kind, label)) is not None:
                 yield f"{kind}_{key}", compact(found)
                 del found

@@ -12,9 +12,12 @@ import numpy as np
 
 from mmhp.base import statistics
 from mmhp.base.errors import unknown
+from mmhp.experiment.naming.variants import Variant
 
 Arrays = Callable[[str, str], np.ndarray | None]  # (kind, label) → [snr, draw, ...], if the scheme has it
 Point = dict[str, int | float]  # the values of the swept settings
+TIME = "select_ms"
+_NO_LOSS_DB = 1e-4  # rounding, where a beam off the codebook is a codeword after all
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,10 @@ class SchemeInfo:
         circuit_w: what its parts draw.
         transmit_w: the transmit power, where no link budget sets it.
         payload_share: of the coherence time, what is left once its beams are sent.
+        feedback: the report that limited it.
+        feedback_bits: what each user sends back.
+        parameters: of its network.
+        variant: which value of a swept option it has.
     """
 
     observes: str
@@ -46,6 +53,10 @@ class SchemeInfo:
     circuit_w: float | None = None
     transmit_w: float | None = None
     payload_share: float | None = None
+    feedback: str = ""
+    feedback_bits: int | None = None
+    parameters: int | None = None
+    variant: Variant | None = None
 
 
 @dataclass(frozen=True)
@@ -79,12 +90,22 @@ class Row:
     noisy_sweep: bool = False
     advantage: str = ""
     hardware_detail: str = ""
+    feedback: str = ""
+    feedback_bits: int | None = None
+    min_rate: float | None = None
+    rate_p5: float | None = None
+    best_beam_pct: float | None = None
+    within_1db_pct: float | None = None
+    beam_loss_db: float | None = None
+    parameters: int | None = None
+    select_ms: float | None = field(default=None, compare=False, repr=False)
+    variant: Variant | None = None
     swept: Point = field(default_factory=dict, hash=False)
     conditions: dict[str, Any] = field(default_factory=dict, hash=False)
 
     def __getattr__(self, name: str) -> Any:
         try:
-            return vars(self)["swept"][name]
+            return (self._option() | vars(self)["swept"])[name]
         except KeyError:
             raise AttributeError(f"This row has no column {name!r}.") from None
 
@@ -97,7 +118,14 @@ class Row:
         return statistics.Estimate(self.gain_pct, self.gain_ci95)
 
     def columns(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in _TYPES} | self.swept | self.conditions
+        """All but the time, which differs from run to run."""
+        own = {key: getattr(self, key) for key in _TYPES}
+        option = {key: value for key, value in self._option().items() if key not in own}
+        return own | option | self.swept | self.conditions
+
+    def _option(self) -> Point:
+        variant = vars(self).get("variant")
+        return {} if variant is None else {variant.option: variant.value}
 
 
 def told_mark(advantage: str) -> str:
@@ -131,7 +159,8 @@ def summarize(
     reference, rows = reference_of(infos, baseline), []
     base = arrays("sum_rate", reference)
     for label, info in infos.items():
-        totals, rates, beams = (arrays(kind, label) for kind in ("sum_rate", "user_rate", "beams"))
+        kinds = ("sum_rate", "user_rate", "beams", "served", "beam_loss_db", TIME)
+        totals, rates, beams, served, losses, times = (arrays(kind, label) for kind in kinds)
         assert base is not None and totals is not None
         for at, snr in enumerate(snr_db):
             repeated = None if beams is None else (np.diff(np.sort(beams[at]), axis=-1) == 0).any(-1)
@@ -154,12 +183,30 @@ def summarize(
                 tx_power_dbm=power,
                 energy_efficiency=rate.value / watts if watts else None,
                 net_sum_rate=None if info.payload_share is None else rate.value * info.payload_share,
+                select_ms=None if times is None else float(np.median(times[at])),
+                variant=info.variant,
                 swept=swept or {},
+                **({} if rates is None else rate_measures(rates[at], None if served is None else served[at])),
+                **({} if losses is None else _beam_measures(losses[at])),
                 **{key: value for key, value in vars(info).items() if key in _TYPES},
             )
             rows.append(row)
-        del rates, beams  # before the next scheme's are loaded
+        del rates, beams, losses  # before the next scheme's are loaded
     return rows
+
+
+def rate_measures(rates: np.ndarray, served: np.ndarray | None) -> dict[str, Any]:
+    """Of the ``served`` users' ``rates`` [draw, user]: the mean of the weakest, and the fifth percentile of all."""
+    rates = rates if served is None else np.take_along_axis(rates, served.astype(np.intp), 1)
+    return {"min_rate": float(rates.min(1).mean(dtype=np.float64)), "rate_p5": float(np.percentile(rates, 5))}
+
+
+def _beam_measures(losses_db: np.ndarray) -> dict[str, Any]:
+    return {
+        "beam_loss_db": float(losses_db.mean(dtype=np.float64)),
+        "best_beam_pct": 100 * float((losses_db <= _NO_LOSS_DB).mean()),
+        "within_1db_pct": 100 * float((losses_db <= 1).mean()),
+    }
 
 
 def _jain(rates: np.ndarray, totals: np.ndarray) -> float:
@@ -171,8 +218,8 @@ def to_csv(rows: Iterable[Mapping[str, object]]) -> str:
     """Missing values are empty, and text that a spreadsheet would run as a formula gets an apostrophe."""
     table, text = list(rows), io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(table[0])
-    writer.writerows([_cell(value) for value in row.values()] for row in table)
+    writer.writerow(names := list(dict.fromkeys(name for row in table for name in row)))
+    writer.writerows([_cell(row.get(name)) for name in names] for row in table)
     return text.getvalue()
 
 
@@ -180,7 +227,19 @@ def rows_to_csv(rows: Iterable[Row]) -> str:
     return to_csv(row.columns() for row in rows)
 
 
-_TYPES = {item.name: item.type for item in fields(Row) if item.name not in ("swept", "conditions")}
+def times_to_csv(rows: Iterable[Row]) -> str:
+    places = ("scheme", "users", "snr_db")
+    return to_csv({key: getattr(row, key) for key in (*places, *row.swept, TIME)} for row in rows)
+
+
+def read_times(path: Path) -> list[float | None]:
+    """Of each row of the summary beside ``path``."""
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return [float(line[TIME]) if line[TIME] else None for line in csv.DictReader(file)]
+
+
+_TYPES = {item.name: item.type for item in fields(Row) if item.name not in (TIME, "variant", "swept", "conditions")}
+MEASURES = (*(key for key, kind in _TYPES.items() if kind not in (str, bool)), TIME)  # the columns that hold numbers
 
 
 def read_rows(path: Path, swept: Iterable[str] = ()) -> list[Row]:

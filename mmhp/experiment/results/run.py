@@ -2,9 +2,11 @@
 
 import os
 import shutil
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +15,9 @@ from mmhp.base.array_files import identifiers
 from mmhp.base.errors import InputError, unknown
 from mmhp.experiment.description import Description
 from mmhp.experiment.results import older
-from mmhp.experiment.results.record import ADDING, SUMMARY, Record, results_path
+from mmhp.experiment.results.record import ADDING, SUMMARY, TIMES, Record, results_path, stored_array
 from mmhp.experiment.results.result import Result, Views
-from mmhp.experiment.results.rows import Row, read_rows
+from mmhp.experiment.results.rows import Row, rate_measures, read_rows, read_times
 
 
 class Run(Views):
@@ -36,11 +38,29 @@ class Run(Views):
         self.users, self.swept = list(self.settings.users or []), self.settings.swept
         self.points = self.settings.points()
         self.infos = {key: older.completed(record.schemes[key], self.settings) for key in self.points}
-        self.summary = read_rows(folder / SUMMARY, self.swept)
-        for at, row in enumerate(self.summary):
-            if not row.method:  # format version 1
-                info = self.infos[str(row.users)][row.scheme]
-                self.summary[at] = replace(row, method=info.method, precoder=info.precoder, advantage=info.advantage)
+        rows = read_rows(folder / SUMMARY, self.swept)
+        times = read_times(folder / TIMES) if (folder / TIMES).is_file() else []
+        keys = {tuple(values.values()): key for key, values in self.points.items()}
+        arrays = lru_cache(maxsize=2)(self.stored)  # a scheme's rows follow each other
+        self.summary = [
+            self._completed(
+                row, keys[row.users, *row.swept.values()], times[at] if len(times) == len(rows) else None, arrays
+            )
+            for at, row in enumerate(rows)
+        ]
+
+    def _completed(self, row: Row, key: str, select_ms: float | None, arrays: Callable[..., Any]) -> Row:
+        """``row`` with what ``summary.csv`` does not hold, or did not in an older version."""
+        info = self.infos[key][row.scheme]
+        row = replace(row, select_ms=select_ms, variant=info.variant)
+        if not row.method:
+            row = replace(row, method=info.method, precoder=info.precoder, advantage=info.advantage)
+        if self.record.format_version < 3 and row.min_rate is None and results_path(self.folder, key).is_file():
+            at = np.asarray(self.stored(key, "snr_db")).tolist().index(row.snr_db)
+            rates, served = (arrays(key, kind, row.scheme) for kind in ("user_rate", "served"))
+            if rates is not None:
+                row = replace(row, **rate_measures(rates[at], None if served is None else served[at]))
+        return row
 
     @cached_property
     def descriptions(self) -> dict[str, Description]:
@@ -74,8 +94,7 @@ class Run(Views):
 
     def stored(self, key: str, kind: str, label: str | None = None) -> np.ndarray | None:
         name = kind if label is None else f"{kind}_{identifiers(self.infos[key])[label]}"
-        with np.load(results_path(self.folder, key)) as archive:
-            return archive.get(name)
+        return stored_array(self.folder, key, kind, name)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Copy the run to a new folder, which :func:`mmhp.load_run` opens."""

@@ -11,10 +11,9 @@ from mmhp.base import atomic
 from mmhp.base.errors import InputError
 from mmhp.base.progress import Progress
 from mmhp.experiment.description import require_same
-from mmhp.experiment.naming.registry import parse
+from mmhp.experiment.naming.registry import expanded, parse
 from mmhp.experiment.results import record as files
 from mmhp.experiment.results.result import FORMAT_VERSION
-from mmhp.experiment.results.rows import rows_to_csv
 from mmhp.experiment.results.run import Run, load_run
 from mmhp.experiment.running import runner
 from mmhp.experiment.running.batches import check_baseline
@@ -68,7 +67,9 @@ def _whole_settings(stored: Settings, plan: Plan, baseline: str | None) -> Setti
     if stored.stated_precoder is None and (stage := values.pop("precoder", None)):
         specs = [
             spec.pinned("precoder", stage, label) if scheme.default_stage else spec
-            for spec, (label, scheme) in zip(specs, plan.first.schemes.items(), strict=True)
+            for spec, (label, scheme) in zip(
+                expanded(plan.settings.schemes or []), plan.first.schemes.items(), strict=True
+            )
         ]
     return Settings.make(values | {"schemes": [*(stored.schemes or []), *map(str, specs)], "baseline": baseline})
 
@@ -102,7 +103,7 @@ def _merge(run: Run, added: Run, plan: Plan, draft: Path, report: runner.Report 
             return (run if label in run.infos[key] else added).stored(key, kind, label)
 
         rows += runner.write_point(plan, draft, key, infos[key], arrays)
-    atomic.write_text(draft / files.SUMMARY, rows_to_csv(rows))
+    runner.write_rows(draft, rows)
     atomic.write_text(draft / files.SETTINGS, plan.settings.to_yaml())
     record.write(draft)
     if report is not None:

@@ -19,7 +19,7 @@ from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.setup import Setup
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.results.rows import SchemeInfo, reference_of, told_mark
-from mmhp.experiment.running.marks import Mark, escapes_the_sweep, marks_of
+from mmhp.experiment.running.marks import Mark, escapes_the_sweep, marks_of, report_of
 from mmhp.link.rate import snr_factor
 from mmhp.link.stages import STAGES
 
@@ -73,7 +73,9 @@ def _info(
     coherence_symbols: int | None,
 ) -> SchemeInfo:
     hardware, real = rules_of(scheme, setup).hardware, not scheme.is_bound
-    sent = outcome.transmissions
+    sent, report = outcome.transmissions, report_of(scheme, outcome, setup)
+    networks = [part for part in (scheme, *vars(scheme).values()) if isinstance(part, torch.nn.Module)]
+    weights = {id(weight): weight.numel() for network in networks for weight in network.parameters()}
     if sent is None:  # the complex channel takes a sounding of every antenna, or the noisy sweep
         sent = setup.user_antennas * (setup.codebook.size if setup.noisy_sweep else setup.antennas)
     return SchemeInfo(
@@ -90,6 +92,10 @@ def _info(
         circuit_w=power.circuit_w(hardware.parts(setup)) if real else None,
         transmit_w=power.transmit_mw / 1000 if real else None,
         payload_share=max(0.0, 1 - sent / coherence_symbols) if coherence_symbols and real else None,
+        feedback=report,
+        feedback_bits=outcome.feedback_bits if report else None,
+        parameters=sum(weights.values()) or None,
+        variant=scheme.swept_option,
     )
 
 

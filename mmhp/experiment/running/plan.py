@@ -5,10 +5,12 @@ from functools import cached_property
 
 from mmhp.base import defaults, typed
 from mmhp.base.devices import choose_device
-from mmhp.base.errors import warn
+from mmhp.base.errors import InputError, warn
 from mmhp.base.memo import Memo
 from mmhp.conditions.sources import open_source
+from mmhp.engine.reports import REPORTS
 from mmhp.experiment.description import ANY, Description
+from mmhp.experiment.naming.registry import BUILT_IN
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.running.batches import check_baseline, solves
 from mmhp.experiment.running.point import SweepPoint
@@ -35,7 +37,10 @@ class Plan:
         filled = source.filled()
         chains = given.swept.get("rf_chains", [given.rf_chains])
         crowded = given.rf_chains is not None and max(filled["users"]) > min(chains)
-        usual = defaults.SCHEDULERS if crowded else defaults.PAPER_SCHEMES
+        usual: tuple[str, ...] = defaults.SCHEDULERS if crowded else defaults.PAPER_SCHEMES
+        if (report := source.feedback) is not None:
+            usual = tuple(name for name in usual if report.has_phases or BUILT_IN[name].observes != "channel")
+            filled["feedback_beams"] = vars(report)["beams"] if given.feedback in REPORTS else given.feedback_beams
         filled["schemes"] = list(usual) if given.schemes is None else given.schemes
         filled["snr_db"] = None if given.tx_power_dbm else given.snr_db or typed.numbers(defaults.SNR_DB)
         filled["draws"] = given.draws or (source.file and source.file.draws) or defaults.DRAWS
@@ -52,6 +57,9 @@ class Plan:
             values, max(solves(point.schemes, point.setup, point.snr_db) for point in self.points.values())
         )
         self.use(given.backend if given.backend != "auto" else "kernels" if large else "torch")
+        for label, scheme in self.first.schemes.items():
+            if scheme.swept_option and (option := scheme.swept_option.option) in self.settings.swept:
+                raise InputError(f"'{label}' and the run both sweep {option}; sweep it in one place.")
         if not adding:
             check_baseline(given.baseline, self.first.schemes)
             self._warn_of_idle_options()
@@ -99,6 +107,12 @@ class Plan:
                 f"{motion * (settings.speed_kmh is not None)}Schemes see the channel as it was "
                 f"{told('age_ms') or 0} ms ago, and the digital stage as it was {told('pilot_age_ms') or 0} ms ago. "
                 "Rates use the present channel."
+            )
+        if settings.feedback:
+            beams = f", on {told('feedback_beams')} beams" if settings.feedback_beams else ""
+            notes.append(
+                f"Schemes have only the users' reports: {settings.feedback}{beams}. The digital stage's pilots are "
+                "not counted in the bits."
             )
         if settings.combiner:
             notes.append(

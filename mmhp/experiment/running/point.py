@@ -19,7 +19,7 @@ from mmhp.engine.rules import digital_stage, rules_of
 from mmhp.engine.scheme import OWN, Evaluation
 from mmhp.engine.snapshots import Snapshots, make_batch
 from mmhp.experiment.description import OWN_CODEBOOK, Description, describe, scheme_conditions
-from mmhp.experiment.naming.registry import make_schemes
+from mmhp.experiment.naming.registry import expanded, make_schemes
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.running import batches
 from mmhp.experiment.settings import Settings
@@ -79,8 +79,8 @@ class SweepPoint:
 
     def description(self) -> Description:
         settings, file, rows = self.settings, self.source.file, {}
-        for text, (label, scheme) in zip(settings.schemes or [], self.schemes.items(), strict=True):
-            rows[label] = scheme_conditions(text, scheme, settings)
+        for spec, (label, scheme) in zip(expanded(settings.schemes or []), self.schemes.items(), strict=True):
+            rows[label] = scheme_conditions(spec, scheme, settings)
             rows[label]["precoder"] = rules_of(scheme, self.setup).stage
             rows[label]["own_precoder"] = digital_stage(scheme, self.setup) == OWN
             for what, path in scheme.input_files().items():

@@ -19,7 +19,7 @@ from mmhp.experiment.results import record as files
 from mmhp.experiment.results.older import completed
 from mmhp.experiment.results.record import Part, Record
 from mmhp.experiment.results.result import KINDS, compact, stored_arrays
-from mmhp.experiment.results.rows import Arrays, Row, SchemeInfo, rows_to_csv, summarize
+from mmhp.experiment.results.rows import Arrays, Row, SchemeInfo, rows_to_csv, summarize, times_to_csv
 from mmhp.experiment.results.run import Run
 from mmhp.experiment.running.plan import Plan
 from mmhp.experiment.running.processes import Processes
@@ -126,7 +126,7 @@ def _finish(plan: Plan, out: Path, record: Record, report: Report | None) -> Run
             parts = [part for part in files.parts_of(record, plan.draws) if part.key == key]
             infos = completed(record.schemes[key], plan.settings)
             rows += write_point(plan, out, key, infos, functools.partial(_joined, out, parts, identifiers(infos)))
-        atomic.write_text(out / files.SUMMARY, rows_to_csv(rows))
+        write_rows(out, rows)
         if report is not None:
             report(Run(out, record), plan)
         record.finished = True
@@ -139,24 +139,28 @@ def _joined(out: Path, parts: list[Part], names: dict[str, str], kind: str, labe
     return files.joined(out, parts, f"{kind}_{names[label]}")
 
 
+def write_rows(out: Path, rows: list[Row]) -> None:
+    atomic.write_text(out / files.TIMES, times_to_csv(rows))
+    atomic.write_text(out / files.SUMMARY, rows_to_csv(rows))
+
+
 def write_point(plan: Plan, out: Path, key: str, infos: dict[str, SchemeInfo], arrays: Arrays) -> list[Row]:
     """Write the results files of one point, and return its rows."""
     point, settings, names = plan.points[key], plan.settings, identifiers(infos)
     swept = {name: getattr(point.settings, name) for name in settings.swept}
     more = swept | ({} if settings.tx_power_dbm is None else {"tx_power_dbm": settings.tx_power_dbm})
     path = files.results_path(out, key)
-    write_arrays(path, stored_arrays(infos, arrays, point.snr_db, more))
-    with np.load(path) as archive:
-        if point.rate_bytes <= MAT_BYTES:
+    write_arrays(
+        path, stored_arrays(infos, arrays, point.snr_db, more, [kind for kind in KINDS if kind not in files.MEASURED])
+    )
+    write_arrays(files.measures_path(out, key), stored_arrays(infos, arrays, point.snr_db, more, files.MEASURED))
+    if point.rate_bytes <= MAT_BYTES:
+        with np.load(path) as archive:
             write_arrays(path.with_suffix(".mat"), archive.items())
-        else:
-            warn(f"The results in {path.name} are too large for a .mat file, so there is none beside it.")
-        return summarize(
-            infos,
-            lambda kind, label: archive.get(f"{kind}_{names[label]}"),
-            point.setup.users,
-            point.snr_db,
-            settings.tx_power_dbm,
-            settings.baseline,
-            swept,
-        )
+    else:
+        warn(f"The results in {path.name} are too large for a .mat file, so there is none beside it.")
+
+    def written(kind: str, label: str) -> np.ndarray | None:
+        return files.stored_array(out, key, kind, f"{kind}_{names[label]}")
+
+    return summarize(infos, written, point.setup.users, point.snr_db, settings.tx_power_dbm, settings.baseline, swept)

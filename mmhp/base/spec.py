@@ -1,0 +1,70 @@
+"""What a user writes for a scheme or a feedback report: ``[label=]name[(option=value, ...)]``."""
+
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from mmhp.base import plugins, typed
+from mmhp.base.errors import InputError, canonical
+
+
+@dataclass(frozen=True)
+class Spec:
+    """``target`` is a built-in name, ``module:Class`` or a path. ``options`` are as typed, and may be specs too."""
+
+    label: str | None
+    target: str
+    options: tuple[tuple[str, str], ...]
+
+    @classmethod
+    def parse(cls, text: str) -> "Spec":
+        head, listed = _split_off_options(text.strip())
+        pairs: list[list[str]] = []
+        for item in typed.split_outside_brackets(listed):
+            if "=" not in item and pairs and typed.is_numbers(item):  # as in rounds=1,2,5
+                pairs[-1][-1] += f",{item}"
+            else:
+                pairs.append([part.strip() for part in item.split("=", 1)])
+        label, _, target = ("", "", head) if os.path.isfile(head) else head.rpartition("=")  # noqa: PTH113
+        if any(len(pair) != 2 for pair in pairs) or head.count("(") != head.count(")"):
+            raise InputError(f"Cannot read the scheme '{text}'; write name, label=name or name(option=value, ...).")
+        return cls(label.strip() or None, target.strip(), tuple((key, value) for key, value in pairs))
+
+    def option(self, key: str) -> str | None:
+        return next((value for name, value in self.options if canonical(name) == key), None)
+
+    def with_option(self, key: str, value: str | None) -> "Spec":
+        """This spec with ``key`` set, in its place if it has one; None removes it."""
+        options = [(name, value if canonical(name) == key else old) for name, old in self.options]
+        options += [(key, value)] * (self.option(key) is None)
+        return replace(self, options=tuple((name, text) for name, text in options if text is not None))
+
+    def pinned(self, key: str, value: str, label: str | None = None) -> "Spec":
+        """This spec with one more option, unless it has that one, under the label that it had or ``label``."""
+        if self.option(key) is not None:
+            return self
+        return replace(self.with_option(key, value), label=label or self.label or self.target + self.brackets)
+
+    def moved(self, move: Callable[[str], str]) -> "Spec":
+        """This spec with ``move`` applied to the path of each Python file that it names."""
+        found, report = replace(self, target=plugins.moved(self.target, move)), self.option("feedback")
+        return found if report is None else found.with_option("feedback", str(Spec.parse(report).moved(move)))
+
+    def __str__(self) -> str:
+        return f"{self.label + '=' if self.label else ''}{self.target}{self.brackets}"
+
+    @property
+    def brackets(self) -> str:
+        return f"({', '.join(f'{key}={value}' for key, value in self.options)})" if self.options else ""
+
+
+def _split_off_options(text: str) -> tuple[str, str]:
+    """What stands before the last pair of brackets, and in it. Brackets with no option belong to a name or a path."""
+    depth = 0
+    for at in range(len(text) - 1, -1, -1) if text.endswith(")") else ():
+        depth += (text[at] == ")") - (text[at] == "(")
+        if depth == 0:
+            inside = text[at + 1 : -1]
+            return (text[:at].rstrip(), inside) if re.match(r"$|[^()=]+=", inside) else (text, "")
+    return text, ""

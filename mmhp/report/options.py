@@ -1,0 +1,65 @@
+"""Curves along a scheme's swept option, or along something that was measured, such as the bits or the time.
+
+Both are turned into rows that look as if that had been a swept setting, so figures and tables need know no more.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+from mmhp.base.errors import InputError
+from mmhp.experiment.results.rows import TIME, Row
+from mmhp.report import wording
+
+
+def swept_options(rows: Sequence[Row]) -> list[str]:
+    return list(dict.fromkeys(row.variant.option for row in rows if row.variant))
+
+
+def held(rows: Sequence[Row], at: Mapping[str, float] | None = None, free: str | None = None) -> list[Row]:
+    """Of each swept option but the ``free`` one, the value in ``at``, or else the last."""
+    last = {row.variant.curve: row.variant.value for row in rows if row.variant}
+    return [
+        row
+        for row in rows
+        if (one := row.variant) is None
+        or one.option == free
+        or one.value == (at or {}).get(one.option, last[one.curve])
+    ]
+
+
+def along_option(rows: Sequence[Row], option: str, at: Mapping[str, float] | None = None) -> list[Row]:
+    """The schemes that do not sweep ``option`` are level lines."""
+
+    def place(row: Row) -> float | None:
+        return row.variant.value if row.variant and row.variant.option == option else None
+
+    return _placed(wording.at_reference(held(rows, at, option), at=at), option, place)
+
+
+def along_measure(rows: Sequence[Row], column: str, at: Mapping[str, float] | None = None) -> list[Row]:
+    """A curve joins the values of a swept option, and of the first swept setting that moves ``column``.
+
+    A scheme without that column, such as one with no limit on its feedback, is a level line.
+    """
+    # Times differ along every setting, if only by chance.
+    settings = [] if column == TIME and swept_options(rows) else [key for key in rows[0].swept if key not in (at or {})]
+    for free in [*([key] for key in settings), []]:
+        found = wording.at_reference(rows, *free, at=at)
+        if any(len({getattr(row, column) for row in own}) > 1 for own in wording.by_scheme(found).values()):
+            break
+    if all(getattr(row, column) is None for row in found):
+        raise InputError(f"These results have no {column}; {wording.how_to_get(column)}.")
+    found = [replace(row, swept={key: row.swept[key] for key in row.swept if key not in free}) for row in found]
+    digits = 3 if column == TIME else 6
+    return _placed(found, column, lambda row: (value := getattr(row, column)) and float(f"{value:.{digits}g}"))
+
+
+def _placed(rows: Sequence[Row], key: str, place: Callable[[Row], float | None]) -> list[Row]:
+    places = sorted({value for row in rows if (value := place(row)) is not None})
+    return [
+        replace(row, swept=row.swept | {key: value}, scheme=row.variant.curve if row.variant and own else row.scheme)
+        for row in rows
+        for own in [place(row) is not None]
+        for value in (places if not own else [place(row)])
+        if value is not None
+    ]
