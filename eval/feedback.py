@@ -22,9 +22,9 @@ ROWS = {
 }
 CURVES = {
     "hungarian": "hungarian",
-    "hungarian on rsrp": "hungarian(feedback=rsrp(beams=1,2,4,8,16,32))",
-    "interpolated on rsrp": "interpolated(feedback=rsrp(beams=1,2,4,8,16,32))",
-    "pe-altmin on type2": FIT.format("2,4,8,16,32"),
+    "hungarian, limited": "hungarian(feedback=rsrp(beams=1,2,4,8,16,32))",
+    "interpolated, limited": "interpolated(feedback=rsrp(beams=1,2,4,8,16,32))",
+    "pe-altmin, limited": FIT.format("2,4,8,16,32"),
     "pe-altmin": ROWS["pe-altmin, no limit"],
 }
 CHANNELS = {"paper": "paper", "UMi": "umi", "CDL-C": "cdl-c"}

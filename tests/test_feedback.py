@@ -85,6 +85,16 @@ def test_zero_users_and_twins_give_finite_rates(report):
     assert all(rates.isfinite().all() and (rates > 0).all() for rates in result.sum_rate.values())
 
 
+@pytest.mark.parametrize("report", ["rsrp(beams=1)", "rsrp", "type2"])
+@pytest.mark.parametrize("chains", [16, 12])
+def test_no_solver_decides_between_equal_reports(paper_channels, report, chains):
+    fast, plain = (
+        mmhp.evaluate(paper_channels[:100], "hungarian", feedback=report, rf_chains=chains, backend=name)
+        for name in ("kernels", "torch")
+    )
+    torch.testing.assert_close(fast.beams, plain.beams)
+
+
 def test_the_bits_at_the_papers_size_and_who_is_marked():
     h = mmhp.GeometricChannel().draw(2)
     names = [

@@ -1,4 +1,4 @@
-"""What format version 1 wrote must open in every later release. Never regenerate these files."""
+"""What each format version wrote must open in every later release. Never regenerate these files."""
 
 import shutil
 from pathlib import Path
@@ -11,6 +11,13 @@ import mmhp
 from mmhp.learning import checkpoint
 
 STORED = ROOT / "tests" / "data" / "format-1"
+
+
+def assert_same_rows(found, expected):
+    """Their last digits follow the versions of NumPy and SciPy."""
+    assert [row.columns() for row in found] == [
+        pytest.approx(row.columns(), rel=1e-4, abs=1e-4, nan_ok=True) for row in expected
+    ]
 
 
 def test_a_run_opens_and_its_settings_give_it_again(cli):
@@ -56,7 +63,8 @@ def test_a_version_1_run_takes_more_schemes_and_a_report(cli):
     rates = before.result().user_rate
     cli.ok("evaluate", "--out", "r", "--add", "phased-zf")
     after = mmhp.load_run("r")
-    assert after.summary[:4] == before.summary and after.summary[4].precoder == "zf"
+    assert_same_rows(after.summary[:4], before.summary)
+    assert after.summary[4].precoder == "zf"
     torch.testing.assert_close({name: after.result().user_rate[name] for name in rates}, rates, rtol=0, atol=0)
     assert torch.equal(mmhp.load_result(STORED / "run" / "results_u4.mat").user_rate["somp"], rates["somp"])
 
@@ -82,4 +90,23 @@ def test_version_2(cli):
             found.result(pilots=8).sum_rate, expected.result(pilots=8).sum_rate, rtol=1e-4, atol=0
         )
         assert found.infos == expected.infos
-    assert mmhp.load_result(stored / "result.mat").summary()[0].sum_rate == expected.summary[0].sum_rate
+    assert mmhp.load_result(stored / "result.mat").summary()[0].sum_rate == pytest.approx(expected.summary[0].sum_rate)
+
+
+@pytest.mark.filterwarnings("ignore::mmhp.MmhpWarning")
+def test_version_3(cli):
+    stored = STORED.with_name("format-3")
+    shutil.copytree(stored / "unfinished-run", "r")
+    cli.ok("evaluate", "--resume", "--out", "r")
+    cli.ok("evaluate", "--config", stored / "run" / "settings.yaml", "--out", "again")
+    expected = mmhp.load_run(stored / "run")
+    for found in map(mmhp.load_run, ("r", "again")):
+        assert_same_rows(found.summary, expected.summary)
+        assert (found.infos, found.descriptions) == (expected.infos, expected.descriptions)
+    assert all(row.select_ms for row in expected.summary)
+    assert_same_rows(mmhp.load_result(stored / "result.mat").summary(), expected.result(age_ms=5).summary())
+
+    shutil.copytree(stored / "training", "t")
+    cli.ok("train", "--resume", "--out", "t")
+    before, after = (checkpoint.read(folder / "best.safetensors")[1] for folder in (stored / "training", Path("t")))
+    assert after.results["test"]["network"] == pytest.approx(before.results["test"]["network"], rel=1e-3)

@@ -26,6 +26,9 @@ from mmhp.engine.transmission import transmit
 from mmhp.kernels.rates import rates
 from mmhp.link import rate
 from mmhp.link.precoding import power
+from mmhp.link.randomness import Draws
+
+_TIE_BREAK = 1e-5  # of the largest score: well above single precision's rounding, and far below a report's steps
 
 
 class Observation:
@@ -72,7 +75,14 @@ class Observation:
 
     def assign(self, scores: Tensor, candidates: Candidates = None) -> Tensor:
         """:func:`mmhp.assign` on this evaluation's back end."""
-        return assign(scores, candidates, backend=self.backend)
+        return assign(self.untied(scores), candidates, backend=self.backend)
+
+    def untied(self, scores: Tensor) -> Tensor:
+        """Rounded reports make many ``scores`` equal. A tiny fixed pattern then decides, so that no solver does."""
+        if self._rules.feedback is None or not isinstance(scores, Tensor) or scores.ndim < 2 or scores.is_complex():
+            return scores
+        pattern = Draws(1).uniform("ties", *scores.shape[-2:])[0].to(scores.device, non_blocking=True)
+        return scores.detach().double() + _TIE_BREAK * scores.detach().abs().amax((-2, -1), keepdim=True) * pattern
 
 
 class Probing(Observation):

@@ -10,7 +10,7 @@ from mmhp.experiment.results.rows import TIME, Row
 from mmhp.report import options, wording
 from mmhp.report.quantities import QUANTITIES
 
-_MEASURED_AXES = ("feedback_bits", TIME, "parameters", "transmissions")
+MEASURED_AXES = ("feedback_bits", TIME, "parameters", "transmissions")
 
 
 def narrowed(rows: Sequence[Row], schemes: Sequence[str] | str | None, labels: Mapping[str, str] | None) -> list[Row]:
@@ -58,14 +58,14 @@ def along(rows: Sequence[Row], x: str | None, y: str, at: Mapping[str, Any] | No
             listed = ", ".join(f"{value:.10g}" for value in values)
             raise InputError(f"There are no results at {name} = {given}; choose one of {listed}.")
     varying = (key for key in (*swept, *wording.axes(rows)) if key not in fixed)
-    axis = wording.axis_key(x, rows, (*swept, *_MEASURED_AXES)) if x else next(varying, None)
+    axis = wording.axis_key(x, rows, (*swept, *MEASURED_AXES)) if x else next(varying, None)
     if axis in fixed:
         raise InputError(f"{x} is both the axis and held at one value; leave one out.")
     if not wording.at_reference(rows, axis or "", at=fixed):
         raise InputError("No run has results at that combination of settings; choose another --at.")
     if axis in swept:
         found = options.along_option(rows, axis, fixed)
-    elif axis in _MEASURED_AXES:
+    elif axis in MEASURED_AXES:
         found = options.along_measure(rows, axis, fixed)
     else:
         found = wording.at_reference(options.held(rows, fixed), axis or "", at=fixed)

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from mmhp.base.statistics import Estimate
-from mmhp.experiment.results.rows import TIME, Row
+from mmhp.experiment.results.rows import Row
 from mmhp.report import choice, options, style, wording
 from mmhp.report.quantities import QUANTITIES
 from mmhp.report.wording import LEVEL
@@ -42,8 +43,12 @@ def against(axes: Axes, rows: Sequence[Row], x: str, y: str = "sum_rate") -> dic
     if y != "gain":
         axes.set_ylim(min(0, 1.05 * axes.dataLim.y0), 1.05 * axes.dataLim.y1 if axes.dataLim.y1 > 0 else None)
     ticks = [value / size for value in wording.values(rows, x)]
-    if x == TIME:
-        axes.set_xscale("log")
+    if x in choice.MEASURED_AXES:  # their values fall anywhere, so they are no good as ticks
+        axes.set_xscale("log" if ticks[-1] > 4 * ticks[0] > 0 else "linear")
+        if axes.get_xscale() == "log":
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if ticks[-1] < 200 * ticks[0] else (1,)))
+            axes.minorticks_off()
+        axes.xaxis.set_major_formatter("{x:g}")
     elif x != LEVEL:
         steps = np.diff(ticks)
         if len(ticks) > 2 and ticks[0] > 0 and steps.max() > 3.5 * steps.min():  # such as powers of two

@@ -50,16 +50,20 @@ def along_measure(rows: Sequence[Row], column: str, at: Mapping[str, float] | No
     if all(getattr(row, column) is None for row in found):
         raise InputError(f"These results have no {column}; {wording.how_to_get(column)}.")
     found = [replace(row, swept={key: row.swept[key] for key in row.swept if key not in free}) for row in found]
+    if column == "feedback_bits":
+        unlimited = {"feedback": "unlimited"}
+        found = [row if row.feedback else replace(row, conditions=row.conditions | unlimited) for row in found]
     digits = 3 if column == TIME else 6
     return _placed(found, column, lambda row: (value := getattr(row, column)) and float(f"{value:.{digits}g}"))
 
 
 def _placed(rows: Sequence[Row], key: str, place: Callable[[Row], float | None]) -> list[Row]:
-    places = sorted({value for row in rows if (value := place(row)) is not None})
-    return [
-        replace(row, swept=row.swept | {key: value}, scheme=row.variant.curve if row.variant and own else row.scheme)
-        for row in rows
-        for own in [place(row) is not None]
-        for value in (places if not own else [place(row)])
-        if value is not None
-    ]
+    places, found = sorted({value for row in rows if (value := place(row)) is not None}), []
+    for row in rows:
+        if (own := place(row)) is None:
+            found += [replace(row, swept=row.swept | {key: value}) for value in places]
+        else:
+            found.append(
+                replace(row, swept=row.swept | {key: own}, scheme=row.variant.curve if row.variant else row.scheme)
+            )
+    return found

@@ -44,7 +44,7 @@ class Hungarian(FromHungarian):
     def select(self, seen: Sweep) -> Tensor | Selection:
         if seen.users <= seen.rf_chains:
             return seen.assign(seen.scores, self.candidates)
-        served, beams = schedule(seen.scores, seen.rf_chains, seen.backend)
+        served, beams = schedule(seen.untied(seen.scores), seen.rf_chains, seen.backend)
         return Selection(beams, served=served)
 
 

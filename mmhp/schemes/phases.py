@@ -70,12 +70,13 @@ class PhaseRefined(FromHungarian):
                 analog = self.hardware.analog(phases, exact=not eligible).requires_grad_()
                 with torch.set_grad_enabled(step < self.steps):
                     total = seen.sum_rate(analog)
+                    overall = total.sum()
                 if eligible:
                     better = total.detach() > best_rate
                     best = torch.where(better[:, None, None], phases, best)
                     best_rate = torch.where(better, total.detach(), best_rate)
                 if step < self.steps:
-                    [pull] = torch.autograd.grad(total, analog, torch.ones_like(total))
+                    [pull] = torch.autograd.grad(overall, analog)
                     slope = (pull * analog.detach().conj()).imag
                     first.lerp_(slope, 1 - _DECAYS[0])
                     second.mul_(_DECAYS[1]).addcmul_(slope, slope, value=1 - _DECAYS[1])
