@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import pandas
 import pytest
 import torch
 from conftest import ROOT, summary
@@ -15,9 +16,8 @@ STORED = ROOT / "tests" / "data" / "format-1"
 
 def assert_same_rows(found, expected):
     """Their last digits follow the versions of NumPy and SciPy."""
-    assert [row.columns() for row in found] == [
-        pytest.approx(row.columns(), rel=1e-4, abs=1e-4, nan_ok=True) for row in expected
-    ]
+    tables = (pandas.DataFrame([row.columns() for row in rows]) for rows in (found, expected))
+    pandas.testing.assert_frame_equal(*tables, rtol=1e-4, atol=1e-4)
 
 
 def test_a_run_opens_and_its_settings_give_it_again(cli):

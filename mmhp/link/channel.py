@@ -95,6 +95,29 @@ class ArrayModel:
     def user_elements(self) -> int:
         return 1 if self.user_antennas is None else math.prod(array_shape(self.user_antennas, self.element_order))
 
+    def draw(
+        self,
+        draws: int,
+        seed: int = 0,
+        *,
+        start: int = 0,
+        stream: str = "evaluation",
+        dtype: torch.dtype = torch.complex64,
+        device: torch.device | str = "cpu",
+        age_ms: float = 0,
+    ) -> Tensor:
+        """Draws ``start`` to ``start + draws``, as they were ``age_ms`` ago: [draw, subcarrier, user, antenna].
+
+        With ``user_antennas`` it is [draw, subcarrier, user, user_antenna, antenna].
+        """
+        return self.at_ages(Draws(whole("draws", draws), seed, start, stream), [age_ms], dtype, device)[0]
+
+    def at_ages(
+        self, draws: Draws, ages_ms: Sequence[float], dtype: torch.dtype, device: torch.device | str
+    ) -> list[Tensor]:
+        """:meth:`draw` at several ages, which may share their work."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True)
 class GeometricChannel(ArrayModel):
@@ -216,42 +239,23 @@ class GeometricChannel(ArrayModel):
         """From numbers on [−1, 1)."""
         return uniform * (math.pi / 2) if self.angles == "uniform" else torch.asin(uniform)
 
-    def draw(
-        self,
-        draws: int,
-        seed: int = 0,
-        *,
-        start: int = 0,
-        stream: str = "evaluation",
-        dtype: torch.dtype = torch.complex64,
-        device: torch.device | str = "cpu",
-        age_ms: float = 0,
-    ) -> Tensor:
-        """Draws ``start`` to ``start + draws``, as they were ``age_ms`` ago: [draw, subcarrier, user, antenna].
+    def at_ages(
+        self, draws: Draws, ages_ms: Sequence[float], dtype: torch.dtype, device: torch.device | str
+    ) -> list[Tensor]:
+        check_allocation(draws.count, self.subcarriers * self.users * self.user_elements * self.antennas, dtype)
+        return [self._at_age(draws, age, dtype, device) for age in ages_ms]
 
-        With ``user_antennas`` it is [draw, subcarrier, user, user_antenna, antenna].
-        """
-        check_allocation(
-            whole("draws", draws), self.subcarriers * self.users * self.user_elements * self.antennas, dtype
-        )
-        source = Draws(draws, seed, start, stream)
+    def _at_age(self, source: Draws, age_ms: float, dtype: torch.dtype, device: torch.device | str) -> Tensor:
         turn = doppler_turn(self.speed_kmh, self.carrier_hz or defaults.CARRIER_HZ, age_ms)
         if self.rayleigh:
             each = [self._fading(source, element, dtype, device) for element in range(self.user_elements)]
         else:
-            paths = self.draw_paths(draws, seed, start=start, stream=stream, device=device)
+            paths = self.draw_paths(source.count, source.seed, start=source.start, stream=source.stream, device=device)
             if turn:
                 heading = 2 * math.pi * source.uniform("motion", self.users, self.paths).to(device)
                 paths = paths._replace(gain=paths.gain * phasor(turn * heading.cos()))
             each = [self._in_chunks(paths._replace(gain=gain), dtype) for gain in self._received(paths.gain, source)]
         return each[0] if self.user_antennas is None else torch.stack(each, 3)
-
-    def at_ages(
-        self, draws: Draws, ages_ms: Sequence[float], dtype: torch.dtype, device: torch.device | str
-    ) -> list[Tensor]:
-        """:meth:`draw` at several ages."""
-        place: dict[str, Any] = {"start": draws.start, "stream": draws.stream, "dtype": dtype, "device": device}
-        return [self.draw(draws.count, draws.seed, age_ms=age, **place) for age in ages_ms]
 
     def _fading(self, source: Draws, element: int, dtype: torch.dtype, device: torch.device | str) -> Tensor:
         """Rayleigh fading at one of the user's antennas."""

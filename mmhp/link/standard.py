@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from mmhp.base import defaults, limits, memory
-from mmhp.base.errors import InputError, one_of, real, whole
+from mmhp.base.errors import InputError, one_of, real
 from mmhp.link import rays as sionna
 from mmhp.link.arrays import phasor
 from mmhp.link.band import Band
@@ -98,27 +98,9 @@ class StandardChannel(ArrayModel):
         shapes = (self.line_of_sight, self.indoor_share, self.delay_spread_ns)
         return sionna.Environment(self.name, int(self.users), float(self.carrier_hz), *shapes)
 
-    def draw(
-        self,
-        draws: int,
-        seed: int = 0,
-        *,
-        start: int = 0,
-        stream: str = "evaluation",
-        dtype: torch.dtype = torch.complex64,
-        device: torch.device | str = "cpu",
-        age_ms: float = 0,
-    ) -> Tensor:
-        """Draws ``start`` to ``start + draws``, as they were ``age_ms`` ago: [draw, subcarrier, user, antenna].
-
-        With ``user_antennas`` it is [draw, subcarrier, user, user_antenna, antenna].
-        """
-        return self.at_ages(Draws(whole("draws", draws), seed, start, stream), [age_ms], dtype, device)[0]
-
     def at_ages(
         self, draws: Draws, ages_ms: Sequence[float], dtype: torch.dtype, device: torch.device | str
     ) -> list[Tensor]:
-        """:meth:`draw` at several ages, which share most of the work."""
         shape = (self.subcarriers, self.users, self.user_elements, self.antennas)
         check_allocation(draws.count, math.prod(shape), dtype)
         memory.keep_freed()
