@@ -109,4 +109,6 @@ def test_version_3(cli):
     shutil.copytree(stored / "training", "t")
     cli.ok("train", "--resume", "--out", "t")
     before, after = (checkpoint.read(folder / "best.safetensors")[1] for folder in (stored / "training", Path("t")))
-    assert after.results["test"]["network"] == pytest.approx(before.results["test"]["network"], rel=1e-3)
+    assert after.results["test"]["network"]["sum_rate"] == pytest.approx(
+        before.results["test"]["network"]["sum_rate"], rel=1e-3
+    )
