@@ -118,6 +118,7 @@ def main() -> None:
         "heavier": heavier,
         "release": lambda _: against_release.compare(whole=False),
         "reproduce": lambda _: against_release.compare(whole=True),
+        "baselines": lambda _: against_release.baselines(),
         "files": lambda _: file_times.linear_time(),
         "3gpp": lambda _: standard_times.compare(),
         "sizes": sizes,

@@ -20,7 +20,7 @@ CARRIER_HZ, BANDWIDTH_HZ = 28e9, 1.76e9
 BANDWIDTHS_HZ = [0.1e9, 0.4e9, 0.8e9, BANDWIDTH_HZ, 3e9]
 DELAYS = (2, 4, 16)
 ASSIGNING = ["hungarian", *(f"delay-phase(delays={count})" for count in DELAYS)]
-OPTIMISING = ["phase-refined", "phase-refined(subarrays=true)", "fully-digital"]
+OPTIMISING = ["delay-phase(delays=4, steer=path)", "phase-refined", "phase-refined(subarrays=true)", "fully-digital"]
 NETWORKS = {"learned": "hungarian", "learned-sweep": "hungarian", "learned-steering": "interpolated"}
 NETWORKS |= {"learned-probe": "probe-matched", "learned-probe-steering": "probe-steering"}
 

@@ -13,7 +13,8 @@ from test_stages import random_matrix
 import mmhp
 from mmhp.experiment.running.plan import Plan
 from mmhp.experiment.settings import Settings
-from mmhp.kernels import backend, dispatch
+from mmhp.kernels import backend
+from mmhp.kernels.noise import normal
 from mmhp.link.randomness import Draws
 
 
@@ -49,9 +50,7 @@ def test_second_forward_and_batched_derivatives():
 @pytest.mark.parametrize("shape", [(1,), (3, 5), (2, 8)])
 def test_the_noise_kernel_gives_numpys_bits(dtype, shape):
     draws = Draws(4, 2**63 - 1, 77, "validation")
-    fast, plain = (
-        dispatch.normal(draws, "pilots", shape, torch.zeros(1, dtype=dtype), way) for way in ("kernels", "torch")
-    )
+    fast, plain = (normal(draws, "pilots", shape, torch.zeros(1, dtype=dtype), way) for way in ("kernels", "torch"))
     assert torch.equal(fast, plain)
 
 

@@ -182,3 +182,15 @@ def test_a_generated_planar_run(cli):
     torch.testing.assert_close(
         mmhp.load_run("r").result().sum_rate, mmhp.evaluate(h, codebook=book).sum_rate, rtol=1e-4, atol=0
     )
+
+
+@pytest.mark.parametrize("array", [None, (4, 8)])
+def test_delay_phase_steers_at_a_path_between_the_codewords(array):
+    band = {"carrier_hz": 28e9, "bandwidth_hz": 3e9}
+    h = mmhp.GeometricChannel(32, 1, 8, paths=1, array=array, **band).draw(40, dtype=torch.complex128)
+    schemes = {"path": "delay-phase(delays=32, steer=path)", "codeword": "delay-phase(delays=32)"}
+    found = mmhp.evaluate(h, schemes, codebook=mmhp.Codebook.dft(array or 32, order="vertical-first"), **band)
+    matched = (1 + mmhp.link.snr_factor(14, 8) * h.abs().square().sum((2, 3))).log2().mean(1)
+    losses = {name: (matched - rates[0]).mean() for name, rates in found.sum_rate.items()}
+    assert 0 < losses["path"] < 0.1 * losses["codeword"]
+    assert [info.observes for info in found.info.values()] == ["channel", "sweep"]

@@ -1,4 +1,8 @@
-"""The choice of a device."""
+"""The choice of a device, and its precision."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
 
 import torch
 
@@ -32,3 +36,25 @@ def choose_device(name: str | torch.device, local_rank: int | None = None) -> to
             f"The device '{device.type}:{index}' is missing: torch finds {found}; use --device cpu or auto."
         )
     return torch.device(device.type, index)
+
+
+@contextlib.contextmanager
+def full_precision() -> Iterator[None]:
+    """Switch TF32 and bfloat16 products off for a while: their ten bits or fewer spoil rates at high SNR."""
+    backends: list[Any] = [] if torch.compiler.is_compiling() else [torch.backends.cuda, torch.backends.mkldnn]
+    switches = [backend.matmul for backend in backends]
+    before = [switch.fp32_precision for switch in switches]
+    if set(before) <= {"none", "ieee"}:
+        yield
+        return
+    try:
+        older = torch.get_float32_matmul_precision()
+    except RuntimeError:  # the user set only the newer switches
+        older = "highest"
+    torch.set_float32_matmul_precision("highest")  # torch wants both kinds to agree, and this sets both
+    try:
+        yield
+    finally:
+        torch.set_float32_matmul_precision(older)
+        for switch, value in zip(switches, before, strict=True):
+            switch.fp32_precision = value

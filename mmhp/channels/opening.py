@@ -1,10 +1,10 @@
 """From a user's words to a view of one array in a file. Nothing ambiguous is guessed, and no advice may mislead."""
 
-import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
 from mmhp.base.errors import InputError, canonical, unknown, warn
+from mmhp.base.shell import quoted
 from mmhp.channels import layouts, plausibility
 from mmhp.channels.axes import AXES, View, places_of
 from mmhp.channels.formats import list_variables
@@ -64,9 +64,7 @@ def choose_variable(path: Path, contents: Contents, name: str | None, naming: Na
         if name in named or len(alike) == 1:
             return named.get(name) or alike[0]
         if (reason := contents.skipped.get(name.lstrip("/"))) is not None:
-            raise InputError(
-                f"'{name}' in {path} cannot be used: {reason}. See `mmhp inspect {shlex.quote(str(path))}`."
-            )
+            raise InputError(f"'{name}' in {path} cannot be used: {reason}. See `mmhp inspect {quoted(str(path))}`.")
         variables = list_variables(path).variables
         raise unknown("variable", name, [v.name for v in ranked(variables, 1000)], f"{path} holds {listing(variables)}")
     if not variables:
@@ -87,7 +85,7 @@ def choose_variable(path: Path, contents: Contents, name: str | None, naming: Na
 
 
 def flags(settings: dict[str, str]) -> str:
-    return " ".join(f"--{name} {shlex.quote(value)}" for name, value in settings.items())
+    return " ".join(f"--{name} {quoted(value)}" for name, value in settings.items())
 
 
 def unnamed_axes(variable: Variable) -> str:

@@ -5,7 +5,7 @@ import sys
 import typer
 
 import mmhp
-from mmhp.cli import evaluate, export, inspect, report, reproduce, schemes, train
+from mmhp.cli import check, evaluate, export, inspect, report, reproduce, schemes, train
 from mmhp.cli.terminal import run_guarded
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ for _command in (
     inspect.inspect,
     schemes.schemes,
     export.export,
+    check.check,
 ):
     app.command()(_command)
 

@@ -1,11 +1,11 @@
 """``mmhp train``"""
 
 import functools
-import shlex
 from typing import Annotated, Any
 
 import typer
 
+from mmhp.base.shell import quoted
 from mmhp.cli import flags
 from mmhp.cli.flags import RUN, Text, flag
 from mmhp.cli.terminal import progress_bar, resumable
@@ -62,7 +62,7 @@ def train(
         "Use it:",
         f"  {_command(done)}",
         "Learning curves:",
-        f"  tensorboard --logdir {shlex.quote(str(folder / 'tensorboard'))}",
+        f"  tensorboard --logdir {quoted(str(folder / 'tensorboard'))}",
     )
 
 
@@ -88,4 +88,4 @@ def _command(done: Any) -> str:
             if value is False
             else [f"--{key.replace('_', '-')}", *[text] * (value is not True)]
         )
-    return shlex.join(words)
+    return " ".join(map(quoted, words))

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from mmhp.base import defaults
+from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError
 from mmhp.base.memo import Memo
 from mmhp.channels.options import READING
@@ -56,7 +57,8 @@ class Source:
     def draw(self, draws: Draws, dtype: torch.dtype = torch.complex64, device: torch.device | str = "cpu") -> Snapshots:
         ages = (self.scenario.age_ms, self.scenario.pilot_age_ms)
         needed = list(dict.fromkeys([0.0, *filter(None, ages)]))
-        found = dict(zip(needed, self.at_ages(draws, needed, dtype, device), strict=True))
+        with full_precision():
+            found = dict(zip(needed, self.at_ages(draws, needed, dtype, device), strict=True))
         return Snapshots(found[0.0], *(found[age] if age else None for age in ages))
 
     def filled(self) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from mmhp.engine.responses import Responses
 from mmhp.engine.setup import Setup
 from mmhp.kernels import dispatch
 from mmhp.kernels.backend import resolve
+from mmhp.kernels.noise import normal
 from mmhp.link.precoding import power
 from mmhp.link.randomness import Draws
 
@@ -96,7 +97,7 @@ class Batch:
         """CN(0, 1) [draw, subcarrier, user, width], the same for every scheme and SNR."""
         if (purpose, width) not in self.noises:
             shape = (*self.channel.shape[1:3], width)
-            self.noises[purpose, width] = dispatch.normal(self.draws, purpose, shape, self.channel, self.setup.backend)
+            self.noises[purpose, width] = normal(self.draws, purpose, shape, self.channel, self.setup.backend)
         return self.noises[purpose, width]
 
     def check_finite(self) -> None:

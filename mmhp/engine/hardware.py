@@ -184,12 +184,17 @@ class Delays(PhaseShifters):
                 f"{setup.antennas}."
             )
 
-    def codewords(self, beams: Tensor, setup: Setup, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
-        """The phase shifters and delays of ``beams`` [..., rf_chain]. Each delay is right at its group's centre."""
+    def codewords(
+        self, beams: Tensor, setup: Setup, dtype: torch.dtype, offsets: Tensor | float = 0.0
+    ) -> tuple[Tensor, Tensor]:
+        """The phase shifters and delays of ``beams`` [..., rf_chain]. Each delay is right at its group's centre.
+
+        ``offsets`` [..., rf_chain, axis] steers them on, by fractions of the spacing between codewords.
+        """
         if not isinstance(setup.codebook, DftCodebook):
             raise InputError("Only a DFT codebook tells which delays a codeword needs; leave out --codebook.")
         assert setup.band is not None
-        phases = setup.codebook.phases(beams)
+        phases = setup.codebook.phases(beams, offsets)
         delays = phases.unflatten(-2, (self.count, -1)).mean(-2) / (-2 * math.pi * setup.band.carrier_hz)
         delays = delays - delays.amin(-2, keepdim=True)
         if self.max_delay_s is not None:  # a common delay changes nothing, so both ends give way equally

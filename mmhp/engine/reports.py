@@ -13,7 +13,7 @@ from mmhp.base.spec import Spec
 from mmhp.engine.feedback import Feedback
 from mmhp.engine.setup import Setup
 from mmhp.link.arrays import phasor
-from mmhp.link.precoding import power
+from mmhp.link.precoding import power, top_eigenpair
 
 _LEVEL_BITS, _LOWEST_DB = 7, -70  # a level in steps of 1 dB, so up to +57 dB
 _DISTANCE_BITS, _DISTANCE_DB = 4, 2  # below the strongest, so at most 30 dB
@@ -76,12 +76,12 @@ class Type2(_StrongestBeams):
     def encode(self, readings: Tensor, setup: Setup) -> Tensor:
         beams = power(readings).mean(1).topk(self.beams).indices
         rows = readings.gather(2, beams[:, None].expand(-1, readings.shape[1], -1)).to(torch.complex128)
-        values, vectors = torch.linalg.eigh(rows.mH @ rows / rows.shape[1])
-        moduli, order = vectors[..., -1].abs().sort(descending=True, stable=True)
-        phases = vectors[..., -1].gather(1, order).angle()  # the largest entry goes first, and is taken as 1
+        value, vector = top_eigenpair(rows.mH @ rows / rows.shape[1])
+        moduli, order = vector.abs().sort(descending=True, stable=True)
+        phases = vector.gather(1, order).angle()  # the largest entry goes first, and is taken as 1
         steps = (-2 * (moduli[:, 1:] / moduli[:, :1]).log2()).round().clamp(max=_ZERO)
         turns = ((phases[:, 1:] - phases[:, :1]) * (2**_PHASE_BITS / (2 * math.pi))).round() % 2**_PHASE_BITS
-        return torch.cat([beams.gather(1, order), _encode_level(values[:, -1:]), steps.long(), turns.long()], 1)
+        return torch.cat([beams.gather(1, order), _encode_level(value[:, None]), steps.long(), turns.long()], 1)
 
     def decode(self, numbers: Tensor, setup: Setup) -> Tensor:
         others = numbers[:, self.beams + 1 :].reshape(len(numbers), 2, self.beams - 1)

@@ -8,6 +8,7 @@ from torch import Tensor
 from mmhp.engine.batch import Batch, check_values
 from mmhp.engine.setup import Setup
 from mmhp.kernels import dispatch
+from mmhp.kernels.noise import normal
 from mmhp.link.combining import COMBINERS, combined
 from mmhp.link.randomness import Draws
 
@@ -42,7 +43,7 @@ def make_batch(snapshots: Snapshots, setup: Setup, draws: Draws, s: float, score
         readings = dispatch.beamspace(seen.flatten(2, 3), setup.codebook, None, setup.backend).beamspace
         readings = readings.unflatten(2, seen.shape[2:4])
         if setup.noisy_sweep:
-            noise = dispatch.normal(draws, "sweep", tuple(readings.shape[1:]), readings, setup.backend)
+            noise = normal(draws, "sweep", tuple(readings.shape[1:]), readings, setup.backend)
             readings = readings.add_(noise, alpha=s**-0.5)
         combiners = chosen = COMBINERS[setup.combiner](readings, setup.codebook, setup.user_shape)
         snapshots = snapshots.each(lambda channel: combined(channel, chosen))

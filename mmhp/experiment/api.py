@@ -12,7 +12,7 @@ from torch import Tensor
 
 from mmhp.base import defaults, memory
 from mmhp.base.defaults import PAPER_SCHEMES
-from mmhp.base.devices import choose_device
+from mmhp.base.devices import choose_device, full_precision
 from mmhp.base.errors import InputError, one_of, warn, whole
 from mmhp.base.progress import Progress, shown
 from mmhp.engine import observation
@@ -282,7 +282,7 @@ def sum_rate(
     stage, backend = one_of("precoder", precoder, STAGES), one_of("backend", backend, BACKENDS)
     dtype = functools.reduce(torch.promote_types, (part.dtype for part in given), torch.complex64)
     device = next((part.device for part in given if not part.is_cpu), channel.device)
-    with memory.reported():
+    with memory.reported(), full_precision():
         channel, analog, *own = (part.to(device, dtype) for part in given)
         effective, overlap = rate.effective_channel(channel, analog), rate.analog_overlap(analog)
         if plain("kernels", effective) and not effective.detach().sum().isfinite():

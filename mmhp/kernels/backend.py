@@ -32,20 +32,27 @@ def _share(values: int, repeats: int) -> float:
     return max(values / _VALUES, values * repeats / _WORK)
 
 
-def plain(backend: str, *tensors: Tensor | None) -> bool:
-    """Whether the kernels are asked for and can read ``tensors``: on the CPU, and under no transform."""
+def untransformed(*tensors: Tensor | None) -> bool:
+    """Whether ``tensors`` are ordinary ones, whose values may steer the code: not compiled, mapped or dual."""
     return (
-        backend == "kernels"
-        and not torch.compiler.is_compiling()
+        not torch.compiler.is_compiling()
         and not torch._C._are_functorch_transforms_active()
         and all(
-            type(tensor) in (Tensor, torch.nn.Parameter)
-            and tensor.is_cpu
-            and forward_ad.unpack_dual(tensor).tangent is None
+            type(tensor) in (Tensor, torch.nn.Parameter) and forward_ad.unpack_dual(tensor).tangent is None
             for tensor in tensors
             if tensor is not None
         )
     )
+
+
+def plain(backend: str, *tensors: Tensor | None) -> bool:
+    """Whether the kernels are asked for and can read ``tensors``: on the CPU, and under no transform."""
+    return backend == "kernels" and untransformed(*tensors) and all(one.is_cpu for one in tensors if one is not None)
+
+
+def on_host(backend: str, tensor: Tensor) -> bool:
+    """Whether a long chain of tiny steps goes to its CPU kernel. From an accelerator it always does."""
+    return untransformed(tensor) and not tensor.is_meta and (backend == "kernels" or not tensor.is_cpu)
 
 
 def needs_gradient(*tensors: Tensor | None) -> bool:

@@ -10,7 +10,6 @@ from torch import Tensor
 from mmhp.kernels.backend import fused
 from mmhp.link import precoding, rate
 from mmhp.link.codebook import Codebook, DftCodebook
-from mmhp.link.randomness import Draws, box_muller
 
 
 class Projected(NamedTuple):
@@ -24,7 +23,12 @@ class Projected(NamedTuple):
 def beamspace(channel: Tensor, codebook: Codebook, s: float | None, backend: str) -> Projected:
     """``codebook.project(channel)``; scores are wanted at ``s``."""
     if not fused(backend, channel):
-        return Projected(codebook.project(channel))
+        found = codebook.project(channel)
+        if s is None:
+            return Projected(found)
+        powers = precoding.power(found.detach())
+        means = powers.mean(1)
+        return Projected(found, powers.mul_(s).log1p_().mean(1) / math.log(2), means)
     from mmhp.kernels import fourier  # whatever the codebook, so that no scheme's time includes Numba's import
 
     if not (
@@ -79,20 +83,6 @@ def assign(scores: Tensor, counts: list[int]) -> Tensor:
 def take_columns(source: Tensor, columns: Tensor) -> Tensor:
     """[draw, subcarrier, user, column] at [draw, rf_chain] → [draw, subcarrier, user, rf_chain]."""
     return source.gather(3, columns[:, None, None].expand(-1, *source.shape[1:3], -1))
-
-
-def normal(draws: Draws, purpose: str, shape: tuple[int, ...], like: Tensor, backend: str) -> Tensor:
-    """:meth:`Draws.normal`, with the dtype and device of ``like``."""
-    size = math.prod(shape)
-    if not fused(backend, like.detach()) or (draws.start + draws.count) * size >= 2**62:
-        return draws.normal(purpose, *shape, dtype=like.dtype, device=like.device)
-    from mmhp.kernels import philox
-
-    tail, phase = torch.empty(2, draws.count, size, dtype=like.dtype.to_real())
-    philox.polar_uniforms(
-        draws.count, np.uint64(draws.tag(purpose)), np.uint64(draws.seed), int(draws.start), tail.numpy(), phase.numpy()
-    )
-    return box_muller(tail, phase).unflatten(1, shape)
 
 
 class Mixing:

@@ -20,6 +20,10 @@ from mmhp.base.timing import CLOCK
 
 _POOL = threading.Lock()
 
+# On macOS, Numba's OpenMP would be a second one beside torch's, which can abort the process. Its own pool needs none.
+if sys.platform == "darwin" and numba.config.THREADING_LAYER == "default":
+    numba.config.THREADING_LAYER = "workqueue"
+
 
 def kernel(inline: bool = False, parallel: bool = False) -> Callable[[Callable[..., Any]], Any]:
     """Compile with Numba, and cache the result on disk where there is a writable place."""
@@ -66,8 +70,8 @@ def threaded(function: Callable[..., None]) -> Callable[..., None]:
     """A kernel ``(begin, end, ...)``, called as ``(count, ...)``: the items are shared out among torch's threads.
 
     One small parallel loop starts all kernels, which spares each a parallel and a serial build.
-    Its threads are OpenMP's, like torch's, so the two do not compete. Numba aborts the process if its pool is entered
-    after a fork, or from two threads at once, so such a call does all items itself.
+    Where its threads are OpenMP's, like torch's, the two do not compete. Numba can abort the process if its pool is
+    entered after a fork, or from two threads at once, so such a call does all items itself.
     """
     compiled = kernel()(function)
 

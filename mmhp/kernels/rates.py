@@ -8,13 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mmhp.kernels.backend import fused, needs_gradient, plain
+from mmhp.kernels.backend import needs_gradient, plain, untransformed
 from mmhp.kernels.dispatch import all_columns, as_array, take_columns, tolerance
 from mmhp.link import rate
 from mmhp.link.precoding import power
 from mmhp.link.stages import STAGES, WMMSE_ROUNDS, whitening
 
-_MANY_USERS = 24
+_ROUNDING = {torch.complex64: 1e-4, torch.complex128: 1e-10}  # the most for the estimate of an SINR's relative error
 _TORCH_ELEMENTS = 2**20  # the effective channels that the torch path holds at once, when it rates many sets
 # Each stage's number in kernels/stages.py, once the beams are whitened. A stage that is not listed runs in torch.
 _MODES = {"mmse": 0, "mmse-whitened": 0, "zf": 1, "zf-waterfilling": 2, "wmmse": 3}
@@ -105,8 +105,8 @@ def _torch_rates(
     effective: Tensor, overlap: Tensor | None, factors: Sequence[float], stage: str, pilots: Pilots | None
 ) -> Tensor:
     plain_mmse = _MODES.get(stage) == 0 and overlap is None and pilots is None
-    if plain_mmse and effective.shape[2] >= _MANY_USERS and fused("kernels", effective):
-        return torch.stack([_by_one_inverse(effective, s) for s in factors])[:, :, None]
+    if plain_mmse and untransformed(effective) and not needs_gradient(effective):
+        return _checked_mmse(effective, factors)[:, :, None]
     found = [
         rate.precoded_rates(
             effective, s, None if overlap is None else overlap[:, 0], stage, pilots and pilots.estimate(effective, s)
@@ -116,27 +116,32 @@ def _torch_rates(
     return torch.stack(found)[:, :, None]
 
 
-def _by_one_inverse(effective: Tensor, s: float) -> Tensor:
-    """The MMSE kernel's shortcut and its error bound in torch, which spares many users most of their products."""
-    wide = effective.to(torch.complex128)
-    system = wide @ wide.mH
-    diagonal = system.diagonal(dim1=-2, dim2=-1)
-    trace = s * diagonal.real.sum(-1, keepdim=True)
-    diagonal.add_(1 / s)
-    factor, failed = torch.linalg.cholesky_ex(system)
-    if failed.any():
-        return rate.precoded_rates(effective, s)
-    inverse = torch.cholesky_inverse(factor).mT
-    own, leaks = inverse.diagonal(dim1=-2, dim2=-1).real / s, power(inverse)
-    leaks.diagonal(dim1=-2, dim2=-1).zero_()
-    off = leaks.sum(-1) / s**2
-    norms = own * (1 - own) - off
-    sinr = (1 - own) ** 2 / norms / ((leaks @ norms.reciprocal()[..., None])[..., 0] / s**2 + 1)
-    found = (sinr.log1p().mean(1) / math.log(2)).to(effective.dtype.to_real())
-    doubtful = ~(2.0**-52 * (1 + trace) * (own**2 + off) < tolerance(effective) * norms).all(2).all(1)
-    if doubtful.any():
-        found[doubtful] = rate.precoded_rates(effective[doubtful], s)
-    return found
+def _checked_mmse(effective: Tensor, factors: Sequence[float]) -> Tensor:
+    """The rates [snr, draw, user] by the MMSE kernel's shortcut, in the input's precision.
+
+    Most GPUs are slow in double precision. So the definition, which uses it, redoes only the subcarriers of
+    those draws where rounding may matter.
+    """
+    gram = effective @ effective.mH
+    identity = torch.eye(gram.shape[-1], dtype=gram.real.dtype, device=gram.device)
+    found, sound = [], []
+    for s in factors:
+        system = torch.add(identity, gram, alpha=s)
+        inverse = torch.linalg.inv_ex(system).inverse  # B
+        squares, own = power(inverse), inverse.diagonal(dim1=-2, dim2=-1).real
+        # Rounding moves B_uu by about ε Σ_j |B_uj|² (sA + I)_jj, and the precoder's norms by as much.
+        error = (squares * system.diagonal(dim1=-2, dim2=-1).real[..., None, :]).sum(-1) * torch.finfo(own.dtype).eps
+        leaks = squares.mul_(1 - identity)
+        norms = own * (1 - own) - leaks.sum(-1)
+        sinr = (1 - own) ** 2 / norms / (leaks.div_(norms[..., None, :]).sum(-1) + 1)
+        found.append(sinr.log1p_().flatten(0, 1) / math.log(2))
+        sound.append((error < _ROUNDING[effective.dtype] * norms).all(-1).flatten())
+    rates = torch.stack(found)
+    if not effective.is_meta:
+        for s, rates_at, doubtful in zip(factors, rates, ~torch.stack(sound).cpu(), strict=True):
+            if len(rows := doubtful.nonzero()[:, 0].to(effective.device, non_blocking=True)):
+                rates_at[rows] = rate.precoded_rates(effective.flatten(0, 1)[rows, None], s)
+    return rates.unflatten(1, effective.shape[:2]).mean(2)
 
 
 def _overlaps(overlap: Tensor | None) -> np.ndarray:

@@ -133,7 +133,7 @@ def _steered_changes(choices: Choices, features: Features, truth: FullChannel) -
         [places[:, None, :users], apply_swaps(places[:, :users], places[:, users:] % users, places[:, users:])], 1
     )
     overlap = rate.analog_overlap(analog)[:, sets[0, :, :, None], sets[0, :, None]]
-    effective = rate.effective_channel(truth.channel, analog)
+    effective = rate.effective_channel(truth.channel, analog.to(truth.channel.dtype))
     totals = rates(effective, sets, overlap, [truth.s], truth.precoder, truth.backend)[0].sum(-1)
     changes = (totals[:, 1:] - totals[:, :1]).reshape(draws, count - 1, users).mT
     return nn.functional.pad(changes, (1, 0))

@@ -4,6 +4,7 @@ import contextlib
 import json
 import logging
 import os
+import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -175,6 +176,11 @@ def _changed_inputs(out: Path, inputs: dict[str, str], data: ChannelData) -> lis
 def _devices(recipe: Recipe, name: str) -> list[torch.device]:
     """One for each process on this machine."""
     count = int(os.environ["LOCAL_WORLD_SIZE"]) if TorchElasticEnvironment.detect() else recipe.processes
+    if recipe.processes > 1 and (hasattr(sys, "ps1") or sys.flags.interactive):
+        raise InputError(
+            "Several processes cannot start from a notebook or an interactive prompt; leave out processes, or run "
+            f"`mmhp train --processes {recipe.processes}` in a terminal (in a notebook, with ! before it)."
+        )
     first = choose_device(name)
     if first.type == "cpu":
         return [first] * count

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from mmhp.base import defaults, limits
+from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError, one_of, real, whole
 from mmhp.link.arrays import LIGHT_M_S, phasor, plane_wave
 from mmhp.link.band import Band
@@ -110,7 +111,8 @@ class ArrayModel:
 
         With ``user_antennas`` it is [draw, subcarrier, user, user_antenna, antenna].
         """
-        return self.at_ages(Draws(whole("draws", draws), seed, start, stream), [age_ms], dtype, device)[0]
+        with full_precision():
+            return self.at_ages(Draws(whole("draws", draws), seed, start, stream), [age_ms], dtype, device)[0]
 
     def at_ages(
         self, draws: Draws, ages_ms: Sequence[float], dtype: torch.dtype, device: torch.device | str

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from mmhp.link.arrays import phasor
 from mmhp.link.codebook import Codebook, DftCodebook
-from mmhp.link.precoding import power
+from mmhp.link.precoding import power, top_eigenpair
 
 
 def best_pair(readings: Tensor, codebook: Codebook, user_shape: tuple[int, ...]) -> Tensor:
@@ -28,7 +28,7 @@ def best_pair(readings: Tensor, codebook: Codebook, user_shape: tuple[int, ...])
 def eigen(readings: Tensor, codebook: Codebook, user_shape: tuple[int, ...]) -> Tensor:
     """The phases of the top eigenvector of Σ_k H_u[k] H_u[k]ᴴ. Arguments and result are those of :func:`best_pair`."""
     channel = readings if isinstance(codebook, DftCodebook) else codebook.reconstruct(readings)  # DFT keeps HHᴴ
-    top = torch.linalg.eigh((channel @ channel.mH).to(torch.complex128).sum(1)).eigenvectors[..., -1]
+    _, top = top_eigenpair((channel @ channel.mH).to(torch.complex128).sum(1))
     return phasor(top.angle() - top[..., :1].angle(), readings.dtype) * top.shape[-1] ** -0.5
 
 

@@ -11,6 +11,7 @@ from torch import Tensor
 # ZF treats singular values below this share of the largest as zero. It lies above the rounding noise of
 # complex64, so that both precisions agree on which users cannot be told apart.
 ZF_CUTOFF = 1e-6
+_EIGH_BATCH = 16384  # cuSOLVER is reported to fail above about 32,000 matrices
 
 
 def power(values: Tensor) -> Tensor:
@@ -18,6 +19,13 @@ def power(values: Tensor) -> Tensor:
     if not values.is_complex():
         return values * values
     return torch.addcmul(values.real * values.real, values.imag, values.imag)
+
+
+def top_eigenpair(matrices: Tensor) -> tuple[Tensor, Tensor]:
+    """The largest eigenvalue [...] of Hermitian ``matrices``, and its eigenvector [..., entry]."""
+    parts = [torch.linalg.eigh(some) for some in matrices.flatten(0, -3).split(_EIGH_BATCH)]
+    values, vectors = (torch.cat([part[..., -1] for part in kind]) for kind in zip(*parts, strict=True))
+    return values.view(matrices.shape[:-2]), vectors.view(matrices.shape[:-1])
 
 
 def mmse_precoder(effective: Tensor, s: float, overlap: Tensor | None = None) -> Tensor:

@@ -4,8 +4,11 @@ They were made for one user. Here T[k] is the fully digital MMSE precoder of all
 leaves interference between users, which a digital stage on the effective channel removes.
 """
 
+import functools
 import math
+from collections.abc import Callable
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -16,10 +19,16 @@ from mmhp.engine.hardware import PhaseShifters, shifters
 from mmhp.engine.observation import FullChannel
 from mmhp.engine.scheme import OWN
 from mmhp.engine.selection import Selection
+from mmhp.engine.setup import Setup
+from mmhp.kernels.backend import on_host
+from mmhp.kernels.dispatch import as_array
 from mmhp.link import rate
 from mmhp.link.precoding import at_full_power, power
+from mmhp.schemes import polar
 from mmhp.schemes.paper import FromHungarian
 
+_CONVERGED = 0.1  # the threshold in the authors' code for OFDM
+_RIDGE = 1e-7
 _CONJUGATE_STEPS = 8  # on F_RF, between two fits of F_BB
 _SHORTENINGS = (1, 0.3, 0.05)  # of a step, tried in turn
 
@@ -37,12 +46,14 @@ class _AltMin(FromHungarian):
         self.rounds = whole("rounds", rounds, least=0, most=limits.STEPS)
         self.hardware, self.bits = shifters(bits, subarrays), bits
 
-    def fit(self, analog: Tensor, target: Tensor) -> Tensor:
-        """F_BB [draw, subcarrier, rf_chain, user] for ``target`` [draw, antenna, subcarrier, user]."""
-        raise NotImplementedError
+    def rates_needed(self, setup: Setup) -> int:
+        return 1 + 8 * self.rounds
 
-    def improve(self, analog: Tensor, target: Tensor) -> Tensor:
-        """F_RF after all rounds."""
+    def solve(self, analog: Tensor, target: Tensor, backend: str) -> tuple[Tensor, Tensor]:
+        """F_RF and F_BB [draw, subcarrier, rf_chain, user], from ``analog``.
+
+        ``target`` is [draw, antenna, subcarrier, user].
+        """
         raise NotImplementedError
 
     @torch.no_grad()
@@ -52,9 +63,8 @@ class _AltMin(FromHungarian):
         phases = 2 * math.pi * seen.uniform(seen.antennas, seen.rf_chains)
         if self.start == "hungarian":  # spare chains keep their random start
             phases[..., : seen.users] = seen.codebook.analog(seen.assign(seen.scores, self.candidates), channel).angle()
-        analog = self.improve(self.hardware.analog(phases, exact=True).to(channel.dtype), target)
-        analog = self.hardware.analog(analog.angle())
-        digital = at_full_power(self.fit(analog, target).to(torch.complex128), rate.analog_overlap(analog)[:, None])
+        analog, digital = self.solve(self.hardware.analog(phases, exact=True).to(channel.dtype), target, seen.backend)
+        digital = at_full_power(digital.to(torch.complex128), rate.analog_overlap(analog)[:, None])
         return Selection(analog=analog, digital=digital)
 
 
@@ -66,12 +76,13 @@ def _projected(analog: Tensor, target: Tensor) -> Tensor:
 class PeAltMin(_AltMin):
     """Phase extraction: F_BB[k] is the semi-unitary factor of F_RFᴴT[k], and F_RF the phases of Σ T[k] F_BB[k]ᴴ.
 
-    Subarrays are orthogonal, so there F_BB[k] is the least-squares fit, as in the authors' method for them. By
-    default it takes 60 ``rounds`` from random phases, and 20 from ``hungarian``.
+    Subarrays are orthogonal, so there F_BB[k] is the least-squares fit: that is in effect the authors' SDR-AltMin.
+    By default it takes 60 ``rounds`` from random phases, and 20 from ``hungarian``. With ``stop="converged"``, each
+    draw goes on until the authors' rule stops it, for at most 1,000 rounds by default.
     """
 
     name = "pe-altmin"
-    cost = "K SVDs of S × U for each round"
+    cost = "K polar factors of S × U for each round"
 
     def __init__(
         self,
@@ -80,23 +91,46 @@ class PeAltMin(_AltMin):
         bits: int | None = None,
         subarrays: bool = False,
         candidates: Candidates = defaults.CANDIDATES,
+        stop: str = "rounds",
     ) -> None:
         super().__init__(start, rounds or 0, bits, subarrays, candidates)
-        self.subarrays = subarrays
+        self.subarrays, self.stop = subarrays, one_of("stop", stop, ("rounds", "converged"))
         if rounds is None:
-            self.rounds = 60 if self.start == "random" else 20
+            self.rounds = 1000 if self.stop == "converged" else 60 if self.start == "random" else 20
 
-    def fit(self, analog: Tensor, target: Tensor) -> Tensor:
+    def solve(self, analog: Tensor, target: Tensor, backend: str) -> tuple[Tensor, Tensor]:
         if self.subarrays:
-            return _projected(analog, target)
-        left, _, right = torch.linalg.svd(_projected(analog, target), full_matrices=False)
-        return left @ right
+            return self._alternate(analog, target, lambda fit: fit)
+        found, digital = self._alternate(analog, target, functools.partial(polar.quickly, backend=backend))
+        if not digital.is_meta and len(rows := digital.sum((1, 2, 3)).isnan().nonzero()[:, 0]):
+            found[rows], digital[rows] = self._alternate(analog[rows], target[rows], polar.by_svd)
+        return found, digital
 
-    def improve(self, analog: Tensor, target: Tensor) -> Tensor:
+    def _alternate(self, analog: Tensor, target: Tensor, factor: Callable[[Tensor], Tensor]) -> tuple[Tensor, Tensor]:
+        """A NaN from ``factor`` stays in its draw's F_BB."""
+        modulus = self.hardware.modulus(analog.shape[1], analog.shape[2], analog.device)
+        modulus = modulus.to(analog.real.dtype) if isinstance(modulus, Tensor) else modulus
+        found, rows = analog.clone(), torch.arange(len(analog), device=analog.device)
+        adjoint = target.flatten(2).mH.resolve_conj().contiguous()
         for done in range(self.rounds):
-            pull = target.flatten(2) @ self.fit(analog, target).mH.flatten(1, 2)
-            analog = self.hardware.analog(pull.angle(), exact=3 * done < 2 * self.rounds)  # rounding early would stall
-        return analog
+            digital = factor((adjoint @ analog).unflatten(1, target.shape[2:])).flatten(1, 2).mH
+            pull = (digital @ adjoint).mH.resolve_conj()  # Σ T[k] F_BB[k]ᴴ
+            before = analog
+            if self.bits is None or 3 * done < 2 * self.rounds:  # rounding early would stall
+                analog = torch.where(pull == 0, 1, pull.sgn()) * modulus
+            else:
+                analog = self.hardware.analog(pull.angle())
+            if self.stop == "converged":
+                # How far this round lowers Σ_k ‖T[k] F_BB[k]ᴴ − F_RF‖², for entries of modulus 1.
+                going = 2 * _dot(analog - before, pull)[:, 0, 0] > _CONVERGED * analog[:, :, 0].abs().amax(1)
+                if not going.all():
+                    found[rows] = analog
+                    rows, analog, adjoint = rows[going], analog[going], adjoint[going]
+                if not len(rows):
+                    break
+        found[rows] = analog
+        found = self.hardware.analog(found.angle())
+        return found, factor(_projected(found, target))
 
 
 class MoAltMin(_AltMin):
@@ -114,21 +148,28 @@ class MoAltMin(_AltMin):
     ) -> None:
         super().__init__(start, rounds, bits, False, candidates)
 
-    def fit(self, analog: Tensor, target: Tensor) -> Tensor:
-        return _projected(_dual(analog), target)
-
-    def improve(self, analog: Tensor, target: Tensor) -> Tensor:
+    def solve(self, analog: Tensor, target: Tensor, backend: str) -> tuple[Tensor, Tensor]:
         covariance = target.flatten(2) @ target.flatten(2).mH  # all that the error needs of the targets
-        for _ in range(self.rounds):
-            dual = _dual(analog)
-            pull = covariance @ dual
-            analog = _descend(analog, pull, dual.mH @ pull)
-        return analog
+        if on_host(backend, covariance):
+            from mmhp.kernels.analog import manifold_descent
+
+            beams, shortenings = as_array(analog.mT).copy(), np.array(_SHORTENINGS, float)
+            manifold_descent(
+                len(beams), as_array(covariance.mT), self.rounds, _CONJUGATE_STEPS, shortenings, _RIDGE, beams
+            )
+            analog = torch.from_numpy(beams).to(analog.device).mT
+        else:
+            for _ in range(self.rounds):
+                dual = _dual(analog)
+                pull = covariance @ dual
+                analog = _descend(analog, pull, dual.mH @ pull)
+        analog = self.hardware.analog(analog.angle())
+        return analog, _projected(_dual(analog), target)
 
 
 def _dual(analog: Tensor) -> Tensor:
     """F_RF (F_RFᴴF_RF)⁻¹, with a ridge that keeps it finite if two beams are the same."""
-    ridge = 1e-7 * torch.eye(analog.shape[-1], device=analog.device)
+    ridge = _RIDGE * torch.eye(analog.shape[-1], device=analog.device)
     return analog @ torch.linalg.inv_ex(rate.analog_overlap(analog) + ridge).inverse.to(analog.dtype)
 
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -11,10 +12,20 @@ from mmhp.engine.assignment import Candidates
 from mmhp.engine.observation import FullChannel, chosen_mask
 from mmhp.engine.scheme import Scheme
 from mmhp.engine.setup import Setup
-from mmhp.kernels.dispatch import take_columns
+from mmhp.kernels.backend import fused
+from mmhp.kernels.dispatch import all_columns, as_array, take_columns
 from mmhp.link.precoding import power
 from mmhp.schemes.determinants import INDEPENDENT, GrowingMinor, Span, apply_swaps, swap_gains, swap_pool
 from mmhp.schemes.paper import CANDIDATES, FromHungarian
+
+_FINALISTS = 3
+
+
+def _filled_by_kernel(seen: FullChannel, beams: Tensor, by_trace: bool) -> Tensor:
+    from mmhp.kernels.search import fill_chains
+
+    fill_chains(len(beams), as_array(seen.beamspace), seen.s, by_trace, beams.numpy())
+    return beams
 
 
 class InterferenceAware(Scheme):
@@ -41,6 +52,8 @@ class InterferenceAware(Scheme):
         size, merit = seen.codebook.size, self._trace_drops if self.rule == "trace" else self._rates
         best = seen.mean_powers.argmax(-1)
         beams = best.masked_fill((best[:, :, None] == best[:, None]).sum(-1) > 1, -1)
+        if self.rule == "trace" and fused(seen.backend, seen.beamspace):
+            return _filled_by_kernel(seen, beams, by_trace=True)
         while len(rows := torch.nonzero((beams < 0).any(1))[:, 0]):
             current = beams[rows]
             added = merit(seen, current, rows).masked_fill(chosen_mask(current, size), -math.inf).argmax(1)
@@ -67,11 +80,14 @@ class Greedy(Scheme):
 
     name = "greedy"
     observes = "channel"
+    reads_only = True
     source = "greedy capacity maximisation"
     cost = "S rank-one updates of K U N"
 
     def select(self, seen: FullChannel) -> Tensor:
         codebook = seen.codebook
+        if codebook.orthonormal and fused(seen.backend, seen.beamspace):
+            return _filled_by_kernel(seen, torch.full((seen.draws, seen.rf_chains), -1), by_trace=False)
         scaled = seen.beamspace.to(torch.complex128) * math.sqrt(seen.s)
         minor = GrowingMinor(power(scaled).sum(2) + 1)
         span = None if codebook.orthonormal else Span(codebook.gram(seen.device), seen.draws)
@@ -101,6 +117,7 @@ class SwapSearch(FromHungarian):
 
     name = "swap-search"
     observes = "channel"
+    reads_only = True
     source = "local search from hungarian"
     cost = "K U² N and 64 rates for each swap"
 
@@ -120,7 +137,8 @@ class SwapSearch(FromHungarian):
         spread = max(1, size // seen.antennas)
         width = size if self.shortlist is None else min(size, max(self.pool * chains, 32) * spread)
         pool = swap_pool(seen.scores, beams, width)
-        scaled = take_columns(seen.beamspace, pool).to(torch.complex128) * math.sqrt(seen.s)
+        source = take_columns(seen.beamspace.detach(), pool)
+        by_kernels = seen.codebook.orthonormal and fused(seen.backend, source)
         gram = None if seen.codebook.orthonormal else seen.codebook.overlap(pool)
         count = min(chains * (width - chains), (self.shortlist or size * size) * spread)
 
@@ -128,16 +146,43 @@ class SwapSearch(FromHungarian):
         rate = seen.sum_rates(beams[:, None])[:, 0]
         rows = torch.arange(seen.draws, device=seen.device)
         while len(rows):
-            gains = swap_gains(scaled[rows], places[rows], None if gram is None else gram[rows]).nan_to_num(-1e9)
-            swaps = (
-                gains.masked_fill(chosen_mask(places[rows], width)[:, None], -math.inf).flatten(1).topk(count).indices
-            )
+            some = source[rows]
+            if by_kernels:
+                gains = _gains_by_kernel(some, places[rows], seen.s)
+            else:
+                scaled = some.to(torch.complex128) * math.sqrt(seen.s)
+                gains = swap_gains(scaled, places[rows], None if gram is None else gram[rows])
+            gains = gains.nan_to_num(-1e9).masked_fill(chosen_mask(places[rows], width)[:, None], -math.inf)
+            swaps = gains.flatten(1).topk(count).indices
+            if by_kernels and seen.precoder in ("mmse", "mmse-whitened") and count > _FINALISTS:
+                swaps = _finalists(some, places[rows], swaps, seen.s)
             sets = apply_swaps(places[rows], swaps // width, swaps % width)
             best, which = seen.sum_rates(pool[rows].gather(1, sets.flatten(1)).view_as(sets), rows).max(1)
             better = best > rate[rows] * (1 + 1e-6)  # the margin keeps rounding from passing as a gain
             rows = rows[better]
             places[rows], rate[rows] = sets[better, which[better]], best[better]
         return pool.gather(1, places)
+
+
+def _gains_by_kernel(source: Tensor, places: Tensor, s: float) -> Tensor:
+    from mmhp.kernels import search
+
+    gains = np.zeros((*places.shape, source.shape[-1]))
+    search.swap_gains(
+        len(gains), as_array(source), as_array(places[:, None]), all_columns(source), s, INDEPENDENT, gains
+    )
+    return torch.from_numpy(gains)
+
+
+def _finalists(source: Tensor, places: Tensor, swaps: Tensor, s: float) -> Tensor:
+    """The few ``swaps`` [draw, swap] whose rates, estimated at a quarter of the cost, are highest."""
+    from mmhp.kernels.search import swap_estimates
+
+    swaps, width = swaps.sort().values, source.shape[-1]  # those of one chain share an update
+    rates = np.zeros((swaps.shape[1], len(source), source.shape[2]))
+    parts = (source, places[:, None], swaps // width, swaps[:, None] % width)
+    swap_estimates(len(source), *map(as_array, parts), s, rates)
+    return swaps.gather(1, torch.from_numpy(rates).sum(-1).T.nan_to_num(0).topk(_FINALISTS).indices)
 
 
 class Exhaustive(Scheme):

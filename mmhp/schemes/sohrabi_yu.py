@@ -1,5 +1,7 @@
 """The wideband analog design of Sohrabi and Yu, 2017."""
 
+import math
+
 import torch
 from torch import Tensor
 
@@ -9,6 +11,9 @@ from mmhp.engine.hardware import PhaseShifters, shifters
 from mmhp.engine.observation import FullChannel
 from mmhp.engine.scheme import Scheme
 from mmhp.engine.selection import Selection
+from mmhp.engine.setup import Setup
+from mmhp.kernels.backend import on_host
+from mmhp.kernels.dispatch import as_array
 from mmhp.link.arrays import phasor, rounded
 
 
@@ -36,11 +41,29 @@ class SohrabiYu(Scheme):
         antennas, chains, rows = seen.antennas, seen.rf_chains, seen.channel.flatten(1, 2).to(torch.complex128)
         fed = antennas // chains if self.subarrays else antennas
         spans = [slice(chain * fed % antennas, chain * fed % antennas + fed) for chain in range(chains)]
-        covariance = rows.mH @ rows * (seen.users * seen.s / (fed * chains * seen.subcarriers))
+        covariance = (rows.mH @ rows).mul_(seen.users * seen.s / (fed * chains * seen.subcarriers))
         analog = rows.new_zeros(seen.draws, antennas, chains)
         for chain, span in enumerate(spans):
             analog[:, span, chain] = 1
-        steered, identity = covariance @ analog, torch.eye(chains, device=seen.device)
+        improved = (
+            self._by_kernel(covariance, analog, fed)
+            if on_host(seen.backend, rows)
+            else self._by_torch(covariance, analog, spans)
+        )
+        return Selection(analog=self.hardware.analog(improved.angle()))
+
+    def rates_needed(self, setup: Setup) -> int:
+        return 1 + 4 * self.passes
+
+    def _by_kernel(self, covariance: Tensor, analog: Tensor, fed: int) -> Tensor:
+        from mmhp.kernels.analog import entrywise_ascent
+
+        beams, step = as_array(analog.mT), 0.0 if self.bits is None else 2 * math.pi / 2**self.bits
+        entrywise_ascent(len(beams), as_array(covariance), fed, self.passes, step, beams)
+        return torch.from_numpy(beams).to(analog.device).mH
+
+    def _by_torch(self, covariance: Tensor, analog: Tensor, spans: list[slice]) -> Tensor:
+        steered, identity = covariance @ analog, torch.eye(len(spans), device=analog.device)
         for _ in range(self.passes):
             for chain, span in enumerate(spans):
                 beam = analog[:, span, chain].clone()
@@ -50,7 +73,7 @@ class SohrabiYu(Scheme):
                 own = steered[:, span]
                 analog[:, span, chain] = self._ascend(covariance[:, span, span] - own @ inverse @ own.mH, beam)
                 steered[..., chain] = (covariance @ analog[..., chain, None])[..., 0]
-        return Selection(analog=self.hardware.analog(analog.angle()))
+        return analog
 
     def _ascend(self, matrix: Tensor, beam: Tensor) -> Tensor:
         """Each entry of ``beam`` [draw, antenna] in turn takes the phase that is best for fᴴGf."""

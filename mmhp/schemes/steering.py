@@ -1,20 +1,26 @@
 """Schemes that point each beam at one user: between the codewords, by the channel's phases, or through delays."""
 
+from typing import Any
+
 import torch
 from torch import Tensor
 
 from mmhp.base import defaults
-from mmhp.base.errors import InputError
+from mmhp.base.errors import InputError, one_of
 from mmhp.engine.assignment import Candidates
 from mmhp.engine.hardware import Delays, PhaseShifters
 from mmhp.engine.observation import FullChannel, Sweep
 from mmhp.engine.scheme import Scheme
 from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
+from mmhp.link.arrays import with_delays
 from mmhp.link.codebook import DftCodebook
+from mmhp.link.precoding import power, top_eigenpair
+from mmhp.link.rate import interference_free_scores
 from mmhp.schemes.paper import FromHungarian, Hungarian
 
 _FURTHEST = 0.4  # of a spacing: two users on neighbouring codewords must not end on one beam
+_FINE_POINTS = 9  # a tenth of a spacing apart
 
 
 def require_plain_dft(setup: Setup, who: str) -> None:
@@ -99,16 +105,19 @@ class PhasedZf(Scheme):
     def select(self, seen: FullChannel) -> Selection:
         rows = seen.channel.detach().transpose(1, 2).to(torch.complex128)
         if seen.subcarriers <= seen.antennas:  # the smaller of the two Gram matrices
-            top = rows.mH @ torch.linalg.eigh(rows @ rows.mH).eigenvectors[..., -1:]
+            top = rows.mH @ top_eigenpair(rows @ rows.mH)[1][..., None]
         else:
-            top = torch.linalg.eigh(rows.mH @ rows).eigenvectors[..., -1:]
+            top = top_eigenpair(rows.mH @ rows)[1][..., None]
         # An eigenvector's phase is free, and matters once it is rounded. This one is the channel's own at K = 1.
         phases = top.angle() - (rows[:, :, :1] @ top).angle()
         return Selection(analog=self.hardware.analog(phases[..., 0].mT))
 
 
 class DelayPhase(Hungarian):
-    """The paper's assignment on codewords that ``delays`` true time delays for each chain keep free of squint."""
+    """The paper's assignment on codewords that ``delays`` true time delays for each chain keep free of squint.
+
+    With ``steer="path"`` it observes the complex channel, and steers each beam on to its user's path, on a fine grid.
+    """
 
     name = "delay-phase"
     hardware: Delays = Delays(defaults.DELAYS_PER_CHAIN)
@@ -121,8 +130,12 @@ class DelayPhase(Hungarian):
         candidates: Candidates = defaults.CANDIDATES,
         bits: int | None = None,
         max_delay_s: float | None = None,
+        steer: str = "codeword",
     ) -> None:
         super().__init__(candidates)
+        self.steer = one_of("steer", steer, ("codeword", "path"))
+        if self.steer == "path":
+            self.observes = "channel"
         self.hardware, self.bits, self.delays = Delays(delays, max_delay_s, bits=bits), bits, delays
 
     def check(self, setup: Setup) -> None:
@@ -131,3 +144,27 @@ class DelayPhase(Hungarian):
             raise InputError(
                 f"Scheme '{self.label}' needs a DFT codebook, to know where it points; leave out --codebook."
             )
+
+    def select(self, seen: Any) -> Any:
+        return self._at_paths(seen) if self.steer == "path" else super().select(seen)
+
+    def _at_paths(self, seen: FullChannel) -> Selection:
+        assert seen.band is not None and isinstance(seen.codebook, DftCodebook)
+        channel, frequencies = seen.channel.detach(), seen.band.offsets_hz(seen.subcarriers, seen.device)
+        setup = Setup(seen.subcarriers, seen.users, seen.antennas, seen.rf_chains, seen.codebook, band=seen.band)
+        book = self.hardware.codewords(torch.arange(seen.codebook.size, device=seen.device), setup, channel.dtype)
+        sweep = torch.einsum("dkua,kan->dkun", channel, with_delays(*book, frequencies))
+        beams = seen.assign(interference_free_scores(sweep, seen.s), self.candidates)
+        axes = torch.eye(len(seen.codebook.shape), dtype=torch.float64, device=seen.device)
+        grid = torch.linspace(-_FURTHEST, _FURTHEST, _FINE_POINTS, dtype=axes.dtype, device=seen.device)
+        offsets = axes.new_zeros(*beams.shape, len(axes))
+        for axis in axes:
+            rates = []
+            for step in grid:
+                formed = with_delays(
+                    *self.hardware.codewords(beams, setup, channel.dtype, offsets + step * axis), frequencies
+                )
+                rates.append((seen.s * power((channel * formed.mT).sum(-1))).log1p().sum(1))
+            offsets += grid[torch.stack(rates).argmax(0)][..., None] * axis
+        analog, delays = self.hardware.codewords(beams, setup, channel.dtype, offsets)
+        return Selection(analog=analog, delays=delays)

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from mmhp.base import limits, memory, typed
 from mmhp.base.blame import blamed
+from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError, warn
 from mmhp.base.progress import Progress
 from mmhp.engine.batch import settle
@@ -20,6 +21,7 @@ from mmhp.engine.setup import Setup
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.results.rows import SchemeInfo, reference_of, told_mark
 from mmhp.experiment.running.marks import Mark, escapes_the_sweep, marks_of, report_of
+from mmhp.kernels.noise import made_ahead
 from mmhp.link.rate import snr_factor
 from mmhp.link.stages import STAGES
 
@@ -38,7 +40,7 @@ def run_draws(
     factors = [snr_factor(snr, setup.subcarriers) for snr in evaluation.snr_db]
     parts: dict[tuple[str, str], list[Tensor]] = defaultdict(list)
     pending = []
-    with memory.reported():
+    with memory.reported(), full_precision(), made_ahead(draws):
         for some in draws.batches(batch_size):
             outcomes, checks = run_snapshots(evaluation.snapshots(some), setup, some, schemes, factors, keep_precoders)
             pending += checks

@@ -1,0 +1,131 @@
+"""Complex matrices of one draw, [row, block, 2, LANES], whose lanes are neighbouring antennas or codewords.
+
+The kernels of :mod:`mmhp.kernels.matrices` hold neighbouring subcarriers in their lanes. An analog beam has none.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from mmhp.kernels.jit import kernel
+from mmhp.kernels.lanes import LANES, add_inner, buffer, load, scale, splat, store, times_j
+
+
+@kernel()
+def matrix(rows: int, columns: int, real: Any) -> Any:
+    """Zeros of the dtype ``real``, with each row padded to a multiple of four blocks."""
+    blocks = -(-columns // (4 * LANES)) * 4
+    return buffer(rows * blocks).ravel().view(real)[: rows * blocks * 2 * LANES].reshape(rows, blocks, 2, LANES)
+
+
+@kernel()
+def spread(number: float, like: Any) -> Any:
+    """In every lane, at the precision of the array ``like``."""
+    return splat(like.dtype.type(number))
+
+
+@kernel()
+def _place(row: int, n: int) -> tuple[Any, Any, Any]:
+    """Unsigned, which spares Numba its handling of negative indices."""
+    return np.uintp(row), np.uintp(n) // np.uintp(LANES), np.uintp(n) % np.uintp(LANES)
+
+
+@kernel()
+def entry(planes: Any, row: int, n: int) -> complex:
+    at, block, lane = _place(row, n)
+    return complex(planes[at, block, 0, lane], planes[at, block, 1, lane])
+
+
+@kernel()
+def put(planes: Any, row: int, n: int, value: complex) -> None:
+    at, block, lane = _place(row, n)
+    planes[at, block, 0, lane], planes[at, block, 1, lane] = value.real, value.imag
+
+
+@kernel()
+def split(source: Any, factor: float, out: Any) -> None:
+    for row in range(source.shape[0]):
+        for n in range(source.shape[1]):
+            put(out, row, n, factor * source[row, n])
+
+
+@kernel()
+def join(planes: Any, out: Any) -> None:
+    for row in range(out.shape[0]):
+        for n in range(out.shape[1]):
+            out[row, n] = entry(planes, row, n)
+
+
+@kernel()
+def conjugate(number: complex, like: Any) -> Any:
+    return spread(number.real, like) - times_j(spread(number.imag, like))
+
+
+@kernel()
+def total(value: Any, scratch: Any) -> complex:
+    """The sum of the lanes."""
+    store(scratch, 0, value)
+    x, y = scratch[0, 0, 0], scratch[0, 0, 1]
+    return complex(
+        ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7])),
+        ((y[0] + y[4]) + (y[2] + y[6])) + ((y[1] + y[5]) + (y[3] + y[7])),
+    )
+
+
+@kernel()
+def add_row(source: Any, row: int, weight: complex, out: Any, target: int) -> None:
+    """Row ``target`` of ``out`` += ``weight`` × that ``row`` of ``source``."""
+    blocks, factor = out.shape[1], conjugate(weight, out)
+    for block in range(blocks):
+        at = target * blocks + block
+        store(out, at, add_inner(load(out, at), load(source, row * blocks + block), factor))
+
+
+@kernel()
+def mix_rows(source: Any, weights: Any, out: Any) -> None:
+    """Row j of ``out`` = Σ_i ``weights``[i, j] × row i of ``source``. Four sums at a time keep the processor busy."""
+    rows, blocks = source.shape[:2]
+    for j in range(len(out)):
+        for block in range(0, blocks, 4):
+            a = b = c = d = spread(0.0, out)
+            for i in range(rows):
+                at, factor = i * blocks + block, conjugate(weights[i, j], out)
+                a, b = add_inner(a, load(source, at), factor), add_inner(b, load(source, at + 1), factor)
+                c, d = add_inner(c, load(source, at + 2), factor), add_inner(d, load(source, at + 3), factor)
+            for step, value in enumerate((a, b, c, d)):
+                store(out, j * blocks + block + step, value)
+
+
+@kernel()
+def row_product(a: Any, i: int, b: Any, j: int, scratch: Any) -> complex:
+    """Σ conj(row i of ``a``) × row j of ``b``"""
+    blocks, found = a.shape[1], spread(0.0, a)
+    for block in range(blocks):
+        found = add_inner(found, load(b, j * blocks + block), load(a, i * blocks + block))
+    return total(found, scratch)
+
+
+@kernel()
+def hermitian_products(a: Any, b: Any, shift: float, out: Any) -> None:
+    """``out``[i, j] = :func:`row_product`, where that is known to be Hermitian, plus ``shift`` on the diagonal."""
+    scratch = matrix(1, 1, a.dtype)
+    for i in range(len(out)):
+        for j in range(i + 1):
+            out[i, j] = row_product(a, i, b, j, scratch)
+            out[j, i] = np.conj(out[i, j])
+        out[i, i] = out[i, i].real + shift
+
+
+@kernel()
+def invert(square: Any) -> None:
+    """In place, by Gauss and Jordan. A positive definite matrix needs no pivoting."""
+    for k in range(len(square)):
+        pivot = 1 / entry(square, k, k).real
+        put(square, k, k, 1 + 0j)
+        for at in range(k * square.shape[1], (k + 1) * square.shape[1]):
+            store(square, at, scale(load(square, at), spread(pivot, square)))
+        for i in range(len(square)):
+            if i != k:
+                factor = entry(square, i, k)
+                add_row(square, k, -factor, square, i)
+                put(square, i, k, -factor * pivot)

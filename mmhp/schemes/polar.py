@@ -1,0 +1,44 @@
+"""The semi-unitary factor UVᴴ of a batch of matrices UΣVᴴ."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from mmhp.kernels.backend import fused
+from mmhp.kernels.dispatch import all_columns, as_array, tolerance
+
+_CONDITION = 1e5  # up to which the steps below converge
+_STEPS = 7
+
+
+def by_svd(matrices: Tensor) -> Tensor:
+    """The definition. It takes any matrix, and waits for an accelerator."""
+    left, _, right = torch.linalg.svd(matrices, full_matrices=False)
+    return left @ right
+
+
+def quickly(matrices: Tensor, backend: str) -> Tensor:
+    """Of ``matrices`` [draw, subcarrier, row, column]; NaN for one that is too near singular for Newton's iteration."""
+    rows, columns = matrices.shape[2:]
+    if not fused(backend, matrices):
+        return by_newton(matrices) if rows == columns and not matrices.is_cpu else by_svd(matrices)
+    if rows > columns:
+        return quickly(matrices.mT, backend).mT
+    from mmhp.kernels import polar
+
+    out = torch.empty(matrices.shape, dtype=matrices.dtype)
+    settled = 100 * tolerance(matrices)  # the step that follows leaves an eighth of this
+    polar.polar(len(out), as_array(matrices), all_columns(matrices), settled, out.flatten(2).numpy())
+    return out
+
+
+def by_newton(matrices: Tensor) -> Tensor:
+    """Of square matrices, by X ← (γX + X⁻ᴴ/γ)/2. The factors γ, after Byers and Xu, are fixed, so nothing waits."""
+    found = matrices / torch.linalg.matrix_norm(matrices, keepdim=True)
+    low, high = 1 / _CONDITION, 1.0  # the singular values lie between these
+    for _ in range(_STEPS + (matrices.dtype == torch.complex128)):
+        factor, before = 1 / math.sqrt(low * high), found
+        found = torch.add(found * (factor / 2), torch.linalg.inv_ex(found).inverse.mH, alpha=0.5 / factor)
+        low, high = 1.0, (factor * high + 1 / (factor * high)) / 2
+    return torch.where(torch.linalg.matrix_norm(found - before, keepdim=True) < 1e-2, found, torch.nan)
