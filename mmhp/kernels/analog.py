@@ -54,10 +54,12 @@ def _sweep(
 
 
 @threaded
-def entrywise_ascent(begin: int, end: int, covariance: Any, fed: int, passes: int, step: float, beams: Any) -> None:
+def entrywise_ascent(
+    begin: int, end: int, rows: Any, gain: float, fed: int, passes: int, step: float, beams: Any
+) -> None:
     """Improve the conjugates of ``beams`` [draw, rf_chain, antenna] in place. ``step`` is that of the phase bits.
 
-    With R the ``covariance``, Q = R F, and B inverts I + FᴴQ without the beam in hand.
+    With H the ``rows``, R = ``gain`` × HᴴH, Q = R F, and B inverts I + FᴴQ without the beam in hand.
     """
     _, chains, antennas = beams.shape
     columns, others = planes.matrix(antennas, antennas, np.float64), planes.matrix(antennas, chains, np.float64)
@@ -65,7 +67,7 @@ def entrywise_ascent(begin: int, end: int, covariance: Any, fed: int, passes: in
     inverse, along = planes.matrix(chains, chains, np.float64), planes.matrix(1, chains, np.float64)
     minor, scratch = np.empty((chains, chains), np.complex128), planes.matrix(1, 1, np.float64)
     for draw in range(begin, end):
-        split(covariance[draw], 1.0, columns)
+        planes.covariance(rows[draw], gain, columns)
         split(beams[draw], 1.0, analog)
         mix_rows(columns, beams[draw].T, steered)
         join(steered, beams[draw])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mmhp.kernels.jit import kernel
-from mmhp.kernels.lanes import LANES, add_inner, buffer, load, scale, splat, store, times_j
+from mmhp.kernels.lanes import LANES, add_inner, buffer, load, scale, splat, store, sub_inner, times_j
 
 
 @kernel()
@@ -97,6 +97,24 @@ def mix_rows(source: Any, weights: Any, out: Any) -> None:
 
 
 @kernel()
+def covariance(rows: Any, factor: float, out: Any) -> None:
+    """``out`` = ``factor`` × ``rows``ᴴ ``rows``, for an ordinary matrix. Four blocks at a time stay in the cache."""
+    count, size = rows.shape
+    part, weights = matrix(count, 4 * LANES, out.dtype), np.empty((size, count), np.complex128).T
+    for i in range(count):
+        for n in range(size):
+            weights[i, n] = factor * np.conj(rows[i, n])
+    found = matrix(size, 4 * LANES, out.dtype)
+    for first in range(0, size, 4 * LANES):
+        split(rows[:, first : first + 4 * LANES], 1.0, part)
+        mix_rows(part, weights[:, first:], found[first:])
+        for j in range(first, size):
+            for n in range(first, min(first + 4 * LANES, j + 1)):
+                put(out, j, n, entry(found, j, n - first))
+                put(out, n, j, np.conj(entry(found, j, n - first)))
+
+
+@kernel()
 def row_product(a: Any, i: int, b: Any, j: int, scratch: Any) -> complex:
     """Σ conj(row i of ``a``) × row j of ``b``"""
     blocks, found = a.shape[1], spread(0.0, a)
@@ -119,13 +137,16 @@ def hermitian_products(a: Any, b: Any, shift: float, out: Any) -> None:
 @kernel()
 def invert(square: Any) -> None:
     """In place, by Gauss and Jordan. A positive definite matrix needs no pivoting."""
-    for k in range(len(square)):
-        pivot = 1 / entry(square, k, k).real
-        put(square, k, k, 1 + 0j)
-        for at in range(k * square.shape[1], (k + 1) * square.shape[1]):
-            store(square, at, scale(load(square, at), spread(pivot, square)))
-        for i in range(len(square)):
-            if i != k:
-                factor = entry(square, i, k)
-                add_row(square, k, -factor, square, i)
-                put(square, i, k, -factor * pivot)
+    size, blocks = square.shape[:2]
+    column = np.empty(size, np.complex128)
+    for k in range(size):
+        for i in range(size):
+            column[i] = entry(square, i, k)
+        pivot = 1 / column[k].real
+        for block in range(-(-size // LANES)):
+            row = scale(load(square, k * blocks + block), spread(pivot, square))
+            for i in range(size):
+                at = i * blocks + block
+                store(square, at, row if i == k else sub_inner(load(square, at), row, conjugate(column[i], square)))
+        for i in range(size):
+            put(square, i, k, pivot if i == k else -pivot * column[i])

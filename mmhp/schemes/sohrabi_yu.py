@@ -38,31 +38,32 @@ class SohrabiYu(Scheme):
 
     @torch.no_grad()
     def select(self, seen: FullChannel) -> Selection:
-        antennas, chains, rows = seen.antennas, seen.rf_chains, seen.channel.flatten(1, 2).to(torch.complex128)
+        antennas, chains, rows = seen.antennas, seen.rf_chains, seen.channel.flatten(1, 2)
         fed = antennas // chains if self.subarrays else antennas
         spans = [slice(chain * fed % antennas, chain * fed % antennas + fed) for chain in range(chains)]
-        covariance = (rows.mH @ rows).mul_(seen.users * seen.s / (fed * chains * seen.subcarriers))
-        analog = rows.new_zeros(seen.draws, antennas, chains)
+        gain = seen.users * seen.s / (fed * chains * seen.subcarriers)
+        analog = rows.new_zeros(seen.draws, antennas, chains, dtype=torch.complex128)
         for chain, span in enumerate(spans):
             analog[:, span, chain] = 1
         improved = (
-            self._by_kernel(covariance, analog, fed)
+            self._by_kernel(rows, gain, analog, fed)
             if on_host(seen.backend, rows)
-            else self._by_torch(covariance, analog, spans)
+            else self._by_torch(rows.to(analog.dtype), gain, analog, spans)
         )
         return Selection(analog=self.hardware.analog(improved.angle()))
 
     def rates_needed(self, setup: Setup) -> int:
         return 1 + 4 * self.passes
 
-    def _by_kernel(self, covariance: Tensor, analog: Tensor, fed: int) -> Tensor:
+    def _by_kernel(self, rows: Tensor, gain: float, analog: Tensor, fed: int) -> Tensor:
         from mmhp.kernels.analog import entrywise_ascent
 
         beams, step = as_array(analog.mT), 0.0 if self.bits is None else 2 * math.pi / 2**self.bits
-        entrywise_ascent(len(beams), as_array(covariance), fed, self.passes, step, beams)
+        entrywise_ascent(len(beams), as_array(rows), gain, fed, self.passes, step, beams)
         return torch.from_numpy(beams).to(analog.device).mH
 
-    def _by_torch(self, covariance: Tensor, analog: Tensor, spans: list[slice]) -> Tensor:
+    def _by_torch(self, rows: Tensor, gain: float, analog: Tensor, spans: list[slice]) -> Tensor:
+        covariance = rows.mH @ rows * gain
         steered, identity = covariance @ analog, torch.eye(len(spans), device=analog.device)
         for _ in range(self.passes):
             for chain, span in enumerate(spans):
