@@ -78,11 +78,16 @@ def test_a_version_1_run_resumes_with_the_rules_that_it_began_with(cli):
     assert list(expected.beams) == ["interference-aware", "probe-matched"]
 
 
-def test_version_2(cli):
-    stored = STORED.with_name("format-2")
+def resume_and_repeat(cli, stored):
+    """Finish the stored unfinished run in "r", and run the finished one's settings in "again"."""
     shutil.copytree(stored / "unfinished-run", "r")
     cli.ok("evaluate", "--resume", "--out", "r")
     cli.ok("evaluate", "--config", stored / "run" / "settings.yaml", "--out", "again")
+
+
+def test_version_2(cli):
+    stored = STORED.with_name("format-2")
+    resume_and_repeat(cli, stored)
     expected = mmhp.load_run(stored / "run")
     for folder in ("r", "again"):
         found = mmhp.load_run(folder)
@@ -96,9 +101,7 @@ def test_version_2(cli):
 @pytest.mark.filterwarnings("ignore::mmhp.MmhpWarning")
 def test_version_3(cli):
     stored = STORED.with_name("format-3")
-    shutil.copytree(stored / "unfinished-run", "r")
-    cli.ok("evaluate", "--resume", "--out", "r")
-    cli.ok("evaluate", "--config", stored / "run" / "settings.yaml", "--out", "again")
+    resume_and_repeat(cli, stored)
     expected = mmhp.load_run(stored / "run")
     for found in map(mmhp.load_run, ("r", "again")):
         assert_same_rows(found.summary, expected.summary)

@@ -119,12 +119,9 @@ def _run(
     seconds = CLOCK.now() - begun
     selection = checked(returned, scheme, rules.hardware, batch)
     outcome.readings, outcome.transmissions = seen.readings, seen.transmissions
-    if (
-        setup.user_antennas > 1 and seen.transmissions is not None
-    ):  # the combiners' sweep, which a scheme's sweep is too
-        outcome.transmissions = setup.user_antennas * setup.codebook.size + seen.transmissions * (
-            rules.observes == "probes"
-        )
+    if setup.user_antennas > 1 and seen.transmissions is not None:
+        probes = seen.transmissions if rules.observes == "probes" else 0  # a scheme's sweep is the combiners' own
+        outcome.transmissions = setup.user_antennas * setup.codebook.size + probes
     outcome.feedback_bits = seen.feedback_bits
     outcome.precoder = digital_stage(scheme, setup, selection)
     outcome.digital_from_select = outcome.precoder == OWN and selection.digital is not None

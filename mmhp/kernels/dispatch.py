@@ -1,6 +1,5 @@
 """The hot steps, each run by a fused kernel where one applies and by its torch definition otherwise."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from mmhp.link.codebook import Codebook, DftCodebook
 
 
 class Projected(NamedTuple):
-    """A ``beamspace``, with its ``scores`` and ``mean_powers`` if a kernel has formed them on the way."""
+    """A ``beamspace``, with its ``scores`` and ``mean_powers`` if they were formed on the way."""
 
     beamspace: Tensor
     scores: Tensor | None = None
@@ -28,7 +27,7 @@ def beamspace(channel: Tensor, codebook: Codebook, s: float | None, backend: str
             return Projected(found)
         powers = precoding.power(found.detach())
         means = powers.mean(1)
-        return Projected(found, powers.mul_(s).log1p_().mean(1) / math.log(2), means)
+        return Projected(found, rate.scores_of_powers(powers, s), means)
     from mmhp.kernels import fourier  # whatever the codebook, so that no scheme's time includes Numba's import
 
     if not (

@@ -16,7 +16,12 @@ def snr_factor(snr_db: float, subcarriers: int) -> float:
 
 def interference_free_scores(beamspace: Tensor, s: float) -> Tensor:
     """T(u, n) = mean_k log₂(1 + s |h_u[k] f_n|²): [..., subcarrier, user, codeword] → [..., user, codeword]."""
-    return torch.log1p(power(beamspace).mul_(s)).mean(-3) / math.log(2)
+    return scores_of_powers(power(beamspace), s)
+
+
+def scores_of_powers(powers: Tensor, s: float) -> Tensor:
+    """:func:`interference_free_scores` from the ``powers`` |h_u[k] f_n|², which it overwrites."""
+    return powers.mul_(s).log1p_().mean(-3) / math.log(2)
 
 
 def user_rates(effective: Tensor, digital: Tensor, s: float) -> Tensor:

@@ -175,7 +175,7 @@ def _gains_by_kernel(source: Tensor, places: Tensor, s: float) -> Tensor:
 
 
 def _finalists(source: Tensor, places: Tensor, swaps: Tensor, s: float) -> Tensor:
-    """The few ``swaps`` [draw, swap] whose rates, estimated at a quarter of the cost, are highest."""
+    """The few ``swaps`` [draw, swap] whose estimated rates are highest."""
     from mmhp.kernels.search import swap_estimates
 
     swaps, width = swaps.sort().values, source.shape[-1]  # those of one chain share an update
