@@ -35,7 +35,7 @@ def rates(schemes, antennas, users=3, **options):
 
 
 def batches(**recipe):
-    data = mmhp.ChannelData(batch_size=2, seed=3, **recipe)
+    data = mmhp.ChannelData({"format_version": 2, "network": "sweep", "seed": 3}, batch_size=2, **recipe)
     samples = [*(data.training[step] for step in range(6)), data.validation[0], data.test[0]]
     return {
         str(at): np.array([*sample.channel.shape, sample.snr_db, sample.noisy_sweep, sample.channel.sum()])

@@ -18,10 +18,10 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import mmhp
 from mmhp.channels.source import ChannelFile
-from mmhp.learning import checkpoint, training
+from mmhp.learning import checkpoint
 from mmhp.learning.data import ChannelData
 from mmhp.learning.module import Selector
-from mmhp.learning.recipe import Recipe
+from mmhp.learning.recipe import FINE_TUNING, Recipe
 
 TINY = {
     "network": "probe",
@@ -268,8 +268,8 @@ def test_fine_tuning_on_the_example_file_at_the_first_try(cli, monkeypatch):
     scans, scan = [], ChannelFile._scan
     monkeypatch.setattr(ChannelFile, "_scan", lambda file: scans.append(1) or scan(file))
     source = ["--channels", ROOT / "examples" / "munich_28ghz_subset.npy", "--layout", "sionna-rt"]
-    monkeypatch.setitem(training._FINE_TUNING, "test_draws", 64)
-    monkeypatch.setitem(training._FINE_TUNING, "validation_draws", 64)
+    monkeypatch.setitem(FINE_TUNING, "test_draws", 64)
+    monkeypatch.setitem(FINE_TUNING, "validation_draws", 64)
     out = cli.ok("train", "--from", "learned-probe-steering-16", *source, "--steps", 2, "--out", "t").out
     assert scans == [1] and card("t").results["test"]["network"]["gain_pct"] > -15
     cli.ok(*shlex.split(next(line for line in out.splitlines() if "mmhp evaluate" in line))[1:], "--draws", 4)

@@ -31,7 +31,7 @@ def named(item: Any) -> str:
             "a run stores its schemes and its feedback by name, so give a class from the top level of a module or "
             "notebook, or 'module:Class(option=value)'; mmhp.evaluate takes any object."
         )
-    return str(item)
+    return str(getattr(item, "scheme_spec", item))
 
 
 def moved(reference: str, move: Callable[[str], str]) -> str:

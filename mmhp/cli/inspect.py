@@ -16,18 +16,21 @@ _BAND = {"subcarriers": 16, "bandwidth_hz": 16e6}
 
 @flags.takes(ChannelOptions, *READING)
 def inspect(
-    file: Annotated[str, typer.Argument(help="A channel file, or a checkpoint.", metavar="FILE")], **typed: Any
+    file: Annotated[str, typer.Argument(help="A channel file; or a checkpoint, by path or name.", metavar="FILE")],
+    **typed: Any,
 ) -> None:
     """Show a file's variables, shapes, gains and zero users, and suggest the command that evaluates it."""
     from mmhp.channels.axes import AXES
     from mmhp.channels.formats import list_variables
     from mmhp.channels.inspection import suggestions
     from mmhp.learning import checkpoint
+    from mmhp.learning.weights import checkpoint_path
     from mmhp.report.tables import show
 
     path = Path(file).expanduser()
-    if path.suffix == ".safetensors":
-        print(checkpoint.read(path)[1].model_dump_json(indent=2))
+    weights = path if path.is_file() else checkpoint_path(file)
+    if weights.suffix == ".safetensors" and (weights == path or weights.is_file()):
+        print(checkpoint.read(weights)[1].model_dump_json(indent=2))
         return
     options = ChannelOptions.make({"channels": file, **flags.given(typed)})
     contents = list_variables(path)

@@ -9,7 +9,7 @@ from mmhp.cli.flags import Text, flag, pairs
 
 
 def report(
-    runs: Annotated[list[str], typer.Argument(help="Folders of finished runs.", metavar="RUN...")],
+    runs: Annotated[list[str], typer.Argument(help="Folders of finished runs, or of trainings.", metavar="RUN...")],
     out: Annotated[Text, flag("The folder to write. Default: a new one under runs/.", "DIR")] = None,
     x: Annotated[
         Text, flag("snr_db, a swept setting or option, feedback_bits or time. Default: the first that varies.", "KEY")
@@ -26,7 +26,10 @@ def report(
     title: Annotated[Text, flag("Of the figures and the table; none leaves it out.", "TEXT")] = None,
     size: Annotated[Text, flag("one-column or two-column, as IEEE's. Default: both.", "LIST")] = None,
 ) -> None:
-    """Redraw and merge finished runs as figures, table.tex and table.md. No rate is computed."""
+    """Redraw and merge finished runs as figures, table.tex and table.md. No rate is computed.
+
+    For trainings, it draws their learning curves.
+    """
     from mmhp.report.publish import publish
     from mmhp.report.tables import show
 
@@ -43,4 +46,4 @@ def report(
         title="" if title is not None and title.lower() == "none" else title,
         sizes=typed.split_outside_brackets(size or ""),
     )
-    show(table, f"Figures, table.tex, table.md and table.csv: {place}")
+    show(table, f"Figures and tables: {place}")

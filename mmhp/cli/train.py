@@ -1,6 +1,7 @@
 """``mmhp train``"""
 
 import functools
+import statistics
 from typing import Annotated, Any
 
 import typer
@@ -31,61 +32,88 @@ def train(
     **typed: Any,
 ) -> None:
     """Train a selector with Lightning. Its best checkpoint is then a scheme for `evaluate`."""
-    from mmhp.base.statistics import Estimate
     from mmhp.learning import training
-    from mmhp.report.tables import show, table
+    from mmhp.report.tables import show
 
     folder = training.folder_for(recipe, out, resume)
     with resumable(folder), progress_bar() as update:
         changes, progress = flags.given(typed | {"start_from": start_from}), functools.partial(update, "Steps")
-        done = training.train(
+        found = training.train(
             recipe, folder, device=device, resume=resume, overwrite=overwrite, progress=progress, **changes
         )
-    if done is None:
+    if found is None:
         return
-    card = done.card
+    trainings = found if isinstance(found, list) else [found]
+    show(
+        *_results(trainings),
+        "Use it:",
+        f"  {_command(trainings)}",
+        "Learning curves:",
+        f"  mmhp report {quoted(str(folder))}",
+        f"  tensorboard --logdir {quoted(str(folder / 'tensorboard' if len(trainings) == 1 else folder))}",
+    )
+
+
+def _results(trainings: list[Any]) -> list[Any]:
+    """The test's table, and for several seeds their mean and spread."""
+    from mmhp.base.statistics import Estimate
+    from mmhp.report.tables import table
+
+    first, several = trainings[0], len(trainings) > 1
+    own = {
+        f"seed {done.card.seed}" if several else "network": done.card.results["test"]["network"] for done in trainings
+    }
+    rows = own | {name: row for name, row in first.card.results["test"].items() if name != "network"}
+    more = [first.network.picked_by] * (first.network.picked_by != "sum_rate")
     lines = [
         [
             name,
             row["observes"],
             f"{Estimate(row['sum_rate'], row['ci95']):.2f}",
             f"{Estimate(row['gain_pct'], row['gain_ci95']):+.2f}",
+            *(f"{row[key]:.3f}" for key in more),
         ]
-        for name, row in card.results["test"].items()
+        for name, row in rows.items()
     ]
-    title = (
-        f"The best checkpoint (step {card.step}) on unseen draws of {done.test_users} users at "
-        f"{card.recipe['validation_snr_db']:g} dB, ± 95% interval"
-    )
-    show(
-        table(title, ["Scheme", "Observes", "Sum-rate\n(bit/s/Hz)", "Gain (%) over\nhungarian"], lines, left=2),
-        "Use it:",
-        f"  {_command(done)}",
-        "Learning curves:",
-        f"  tensorboard --logdir {quoted(str(folder / 'tensorboard'))}",
-    )
+    recipe = first.card.recipe
+    level = f"{recipe['tx_power_dbm'][0]:g} dBm" if "tx_power_dbm" in recipe else f"{recipe['validation_snr_db']:g} dB"
+    which = "Each seed's best checkpoint on the same" if several else f"The best checkpoint (step {first.card.step}) on"
+    title = f"{which} unseen draws of {first.test_users} users at {level}, ± 95% interval"
+    found: list[Any] = [
+        table(title, ["Scheme", "Observes", "Sum-rate\n(bit/s/Hz)", "Gain (%) over\nhungarian", *more], lines, 2)
+    ]
+    if several:
+        gains = [row["gain_pct"] for row in own.values()]
+        found.append(
+            f"Over {len(gains)} seeds, the mean gain is {statistics.mean(gains):+.2f}%, with a standard deviation of "
+            f"{statistics.stdev(gains):.2f} points."
+        )
+    return found
 
 
-def _command(done: Any) -> str:
-    """The evaluation that repeats the training's test."""
+def _command(trainings: list[Any]) -> str:
+    """The evaluation that repeats the test."""
     from mmhp.conditions.sources import PRESET_KEYS, source_kind
 
-    recipe = done.card.recipe
-    own = f"(network={done.card.network})" if ":" in done.card.network else ""
-    words = ["mmhp", "evaluate", "--schemes", f"hungarian,{done.checkpoint}{own}"]
-    first = {
-        key: recipe[key][0] for key in ("antennas", "subcarriers", "preset", "paths", "noisy_sweep") if key in recipe
-    }
-    given = {key: recipe[key] for key in SharedSettings.flags() if key in recipe} | first
-    if "channels" not in recipe:  # of a mix, the test takes the first preset
-        taken = source_kind(None, given.get("preset")).KEYS
+    recipe = Recipe.make(trainings[0].card.recipe).parts()[0]
+    given = {key: getattr(recipe, key) for key in recipe.values() if key in SharedSettings.flags()}
+    for key in ("antennas", "subcarriers", "preset", "paths", "noisy_sweep", "tx_power_dbm"):
+        given[key] = (getattr(recipe, key) or [None])[0]
+    if recipe.channels is None:  # of several presets, the test takes the first
+        taken = source_kind(None, given["preset"]).KEYS
         given = {key: value for key, value in given.items() if key in taken or key not in PRESET_KEYS}
-    given |= {"users": done.test_users, "snr_db": recipe["validation_snr_db"], "split": "channels" in recipe and "test"}
-    for key, value in (given | {"oversampling": recipe["oversampling"] > 1 and recipe["oversampling"]}).items():
-        text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-        words += (
-            ["--no-squint"] * (key == "squint")
-            if value is False
-            else [f"--{key.replace('_', '-')}", *[text] * (value is not True)]
-        )
+    given |= {
+        "users": trainings[0].test_users,
+        "snr_db": None if recipe.has_link_budget else recipe.validation_snr_db,
+        "split": recipe.channels and "test",
+        "seed": recipe.test_seed or None,
+        "oversampling": recipe.oversampling if recipe.oversampling > 1 else None,
+    }
+    words = ["mmhp", "evaluate", "--schemes", ",".join(["hungarian", *(done.scheme_spec for done in trainings)])]
+    for key, value in given.items():
+        if value is False:
+            words += ["--no-squint"] * (key == "squint")
+        elif value is not None:
+            text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+            words += [f"--{key.replace('_', '-')}", *[text] * (value is not True)]
     return " ".join(map(quoted, words))

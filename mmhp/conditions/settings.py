@@ -1,26 +1,38 @@
 """The settings that evaluation and training share. Flags and the keys of a YAML file have the same names."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import pydantic
 
-from mmhp.base import defaults, plugins, typed
+from mmhp.base import defaults, limits, plugins, typed
 from mmhp.base.errors import InputError, canonical
-from mmhp.base.settings_file import Count, Counts, Flag, Number, Numbers, absolute, beside, choice
+from mmhp.base.settings_file import Count, Counts, Decibel, Flag, Number, Numbers, Powers, absolute, beside, choice
 from mmhp.base.spec import Spec
 from mmhp.channels.options import BAND, FILE, ChannelOptions, panel_of, panel_text
 
 LINK, MODEL, STANDARD = "Link", "Generated channels", "3GPP channels"
 MOTION, USERS = "Moving users", "Users with several antennas"
+BUDGET = "Link budget, in place of --snr-db"
+BUDGET_KEYS = ("tx_power_dbm", "bandwidth_hz", "noise_figure_db")
+THERMAL_NOISE_DBM_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)  # kT at 290 K
 SIGHT = {"random": None, "always": True, "never": False}
 Preset = Annotated[str, choice("preset", "mmhp.conditions.sources:PRESETS")]
 Amount = Annotated[Number, pydantic.Field(ge=0)]
 
 
+def require_distinct(key: str, values: list[Any]) -> None:
+    if len(set(values)) < len(values):
+        raise InputError(f"{key} lists {next(v for v in values if values.count(v) > 1):g} twice; list it once.")
+
+
 class SharedSettings(ChannelOptions):
-    """Those that have one value in a recipe too. None leaves a value to the preset or the channel file."""
+    """Those that a run and a recipe declare alike. None leaves a value to the preset or the channel file.
+
+    A setting whose flag has an axis may be given a list. That stands in ``swept``, and its field has the first.
+    """
 
     precoder: Annotated[
         str,
@@ -35,6 +47,17 @@ class SharedSettings(ChannelOptions):
         Flag("The users' report: rsrp(beams=4), type2(beams=8) or module:Class.", "REPORT", LINK, "all readings"),
     ] = None
     feedback_beams: Annotated[Count | None, Flag("The report's option beams.", "N", LINK, axis="Reported beams")] = None
+    rf_chains: Annotated[
+        Count | None, Flag("With fewer than users, schemes must schedule.", "S", LINK, "one for each user", "RF chains")
+    ] = None
+    probes: Annotated[
+        Count | None,
+        Flag("Readings for each user, in schemes that probe.", "Q", LINK, defaults.PROBES, "Probes", "probes"),
+    ] = None
+    phase_bits: Annotated[
+        Count | None, Flag("Of the phase shifters.", "B", LINK, "continuous", "Phase bits", "bits")
+    ] = None
+    quantize_codewords: Annotated[bool | None, Flag("Round the codewords to --phase-bits too.", "", LINK)] = None
     subcarrier_order: Annotated[
         Annotated[str, choice("subcarrier order", "mmhp.link.band:SUBCARRIER_ORDERS")] | None,
         Flag("Of a file: ascending, descending or fft.", "NAME", BAND, "ascending"),
@@ -90,6 +113,36 @@ class SharedSettings(ChannelOptions):
         Flag("best-pair or eigen.", "NAME", USERS, defaults.COMBINER),
     ] = None
 
+    tx_power_dbm: Annotated[Powers | None, Flag("The total transmit power.", "LIST", BUDGET)] = None
+    noise_figure_db: Annotated[
+        Decibel | None, Flag("Of the users' receivers.", "X", BUDGET, axis="Noise figure (dB)")
+    ] = None
+
+    swept: dict[str, list[Any]] = pydantic.Field(default_factory=dict, exclude=True)
+
+    @classmethod
+    def sweepable(cls) -> list[str]:
+        return [key for key, flag in cls.flags().items() if flag.axis]
+
+    @classmethod
+    def make(cls, given: Mapping[str, Any], origin: str = "") -> Self:
+        found, lists = cls.spelled(given), {}
+        for key in cls.sweepable():
+            if key in found:
+                try:
+                    items = typed.several(found[key], {"hz": "Hz", "db": "dB"}.get(key.rpartition("_")[2], ""))
+                except InputError as error:
+                    raise InputError(": ".join(filter(None, (origin, key, str(error))))) from None
+                if items is not None:
+                    found[key], lists[key] = items[0], items
+        if (count := math.prod(map(len, lists.values()))) > limits.SWEEP_POINTS:
+            raise InputError(f"{' × '.join(lists)} is a grid of {count:,} points; use at most {limits.SWEEP_POINTS:,}.")
+        one = super().make
+        swept = {
+            key: [getattr(one(found | {key: item}, origin), key) for item in items] for key, items in lists.items()
+        }
+        return one(found, origin).model_copy(update={"swept": {key: v for key, v in swept.items() if len(v) > 1}})
+
     @classmethod
     def spelled(cls, given: Mapping[Any, Any]) -> dict[str, Any]:
         """Also moves a report's ``beams``, and a planar ``user_antennas``, to the keys that stand for them."""
@@ -143,7 +196,19 @@ class SharedSettings(ChannelOptions):
             self.refuse(("user_antennas",), "and --user-array both set a user's antennas; give one of them")
         elif self.array is None:
             self.refuse(("element_order",), "applies to planar arrays; add --array ROWSxCOLUMNS, or leave it out")
+        if self.phase_bits is None and self.quantize_codewords:
+            raise InputError("--quantize-codewords needs the number of bits; add --phase-bits.")
+        budget = ("tx_power_dbm", "noise_figure_db")
+        if missing := [key for key in (BUDGET_KEYS if self.channels else budget) if getattr(self, key) is None]:
+            self.refuse(budget, f"is part of a link budget; add --{missing[0].replace('_', '-')}")
+        elif self.normalize not in (None, "none"):
+            raise InputError("A link budget needs the file's own gains; leave out --normalize.")
         return self
+
+    @property
+    def has_link_budget(self) -> bool:
+        """Whether the channel's true gains count."""
+        return self.tx_power_dbm is not None
 
     @property
     def user_elements(self) -> int | tuple[int, int] | None:
@@ -156,7 +221,8 @@ class SharedSettings(ChannelOptions):
         return self.precoder if "precoder" in self.model_fields_set else None
 
     def values(self) -> dict[str, Any]:
-        return {key: value for key, value in super().values().items() if key != "precoder" or self.stated_precoder}
+        found = {key: value for key, value in super().values().items() if key != "precoder" or self.stated_precoder}
+        return found | self.swept
 
 
 class Scenario(SharedSettings):
@@ -168,9 +234,6 @@ class Scenario(SharedSettings):
     )
     subcarriers: Annotated[
         Count | None, Flag("A file has its own default.", "K", None, defaults.SUBCARRIERS, "Subcarriers")
-    ] = None
-    rf_chains: Annotated[
-        Count | None, Flag("With fewer than users, schemes must schedule.", "S", LINK, "one for each user", "RF chains")
     ] = None
     noisy_sweep: Annotated[bool | None, Flag("Give each reading of the sweep the probes' noise.", "", LINK)] = None
     preset: Annotated[
@@ -188,11 +251,6 @@ class Scenario(SharedSettings):
         if self.carrier_hz is None:
             self.refuse(("subcarrier_order",), "places subcarriers around a carrier; add --carrier-hz, or leave it out")
         return self
-
-    @property
-    def has_link_budget(self) -> bool:
-        """Whether the channel's true gains count."""
-        return False
 
     def told(self, key: str) -> str:
         """A setting's value, for a sentence."""

@@ -13,7 +13,7 @@ from mmhp.base.errors import InputError
 from mmhp.base.memo import Memo
 from mmhp.channels.options import READING
 from mmhp.channels.source import ChannelFile
-from mmhp.conditions.settings import SIGHT, Scenario
+from mmhp.conditions.settings import SIGHT, THERMAL_NOISE_DBM_HZ, Scenario
 from mmhp.engine.feedback import Feedback
 from mmhp.engine.reports import make_feedback
 from mmhp.engine.setup import Setup
@@ -74,6 +74,18 @@ class Source:
     def typical_gain_db(self) -> float:
         """Under a link budget: the gain that its channels are divided by, and the SNR is multiplied by."""
         raise NotImplementedError
+
+    @property
+    def noise_dbm(self) -> float:
+        """Under a link budget: a user's noise power over the whole band."""
+        bandwidth_hz = self.band.bandwidth_hz if self.band else self.scenario.bandwidth_hz
+        assert bandwidth_hz is not None and self.scenario.noise_figure_db is not None
+        return THERMAL_NOISE_DBM_HZ + 10 * math.log10(bandwidth_hz) + self.scenario.noise_figure_db
+
+    def budget_snr_db(self) -> list[float]:
+        """A stream on a subcarrier has the power ρ/(KS) and meets the noise N₀FB/K = σ², so SNR = Kρ/(S N₀FB)."""
+        offset = self.typical_gain_db - self.noise_dbm + 10 * math.log10(self.subcarriers / self.setup().streams)
+        return [power + offset for power in self.scenario.tx_power_dbm or []]
 
     @classmethod
     def resolved(cls, scenario: Scenario) -> dict[str, Any]:

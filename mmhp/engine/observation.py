@@ -197,17 +197,18 @@ class FullChannel(Sweep):
             raise InputError(f"sum_rates takes sets [draw, set, rf_chain]; got shape {tuple(sets.shape)}.")
         return self._responses.set_rates(sets.long(), self.s, self.precoder, rows)
 
-    def sum_rate(self, analog: Tensor | Selection, hardware: str | Hardware | None = None) -> Tensor:
+    def sum_rate(self, analog: Tensor | Selection, hardware: str | Hardware | None = None, name: str = "") -> Tensor:
         """The sum-rate [draw] behind any ``analog`` [draw, antenna, rf_chain]; differentiable in it.
 
-        A :class:`mmhp.Selection` is first checked against ``hardware``, which is by default the scheme's.
+        A :class:`mmhp.Selection` is first checked against ``hardware``, which is by default the scheme's. An
+        error calls its maker ``name``.
         """
         if isinstance(analog, Selection):
             batch, scheme, setup = self._batch, Scheme(), self._batch.setup
             if self._responses is not batch.exact or setup.pilots or batch.at_pilots:
                 batch = Batch(self._responses.channel, replace(setup, pilots=None), batch.draws)
                 batch.pending = self._batch.pending
-            scheme.name, scheme.allows_conflicts = "under trial", True
+            scheme.name, scheme.allows_conflicts = name or self._rules.name, True
             hardware = hardware_of(hardware or self._rules.hardware, scheme.name)
             selection, stage = (
                 checked(analog, scheme, hardware, batch),

@@ -23,6 +23,7 @@ class Rules:
     stage: str = defaults.PRECODER
     copies: bool = True
     feedback: Feedback | None = None
+    name: str = "sum_rate"  # of the scheme, for errors
 
 
 def rules_of(scheme: Scheme, setup: Setup) -> Rules:
@@ -30,7 +31,7 @@ def rules_of(scheme: Scheme, setup: Setup) -> Rules:
     built_in = setup.precoder if stage == OWN else stage
     feedback = setup.feedback if scheme.feedback_report is None else make_feedback(scheme.feedback_report)
     feedback = None if scheme.is_bound or scheme.made_elsewhere else feedback
-    return Rules(scheme.observes, scheme.probes, hardware, built_in, not scheme.reads_only, feedback)
+    return Rules(scheme.observes, scheme.probes, hardware, built_in, not scheme.reads_only, feedback, scheme.label)
 
 
 def digital_stage(scheme: Scheme, setup: Setup, selection: Selection | None = None) -> str:

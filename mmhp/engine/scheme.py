@@ -42,7 +42,7 @@ class Evaluation:
     """What is about to be run.
 
     ``snapshots`` makes any of the ``draws``, and ``file`` is where they come from, if a file. ``options`` are those
-    that the run states for all schemes.
+    that the run states for all schemes. ``preset`` names generated channels.
     """
 
     setup: Setup
@@ -51,6 +51,7 @@ class Evaluation:
     snapshots: Callable[[Draws], Snapshots]
     file: Any = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    preset: str | None = None
 
     def channels(self, draws: Draws) -> Tensor:
         """Those on which rates are computed, in front of any combiners."""

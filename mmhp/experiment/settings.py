@@ -1,7 +1,6 @@
 """The settings of ``mmhp evaluate``. Flags and the keys of a YAML file have the same names."""
 
 import itertools
-import math
 from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
@@ -10,26 +9,23 @@ from typing import Annotated, Any, Self
 import pydantic
 
 from mmhp.base import defaults, limits, plugins, typed
-from mmhp.base.errors import InputError, one_of, whole
+from mmhp.base.errors import one_of, whole
 from mmhp.base.settings_file import (
     Count,
     Counts,
-    Decibel,
     Decibels,
     Flag,
     Index,
     Number,
-    Powers,
     absolute,
     beside,
     choice,
     names,
 )
 from mmhp.channels.options import BAND
-from mmhp.conditions.settings import LINK, Scenario
+from mmhp.conditions.settings import BUDGET_KEYS, LINK, Scenario, require_distinct
 
-BUDGET, ENERGY, RUN = "Link budget, in place of --snr-db", "Power drawn, in milliwatts", "Run"
-BUDGET_KEYS = ("tx_power_dbm", "bandwidth_hz", "noise_figure_db")
+ENERGY, RUN = "Power drawn, in milliwatts", "Run"
 # Swept settings name a run's files in this order, so it is part of the format. Later ones follow as they are declared.
 _AXIS_ORDER = (
     *("base_station", "rx_antenna", "time_step", "oversampling", "carrier_hz", "bandwidth_hz", "antennas"),
@@ -64,20 +60,12 @@ def scheme_list(given: Any) -> Any:
     return [str(_registry().parse(text)) for text in texts]
 
 
-def _distinct(key: str, values: list[Any]) -> None:
-    if len(set(values)) < len(values):
-        raise InputError(f"{key} lists {next(v for v in values if values.count(v) > 1):g} twice; list it once.")
-
-
 def _plain(value: float) -> str:
     return repr(value).removesuffix(".0")
 
 
 class Settings(Scenario):
-    """None leaves a value to the preset, the channel file or the scheme.
-
-    A setting whose flag has an axis may be given a list. That stands in ``swept``, and its field has the first.
-    """
+    """None leaves a value to the preset, the channel file or the scheme. Each swept value is a point of the run."""
 
     schemes: Annotated[
         Annotated[list[str], pydantic.BeforeValidator(scheme_list)] | None,
@@ -88,20 +76,12 @@ class Settings(Scenario):
     seed: Annotated[Index, Flag("Of the draws and their noise.", axis="Seed")] = 0
     baseline: Annotated[str | None, Flag("The scheme over which gains are given.", "LABEL", None, "hungarian")] = None
 
-    probes: Annotated[
-        Count | None,
-        Flag("Readings for each user, in schemes that probe.", "Q", LINK, defaults.PROBES, "Probes", "probes"),
-    ] = None
     candidates: Annotated[
         Counts | None,
         Flag(
             "The paper's M: one number, or one for each user.", "LIST", LINK, defaults.CANDIDATES, option="candidates"
         ),
     ] = None
-    phase_bits: Annotated[
-        Count | None, Flag("Of the phase shifters.", "B", LINK, "continuous", "Phase bits", "bits")
-    ] = None
-    quantize_codewords: Annotated[bool | None, Flag("Round the codewords to --phase-bits too.", "", LINK)] = None
     coherence_symbols: Annotated[
         Count | None,
         Flag("Also give the rate net of the beams sent, one symbol each.", "N", LINK, axis="Coherence time (symbols)"),
@@ -134,11 +114,6 @@ class Settings(Scenario):
         Flag("Transmitted, without a link budget.", "X", ENERGY, defaults.TRANSMIT_MW, "Transmit power (mW)"),
     ] = None
 
-    tx_power_dbm: Annotated[Powers | None, Flag("The total transmit power.", "LIST", BUDGET)] = None
-    noise_figure_db: Annotated[
-        Decibel | None, Flag("Of the users' receivers.", "X", BUDGET, axis="Noise figure (dB)")
-    ] = None
-
     dtype: Annotated[
         str, choice("dtype", ("complex64", "complex128")), Flag("complex64 or complex128.", "NAME", RUN)
     ] = "complex64"
@@ -149,36 +124,16 @@ class Settings(Scenario):
     batch_size: Annotated[Count | None, Flag("Draws worked on at once.", "N", RUN, "chosen for the device")] = None
     out: Annotated[str | None, Flag("The folder to write.", "DIR", RUN, "a new one under runs/")] = None
 
-    swept: dict[str, list[Any]] = pydantic.Field(default_factory=dict, exclude=True)
-
     @classmethod
     def sweepable(cls) -> list[str]:
-        return list(dict.fromkeys([*_AXIS_ORDER, *(key for key, flag in cls.flags().items() if flag.axis)]))
+        return list(dict.fromkeys([*_AXIS_ORDER, *super().sweepable()]))
 
     @classmethod
     def make(cls, given: Mapping[str, Any], origin: str = "") -> Self:
-        found, lists = cls.spelled(given), {}
-        for key in cls.sweepable():
-            if key in found:
-                try:
-                    items = typed.several(found[key], {"hz": "Hz", "db": "dB"}.get(key.rpartition("_")[2], ""))
-                except InputError as error:
-                    raise InputError(": ".join(filter(None, (origin, key, str(error))))) from None
-                if items is not None:
-                    found[key], lists[key] = items[0], items
-        if (count := math.prod(map(len, lists.values()))) > limits.SWEEP_POINTS:
-            raise InputError(f"{' × '.join(lists)} is a grid of {count:,} points; use at most {limits.SWEEP_POINTS:,}.")
-        one = super().make
-        swept = {
-            key: [getattr(one(found | {key: item}, origin), key) for item in items] for key, items in lists.items()
-        }
-        for key, values in swept.items():
-            _distinct(key, values)
-        made = one(found, origin).model_copy(update={"swept": {key: v for key, v in swept.items() if len(v) > 1}})
-        return made._with_defaults_of(typed.integer(found.get("format_version", made.format_version)))
-
-    def values(self) -> dict[str, Any]:
-        return super().values() | self.swept
+        made = super().make(given, origin)
+        for key, values in made.swept.items():
+            require_distinct(key, values)
+        return made._with_defaults_of(typed.integer(cls.spelled(given).get("format_version", made.format_version)))
 
     def points(self) -> dict[str, dict[str, Any]]:
         """The users and the swept values of each point, by the key that names its files."""
@@ -194,22 +149,15 @@ class Settings(Scenario):
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.phase_bits is None and self.quantize_codewords:
-            raise InputError("--quantize-codewords needs the number of bits; add --phase-bits.")
-        budget = ("tx_power_dbm", "noise_figure_db")
-        if missing := [key for key in (BUDGET_KEYS if self.channels else budget) if getattr(self, key) is None]:
-            self.refuse(budget, f"is part of a link budget; add --{missing[0].replace('_', '-')}")
-            if self.channels is not None and self.carrier_hz is None and not self.reads_paths:
-                self.refuse(("bandwidth_hz",), "needs --carrier-hz for beam squint, or a link budget (--tx-power-dbm)")
-        else:
+        if self.has_link_budget:
             self.refuse(("snr_db",), "and a link budget both set the SNR; give one of them")
             self.refuse(("transmit_mw",), "and a link budget both set the transmit power; give one of them")
-            if self.normalize not in (None, "none"):
-                raise InputError("A link budget needs the file's own gains; leave out --normalize.")
+        elif self.channels is not None and self.carrier_hz is None and not self.reads_paths:
+            self.refuse(("bandwidth_hz",), "needs --carrier-hz for beam squint, or a link budget (--tx-power-dbm)")
         whole("draws", self.draws or 1, most=limits.DRAWS)
         whole("seed", self.seed, least=0, most=2**63 - 1)
         for key in ("snr_db", "users", "tx_power_dbm"):
-            _distinct(key, getattr(self, key) or [])
+            require_distinct(key, getattr(self, key) or [])
         return self
 
     @classmethod
@@ -230,10 +178,6 @@ class Settings(Scenario):
             if version <= last and (option != "spread" or self.array):  # linear arrays are spread as they were
                 specs = [spec.pinned(option, value) if spec.target == name else spec for spec in specs]
         return self.model_copy(update={"schemes": self.schemes and list(map(str, specs))})
-
-    @property
-    def has_link_budget(self) -> bool:
-        return self.tx_power_dbm is not None
 
     @property
     def scheme_options(self) -> dict[str, Any]:

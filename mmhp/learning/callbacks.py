@@ -17,9 +17,10 @@ from mmhp.engine.observation import observe
 from mmhp.engine.rules import Rules, rules_of
 from mmhp.learning import checkpoint
 from mmhp.learning.module import Selector
-from mmhp.learning.recipe import BEST
+from mmhp.learning.weights import BEST
 
 LAST = "last.ckpt"
+_HEADLINE = "gain over hungarian/validation (%)"  # TensorBoard sorts its cards by name, and this one comes first
 
 
 class Keeper(Checkpoint):
@@ -36,10 +37,9 @@ class Keeper(Checkpoint):
     def on_train_epoch_end(self, trainer: Any, module: Any) -> None:
         if not module.rates:  # on resuming, Lightning ends the saved epoch once more
             return
-        results = module.measured(module.rates)
-        if results["network"]["sum_rate"] > self.best and trainer.is_global_zero:
-            self.best = results["network"]["sum_rate"]
-            card = self.card.model_copy(update={"step": trainer.global_step, "results": {"validation": results}})
+        if module.merit > self.best and trainer.is_global_zero:
+            self.best, results = module.merit, {"validation": module.results}
+            card = self.card.model_copy(update={"step": trainer.global_step, "results": results})
             checkpoint.save(self.folder / BEST, module.network.state_dict(), card)
         draft = self.folder / (LAST + UNFINISHED)
         trainer.save_checkpoint(draft, weights_only=False)  # with the optimiser's state; still only tensors
@@ -65,7 +65,7 @@ class Monitor(Callback):
         if trainer.is_global_zero:
             self._writers = {name: SummaryWriter(self.folder / name) for name in module.references}
             self._writers["network"] = trainer.logger.experiment
-            recipe = module.recipe.model_dump(exclude_none=True)
+            recipe = module.recipe.values()
             plain = {key: _brief(value) for key, value in (recipe.pop("options") | recipe).items()}
             # Naming the metrics makes TensorBoard show the latest value of each beside the hyperparameters.
             for summary in hparams(plain, {"validation/sum_rate": 0, "validation/gain_pct": 0}):
@@ -78,12 +78,13 @@ class Monitor(Callback):
     def on_validation_end(self, trainer: Any, module: Any) -> None:
         if not trainer.is_global_zero:
             return
-        step, results = trainer.global_step, module.measured(module.rates)
+        step, results = trainer.global_step, module.results
         gains = 100 * (module.rates["network"] / module.rates["hungarian"].clamp(min=1e-30) - 1)
         self._writers["network"].add_histogram("validation/gain_pct_by_draw", gains, step)
         self._writers["network"].add_figure("validation/scores_and_beams", _picture(module), step, close=False)
         for name, writer in self._writers.items():
-            for key in ("sum_rate", "gain_pct") if name != "network" else ():  # the module logs its own
+            writer.add_scalar(_HEADLINE, results[name]["gain_pct"], step)
+            for key in {"sum_rate", "gain_pct", module.measure} if name != "network" else ():  # the module logs its own
                 writer.add_scalar(f"validation/{key}", results[name][key], step)
             writer.flush()
         self._remark = f"{results['network']['gain_pct']:+.2f}% over hungarian"
@@ -95,6 +96,8 @@ class Monitor(Callback):
 
 
 def _brief(value: Any) -> Any:
+    if isinstance(value, list) and isinstance(value[0], dict):
+        return f"{len(value)} parts"
     if isinstance(value, list):
         return ",".join(map(str, value)) if len(value) < 8 else f"{min(value)} to {max(value)}"
     return value if isinstance(value, int | float) else str(value)
@@ -103,8 +106,7 @@ def _brief(value: Any) -> Any:
 @torch.no_grad()
 def _picture(module: Selector) -> Figure:
     """The network's scores or its beams' patterns on the first validation draw, with the beams of ``hungarian``."""
-    sample, network = module.channels.validation[0], module.network
-    sample.snapshots = sample.snapshots.each(lambda channel: channel[:1].to(module.device))
+    sample, network = module.channels.first_draws(1, module.device), module.network
     batch = module.channels.batch(sample)
     rules = rules_of(module.scheme, batch.setup)
     chosen = checked(network.select(observe(rules, batch, sample.s)), module.scheme, rules.hardware, batch)

@@ -44,12 +44,17 @@ class Network(nn.Module):
         observes: "probes", "sweep" or "channel".
         probes: the readings that each user may take, for ``observes = "probes"``.
         hardware: as for a scheme.
+        schedules: as for a scheme.
+        picked_by: the measure whose best validation picks the checkpoint: "sum_rate", "min_rate", "fairness",
+            "beam_loss_db", "best_beam_pct" or "within_1db_pct".
         temperature: the bit/s/Hz that one unit of score stands for, in the rate loss.
     """
 
     observes: str = "sweep"
     probes: int = defaults.PROBES
     hardware: str | Hardware = "codebook"
+    schedules: bool = False
+    picked_by: str = "sum_rate"
     temperature: float = 0.1
 
     def check(self, setup: Setup) -> None:
@@ -68,7 +73,7 @@ class Network(nn.Module):
 
     def true_rate(self, output: Tensor | Selection, truth: FullChannel) -> Tensor:
         """The sum-rate [draw] of what ``forward`` returned, held to the hardware; differentiable."""
-        return truth.sum_rate(self._selection(output), self.hardware)
+        return truth.sum_rate(self._selection(output), self.hardware, type(self).__name__)
 
     def supervised_loss(self, seen: Any, truth: FullChannel) -> Tensor:
         """Cross-entropy: to the true scores for a probing network, to ``swap-search`` for the others.

@@ -23,10 +23,12 @@ class ProbeSteeringNetwork(ProbeNetwork):
 
     hardware = "off-codebook"
 
-    def __init__(self, antennas: int, codewords: int, probes: int = 32, width: int = 192, depth: int = 3) -> None:
+    def __init__(
+        self, antennas: int, codewords: int, probes: int = 32, width: int = 192, depth: int = 3, wary: bool = False
+    ) -> None:
         super().__init__(antennas, codewords, probes, width, depth)
         self.notes = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, _NOTES * codewords))
-        self.steering = SteeringHead(WINDOW * (_NOTES + 4) + 2 * len(_STEPS) + 2)
+        self.steering = SteeringHead(WINDOW * (_NOTES + 4) + 2 * len(_STEPS) + 2, wary)
 
     def check(self, setup: Setup) -> None:
         require_plain_dft(setup, "its network")
@@ -68,7 +70,7 @@ class ProbeSteeringNetwork(ProbeNetwork):
         parts = [window(marks, beams, codebook), 20 * (match - match.mean(-1, keepdim=True)), 3 * (match - 0.8)]
         local = torch.cat([*parts, overall.expand(-1, -1, len(codebook.grid), -1)], -1)
         offsets = 0.5 * interpolated_offsets(chance.detach(), beams, codebook).to(local.dtype)
-        return self.steering(local, offsets, beams, codebook)
+        return self.steering(local, offsets, beams, codebook).phases
 
     def _match(self, shares: Tensor, beams: Tensor, codebook: DftCodebook) -> Tensor:
         """How well one path at each step from a user's codeword explains its readings: [draw, user, axis, step]."""

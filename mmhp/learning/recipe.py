@@ -9,6 +9,7 @@ import pydantic
 from mmhp.base import defaults, limits, plugins, typed
 from mmhp.base.errors import InputError, one_of, unknown, whole
 from mmhp.base.settings_file import (
+    FORMAT_VERSION,
     Count,
     Counts,
     Decibel,
@@ -23,11 +24,23 @@ from mmhp.base.settings_file import (
 )
 from mmhp.base.shipped import shipped_folder
 from mmhp.channels.options import READING
-from mmhp.conditions.settings import MODEL, STANDARD, Preset, Scenario, SharedSettings
+from mmhp.conditions.settings import LINK, MODEL, STANDARD, Preset, Scenario, SharedSettings, require_distinct
+from mmhp.learning.weights import checkpoint_path, shipped_path
 
 LOSSES = ("supervised", "rate")
-BEST = "best.safetensors"
 _GENERATED = (*(key for key, flag in Scenario.flags().items() if flag.panel in (MODEL, STANDARD)), "gain_spread_db")
+# What changes in a checkpoint's recipe when it is only the starting point.
+FINE_TUNING = {
+    "from_share": None,
+    "steps": 1000,
+    "rate_steps": 0,
+    "learning_rate": 5e-4,
+    "validate_every": 100,
+    "validation_draws": 512,
+}
+_SNRS = ("snr_db", "validation_snr_db")
+_OF_THE_NETWORK = ("probes", "phase_bits", "quantize_codewords")
+_OWN = "the recipe's"
 
 
 def _network(given: Any) -> str:
@@ -48,14 +61,13 @@ def _listed(given: Any) -> Any:
     return [given] if isinstance(given, bool) else names(given)
 
 
-def _shipped(name: str) -> Path:
-    return shipped_folder("checkpoints") / f"{name}.safetensors"
-
-
-def checkpoint_path(name: str) -> Path:
-    """A checkpoint, from its file, its training's folder or the name under which it is shipped."""
-    path = _shipped(name) if _shipped(name).is_file() and not Path(name).is_absolute() else Path(name).expanduser()
-    return path / BEST if path.is_dir() else path
+def _parts(given: Any) -> Any:
+    """A part may be a preset's name alone."""
+    return (
+        [{"preset": part} if isinstance(part, str) else part for part in parts]
+        if isinstance(parts := names(given), list)
+        else parts
+    )
 
 
 class Recipe(SharedSettings):
@@ -67,35 +79,40 @@ class Recipe(SharedSettings):
     options: Annotated[dict[str, Any], pydantic.BeforeValidator(_options)] = pydantic.Field(default_factory=dict)
     start_from: str | None = None
     from_share: Annotated[Number, pydantic.Field(ge=0)] | None = None  # of the learning rate, for those first weights
-    loss: Annotated[str, choice("loss", LOSSES), Flag("supervised or rate.", "NAME", otherwise="the recipe's")] = (
-        "supervised"
-    )
-    seed: Annotated[Index, Flag("Of weights and draws.", otherwise="the recipe's")] = 0
-    steps: Annotated[Count, Flag("Of the optimiser.", otherwise="the recipe's")] = 1000
+    loss: Annotated[str, choice("loss", LOSSES), Flag("supervised or rate.", "NAME", otherwise=_OWN)] = "supervised"
+    seed: Annotated[Index, Flag("Of weights and draws. A list trains each.", "LIST", None, _OWN, "Seed")] = 0
+    steps: Annotated[Count, Flag("Of the optimiser.", otherwise=_OWN)] = 1000
     rate_steps: Index = 0  # the last so many steps take the rate loss, whatever ``loss`` says
     batch_size: Count = 16
-    learning_rate: Annotated[Number, pydantic.Field(gt=0), Flag("At its peak.", "X", otherwise="the recipe's")] = 3e-3
+    learning_rate: Annotated[Number, pydantic.Field(gt=0), Flag("At its peak.", "X", otherwise=_OWN)] = 3e-3
     processes: Annotated[Count, Flag("DDP processes.", panel="Run")] = 1
     workers: Index = 0
 
-    snr_db: Annotated[Decibels, Flag("To train at.", "LIST", otherwise="the recipe's")] = pydantic.Field(
+    snr_db: Annotated[Decibels, Flag("To train at.", "LIST", otherwise=_OWN)] = pydantic.Field(
         default_factory=lambda: [14.0]
     )
-    users: Annotated[Counts | None, Flag("To train with.", "LIST", otherwise="the recipe's")] = None
-    antennas: Counts | None = None
-    subcarriers: Counts | None = None
+    users: Annotated[Counts | None, Flag("To train with.", "LIST", otherwise=_OWN)] = None
+    antennas: Annotated[Counts | None, Flag("To train with.", "LIST", otherwise=_OWN)] = None
+    subcarriers: Annotated[Counts | None, Flag("To train with.", "LIST", otherwise=_OWN)] = None
     preset: Annotated[
         Annotated[list[Preset], pydantic.BeforeValidator(names)] | None,
-        Flag("The channels to train on, as for `mmhp evaluate`.", "LIST", MODEL, "the recipe's"),
+        Flag("The channels to train on, as for `mmhp evaluate`.", "LIST", MODEL, _OWN),
     ] = None
-    paths: Counts | None = None
+    paths: Annotated[Counts | None, Flag("For each user.", "LIST", MODEL, _OWN)] = None
     gain_spread_db: Decibels | None = None
-    noisy_sweep: Annotated[list[bool], pydantic.BeforeValidator(_listed), pydantic.Field(min_length=1)] | None = None
+    noisy_sweep: Annotated[
+        Annotated[list[bool], pydantic.BeforeValidator(_listed), pydantic.Field(min_length=1)] | None,
+        Flag("Give each reading of the sweep the probes' noise.", "", LINK, _OWN),
+    ] = None
+    mix: Annotated[list[dict[str, Any]], pydantic.BeforeValidator(_parts), pydantic.Field(min_length=1)] | None = None
+    share: Annotated[Number, pydantic.Field(gt=0)] | None = None  # of the batches, for a part of a mix
+    pool: Count | None = None  # draws of each 3GPP channel, made once, from which training takes its users
 
     validate_every: Count = 250
     validation_draws: Count = 512
     validation_snr_db: Decibel = 14.0
     test_draws: Count = defaults.DRAWS
+    test_seed: Index = 0
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -105,16 +122,46 @@ class Recipe(SharedSettings):
                 raise InputError("With a channel file, antennas and subcarriers take one value each.")
         if max(abs(snr) for snr in [*self.snr_db, self.validation_snr_db]) > limits.SNR_DB:
             raise InputError(f"An SNR lies beyond ±{limits.SNR_DB} dB; give it in dB, not as a ratio.")
+        if self.has_link_budget and self.model_fields_set & set(_SNRS):
+            raise InputError("--snr-db and a link budget both set the SNR; give one of them.")
+        if self.mix is not None:
+            self.refuse(("share",), "weighs one part of a mix; move it into that part")
         for key in ("steps", "validation_draws", "test_draws"):
             whole(key, getattr(self, key), most=limits.TRAINING_STEPS)
         return self
+
+    @classmethod
+    def sweepable(cls) -> list[str]:
+        return [key for key in super().sweepable() if key not in _OF_THE_NETWORK]
+
+    def values(self) -> dict[str, Any]:
+        return {key: value for key, value in super().values().items() if not (self.has_link_budget and key in _SNRS)}
+
+    def parts(self) -> list[Self]:
+        """A recipe for each part of its mix, or else itself."""
+        if self.mix is None:
+            return [self]
+        own = {*Scenario.model_fields, *_SNRS, "gain_spread_db", "share", "pool"} - {*self.PATHS, *_OF_THE_NETWORK}
+        common, found = {key: value for key, value in self.values().items() if key != "mix"}, []
+        for number, part in enumerate(map(self.spelled, self.mix), 1):
+            for key in part.keys() - own:
+                raise InputError(f"Part {number} of the mix sets {key}, which all parts share; move it out of the mix.")
+            found.append(self.make(_overridden(common, part), f"Part {number} of the mix"))
+        return found
+
+    def seeds(self) -> list[Self]:
+        """A recipe for each of its seeds."""
+        seeds = self.swept.get("seed", [self.seed])
+        require_distinct("seed", seeds)
+        others = {key: values for key, values in self.swept.items() if key != "seed"}
+        return [self.model_copy(update={"seed": seed, "swept": others}) for seed in seeds]
 
     @classmethod
     def read(cls, path: Path) -> dict[str, Any]:
         given = super().read(path)
         if isinstance(given.get("network"), str):
             given["network"] = plugins.moved(given["network"], lambda name: beside(path, name))
-        if isinstance(start := given.get("start_from"), str) and not _shipped(start).is_file():
+        if isinstance(start := given.get("start_from"), str) and shipped_path(start) is None:
             given["start_from"] = beside(path, start)
         return given
 
@@ -123,14 +170,23 @@ class Recipe(SharedSettings):
         """The recipe in the file ``name``, the shipped one of that name, or that of a dict, with ``changes``."""
         path = None if isinstance(name, dict) else _recipe_path(name)
         given, changes = cls.read(path) if path else cls.spelled(name), cls.spelled(changes)  # type: ignore[arg-type]
-        replaced: tuple[str, ...] = ("antennas",) if "array" in changes else ()
-        replaced += ("feedback_beams",) * ("feedback" in changes)
-        if "channels" in changes:  # the file replaces what the recipe says of its channels
-            replaced += (*_GENERATED, "antennas", "subcarriers", "layout", "axes", "variable")
-            replaced += READING if "channels" in given else ()
-        if {"array", "oversampling", "codebook"} & changes.keys() and _shipped(str(given.get("start_from"))).is_file():
-            replaced += ("start_from",)  # shipped weights are for another array
-        return cls.make({key: value for key, value in given.items() if key not in replaced} | changes, str(path or ""))
+        if typed.integer(given.get("format_version", FORMAT_VERSION)) <= 2:  # its test took the training's seed
+            given = {"test_seed": given.get("seed", 0)} | given
+        if "network" not in given and (start := changes.get("start_from", given.get("start_from"))):
+            given = _overridden(cls._of_checkpoint(str(start), given | changes), given)
+        if {"array", "oversampling", "codebook"} & changes.keys() and shipped_path(str(given.get("start_from"))):
+            given = {key: value for key, value in given.items() if key != "start_from"}  # they are for another array
+        return cls.make(_overridden(given, changes), str(path or ""))
+
+    @classmethod
+    def _of_checkpoint(cls, name: str, given: dict[str, Any]) -> dict[str, Any]:
+        """The recipe that fine-tunes the checkpoint ``name``."""
+        from mmhp.learning import checkpoint
+
+        card = checkpoint.read(checkpoint_path(name, given.get("probes")))[1]
+        if plugins.is_reference(card.network) and "network" not in given:
+            raise InputError(f"A checkpoint may not import {card.network} by itself; give a recipe that names it.")
+        return cls.spelled(card.recipe | FINE_TUNING)
 
     def anchored(self) -> Self:
         """Also the network's file, or the module in the working folder that it names, and the first weights."""
@@ -139,9 +195,27 @@ class Recipe(SharedSettings):
         start = self.start_from
         paths = {
             "network": plugins.moved(f"{module}.py:{member}" if local else self.network, absolute),
-            "start_from": start if start is None or _shipped(start) == checkpoint_path(start) else absolute(start),
+            "start_from": start if start is None or shipped_path(start) else absolute(start),
         }
         return super().anchored().model_copy(update=paths)
+
+
+def _overridden(given: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """``given`` under ``changes``. A change also removes the keys that it rules out, and wins over a mix's parts."""
+    rules_out = {
+        "array": ("antennas",),
+        "feedback": ("feedback_beams",),
+        "tx_power_dbm": _SNRS,
+        "snr_db": ("tx_power_dbm", "noise_figure_db"),
+        "preset": ("mix",),
+        "channels": (*_GENERATED, "mix", "pool", "antennas", "subcarriers", "layout", "axes", "variable")
+        + READING * ("channels" in given),
+    }
+    replaced = {*changes, *(key for change in changes for key in rules_out.get(change, ()))}
+    kept = {key: value for key, value in given.items() if key not in replaced}
+    if isinstance(parts := _parts(kept.get("mix", [])), list) and parts and all(isinstance(p, dict) for p in parts):
+        kept["mix"] = [{k: v for k, v in Recipe.spelled(part).items() if k not in replaced} for part in parts]
+    return kept | changes
 
 
 def _recipe_path(name: str) -> Path:

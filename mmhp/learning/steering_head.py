@@ -1,6 +1,7 @@
 """Turns assigned codewords into constant-modulus beams between them."""
 
 import math
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -11,6 +12,12 @@ REACH = 2  # codewords looked at on each side of a beam
 WINDOW = 2 * REACH + 1
 _MESSAGE = 8
 _SHAPES = 6
+_BOLD = 2.0  # an untrained wary head steers sigmoid(2) = 88% of the way
+
+
+class Steered(NamedTuple):
+    phases: Tensor  # [draw, antenna, user]
+    boldness: Tensor  # [draw, user, axis]: 0 leaves a beam on its codeword, and 1 steers it fully
 
 
 def window(values: Tensor, beams: Tensor, codebook: DftCodebook, reach: int = REACH) -> Tensor:
@@ -31,10 +38,11 @@ class SteeringHead(nn.Module):
     """Along each axis of the array, a beam gets an offset and a few harmonics of phase across the aperture.
 
     The offset points it at its user. The harmonics move power between its flanks, away from the beams next to it,
-    whose intentions a second pass sees. Untrained, it gives the offsets that it is handed.
+    whose intentions a second pass sees. Untrained, it gives the offsets that it is handed. A ``wary`` head scales all
+    of that by a boldness, so that it can decide not to steer.
     """
 
-    def __init__(self, features: int, width: int = 96) -> None:
+    def __init__(self, features: int, wary: bool = False, width: int = 96) -> None:
         super().__init__()
         self.alone = nn.Sequential(
             nn.Linear(features + 1 + WINDOW, width), nn.SiLU(), nn.Linear(width, width), nn.SiLU()
@@ -46,11 +54,13 @@ class SteeringHead(nn.Module):
         self.together = nn.Sequential(
             nn.Linear(width + WINDOW * (_MESSAGE + 1), width), nn.SiLU(), nn.Linear(width, width), nn.SiLU(), last
         )
+        self.caution = nn.Linear(width, 1) if wary else None
+        if self.caution is not None:
+            nn.init.zeros_(self.caution.weight)
+            nn.init.zeros_(self.caution.bias)
 
-    def forward(self, local: Tensor, offsets: Tensor, beams: Tensor, codebook: DftCodebook) -> Tensor:
-        """Phases [draw, antenna, user], from ``local`` [draw, user, axis, feature] and ``offsets`` [draw,
-        user, axis].
-        """
+    def forward(self, local: Tensor, offsets: Tensor, beams: Tensor, codebook: DftCodebook) -> Steered:
+        """From ``local`` [draw, user, axis, feature] and ``offsets`` [draw, user, axis]."""
         # [draw, user, axis, place, other user]: who holds each codeword nearby
         holders = (_places(beams, codebook, REACH)[..., None] == beams[:, None, None, None]).to(local.dtype)
         hidden = self.alone(torch.cat([local, 2 * offsets[..., None], holders.sum(-1)], -1))
@@ -58,8 +68,12 @@ class SteeringHead(nn.Module):
             "duapv,dvam->duapm", holders, torch.cat([self.message(hidden), 2 * offsets[..., None]], -1)
         )
         shape = self.together(torch.cat([hidden, heard.flatten(-2)], -1))
+        boldness = (
+            torch.ones_like(offsets) if self.caution is None else (_BOLD - self.caution(hidden)[..., 0]).sigmoid()
+        )
+        shape, offsets = shape * boldness[..., None], offsets * boldness
         positions = codebook.positions(beams.device)
         turn = (2 * math.pi * ((positions + 0.5) / (positions[-1] + 1) - 0.5)).to(local.dtype)
         basis = torch.stack([turn, turn.sin(), (2 * turn).sin(), (3 * turn).sin(), turn.cos(), (2 * turn).cos()], -1)
         own = torch.einsum("nab,duab->dnu", basis, 0.3 * shape) + torch.einsum("na,dua->dnu", turn, offsets)
-        return codebook.phases(beams).remainder(2 * math.pi).to(own.dtype) + own
+        return Steered(codebook.phases(beams).remainder(2 * math.pi).to(own.dtype) + own, boldness)

@@ -10,6 +10,7 @@ from mmhp.engine.observation import Sweep, chosen_mask
 from mmhp.link.codebook import DftCodebook
 
 LOCAL, OVERALL = 14, 5
+RICH_LOCAL, RICH_OVERALL = 4, 14  # what :func:`with_richness` adds
 _NOISE_SCORE = 0.86  # E log₂(1 + |n|²) for n ~ CN(0, 1)
 
 
@@ -62,6 +63,40 @@ def read(seen: Sweep) -> Features:
     level = top.log().clamp(-8, 14) / 4
     overall = [level, level - level.mean(1, keepdim=True), *(torch.full_like(level, value) for value in constants)]
     return Features(signal, measured, swaps, torch.stack(torch.broadcast_tensors(*local), -1), torch.cat(overall, -1))
+
+
+def with_richness(seen: Sweep, features: Features) -> Features:
+    """Also what tells one path from many: how widely a user's power spreads, and how it fades across the band.
+
+    Where many paths share a beam, the powers do not tell on which side of a codeword to steer.
+    """
+    codebook, signal = seen.codebook, features.signal
+    assert isinstance(codebook, DftCodebook)
+    amplitudes = (seen.powers.float() * seen.s).sqrt()
+    mean, size = amplitudes.mean(1), amplitudes.square().mean(1).sqrt().clamp(min=1e-15)
+    fading = (1 - (mean / size).square()).clamp(1e-4, 1)  # 0 for a level power; 0.21 for Rayleigh's fading, or noise
+    places, apart, together = torch.arange(codebook.size, device=seen.device), [], []
+    for axis in range(len(codebook.grid)):
+        before = codebook.moved(places, axis, -1)
+        # One path makes neighbouring codewords rise and fall together.
+        cosine = (amplitudes * amplitudes[..., before]).mean(1) / (size * size[..., before])
+        apart.append(((1 - cosine).clamp(min=0) + 1e-4).log() / 3 + 1)
+        product = mean * mean[..., before] / (size * size[..., before])
+        together.append((cosine - product) / (fading * fading[..., before]).sqrt())
+    local = torch.stack([2 * fading.sqrt(), apart[0], apart[-1] if len(apart) > 1 else together[0], together[-1]], -1)
+
+    clear = (signal - 2 * seen.noisy_sweep * seen.subcarriers**-0.5).clamp(min=0)
+    share = clear / clear.sum(-1, keepdim=True).clamp(min=1e-20)
+    strongest = share.topk(min(8, codebook.size)).values.cumsum(-1)
+    spread = [strongest[..., min(count, codebook.size) - 1] * 4 - 3 for count in (2, 8)]
+    spread += [torch.special.entr(share).sum(-1) - 1.5, 4 * (share * fading.sqrt()).sum(-1) - 1]
+    spread += [(share * (apart[0] + apart[-1])).sum(-1), strongest[..., 0] * 4 - 2]
+    own = torch.stack(spread, -1)
+    # Squint moves a beam by up to N·B / (4·f_c) spacings.
+    squint = 0 if seen.band is None else max(codebook.grid) * seen.band.bandwidth_hz / (4 * seen.band.carrier_hz)
+    told = [torch.full_like(own[..., :1], value) for value in (math.tanh(squint), seen.feedback_bits is not None)]
+    overall = [features.overall, own, own.mean(1, keepdim=True).expand_as(own), *told]
+    return features._replace(local=torch.cat([features.local, local], -1), overall=torch.cat(overall, -1))
 
 
 def _stand_in(powers: Tensor, codebook: DftCodebook) -> Tensor:

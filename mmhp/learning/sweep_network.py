@@ -14,8 +14,8 @@ from mmhp.engine.setup import Setup
 from mmhp.kernels.rates import rates
 from mmhp.learning import sweep_features
 from mmhp.learning.network import Choices, Network, choice_loss, rate_changes, swap_choices
-from mmhp.learning.steering_head import WINDOW, SteeringHead, window
-from mmhp.learning.sweep_features import LOCAL, OVERALL, Features
+from mmhp.learning.steering_head import WINDOW, Steered, SteeringHead, window
+from mmhp.learning.sweep_features import LOCAL, OVERALL, RICH_LOCAL, RICH_OVERALL, Features
 from mmhp.link import rate
 from mmhp.link.codebook import DftCodebook
 from mmhp.schemes.determinants import apply_swaps
@@ -25,21 +25,26 @@ _HEARD = 4  # features that go from each user to the others
 
 
 class SweepNetwork(Network):
-    """Denoises and corrects the codewords' scores, assigns them, and with ``steer`` moves each beam off its
-    codeword.
+    """Denoises and corrects the codewords' scores, and assigns them.
+
+    With ``steer`` it moves each beam off its codeword. With ``wary`` it also reads how rich each user's channel is,
+    and decides how far to steer, if at all.
     """
 
-    def __init__(self, array_axes: int = 1, width: int = 16, depth: int = 3, steer: bool = False) -> None:
+    def __init__(
+        self, array_axes: int = 1, width: int = 16, depth: int = 3, steer: bool = False, wary: bool = False
+    ) -> None:
         super().__init__()
+        self.wary, local, overall = wary, LOCAL + wary * RICH_LOCAL, OVERALL + wary * RICH_OVERALL
         self.axes, self.radius = whole("array_axes", array_axes, most=2), whole("depth", depth, most=16) + 1
         size = (1, 3) if array_axes == 1 else (3, 3)
-        self.first = nn.Conv2d(LOCAL, whole("width", width, least=_HEARD, most=1024), size)
-        self.overall = nn.Sequential(nn.Linear(OVERALL, 32), nn.SiLU(), nn.Linear(32, width * (depth + 1)))
+        self.first = nn.Conv2d(local, whole("width", width, least=_HEARD, most=1024), size)
+        self.overall = nn.Sequential(nn.Linear(overall, 32), nn.SiLU(), nn.Linear(32, width * (depth + 1)))
         self.blocks = nn.ModuleList(nn.Conv2d(width + _HEARD, width, size) for _ in range(depth))
         self.score = nn.Linear(width, 5)
         nn.init.zeros_(self.score.weight)
         nn.init.zeros_(self.score.bias)
-        self.steering = SteeringHead(WINDOW * (width + LOCAL) + OVERALL) if steer else None
+        self.steering = SteeringHead(WINDOW * (width + local) + overall, wary) if steer else None
         self.hardware = "off-codebook" if steer else "codebook"
 
     def check(self, setup: Setup) -> None:
@@ -48,15 +53,15 @@ class SweepNetwork(Network):
         if len(setup.codebook.shape) != self.axes:
             kinds, recipe = ("linear", "planar"), "learned-sweep" if self.steering is None else "learned-steering"
             raise InputError(
-                f"its weights are for a {kinds[self.axes - 1]} array; train them for this {kinds[2 - self.axes]} one "
-                f"with `mmhp train {recipe}` and the array's flags."
+                f"its weights are for a {kinds[self.axes - 1]} array; take learned-steering(weights=broad), or train "
+                f"them for this {kinds[2 - self.axes]} one with `mmhp train {recipe}` and the array's flags."
             )
 
     def forward(self, seen: Sweep) -> Tensor:
         """Scores [draw, user, codeword]; with ``steer``, phases [draw, antenna, user]."""
         features, hidden = self._read(seen)
         scores = self._scores(seen, features, hidden)[0]
-        return scores if self.steering is None else self._steer(seen, seen.assign(scores), features, hidden)
+        return scores if self.steering is None else self._steer(seen, seen.assign(scores), features, hidden).phases
 
     def rate_loss(self, seen: Sweep, truth: FullChannel) -> Tensor:
         """The denoising learns from the true scores, the scores from single swaps, and the steering from its rate."""
@@ -66,16 +71,18 @@ class SweepNetwork(Network):
         denoising = (estimate - true).square().sum(-1).mean() / true.amax(-1).mean().clamp(0.1, 1)
         if self.steering is None:
             return 0.3 * denoising + choice_loss(choices, rate_changes(choices, truth), self.temperature)
-        swapping = choice_loss(choices, _steered_changes(choices, features, truth), self.temperature)
-        steered = self.true_rate(self._steer(seen, choices.sets[:, 0, 0], features, hidden), truth)
-        return 0.3 * denoising + swapping - steered.mean() / seen.users
+        phases, boldness = self._steer(seen, choices.sets[:, 0, 0], features, hidden)
+        swapping = choice_loss(choices, _steered_changes(choices, features, boldness, truth), self.temperature)
+        return 0.3 * denoising + swapping - self.true_rate(phases, truth).mean() / seen.users
 
     def supervised_loss(self, seen: Sweep, truth: FullChannel) -> Tensor:
         return self.rate_loss(seen, truth)
 
     def _read(self, seen: Sweep) -> tuple[Features, Tensor]:
         assert isinstance(seen.codebook, DftCodebook)
-        features = Features(*(part.to(self.score.weight.dtype) for part in sweep_features.read(seen)))
+        features = sweep_features.read(seen)
+        features = sweep_features.with_richness(seen, features) if self.wary else features
+        features = Features(*(part.to(self.score.weight.dtype) for part in features))
         grid = (1, *seen.codebook.grid)[-2:]
         hidden = features.local.flatten(0, 1).unflatten(1, grid)
         for axis in range(3 - self.axes, 3):  # wrapped once, by as much as all layers take off
@@ -105,7 +112,7 @@ class SweepNetwork(Network):
         hint = features.swaps.clamp(0, 3) * (2 * swapping + 0.5)
         return (own + others + hint + 0.3 * reach * correction) / self.temperature, estimate
 
-    def _steer(self, seen: Sweep, beams: Tensor, features: Features, hidden: Tensor) -> Tensor:
+    def _steer(self, seen: Sweep, beams: Tensor, features: Features, hidden: Tensor) -> Steered:
         codebook = seen.codebook
         assert isinstance(codebook, DftCodebook) and self.steering is not None
         overall = features.overall[:, :, None].expand(-1, -1, self.axes, -1)
@@ -120,13 +127,13 @@ def _convolved(layer: nn.Module, hidden: Tensor) -> Tensor:
 
 
 @torch.no_grad()
-def _steered_changes(choices: Choices, features: Features, truth: FullChannel) -> Tensor:
-    """:func:`rate_changes` with every beam steered by the fixed rule, which stands in for the head."""
+def _steered_changes(choices: Choices, features: Features, boldness: Tensor, truth: FullChannel) -> Tensor:
+    """:func:`rate_changes` with the fixed rule, times each user's ``boldness``, standing in for the steering head."""
     codebook, (draws, users, count) = truth.codebook, choices.logits.shape
     assert isinstance(codebook, DftCodebook)
     codewords = choices.sets.diagonal(dim1=1, dim2=3)  # [draw, choice, user]
     heard = features.signal + 0.1 * features.signal.sum(1, keepdim=True)
-    offsets = torch.cat([interpolated_offsets(heard, some, codebook) for some in codewords.unbind(1)], 1)
+    offsets = torch.cat([boldness * interpolated_offsets(heard, some, codebook) for some in codewords.unbind(1)], 1)
     analog = PhaseShifters().analog(codebook.phases(codewords.flatten(1), offsets).float())
     places = torch.arange(users * count, device=truth.device).expand(draws, -1)
     sets = torch.cat(

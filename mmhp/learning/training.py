@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import lightning
 import torch
@@ -28,21 +28,13 @@ from mmhp.learning import checkpoint
 from mmhp.learning.callbacks import LAST, Keeper, Monitor
 from mmhp.learning.checkpoint import Card
 from mmhp.learning.data import ChannelData
-from mmhp.learning.module import Selector
+from mmhp.learning.module import Selector, joined
 from mmhp.learning.network import Network
-from mmhp.learning.recipe import BEST, Recipe, checkpoint_path
+from mmhp.learning.recipe import Recipe
+from mmhp.learning.weights import BEST, MARKER, SEEDS, checkpoint_path
 
 RECIPE = "recipe.yaml"
-_MARKER = "training.json"
-# What changes in a checkpoint's recipe when it is only the starting point.
-_FINE_TUNING = {
-    "from_share": None,
-    "steps": 1000,
-    "rate_steps": 0,
-    "learning_rate": 5e-4,
-    "validate_every": 100,
-    "validation_draws": 512,
-}
+_FREE = ("workers", "test_seed")  # they do not change the weights
 _OWNED = (RECIPE, LAST, BEST, "best.json", "tensorboard")
 
 
@@ -65,6 +57,20 @@ class Training:
     def __fspath__(self) -> str:
         return str(self.checkpoint)
 
+    @property
+    def scheme_spec(self) -> str:
+        """How a list of schemes names it. A checkpoint imports no class by itself, so one's own is named too."""
+        return f"{self.checkpoint}{f'(network={self.card.network})' * plugins.is_reference(self.card.network)}"
+
+
+class _Options(NamedTuple):
+    device: str
+    resume: bool
+    overwrite: bool
+    callbacks: Sequence[Any]
+    loggers: list[Any]
+    progress: bool | Progress
+
 
 def train(
     recipe: str | os.PathLike[str] | dict[str, Any] | None = None,
@@ -77,8 +83,8 @@ def train(
     logger: Any = None,
     progress: bool | Progress = False,
     **changes: Any,
-) -> Training | None:
-    """Do what ``mmhp train`` does: train, then test the best checkpoint once. Only the first process gets a result.
+) -> Any:
+    """Do what ``mmhp train`` does: train, then test the best checkpoint once.
 
     Args:
         recipe: a shipped recipe's name, a YAML file or a dict. It may be left out on resuming, and with
@@ -91,11 +97,38 @@ def train(
         logger: a Lightning logger or a list of them, beside TensorBoard.
         progress: True shows a bar; a function is called with the steps done, the steps in all and a remark.
         **changes: keys of the recipe, such as ``steps=200``, ``network=MyNetwork`` or ``start_from=CHECKPOINT``.
+
+    Returns:
+        A ``Training``, with the ``checkpoint``, its ``card`` and the ``network``; for a list of seeds, a list of them.
+        Of several processes, only the first gets one.
     """
     place = folder_for(recipe, out, resume)
     made = Recipe.load(_source(recipe, place, resume, Recipe.spelled(changes)), changes).anchored()
     if TorchElasticEnvironment.detect():
         made = made.model_copy(update={"processes": int(os.environ["WORLD_SIZE"])})
+    loggers = list(logger) if isinstance(logger, list | tuple) else [logger] * bool(logger)
+    options = _Options(device, resume, overwrite, callbacks, loggers, progress)
+    return _train_one(made, place, options) if len(made.seeds()) == 1 else _train_seeds(made, place, options)
+
+
+def _train_seeds(recipe: Recipe, place: Path, options: _Options) -> list[Training]:
+    """Each in a folder of its own. The recipe beside them lets ``resume`` find them all."""
+    if recipe.processes > 1:
+        raise InputError("Several seeds train one after another in one process; leave out --processes, or the list.")
+    with torch.random.fork_rng(devices=[]):
+        _build(recipe.seeds()[0], None)  # so that a faulty recipe leaves no folder in the way
+    with atomic.locked(place):
+        if folder.claim(place, SEEDS, (RECIPE, "seed-*"), options.resume, options.overwrite):
+            folder.require_same(Recipe.load(str(place / RECIPE), {}).values(), recipe.values(), _FREE, place)
+        names = [f"seed-{one.seed}" for one in recipe.seeds()]
+        atomic.write_text(place / SEEDS, json.dumps({"format_version": 1, "folders": names}, indent=2))
+        atomic.write_text(place / RECIPE, recipe.to_yaml())
+        found = [_train_one(one, place / name, options) for one, name in zip(recipe.seeds(), names, strict=True)]
+    return list(filter(None, found))
+
+
+def _train_one(made: Recipe, place: Path, options: _Options) -> Training | None:
+    device, resume, overwrite, callbacks, loggers, progress = options
     with ranks.own_launch(), torch.random.fork_rng(devices=[]), memory.reported(), contextlib.ExitStack() as held:
         first, devices = ranks.is_first_process(), _devices(made, device)
         state = place / LAST if resume and (place / LAST).is_file() else None
@@ -107,14 +140,10 @@ def train(
         if state is None or _steps_done(state) < made.steps:
             update = held.enter_context(shown(first and progress, "steps"))
             ours = [Keeper(place, card), Monitor(place / "tensorboard", update)]
-            loggers = list(logger) if isinstance(logger, list | tuple) else [logger] * bool(logger)
             trainer = _trainer(made, place, devices, [*callbacks, *ours], loggers)
             trainer.fit(module, module.channels, ckpt_path=state, weights_only=True)
-        return (
-            Training(place / BEST, _test(module, place), module.network, module.channels.test.users[0])
-            if first
-            else None
-        )
+        users = module.channels.test.parts[0].lists["users"][0]
+        return Training(place / BEST, _test(module, place), module.network, users) if first else None
 
 
 def folder_for(recipe: Any, out: str | os.PathLike[str] | None, resume: bool) -> Path:
@@ -134,12 +163,7 @@ def _source(recipe: Any, out: Path, resume: bool, changes: dict[str, Any]) -> st
         if not (out / RECIPE).is_file():
             raise InputError(f"{out} holds no training to resume: it has no {RECIPE}; check --out.")
         return str(out / RECIPE)
-    if "start_from" in changes:
-        card = checkpoint.read(checkpoint_path(changes["start_from"]))[1]
-        if plugins.is_reference(card.network) and "network" not in changes:
-            raise InputError(f"A checkpoint may not import {card.network} by itself; give a recipe that names it.")
-        return card.recipe | _FINE_TUNING
-    if "network" not in changes:
+    if not {"network", "start_from"} & changes.keys():
         raise InputError("Name a recipe, such as `mmhp train quick`; or give --resume --out DIR, or --from CHECKPOINT.")
     return {}
 
@@ -152,20 +176,18 @@ def _claim(out: Path, data: ChannelData, card: checkpoint.Card, resume: bool, ov
         raise InputError(
             f"Overwriting {out} would remove the checkpoint that training starts from; choose another --out."
         )
-    if folder.claim(out, _MARKER, _OWNED, resume, overwrite) and (out / RECIPE).is_file():
-        folder.require_same(
-            Recipe.make(Recipe.read(out / RECIPE)).anchored().values(), recipe.values(), {"workers"}, out
-        )
+    if folder.claim(out, MARKER, _OWNED, resume, overwrite) and (out / RECIPE).is_file():
+        folder.require_same(Recipe.make(Recipe.read(out / RECIPE)).anchored().values(), recipe.values(), _FREE, out)
         for what in _changed_inputs(out, inputs, data):
             raise InputError(f"Cannot resume {out}: {what} has changed since it began; restore it, or train anew.")
     marker = {"format_version": card.format_version, "versions": card.versions, "inputs": inputs}
-    atomic.write_text(out / _MARKER, json.dumps(marker, indent=2))
+    atomic.write_text(out / MARKER, json.dumps(marker, indent=2))
     atomic.write_text(out / RECIPE, recipe.to_yaml())
 
 
 def _changed_inputs(out: Path, inputs: dict[str, str], data: ChannelData) -> list[str]:
     with contextlib.suppress(ValueError, KeyError):
-        before = json.loads((out / _MARKER).read_bytes())["inputs"]
+        before = json.loads((out / MARKER).read_bytes())["inputs"]
         return [what for what, fingerprint in inputs.items() if before.get(what, fingerprint) != fingerprint]
     # Before version 0.3, only the checkpoint's card told of the file.
     file, best = data.training.file, out / BEST
@@ -205,7 +227,11 @@ def _build(recipe: Recipe, resumed: Path | None) -> tuple[Selector, checkpoint.C
         "array_axes": len(getattr(codebook, "shape", [0])),
     }
     fixed = {key: size for key, size in sizes.items() if key in plugins.parameters(kind)}
-    if fixed.keys() - {"array_axes"} and len(set(data.training.antennas)) > 1:
+    if recipe.probes is not None:
+        if "probes" not in plugins.parameters(kind):
+            raise InputError(f"The network '{recipe.network}' has no option probes; leave out --probes.")
+        fixed["probes"] = recipe.probes
+    if fixed.keys() & {"antennas", "codewords"} and len({setup.antennas for setup in setups}) > 1:
         raise InputError(f"The network '{recipe.network}' is built for one array; give antennas one value.")
     torch.manual_seed(recipe.seed)
     with blamed(recipe.network):
@@ -223,15 +249,15 @@ def _build(recipe: Recipe, resumed: Path | None) -> tuple[Selector, checkpoint.C
     module = Selector(network, data)
     network.prepare(setups[0])
     files = checkpoint.read(resumed)[1].training_range.files if resumed and resumed.is_file() else []
-    if recipe.start_from is not None and (resumed is None or checkpoint_path(recipe.start_from).is_file()):
-        weights, before = _take_weights(network, checkpoint_path(recipe.start_from))
+    start = recipe.start_from and checkpoint_path(recipe.start_from, network.probes)
+    if start and (resumed is None or start.is_file()):
+        weights, before = _take_weights(network, start)
         module.inherited = set() if recipe.from_share is None else set(weights)
         files = before.training_range.files
     if (file := data.training.file) is not None:
         files = [*(other for other in files if other != file.identity), file.identity]
-    lists = {"snr_db": recipe.snr_db} | {
-        key: getattr(data.training, key) for key in ("users", "antennas", "subcarriers")
-    }
+    lists: dict[str, Any] = {key: [getattr(one, key) for one in setups] for key in ("users", "antennas", "subcarriers")}
+    lists["snr_db"] = [snr for part in data.training.parts for source in part.sources() for snr in part.snrs(source)]
     trained = checkpoint.TrainingRange(
         **{key: (min(values), max(values)) for key, values in lists.items()},
         codebooks=list(dict.fromkeys(setup.codebook.identity for setup in setups)),
@@ -305,8 +331,8 @@ def _test(module: Selector, out: Path) -> checkpoint.Card:
     weights, card = checkpoint.read(out / BEST)
     module.cpu().eval().network.load_state_dict(weights)
     samples = module.channels.test
-    parts = [module.sum_rates(samples[index], references=True) for index in range(len(samples))]
-    card.results["test"] = module.measured({name: torch.cat([part[name] for part in parts]) for name in parts[0]})
+    found = joined([module.judged(samples[index], references=True) for index in range(len(samples))])
+    card.results["test"] = module.measured(found["sum_rate"], found[module.measure])
     checkpoint.save(out / BEST, weights, card)
     return card
 

@@ -9,6 +9,7 @@ from mmhp.base.errors import InputError, one_of
 from mmhp.experiment.results.rows import TIME, to_csv
 from mmhp.experiment.results.run import load_run
 from mmhp.report import choice, curves, markup, style
+from mmhp.report.learning_curve import publish_curves, trainings_in
 from mmhp.report.merge import merged
 from mmhp.report.quantities import QUANTITIES, quantity
 from mmhp.report.summary_tables import curve_table, detail_table
@@ -31,10 +32,18 @@ def publish(
     """Write into ``out``, replacing only files of the same names, and return the table. It holds the first ``y``."""
     if out.is_file():
         raise InputError(f"{out} is a file; give --out a folder.")
+    chosen = [one_of("size", size, style.SIZES) for size in sizes or style.SIZES]
+    trainings = [trainings_in(Path(run).expanduser()) for run in runs]
+    if any(trainings):
+        if not all(trainings) or any((x, y, at, schemes, baseline)):
+            raise InputError(
+                "A training's report is its learning curve; give trainings alone, with at most --labels, --title "
+                "and --size."
+            )
+        return publish_curves([folder for some in trainings for folder in some], out, labels or {}, title, chosen)
     old_names = {new: old for old, new in (labels or {}).items()}
     rows = choice.narrowed(merged(list(map(load_run, runs)), old_names.get(baseline or "", baseline)), schemes, labels)
     quantities = list(map(quantity, y or ("sum_rate", "gain")))
-    chosen = [one_of("size", size, style.SIZES) for size in sizes or style.SIZES]
     views = {name: choice.along(rows, x, name, at) for name in quantities}
     for name, (some, axis) in views.items():
         for size in chosen if any(map(QUANTITIES[name].cell, some)) else ():

@@ -12,12 +12,12 @@ import numpy as np
 
 from mmhp.base import statistics
 from mmhp.base.errors import unknown
+from mmhp.engine.measures import beam_measures, jain, served_rates
 from mmhp.experiment.naming.variants import Variant
 
 Arrays = Callable[[str, str], np.ndarray | None]  # (kind, label) → [snr, draw, ...], if the scheme has it
 Point = dict[str, int | float]  # the values of the swept settings
 TIME = "select_ms"
-_NO_LOSS_DB = 1e-4  # rounding, where a beam off the codebook is a codeword after all
 
 
 @dataclass(frozen=True)
@@ -168,6 +168,8 @@ def summarize(
             power = None if tx_power_dbm is None else tx_power_dbm[at]
             sent = info.transmit_w if power is None else 10 ** (power / 10 - 3)
             watts = None if info.circuit_w is None or sent is None else info.circuit_w + sent
+            of_beams: dict[str, Any] = {} if losses is None else beam_measures(losses[at])
+            of_beams = {key: float(values.mean()) for key, values in of_beams.items()}
             row = Row(
                 scheme=label,
                 users=users,
@@ -179,7 +181,7 @@ def summarize(
                 gain_ci95=gain.ci95,
                 gain_over=reference,
                 conflict_pct=None if repeated is None else 100 * float(repeated.mean()),
-                fairness=math.nan if rates is None else _jain(rates[at], totals[at]),
+                fairness=math.nan if rates is None else float(jain(rates[at], totals[at]).mean()),
                 tx_power_dbm=power,
                 energy_efficiency=rate.value / watts if watts else None,
                 net_sum_rate=None if info.payload_share is None else rate.value * info.payload_share,
@@ -187,7 +189,7 @@ def summarize(
                 variant=info.variant,
                 swept=swept or {},
                 **({} if rates is None else rate_measures(rates[at], None if served is None else served[at])),
-                **({} if losses is None else _beam_measures(losses[at])),
+                **of_beams,
                 **{key: value for key, value in vars(info).items() if key in _TYPES},
             )
             rows.append(row)
@@ -197,21 +199,8 @@ def summarize(
 
 def rate_measures(rates: np.ndarray, served: np.ndarray | None) -> dict[str, Any]:
     """Of the ``served`` users' ``rates`` [draw, user]: the mean of the weakest, and the fifth percentile of all."""
-    rates = rates if served is None else np.take_along_axis(rates, served.astype(np.intp), 1)
+    rates = served_rates(rates, served)
     return {"min_rate": float(rates.min(1).mean(dtype=np.float64)), "rate_p5": float(np.percentile(rates, 5))}
-
-
-def _beam_measures(losses_db: np.ndarray) -> dict[str, Any]:
-    return {
-        "beam_loss_db": float(losses_db.mean(dtype=np.float64)),
-        "best_beam_pct": 100 * float((losses_db <= _NO_LOSS_DB).mean()),
-        "within_1db_pct": 100 * float((losses_db <= 1).mean()),
-    }
-
-
-def _jain(rates: np.ndarray, totals: np.ndarray) -> float:
-    squares = np.einsum("du,du->d", rates, rates, dtype=np.float64) * rates.shape[1]
-    return float(np.divide(totals.astype(np.float64) ** 2, squares, out=np.ones(len(rates)), where=squares > 0).mean())
 
 
 def to_csv(rows: Iterable[Mapping[str, object]]) -> str:

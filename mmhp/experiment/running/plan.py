@@ -120,7 +120,7 @@ class Plan:
                 "combiner. All schemes stand behind those combiners, fully-digital and capacity too."
             )
         if settings.has_link_budget:
-            noise = ", ".join(dict.fromkeys(f"{point.noise_dbm:.1f}" for point in self.points.values()))
+            noise = ", ".join(dict.fromkeys(f"{point.source.noise_dbm:.1f}" for point in self.points.values()))
             notes.append(
                 f"Normalization 'none': the channel's own gains (typically {first.source.typical_gain_db:.1f} dB) meet "
                 f"a noise power of {noise} dBm. snr_db is the SNR of one stream at that gain."

@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import math
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -27,7 +26,6 @@ from mmhp.link.randomness import Draws
 from mmhp.link.rate import snr_factor
 
 DTYPES = {"complex64": torch.complex64, "complex128": torch.complex128}
-THERMAL_NOISE_DBM_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)  # kT at 290 K
 
 
 class SweepPoint:
@@ -39,7 +37,7 @@ class SweepPoint:
         if source.file is not None:
             source.file.check(settings.draws, source.users)
         self.draws, self.setup, self._memo = Draws(settings.draws, settings.seed), source.setup(settings.backend), memo
-        self.snr_db = self._snrs()
+        self.snr_db = batches.checked_snrs(source.budget_snr_db() if settings.has_link_budget else settings.snr_db)
         options = settings.scheme_options
         self.schemes = memo.get(options, lambda: make_schemes(settings.schemes, **options))
         stated = {item.name: getattr(settings, item.name) for item in fields(PowerModel)}
@@ -91,23 +89,9 @@ class SweepPoint:
         }
         return describe(settings, self.source.fingerprints(), files, rows)
 
-    @property
-    def noise_dbm(self) -> float:
-        assert self.settings.bandwidth_hz is not None and self.settings.noise_figure_db is not None
-        return THERMAL_NOISE_DBM_HZ + 10 * math.log10(self.settings.bandwidth_hz) + self.settings.noise_figure_db
-
     def _evaluation(self, draws: Draws) -> Evaluation:
-        return Evaluation(
-            self.setup, self.snr_db, draws, self.snapshots, self.source.file, self.settings.scheme_options
-        )
-
-    def _snrs(self) -> list[float]:
-        """A stream on a subcarrier has the power ρ/(KS) and meets the noise N₀FB/K = σ², so SNR = Kρ/(S N₀FB)."""
-        if self.settings.tx_power_dbm is None:
-            return batches.checked_snrs(self.settings.snr_db)
-        gain_db = self.source.typical_gain_db
-        offset = gain_db - self.noise_dbm + 10 * math.log10(self.setup.subcarriers / self.setup.streams)
-        return batches.checked_snrs([power + offset for power in self.settings.tx_power_dbm])
+        source, options = self.source, self.settings.scheme_options
+        return Evaluation(self.setup, self.snr_db, draws, self.snapshots, source.file, options, self.settings.preset)
 
 
 def _digest(path: Path) -> str:

@@ -1,0 +1,180 @@
+"""The channels of training, validation and test batches, from fresh draws, a pool of users or a channel file.
+
+Batch i of a stream depends on the recipe's seed and i alone.
+"""
+
+import bisect
+import itertools
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import torch
+from torch import Tensor
+from torch.utils.data import Dataset
+
+from mmhp.base import defaults, limits
+from mmhp.base.errors import InputError
+from mmhp.base.memo import Memo
+from mmhp.conditions.settings import Scenario, SharedSettings
+from mmhp.conditions.sources import Source, Standard, open_source, source_kind
+from mmhp.engine.snapshots import Snapshots
+from mmhp.learning.recipe import Recipe
+from mmhp.link.randomness import Draws
+from mmhp.link.rate import snr_factor
+
+T = TypeVar("T")
+SPLITS = {"training": "training", "validation": "validation", "evaluation": "test"}  # a file's share for each stream
+_FIXED_BATCH = 64
+
+
+@dataclass
+class Sample:
+    """The channels of ``draws``, from one ``part`` of the recipe's mix."""
+
+    snapshots: Snapshots
+    snr_db: float
+    draws: Draws
+    part: int
+    picked: dict[str, Any]  # from the recipe's lists
+
+    @property
+    def channel(self) -> Tensor:
+        return self.snapshots.present
+
+    @property
+    def noisy_sweep(self) -> bool:
+        return bool(self.picked["noisy_sweep"])
+
+    @property
+    def s(self) -> float:
+        return snr_factor(self.snr_db, self.channel.shape[1])
+
+
+class Part:
+    """One part of a mix, or a recipe without one, in one stream. A file gives each stream its own split.
+
+    Attributes:
+        lists: the values from which each batch picks, by setting.
+    """
+
+    def __init__(self, recipe: Recipe, number: int, stream: str, memo: Memo) -> None:
+        self.recipe, self.number, self.stream, self._memo = recipe, number, stream, memo
+        self.presets: list[Any] = recipe.preset or [None]
+        first = self.source()
+        self.file, users = first.file, recipe.users or [first.users]
+        if (file := self.file) is not None:
+            # A small pool gives two thirds of its users to a draw, so that its draws still differ.
+            most = max(1, 2 * file.users // 3) if file.pool else file.users
+            wanted = recipe.users or [min(defaults.USERS, file.antennas) if file.pool else file.users]
+            users = [min(count if count <= file.users else most, file.antennas) for count in wanted]
+        self.lists: dict[str, list[Any]] = {
+            "users": users,
+            "antennas": recipe.antennas or [first.antennas],
+            "subcarriers": recipe.subcarriers or [first.subcarriers],
+            "preset": self.presets,
+            "paths": recipe.paths or [defaults.PATHS],
+        }
+
+    def source(self, **picked: Any) -> Source:
+        """The source at the values ``picked`` from the recipe's lists; of the other lists it takes the first."""
+        key = (self.number, self.stream, picked)
+        return self._memo.get(key, lambda: open_source(self._scenario(picked), self._memo))
+
+    def sources(self) -> list[Source]:
+        """One for each size and preset that training can meet, and one for each other listed value."""
+        keys = ("preset", "antennas", "users", "subcarriers")
+        sizes = itertools.product(*(dict.fromkeys(self.lists[key]) for key in keys))
+        picks = [dict(zip(keys, values, strict=True)) for values in sizes]
+        picks += [picks[0] | {key: value} for key, values in self.recipe.swept.items() for value in values[1:]]
+        return [self.source(**picked) for picked in picks]
+
+    def _scenario(self, picked: dict[str, Any]) -> Scenario:
+        recipe = self.recipe
+        given = {key: getattr(recipe, key) for key in recipe.values() if key in SharedSettings.model_fields}
+        given |= {key: (getattr(recipe, key) or [None])[0] for key in ("users", "antennas", "subcarriers", "paths")}
+        if recipe.channels is not None:
+            own = {key: value for key, value in picked.items() if key in ("users", "noisy_sweep", *recipe.swept)}
+            return Scenario.make(given | {"users": None, "split": SPLITS[self.stream]} | own)
+        # In a mix of presets, each takes those of the settings that are its own.
+        given |= {"preset": self.presets[0]} | picked
+        mixed = {"paths", *(key for preset in self.presets for key in source_kind(None, preset).KEYS)}
+        others = mixed - set(source_kind(None, given["preset"]).KEYS)
+        return Scenario.make({key: value for key, value in given.items() if key not in others})
+
+    def snrs(self, source: Source) -> list[float]:
+        """Those to train at, or the one to validate and test at."""
+        recipe, training = self.recipe, self.stream == "training"
+        if not recipe.has_link_budget:
+            return recipe.snr_db if training else [recipe.validation_snr_db]
+        found = source.budget_snr_db()
+        if abs(far := max(found, key=abs)) > limits.SNR_DB:
+            raise InputError(f"The link budget gives an SNR of {far:.0f} dB; check --tx-power-dbm.")
+        return found if training else found[:1]
+
+    def sample(self, index: int, draws: Draws) -> Sample:
+        """Batch ``index``. Training picks from each list at random; validation and test take the first values."""
+        recipe, own = self.recipe, Draws(1, self.recipe.seed, index, "training")
+
+        def pick(values: list[T], chance: float | Tensor) -> T:
+            return values[int(chance * len(values)) if self.stream == "training" else 0]
+
+        for_snr, *chances = own.uniform("batch", 8)[0].tolist()
+        picked = {key: pick(values, chances.pop(0)) for key, values in self.lists.items()}
+        picked["noisy_sweep"] = pick(recipe.noisy_sweep or [False], own.uniform("noisy", 1))
+        picked |= {key: pick(values, own.uniform(key, 1)) for key, values in recipe.swept.items()}
+        source = self.source(**picked)
+        pooled = recipe.pool and self.stream == "training" and isinstance(source, Standard)
+        snapshots = self._from_pool(picked, draws) if pooled else source.draw(draws)
+        if spread := pick(recipe.gain_spread_db or [0.0], chances[0]):
+            gain_db = spread * (draws.uniform("spread", picked["users"]) - 0.5)
+            scale = (10 ** (gain_db / 20)).float().view(draws.count, 1, -1, *[1] * (snapshots.present.ndim - 3))
+            snapshots = snapshots.each(lambda channel: channel * scale)
+        return Sample(snapshots, pick(self.snrs(source), for_snr), draws, self.number, picked)
+
+    def _from_pool(self, picked: dict[str, Any], draws: Draws) -> Snapshots:
+        """A 3GPP draw takes as long as its share of a step, so users are taken at random from draws made once."""
+        source, users = self.source(**picked | {"users": defaults.USERS}), picked["users"]
+        assert isinstance(source, Standard) and self.recipe.pool
+        made = Draws(max(self.recipe.pool, users), draws.seed, stream="training")
+        key = (source.model, source.scenario.age_ms, source.scenario.pilot_age_ms, made)
+        pool = self._memo.get(key, lambda: source.draw(made).each(lambda part: part.transpose(1, 2).flatten(0, 1)))
+        # Each user of a draw comes from a stretch of its own, so that none stands twice.
+        stretch = len(pool.present) // users
+        rows = (draws.uniform("pool", users) * stretch).long() + stretch * torch.arange(users)
+        return pool.each(lambda part: part[rows].transpose(1, 2).contiguous())
+
+
+class Samples(Dataset[Sample]):
+    """The batches of one stream. Validation goes through every part of a mix, and the test takes the first."""
+
+    def __init__(self, recipe: Recipe, stream: str, memo: Memo | None = None) -> None:
+        self.recipe, self.stream, self._memo = recipe, stream, memo or Memo()
+        recipes = recipe.parts()[: 1 if stream == "evaluation" else None]
+        self.parts = [Part(own, number, stream, self._memo) for number, own in enumerate(recipes)]
+        self.file = file = self.parts[0].file
+        self.draws = recipe.validation_draws if stream == "validation" else recipe.test_draws
+        if file is not None:
+            self.draws = min(self.draws, file.draws or self.draws)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker that is not forked opens the file for itself."""
+        return Samples, (self.recipe, self.stream)
+
+    def __len__(self) -> int:
+        """The batches of the validation or the test."""
+        return len(self.parts) * -(-self.draws // _FIXED_BATCH)
+
+    def __getitem__(self, index: int) -> Sample:
+        recipe = self.recipe
+        if self.stream == "training":
+            limits_of_parts = list(itertools.accumulate(part.recipe.share or 1 for part in self.parts))
+            chance = float(Draws(1, recipe.seed, index, "training").uniform("part", 1))
+            part = self.parts[bisect.bisect(limits_of_parts[:-1], chance * limits_of_parts[-1])]
+            return part.sample(index, Draws(recipe.batch_size, recipe.seed, index * recipe.batch_size, self.stream))
+        number, place = divmod(index, len(self) // len(self.parts))
+        part, start = self.parts[number], place * _FIXED_BATCH
+        seed = recipe.seed if self.stream == "validation" else recipe.test_seed
+        draws = Draws(min(_FIXED_BATCH, self.draws - start), seed, start, self.stream)
+        if self.stream == "validation" and part.recipe.pool:  # these too are made once
+            return replace(self._memo.get(("sample", index), lambda: part.sample(index, draws)))
+        return part.sample(index, draws)
