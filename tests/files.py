@@ -35,9 +35,9 @@ def _hdf5(path, array, **options):
         file["carrier"] = 28e9
 
 
-def _compound(array):
-    made = np.empty(array.shape, [("real", ">f8"), ("imag", ">f8")])
-    made["real"], made["imag"] = array.real, array.imag
+def _compound(array, real="real", imag="imag"):
+    made = np.empty(array.shape, [(real, ">f8"), (imag, ">f8")])
+    made[real], made[imag] = array.real, array.imag
     return made
 
 
@@ -61,6 +61,8 @@ FORMATS = {
     "mat73-cell": ("mat", lambda p, a: _v73(p, {"c": cell("text", _as_matlab(a))}), {"variable": "c{2}"}),
     "hdf5": ("h5", lambda p, a: _hdf5(p, a, compression="gzip"), {}),
     "hdf5-compound": ("h5", lambda p, a: _hdf5(p, _compound(a)), {"variable": "scene/h"}),
+    "hdf5-iq": ("h5", lambda p, a: _hdf5(p, _compound(a, "i", "q")), {}),
+    "pt-numpy": ("pt", lambda p, a: torch.save({"h": a, "fc": np.float32(28e9), "name": np.str_("x")}, p), {}),
     "pt": ("pt", lambda p, a: torch.save(torch.from_numpy(a.copy()), p), {}),
     "pt-dict": ("pt", lambda p, a: torch.save({"h": torch.from_numpy(a.conj().copy()).conj(), "n": 3}, p), {}),
 }

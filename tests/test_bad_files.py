@@ -50,6 +50,7 @@ def test_not_data(cli, content, words, command):
         ("h.npy", lambda name: np.save(name, np.array([Trap()]))),
         ("h.npz", lambda name: np.savez(name, h=np.array([Trap()]))),
         ("h.pt", lambda name: torch.save({"h": Trap()}, name)),
+        ("h.pt", lambda name: torch.save({"h": np.array([Trap()]), "snr": np.float64(3)}, name)),
     ],
 )
 def test_pickles_are_never_run(cli, name, save):

@@ -69,8 +69,8 @@ def test_streamed_reads_equal_whole_ones(tmp_path, monkeypatch, kind, axes):
     expected = mmhp.load_channels(path, axes=axes).draw(5, users=3)
     for name, value in (
         ("source._HELD_ELEMENTS", 0),
-        ("source._BLOCK_ELEMENTS", 500),
-        ("formats.npy._MAPPED_BYTES", 700),
+        ("axes._BLOCK_ELEMENTS", 500),
+        ("mapped._MAPPED_BYTES", 700),
     ):
         monkeypatch.setattr(f"mmhp.channels.{name}", value)
     streamed = mmhp.load_channels(path, axes=axes)

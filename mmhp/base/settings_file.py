@@ -15,6 +15,7 @@ import yaml
 
 from mmhp.base import typed
 from mmhp.base.errors import InputError, canonical, one_of, unknown, warn
+from mmhp.base.shell import matches
 
 FORMAT_VERSION = 3  # each version has all keys of those before it
 _EMPTY = object()
@@ -166,7 +167,7 @@ def absolute(name: str) -> str:
 def beside(settings: Path, name: str) -> str:
     """A path from a settings file: taken from that file's folder if it exists there."""
     near = settings.parent / Path(name).expanduser()
-    return str(near) if near.exists() else name
+    return str(near) if near.exists() or matches(near) else name
 
 
 def read_yaml(path: Path) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import re
 import shlex
 import sys
+from pathlib import Path
 
 
 def quoted(word: str) -> str:
@@ -10,3 +11,12 @@ def quoted(word: str) -> str:
     if sys.platform != "win32":
         return shlex.quote(word)
     return word if re.fullmatch(r"[\w./\\:+-]+", word) else f'"{word}"'
+
+
+def matches(pattern: Path) -> list[Path]:
+    """What a shell would make of ``pattern``. A part that exists as it is written is no pattern, whatever its name."""
+    base = next(parent for parent in pattern.parents if parent.is_dir()) if pattern.parents else pattern
+    try:
+        return list(base.glob(str(pattern.relative_to(base))))
+    except (ValueError, OSError):
+        return []

@@ -1,17 +1,21 @@
 """What each axis of an array means, and the view of it as a channel."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mmhp.base import typed
 from mmhp.base.errors import InputError, canonical, one_of
+from mmhp.channels.paths import Response, delay_forms
 from mmhp.channels.variable import Variable, join_parts
 
 KEPT = ("draw", "subcarrier", "user", "antenna")
 CHOSEN = ("base-station", "rx-antenna", "time-step")  # one index of each is used
-AXES = (*KEPT, *CHOSEN, "complex", "path")
+AXES = (*KEPT, *CHOSEN, "complex", "path", "tap")
+ALONG_THE_BAND = ("subcarrier", "path", "tap")
+_BLOCK_ELEMENTS = 2**22
 _ALIASES = {
     "bs": "base-station",
     "tx": "base-station",
@@ -30,8 +34,8 @@ def parse_axes(given: str | Sequence[str]) -> list[str]:
         singular = word if word in _ALIASES else word.removesuffix("s")
         names.append(one_of("axis", _ALIASES.get(singular, singular), AXES))
     twice = [name for name in names if names.count(name) > 1]
-    if {"path", "subcarrier"} <= set(names):
-        raise InputError("An array runs along paths or along subcarriers; name only one of them.")
+    if len(set(ALONG_THE_BAND) & set(names)) > 1:
+        raise InputError("An array runs along subcarriers, paths or taps; name only one of them.")
     if twice or "antenna" not in names:
         problem = f"name '{twice[0]}' twice" if twice else "lack 'antenna'"
         raise InputError(f"The axes {','.join(names)} {problem}; give each axis of the array its own name.")
@@ -58,6 +62,10 @@ def places_of(variable: Variable, axes: list[str]) -> tuple[Variable, dict[str, 
     return (variable, dict(zip(axes, longer, strict=True))) if len(longer) == len(axes) else None
 
 
+def _delay_places(sizes: dict[str, int], delays: Variable) -> dict[str, int] | None:
+    return delay_forms(sizes).get(delays.shape)
+
+
 @dataclass(frozen=True)
 class View:
     """A variable seen as [draw, subcarrier, user, antenna], and read in rows: draws, or the users of a pool."""
@@ -67,7 +75,8 @@ class View:
     axes: list[str]
     places: dict[str, int]
     window: dict[str, slice]  # the part of an axis that is used, where it is not all
-    facts: str = ""  # how the variable was made, if it is not simply the file's
+    response: Response | None = None  # for paths or taps
+    kept: tuple[int, ...] | None = None  # the subcarriers that are used, if null ones are left out
 
     @classmethod
     def of(
@@ -77,7 +86,7 @@ class View:
         axes: list[str],
         chosen: dict[str, int | None],
         narrowed: dict[str, int | None],
-        facts: str = "",
+        response: Response | None = None,
     ) -> "View":
         placed = places_of(variable, axes)
         assert placed is not None
@@ -101,6 +110,11 @@ class View:
                 "The 'complex' axis holds the real and imaginary part, so it needs size 2 in a real array; "
                 f"got {variable}."
             )
+        if response and response.delays and (response.delays.is_complex or not _delay_places(sizes, response.delays)):
+            shapes = " or ".join("×".join(map(str, shape)) for shape in delay_forms(sizes))
+            raise InputError(
+                f"The delays of {variable} must be real, and {shapes}; got {response.delays}. Check --delays."
+            )
         window = {}
         for name, index in chosen.items():
             size, or_all = sizes.get(name, 1), f", or --user-antennas {sizes.get(name)}" * (name == "rx-antenna")
@@ -111,13 +125,15 @@ class View:
                 )
             window[name] = slice(index or 0, (index or 0) + 1)
         for name, count in narrowed.items():
+            if name == "subcarrier" and response:
+                continue
             if count is not None and count > sizes.get(name, 1):
                 raise InputError(
                     f"{count} {name}s were asked for, but {variable} has {sizes.get(name, 1)}; "
                     f"lower --{name.replace('rx', 'user')}s, or leave it out."
                 )
             window[name] = slice(count)
-        return cls(variable, imag, axes, places, window, facts)
+        return cls(variable, imag, axes, places, window, response)
 
     def __str__(self) -> str:
         def told(name: str) -> str:
@@ -126,17 +142,24 @@ class View:
             whole = self.variable.shape[self.places[name]]
             if name in CHOSEN and self.window[name].start is not None:
                 return f"{name} index {self.window[name].start} (of {whole})"
-            return f"{name} {self.size(name)}" + (f" (the first of {whole})" if self.size(name) < whole else "")
+            some = "of" if name == "subcarrier" and self.kept else "the first of"
+            return f"{name} {self.size(name)}" + (f" ({some} {whole})" if self.size(name) < whole else "")
 
-        return ", ".join(map(told, self.axes)) + self.facts
+        return ", ".join(map(told, self.axes)) + (f"; {self.response}" if self.response else "")
 
     @property
     def pool(self) -> bool:
         return "draw" not in self.axes
 
+    def whole_size(self, name: str) -> int:
+        if name == "subcarrier" and self.response:
+            return self.response.subcarriers
+        return self.variable.shape[self.places[name]] if name in self.places else 1
+
     def size(self, name: str) -> int:
-        whole = self.variable.shape[self.places[name]] if name in self.places else 1
-        return len(range(*self.window.get(name, slice(None)).indices(whole)))
+        if name == "subcarrier" and self.kept:
+            return len(self.kept)
+        return len(range(*self.window.get(name, slice(None)).indices(self.whole_size(name))))
 
     @property
     def rows(self) -> int:
@@ -150,18 +173,49 @@ class View:
 
     def read(self, rows: np.ndarray) -> np.ndarray:
         """The rising ``rows`` as [row, subcarrier, user, antenna]; a pool's rows have one user each."""
+        block = self._gains(rows) if self.response is None else self._responses(rows, self.response)
+        block = block.reshape(*block.shape[:3], -1)
+        return block if self.kept is None else block[:, self.kept]
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        """All rows' numbers, a few million values at a time."""
+        return iter(np.split(np.arange(self.rows), range(self.step, self.rows, self.step)))
+
+    @property
+    def step(self) -> int:
+        return max(1, _BLOCK_ELEMENTS // math.prod(self.row_shape))
+
+    def _gains(self, rows: np.ndarray) -> np.ndarray:
+        block = self._arranged(self.variable, self.places, rows)
+        if self.imag is not None:
+            return join_parts(block[0], self._arranged(self.imag, self.places, rows)[0])
+        return join_parts(block[0], block[1]) if "complex" in self.places else block[0]
+
+    def _responses(self, rows: np.ndarray, response: Response) -> np.ndarray:
+        delays, sizes = response.delays, {name: self.variable.shape[place] for name, place in self.places.items()}
+        places = delays and _delay_places(sizes, delays)
+        # Delays for each antenna take a phase for each path and subcarrier.
+        phases = response.subcarriers if "antenna" in (places or ()) else 1
+        step, found = max(1, _BLOCK_ELEMENTS * self.rows // (self.variable.size * phases)), []
+        for some in np.split(rows, range(step, len(rows), step)):
+            times = self._arranged(delays, places, some)[0] if delays and places else None
+            found.append(response.of(self._gains(some), times))
+        return np.concatenate(found)
+
+    def _arranged(self, variable: Variable, places: dict[str, int], rows: np.ndarray) -> np.ndarray:
+        """[part, row, subcarrier or path or tap, user, rx antenna, antenna], with size 1 for what it lacks."""
         leading = "user" if self.pool else "draw"
         run = slice(int(rows[0]), int(rows[-1]) + 1) if rows[-1] - rows[0] + 1 == len(rows) else rows
-        index: list[slice | np.ndarray] = [slice(None)] * len(self.variable.shape)
-        for name, place in self.places.items():
+        index: list[slice | np.ndarray] = [slice(None)] * len(variable.shape)
+        for name, place in places.items():
             index[place] = run if name == leading else self.window.get(name, slice(None))
-        block = self.variable.read(tuple(index))
-        if self.imag is not None:
-            block = join_parts(block, self.imag.read(tuple(index)))
-        names = dict.fromkeys(("complex", leading, "subcarrier", "user", "rx-antenna", "antenna"))
-        order = [self.places[name] for name in names if name in self.places]
-        block = np.moveaxis(block, order, range(len(order))).reshape(-1, len(rows), *self.row_shape)
-        return join_parts(block[0], block[1]) if "complex" in self.places else block[0]
+        block = variable.read(tuple(index))
+        band = next((name for name in ALONG_THE_BAND if name in places), None)
+        names = ("complex", leading, band, None if self.pool else "user", "rx-antenna", "antenna")
+        order = [places.get(name or "") for name in names]
+        there = [place for place in order if place is not None]
+        shape = [1 if place is None else block.shape[place] for place in order]
+        return np.moveaxis(block, there, range(len(there))).reshape(shape)
 
     def position(self, row: int, subcarrier: int, user: int, antenna: int) -> str:
         """An entry of :meth:`read` in words."""

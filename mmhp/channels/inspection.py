@@ -6,19 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mmhp.channels import layouts
-from mmhp.channels.axes import CHOSEN
-from mmhp.channels.opening import (
-    EXAMPLE_BAND,
-    Naming,
-    candidates,
-    choose_variable,
-    flags,
-    ranked,
-    shown_by_form,
-    unnamed_axes,
-)
-from mmhp.channels.options import ChannelOptions
+from mmhp.channels import hints, layouts
+from mmhp.channels.axes import AXES, CHOSEN
+from mmhp.channels.hints import EXAMPLE_BAND, flags
+from mmhp.channels.opening import Naming, candidates, choose_variable, ranked
+from mmhp.channels.options import READING, ChannelOptions
 from mmhp.channels.tree import Contents
 from mmhp.channels.variable import Index, Variable
 
@@ -26,6 +18,11 @@ _BLOCK_ELEMENTS = 2**22
 _SUGGESTED = 6
 _LONGEST_AXIS = 10**8
 _MOST_ELEMENTS = 2**34
+_NO_CHANNEL = (
+    "No array looks like a channel, which is complex throughout. If this is a real part, name the other with --imag. "
+    "If it is a table of paths with their angles, GeometricChannel.from_paths makes channels of it; see the docs on "
+    "your own channels."
+)
 
 
 @dataclass(frozen=True)
@@ -78,30 +75,61 @@ def _blocks(shape: tuple[int, ...]) -> list[Index]:
 
 
 def suggestions(path: Path, contents: Contents, options: ChannelOptions) -> list[str]:
-    """The commands that evaluate the likeliest arrays. Axes that a file's form does not show are left to the user."""
+    """Sentences, and indented under them the commands that evaluate the likeliest arrays."""
     naming, variables = Naming(options.layout, options.axes), contents.variables
     found = candidates(variables, naming)
-    if options.variable is not None or (naming != Naming() and len(found) == 1):
-        likely = [choose_variable(path, contents, options.variable, naming)]
-    else:
-        likely = ranked(found, 0)[: 2 * _SUGGESTED]
+    stated = options.variable is not None or (naming != Naming() and len(found) == 1)
+    likely = (
+        [choose_variable(path, contents, options.variable, naming)] if stated else ranked(found, 0)[: 2 * _SUGGESTED]
+    )
     pairs = {v.name: other.name for v in likely if (other := layouts.imaginary_beside(v, variables))}
-    commands = []
-    for variable in [v for v in likely if v.name not in pairs.values()][:_SUGGESTED]:
+    offers: list[list[str]] = []
+    for variable in (v for v in likely if v.name not in pairs.values()):
         words = {"channels": str(path)} | ({} if found == [variable] else {"variable": variable.name})
-        given = {key: getattr(options, key) for key in ("imag", "layout", "delays") if getattr(options, key)}
         if options.imag is None and not variable.is_complex:
             words |= {"imag": pairs[variable.name]} if variable.name in pairs else _in_two_files(path)
-        words |= given | ({"axes": ",".join(options.axes)} if options.axes else {})
-        words |= (
-            shown_by_form(variable, variables) if naming == Naming() else EXAMPLE_BAND if options.reads_paths else {}
-        )
-        axes = layouts.form_of(words["layout"], variable) if "layout" in words else words.get("axes", "").split(",")
+        if naming != Naming() or options.imag or "imag" in words or _may_be_a_channel(variable):
+            offers.append(_offer(variable, variables, words, options))
+    if not offers:
+        return [_NO_CHANNEL]
+    lines = ["To evaluate it:" if len(offers) == 1 else "Several arrays could be the channel. To evaluate one:"]
+    lines += [line for offer in offers[:_SUGGESTED] for line in offer]
+    if any("<axis" in line for line in lines):
+        lines.append(f"Name each axis as one of {', '.join(AXES)}: a shape alone cannot tell.")
+        for delays in [v for v in variables if hints.named_like_delays(v) and v.size > 1][:1]:
+            lines.append(f"If an axis runs along paths, add {flags({'delays': delays.name} | EXAMPLE_BAND)}.")
+    if any("--subcarriers" in line for line in lines):
+        lines.append("Paths and taps fit any band, so those numbers are yours to choose.")
+    return lines
+
+
+def _offer(variable: Variable, variables: list[Variable], words: dict[str, str], options: ChannelOptions) -> list[str]:
+    """A command for each reading. Axes that the file's form does not show are left to the user."""
+    words = words | {key: getattr(options, key) for key in ("imag", "layout", "delays") if getattr(options, key)}
+    words |= {"axes": ",".join(options.axes)} if options.axes else {}
+    band = EXAMPLE_BAND if options.reads_paths else {"subcarriers": "16"} if "tap" in (options.axes or []) else {}
+    shown = [] if options.layout or options.axes else hints.readings(variable, variables)
+    lines = []
+    for settings, when in shown or [hints.Reading(band)]:
+        own = words | settings
+        axes = layouts.form_of(own["layout"], variable) if "layout" in own else own.get("axes", "").split(",")
         sizes = dict(zip(axes or (), variable.shape, strict=False))
-        words |= {name: str(getattr(options, name.replace("-", "_")) or 0) for name in CHOSEN if sizes.get(name, 1) > 1}
-        unknown = "" if {"layout", "axes"} & words.keys() else f" {unnamed_axes(variable)}"
-        commands.append(f"mmhp evaluate {flags(words)}{unknown}")
-    return commands
+        own |= {name: str(getattr(options, name.replace("-", "_")) or 0) for name in CHOSEN if sizes.get(name, 1) > 1}
+        unknown = "" if {"layout", "axes"} & own.keys() else f" {hints.unnamed_axes(variable)}"
+        switches = [f" --{key.replace('_', '-')}" for key in READING if getattr(options, key) is True]
+        lines += [f"If {when}:"] * bool(when) + [f"  mmhp evaluate {flags(own)}{unknown}{''.join(switches)}"]
+    return lines
+
+
+def _may_be_a_channel(variable: Variable) -> bool:
+    """A real array needs an axis for both parts. A table of rays may have complex gains, but its angles are real."""
+    sizes = [size for size in variable.shape if size > 1]
+    if not variable.is_complex:
+        return 2 in sizes and len(sizes) > 2
+    if len(variable.shape) != 2 or len(sizes) != 2:
+        return True
+    corner = variable.read((slice(256), slice(256)))
+    return all(2 * corner.imag.any(axis).sum() >= corner.any(axis).sum() for axis in (0, 1))
 
 
 def _in_two_files(path: Path) -> dict[str, str]:

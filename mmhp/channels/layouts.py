@@ -1,8 +1,7 @@
-"""The axes that libraries write, and the signs by which a file shows its library. A shape alone is no sign."""
+"""The axes that libraries write, and the names under which people keep real and imaginary parts."""
 
 import re
 
-from mmhp.channels import plausibility
 from mmhp.channels.variable import Variable
 
 _SIONNA = ("user", "rx-antenna", "base-station", "antenna")
@@ -51,41 +50,6 @@ def uplink(axes: list[str], shape: tuple[int, ...]) -> list[str] | None:
     sizes = dict(zip(axes, shape, strict=False))
     receives = sizes.get("rx-antenna", 1) > sizes.get("antenna", 1)
     return [_REVERSED.get(name, name) for name in axes] if receives and "base-station" in axes else None
-
-
-def delay_shapes(axes: list[str], shape: tuple[int, ...]) -> list[tuple[int, ...]]:
-    """Path delays have the coefficients' axes but for time, with or without the antennas."""
-    left_out = (("time-step",), ("time-step", "antenna", "rx-antenna"))
-    return [tuple(size for name, size in zip(axes, shape, strict=False) if name not in names) for names in left_out]
-
-
-def delays_beside(variable: Variable, variables: list[Variable]) -> Variable | None:
-    """The array that would be the delays, were ``variable`` Sionna's path coefficients."""
-    axes = form_of("sionna-cir", variable)
-    shapes = delay_shapes(axes, variable.shape) if axes and variable.is_complex else []
-    found = [other for other in variables if not other.is_complex and other.shape in shapes]
-    return next(
-        (other for other in found if re.search("tau|delay", other.name, re.IGNORECASE)), found[0] if found else None
-    )
-
-
-def recognised(variable: Variable, variables: list[Variable]) -> dict[str, str]:
-    """The settings that the file's own form shows, such as {"layout": "sionna-rt"}; often none."""
-    if is_deepmimo_struct(variable) and form_of("deepmimo", variable):
-        return {"layout": "deepmimo"}
-    layout = {6: "sionna-rt", 7: "sionna"}.get(len(variable.shape))
-    if layout is None or not variable.is_complex or variable.cell_axes:
-        return {}
-    delays = delays_beside(variable, variables)
-    if delays is None and plausibility.looks_like_paths(variable):
-        return {}
-    layout = layout if delays is None else "sionna-cir"
-    axes = form_of(layout, variable) or []
-    turned = uplink(axes, variable.shape)
-    if delays is None and not plausibility.shows_directions(variable, (turned or axes).index("antenna")):
-        return {}
-    found = {"axes": ",".join(turned)} if turned else {"layout": layout}
-    return found if delays is None else found | {"delays": delays.name}
 
 
 def imaginary_names(name: str) -> list[str]:

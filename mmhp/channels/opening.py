@@ -1,19 +1,27 @@
 """From a user's words to a view of one array in a file. Nothing ambiguous is guessed, and no advice may mislead."""
 
-from dataclasses import dataclass
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
 
 from mmhp.base.errors import InputError, canonical, unknown, warn
 from mmhp.base.shell import quoted
-from mmhp.channels import layouts, plausibility
-from mmhp.channels.axes import AXES, View, places_of
-from mmhp.channels.formats import list_variables
-from mmhp.channels.paths import frequency_response
+from mmhp.channels import formats, hints, layouts, plausibility
+from mmhp.channels.axes import View, places_of
+from mmhp.channels.folder import files_of, folder_contents
+from mmhp.channels.formats.pytorch import to_numpy
+from mmhp.channels.hints import EXAMPLE_BAND, flags
+from mmhp.channels.options import names_files
+from mmhp.channels.paths import Response
 from mmhp.channels.tree import Contents
-from mmhp.channels.variable import Variable
+from mmhp.channels.variable import Variable, in_memory
 
 _LISTED = 12
-EXAMPLE_BAND = {"subcarriers": "16", "bandwidth-hz": "16MHz"}
 
 
 @dataclass(frozen=True)
@@ -65,7 +73,7 @@ def choose_variable(path: Path, contents: Contents, name: str | None, naming: Na
             return named.get(name) or alike[0]
         if (reason := contents.skipped.get(name.lstrip("/"))) is not None:
             raise InputError(f"'{name}' in {path} cannot be used: {reason}. See `mmhp inspect {quoted(str(path))}`.")
-        variables = list_variables(path).variables
+        variables = list_variables(path).variables if contents.kind else variables  # an array in memory has no kind
         raise unknown("variable", name, [v.name for v in ranked(variables, 1000)], f"{path} holds {listing(variables)}")
     if not variables:
         reasons = "; ".join(f"{key}: {reason}" for key, reason in list(contents.skipped.items())[:4])
@@ -78,81 +86,87 @@ def choose_variable(path: Path, contents: Contents, name: str | None, naming: Na
     if len(found) > 1:
         pairs = [(v, other) for v in found[:_LISTED] if (other := layouts.imaginary_beside(v, found))]
         pair = pairs and flags({"variable": pairs[0][0].name, "imag": pairs[0][1].name})
-        raise InputError(
-            f"{path} holds several arrays that could be the channel: {listing(found)}; add {pair or '--variable NAME'}."
-        )
+        several = f"{path} holds several arrays that could be the channel: {listing(found)}"
+        raise InputError(" ".join([*found[0].remarks, f"{several}; add {pair or '--variable NAME'}."]))
     return found[0]
 
 
-def flags(settings: dict[str, str]) -> str:
-    return " ".join(f"--{name} {quoted(value)}" for name, value in settings.items())
+def list_variables(path: Path, wanted: Iterable[str] = ()) -> Contents:
+    """What a file, a folder or a pattern holds. Given ``wanted`` names, other fields may be left out."""
+    files, open_file = files_of(path), functools.partial(formats.file_contents, wanted=list(wanted))
+    formats.refuse_scenario(path, files)
+    return open_file(path) if path.is_file() else folder_contents(path, files, open_file)
 
 
-def unnamed_axes(variable: Variable) -> str:
-    return "--axes " + ",".join(f"<axis of {size}>" for size in variable.shape)
-
-
-def shown_by_form(variable: Variable, variables: list[Variable]) -> dict[str, str]:
-    found = layouts.recognised(variable, variables)
-    return found | EXAMPLE_BAND if "delays" in found else found
-
-
-def is_file_name(text: str) -> bool:
-    return bool(Path(text).suffix) and Path(text).expanduser().is_file()
+def given_array(name: str, values: Any) -> Variable:
+    try:
+        found = in_memory(to_numpy(values) if isinstance(values, torch.Tensor) else np.asarray(values))
+    except (ValueError, RuntimeError):
+        found = "its parts differ in shape or kind"
+    if isinstance(found, str) or not found.size:
+        raise InputError(f"{values!r:.40} is neither a path nor an array of numbers; give one of them.")
+    return replace(found, name=name)
 
 
 def open_view(
     path: Path,
+    array: Variable | None,
     naming: Naming,
     variable: str | None,
-    imag: str | None,
-    delays: str | None,
+    imag: str | Variable | None,
+    delays: str | Variable | None,
     chosen: dict[str, int | None],
     narrowed: dict[str, int | None],
     bandwidth_hz: float | None,
 ) -> View:
-    """``imag`` and ``delays`` each name a variable of the file, or another file."""
+    """Of ``array``, or else of ``path``. ``imag`` and ``delays`` are each an array, a variable's name or a path."""
     # Sionna's layouts look for delays beside the channel, so they need the whole list.
     narrow = variable is not None and naming.layout in (None, "deepmimo", "quadriga")
-    contents = list_variables(path, filter(None, (variable, imag, delays)) if narrow else ())
-    if imag is not None and variable is None and not is_file_name(imag):
+    wanted = [name for name in (variable, imag, delays) if narrow and isinstance(name, str)]
+    contents = list_variables(path, wanted) if array is None else Contents("", [array], {})
+    if isinstance(imag, str) and variable is None and not names_files(imag, path):
         if Path(imag).suffix.lower() == path.suffix.lower():
             raise InputError(f"There is no file {imag}; check the path of --imag.")
         raise InputError("--imag names the imaginary part; add --variable for the real part.")
     real = choose_variable(path, contents, variable, naming)
 
-    def companion(name: str) -> Variable:
-        if name in {v.name for v in contents.variables} or not is_file_name(name):
+    def companion(name: str | Variable) -> Variable:
+        if isinstance(name, Variable):
+            return name
+        if name in {v.name for v in contents.variables} or not names_files(name, path):
             return choose_variable(path, contents, name, naming)
         other = Path(name).expanduser()
-        if other.samefile(path):
+        if other.resolve() == path.resolve():
             raise InputError(f"{name} is the channel file itself; name the other part.")
         there = list_variables(other)
         alike = [v.name for v in there.variables if v.name in (real.name, *layouts.imaginary_names(real.name))]
         return choose_variable(other, there, alike[0] if alike else None, naming)
 
     axes = _axes(path, real, contents.variables, naming, chosen, explicit=variable is not None)
-    parts, facts = [real, None if imag is None else companion(imag)], ""
     if imag is None and "complex" not in axes and (other := layouts.imaginary_beside(real, contents.variables)):
         warn(f"'{other.name}' in {path} looks like the imaginary part of '{real.name}'; add --imag {other.name}.")
+    response, subcarriers = None, narrowed["subcarrier"]
     if "path" in axes:
-        times = companion(delays) if delays else layouts.delays_beside(real, contents.variables)
-        subcarriers = narrowed["subcarrier"]
-        if times is None or subcarriers is None or bandwidth_hz is None or imag is not None:
+        times = companion(delays) if delays else hints.delays_beside(real, contents.variables)
+        if times is None or subcarriers is None or bandwidth_hz is None:
+            needs = {"delays": "NAME"} if times is None else {}
+            needs |= {
+                key: EXAMPLE_BAND[key]
+                for key, has in zip(EXAMPLE_BAND, (subcarriers, bandwidth_hz), strict=True)
+                if not has
+            }
             raise InputError(
-                f"{real} holds path coefficients, as one complex array. A channel needs their delays (--delays NAME or "
-                f"FILE) and a band of your choice, such as {flags(EXAMPLE_BAND)}."
+                f"{real} holds path coefficients. A channel needs their delays, and a band of your choice; add "
+                f"{flags(needs)}."
             )
-        facts = (
-            f"; from {real.shape[axes.index('path')]} paths with the delays '{times.name}', across {bandwidth_hz:g} Hz"
-        )
-        parts[0], axes = (
-            frequency_response(real, times, axes, subcarriers, bandwidth_hz),
-            [a.replace("path", "subcarrier") for a in axes],
-        )
+        response = Response(subcarriers, times, bandwidth_hz)
     elif delays is not None:
         raise InputError("--delays names the delays of path coefficients; add --layout sionna-cir, or a 'path' axis.")
-    return View.of(parts[0] or real, parts[1], axes, chosen, narrowed, facts)
+    elif "tap" in axes:
+        if subcarriers is None:
+            raise InputError(f"{real} holds delay taps, which fit any number of subcarriers; add --subcarriers 16.")
+        response = Response(subcarriers)
+    return View.of(real, None if imag is None else companion(imag), axes, chosen, narrowed, response)
 
 
 def _axes(
@@ -163,16 +177,7 @@ def _axes(
     chosen: dict[str, int | None],
     explicit: bool,
 ) -> list[str]:
-    def advice() -> str:
-        found = shown_by_form(variable, variables)
-        if "layout" in found and "delays" not in found:
-            found = {"axes": ",".join(layouts.form_of(found["layout"], variable) or [])}
-        return (
-            f"give {flags(found)}"
-            if found
-            else f"give {unnamed_axes(variable)}, naming each as one of {', '.join(AXES)}"
-        )
-
+    advice = functools.partial(hints.advice, variable, variables)
     if naming == Naming():
         raise InputError(f"The axes of {variable} in {path} are not named, and are never guessed; {advice()}.")
     axes = naming.of(variable)
@@ -192,6 +197,11 @@ def _axes(
     if naming.layout in ("sionna", "sionna-rt"):
         _doubt_paths(path, variable, variables, explicit, chosen["time-step"] is None)
     sizes = dict(zip(axes, variable.shape, strict=False))
+    if naming.layout == "deepmimo" and len(hints.readings(variable, variables)) > 1 and variable.cell_axes:
+        doubt = f"{variable} in {path} fits two versions of DeepMIMO. In the layout's place, {advice()}."
+        if chosen.get("rx-antenna", 0) is None or sizes["rx-antenna"] >= sizes["antenna"]:
+            raise InputError(doubt)
+        warn(f"{doubt} It is taken to be the later one.")
     if sizes["antenna"] == 1 < sizes["rx-antenna"] or (
         sizes["rx-antenna"] > sizes["antenna"] and chosen.get("rx-antenna") is None
     ):
@@ -223,12 +233,11 @@ def _mismatch(variable: Variable, axes: list[str]) -> str | None:
 
 def _doubt_paths(path: Path, variable: Variable, variables: list[Variable], explicit: bool, no_time_step: bool) -> None:
     """Sionna's path coefficients have as many axes as its frequency response."""
-    delays, several = layouts.delays_beside(variable, variables), variable.shape[-2] > 1
+    delays, several = hints.delays_beside(variable, variables), variable.shape[-2] > 1
     if delays is None and not plausibility.looks_like_paths(variable):
         return
-    cure = flags(
-        shown_by_form(variable, variables) if delays else {"layout": "sionna-cir", "delays": "FILE"} | EXAMPLE_BAND
-    )
+    shown = hints.readings(variable, variables)
+    cure = flags(shown[0].flags if shown else {"layout": "sionna-cir", "delays": "FILE"} | EXAMPLE_BAND)
     doubt = f"{variable} in {path} looks like path coefficients, not a frequency response. If so, give {cure}"
     if (several and no_time_step) or (delays is not None and not explicit):
         raise InputError(f"{doubt}, with your own band. If not, name its axes in place of the layout.")

@@ -9,6 +9,7 @@ import pydantic
 from mmhp.base import typed
 from mmhp.base.errors import InputError
 from mmhp.base.settings_file import Count, Flag, Hertz, Index, Model, absolute, choice
+from mmhp.base.shell import matches
 
 if TYPE_CHECKING:  # the rest loads on first use, so that --help needs neither NumPy nor torch
     from mmhp.channels.source import ChannelFile
@@ -27,6 +28,7 @@ READING = (
     "conjugate",
     "delays",
     "deepmimo_subcarriers",
+    "skip_null_subcarriers",
 )
 
 
@@ -48,10 +50,20 @@ def panel_of(text: str | None) -> tuple[int, int] | None:
     return (int(rows), int(columns)) if text else None
 
 
+def names_files(text: str, path: Path) -> bool:
+    """Whether ``text`` names a file and not a variable; or, beside a folder or a pattern ``path``, another of those."""
+    other = Path(text).expanduser()
+    if other.is_file():
+        return bool(other.suffix)
+    return not path.is_file() and (other.is_dir() or any(map(Path.is_file, matches(other))))
+
+
 class ChannelOptions(Model):
     PATHS: ClassVar[tuple[str, ...]] = ("channels", "codebook", "imag", "delays")
 
-    channels: Annotated[str | None, Flag(".npy, .npz, .mat, HDF5, .pt or text.", "FILE", FILE)] = None
+    channels: Annotated[
+        str | None, Flag(".npy, .npz, .mat, HDF5, .pt or text; a folder; or a pattern, in quotes.", "FILE", FILE)
+    ] = None
     layout: Annotated[
         Annotated[str, choice("layout", "mmhp.channels.layouts:LAYOUTS")] | None,
         Flag("sionna, sionna-rt, sionna-cir, deepmimo or quadriga.", "NAME", FILE),
@@ -62,9 +74,7 @@ class ChannelOptions(Model):
     ] = None
     variable: Annotated[str | None, Flag("The array, if the file holds several.", "NAME", FILE)] = None
     imag: Annotated[str | None, Flag("The imaginary part: a variable, or a file.", "NAME", FILE)] = None
-    delays: Annotated[str | None, Flag("The paths' delays, for sionna-cir: a variable, or a file.", "NAME", FILE)] = (
-        None
-    )
+    delays: Annotated[str | None, Flag("The paths' delays: a variable, or a file.", "NAME", FILE)] = None
     deepmimo_subcarriers: Annotated[
         Count | None, Flag("All of DeepMIMO's subcarriers (512 unless you set them), for true gains.", "N", FILE)
     ] = None
@@ -78,6 +88,9 @@ class ChannelOptions(Model):
         Flag("dataset, user or none.", "NAME", FILE, "dataset"),
     ] = None
     conjugate: Annotated[bool | None, Flag("For files in which a user receives hᴴx.", "", FILE)] = None
+    skip_null_subcarriers: Annotated[bool | None, Flag("Leave out those without power, such as guards.", "", FILE)] = (
+        None
+    )
     array: Annotated[
         Annotated[str, pydantic.BeforeValidator(panel_text)] | None, Flag("A planar array, such as 8x16.", "RxC", ARRAY)
     ] = None
@@ -112,7 +125,7 @@ class ChannelOptions(Model):
     def _needs_file(self) -> Self:
         if self.delays is not None and not self.reads_paths:
             raise InputError(
-                "--delays names the delays in a file of paths, and needs --layout sionna-cir; "
+                "--delays names the delays in a file of paths, and needs --layout sionna-cir or a 'path' axis; "
                 "for true time delays, give --delays-per-chain."
             )
         if self.channels is None:
@@ -138,7 +151,7 @@ class ChannelOptions(Model):
             update={
                 key: absolute(name)
                 for key, name in paths.items()
-                if name and (key not in READING or (Path(name).suffix and Path(name).expanduser().is_file()))
+                if name and (key not in READING or names_files(name, Path(self.channels or "").expanduser()))
             }
         )
 
@@ -167,8 +180,7 @@ class ChannelOptions(Model):
         return panel_of(self.array)
 
     def make_codebook(self, antennas: int) -> "Codebook":
-        from mmhp.channels.formats import list_variables
-        from mmhp.channels.opening import Naming, candidates, choose_variable, listing
+        from mmhp.channels.opening import Naming, candidates, choose_variable, list_variables, listing
         from mmhp.link.codebook import Codebook
 
         if self.codebook is not None:

@@ -1,51 +1,49 @@
-"""Path coefficients and delays as a frequency response."""
+"""Path coefficients or delay taps as a frequency response."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from mmhp.base.errors import InputError
-from mmhp.channels.layouts import delay_shapes
-from mmhp.channels.variable import Index, Variable
+from mmhp.channels.variable import Variable
 from mmhp.link.band import subcarrier_offsets
 
 _LONGEST_DELAY_S = 1.0
-_BLOCK_ELEMENTS = 2**22
+# The axes that an array of delays may lack: Sionna's two forms.
+_NOT_OF_DELAYS = (("complex", "time-step"), ("complex", "time-step", "antenna", "rx-antenna"))
 
 
-def frequency_response(
-    gains: Variable, delays: Variable, axes: list[str], subcarriers: int, bandwidth_hz: float
-) -> Variable:
-    """Σ_p a_p e^(−j2πfτ_p), with subcarriers in the place of the paths. f ascends from −B/2 in steps of B/K."""
-    axes = axes[: len(gains.shape)]
-    full, shared = delay_shapes(axes, gains.shape)
-    if "path" not in axes or delays.is_complex or delays.shape not in (full, shared):
-        raise InputError(
-            f"The delays of {gains} must be real, of the shape {shared} or {full}; got {delays}. Check --delays."
-        )
-    absent = ("time-step",) if delays.shape == full else ("time-step", "antenna", "rx-antenna")
-    frequencies, place = subcarrier_offsets(subcarriers, "ascending").numpy() * bandwidth_hz, axes.index("path")
-    leading = axes.index("draw" if "draw" in axes else "user" if "user" in axes else "antenna")
+@dataclass(frozen=True)
+class Response:
+    """h(f) = Σ_p a_p e^(−j2πfτ_p), where f ascends from −B/2 in steps of B/K. Tap l has the delay l/B."""
 
-    def read(index: Index) -> np.ndarray:
-        rows = np.arange(gains.shape[leading])[index[leading]]
-        step = max(
-            1, _BLOCK_ELEMENTS * gains.shape[leading] // (gains.size * (subcarriers if delays.shape == full else 1))
-        )
-        blocks = [
-            respond((*index[:leading], rows[at : at + step], *index[leading + 1 :])) for at in range(0, len(rows), step)
-        ]
-        return np.concatenate(blocks, leading)
+    subcarriers: int
+    delays: Variable | None = None
+    bandwidth_hz: float = 1.0
 
-    def respond(index: Index) -> np.ndarray:
-        every = (*index[:place], slice(None), *index[place + 1 :])
-        gain = gains.read(every)
-        delay = delays.read(tuple(part for name, part in zip(axes, every, strict=True) if name not in absent))
-        delay = np.expand_dims(delay.astype(np.float64), [at for at, name in enumerate(axes) if name in absent])
-        if (np.abs(delay[np.isfinite(delay)]) > _LONGEST_DELAY_S).any():
-            raise InputError(f"{delays} holds delays of over a second; give them in seconds, or check --delays.")
-        used = (gain != 0).any(tuple(at for at, name in enumerate(axes) if name in absent), keepdims=True)
-        turns = np.moveaxis(np.where(used, delay, 0), place, -1)[..., None] * frequencies[index[place]]
-        response = np.moveaxis(gain, place, -1)[..., None, :] @ np.exp(-2j * np.pi * turns)
-        return np.moveaxis(response[..., 0, :], -1, place)
+    def __str__(self) -> str:
+        band = f" across {self.bandwidth_hz:g} Hz, with the delays '{self.delays.name}'" if self.delays else ""
+        return f"made into {self.subcarriers} subcarriers{band}"
 
-    shape = (*gains.shape[:place], subcarriers, *gains.shape[place + 1 :])
-    return Variable(gains.name, shape, np.dtype(np.complex128), read, gains.matlab)
+    def of(self, gains: np.ndarray, delays: np.ndarray | None) -> np.ndarray:
+        """``gains`` and ``delays`` are [row, path, user, rx antenna, antenna]. Shared delays have axes of size 1."""
+        if delays is None:
+            delays = np.arange(gains.shape[1]).reshape(1, -1, 1, 1, 1)
+        elif (np.abs(delays[np.isfinite(delays)]) > _LONGEST_DELAY_S).any():
+            raise InputError(f"{self.delays} holds delays of over a second; give them in seconds, or check --delays.")
+        # A path without gain only fills its array up, and its delay may be anything.
+        used = (gains != 0).any(tuple(axis for axis, size in enumerate(delays.shape) if size == 1), keepdims=True)
+        frequencies = subcarrier_offsets(self.subcarriers, "ascending").numpy() * self.bandwidth_hz
+        turns = np.moveaxis(np.where(used, delays.astype(np.float64), 0), 1, -1)[..., None] * frequencies
+        response = np.moveaxis(gains, 1, -1)[..., None, :] @ np.exp(-2j * np.pi * turns)
+        return np.moveaxis(response[..., 0, :], -1, 1)
+
+
+def delay_forms(sizes: dict[str, int]) -> dict[tuple[int, ...], dict[str, int]]:
+    """The shapes that the delays of coefficients with these axes may have, and the place of each axis in them."""
+    paths = sizes.get("path", 1)
+    forms = {(paths,): {"path": 0}, (1, paths): {"path": 1}, (paths, 1): {"path": 0}}  # one row for all
+    for lacking in _NOT_OF_DELAYS:
+        names = [name for name in sizes if name not in lacking]
+        forms[tuple(sizes[name] for name in names)] = {name: place for place, name in enumerate(names)}
+    return forms

@@ -8,34 +8,38 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor
 
 from mmhp.base import defaults, limits, typed
 from mmhp.base.errors import InputError, one_of, warn, whole
 from mmhp.channels.axes import CHOSEN, View, parse_axes
+from mmhp.channels.folder import files_of
 from mmhp.channels.layouts import LAYOUTS, is_deepmimo_struct
-from mmhp.channels.opening import Naming, open_view
-from mmhp.channels.plausibility import doubt, uneven_band
+from mmhp.channels.opening import Naming, given_array, open_view
+from mmhp.channels.plausibility import doubts, is_null, null_subcarriers
+from mmhp.channels.variable import Variable
 from mmhp.link.channel import check_allocation
 from mmhp.link.randomness import Draws
 
 NORMALIZATIONS = ("dataset", "user", "none")
 SPLITS = {"all": (0, 100), "training": (0, 70), "validation": (70, 85), "test": (85, 100)}  # per cent
-_BLOCK_ELEMENTS = 2**22
 _SKEW_DB = 20
+_IN_MEMORY = Path("the array")  # stands for its path in messages
 _HELD_ELEMENTS = 2**24  # smaller files are read once and kept
 
 
 def load_channels(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | ArrayLike,
     *,
     layout: str | None = None,
     axes: str | Sequence[str] | None = None,
     variable: str | None = None,
-    imag: str | os.PathLike[str] | None = None,
+    imag: str | os.PathLike[str] | ArrayLike | None = None,
     base_station: int | None = None,
     rx_antenna: int | None = None,
     time_step: int | None = None,
@@ -44,35 +48,39 @@ def load_channels(
     normalize: str = "dataset",
     conjugate: bool = False,
     split: str = "all",
-    delays: str | os.PathLike[str] | None = None,
+    delays: str | os.PathLike[str] | ArrayLike | None = None,
     bandwidth_hz: float | None = None,
     deepmimo_subcarriers: int | None = None,
     user_antennas: int | str | None = None,
+    skip_null_subcarriers: bool = False,
 ) -> "ChannelFile":
-    """Open and check a channel file; ``load_channels(...).draw()`` is then [draw, subcarrier, user, antenna].
+    """Open and check channels; ``load_channels(...).draw()`` is then [draw, subcarrier, user, antenna].
 
     Args:
-        path: a .npy, .npz, .mat, HDF5, .pt or text file.
+        path: a .npy, .npz, .mat, HDF5, .pt or text file; a folder or a pattern of such files, which then make a last
+            axis; or an array or a tensor.
         layout: "sionna", "sionna-rt", "sionna-cir", "deepmimo" or "quadriga", in place of ``axes``.
         axes: the axes in the order that your tool shows them, such as "antenna,user,subcarrier,draw".
         variable: the array's name, if the file has several.
-        imag: the imaginary part's name or file, if ``variable`` is the real part.
+        imag: the imaginary part, as a name, a path or an array, if ``variable`` is the real part.
         base_station: the zero-based index to use, if the file has several.
         rx_antenna: likewise.
         time_step: likewise.
         antennas: use only the first so many.
-        subcarriers: likewise. For path coefficients, the number to compute.
+        subcarriers: likewise. For paths or taps, the number to compute.
         normalize: "dataset" brings the mean |h|² of the nonzero users to 1 by one factor; "user" does so for
             each user; "none" keeps the values.
         conjugate: for files in which a user receives hᴴx.
         split: "all", or the "training", "validation" or "test" share of the positions (or draws).
-        delays: for path coefficients, the name or the file of their delays in seconds.
+        delays: for path coefficients, their delays in seconds: a name, a path or an array.
         bandwidth_hz: for path coefficients, the band across which the subcarriers ascend.
         deepmimo_subcarriers: all of DeepMIMO's subcarriers, whose root it divides by. This undoes that.
         user_antennas: keep the first so many of the axis "rx-antenna", or "all", in place of ``rx_antenna``. Draws are
             then [draw, subcarrier, user, user_antenna, antenna].
+        skip_null_subcarriers: leave out those on which no user has any power, such as guard bands.
     """
-    file = Path(path).expanduser()
+    source = _name_or_array("values", path)
+    file, array = (Path(source).expanduser(), None) if isinstance(source, str) else (_IN_MEMORY, source)
     if layout is not None and axes is not None:
         raise InputError("--layout and --axes both name the axes; give one of them.")
     naming = Naming(
@@ -87,14 +95,38 @@ def load_channels(
                 "--rx-antenna picks one of a user's antennas, and a combiner takes several; give one of them."
             )
         narrowed["rx-antenna"] = None if user_antennas == "all" else whole("user_antennas", user_antennas)
-    parts = (None if name is None else os.fspath(name) for name in (imag, delays))
+    imaginary = None if imag is None else _name_or_array("imag", imag)
+    times = None if delays is None else _name_or_array("delays", delays)
     band = None if bandwidth_hz is None else typed.number(bandwidth_hz, "Hz")
     power = None if deepmimo_subcarriers is None else whole("deepmimo_subcarriers", deepmimo_subcarriers)
     with np.errstate(all="ignore"):
-        view = open_view(file, naming, variable, next(parts), next(parts), chosen, narrowed, band)
+        view = open_view(file, array, naming, variable, imaginary, times, chosen, narrowed, band)
+        _check_size(view, file)
+        view = _without_nulls(view, narrowed["subcarrier"]) if skip_null_subcarriers else view
         deepmimo = naming.layout == "deepmimo" or is_deepmimo_struct(view.variable)
         found = ChannelFile(file, view, one_of("normalization", normalize, NORMALIZATIONS), conjugate, power, deepmimo)
     return found.share(one_of("split", split, SPLITS))
+
+
+def _name_or_array(name: str, given: Any) -> str | Variable:
+    return os.fspath(given) if isinstance(given, str | os.PathLike) else given_array(name, given)
+
+
+def _check_size(view: View, path: Path) -> None:
+    try:
+        limits.check_draw(*view.row_shape)
+        whole("users" if view.pool else "draws", view.rows, most=limits.DRAWS // view.row_shape[1])
+    except InputError as error:
+        raise InputError(f"{view.variable} in {path}, read as {','.join(view.axes)}: {error}") from None
+
+
+def _without_nulls(view: View, count: int | None) -> View:
+    """``view`` with the first ``count`` of the subcarriers that are not null, or all of them."""
+    view = replace(view, window=view.window | {"subcarrier": slice(None)})
+    kept = np.flatnonzero(~null_subcarriers(view)).tolist()
+    if (count or 0) > len(kept):
+        raise InputError(f"{view.variable} has only {len(kept)} subcarriers that are not null; lower --subcarriers.")
+    return replace(view, kept=tuple(kept[:count]))
 
 
 class ChannelFile:
@@ -119,16 +151,10 @@ class ChannelFile:
         self.path, self.normalize, self.conjugate, self.split = path, normalize, conjugate, "all"
         self._power, self._deepmimo = power, deepmimo
         self.pool, self._view = view.pool, view
-        self.subcarriers, row_users, self._width = view.row_shape
+        self.subcarriers, _, self._width = view.row_shape
         self.antennas = view.size("antenna")
         self.user_antennas = view.size("rx-antenna") if view.window["rx-antenna"].start is None else None
         self._earlier: dict[int, ChannelFile] = {}
-        try:
-            limits.check_draw(*view.row_shape)
-            whole("users" if self.pool else "draws", view.rows, most=limits.DRAWS // row_users)
-        except InputError as error:
-            raise InputError(f"{view.variable} in {path}, read as {','.join(view.axes)}: {error}") from None
-        self._step = max(1, _BLOCK_ELEMENTS // math.prod(view.row_shape))
         self._held: tuple[np.ndarray, np.ndarray] | None
         self._hold_if_small()
         self.gains = self._scan()
@@ -141,15 +167,13 @@ class ChannelFile:
 
     def _doubt(self) -> None:
         view = self._view
-        block = self._fetch(np.flatnonzero(self.gains.any(1))[: min(self._step, 256)], ahead=False)[
-            ..., : self.antennas
-        ]
-        if reason := doubt(block, self.pool):
-            warn(f"The axes of {view.variable} may not be {','.join(view.axes)}: {reason}. Check their order.")
-        if uneven_band(block):
+        block = self._fetch(np.flatnonzero(self.gains.any(1))[: min(view.step, 256)], ahead=False)
+        for doubt in doubts(block[..., : self.antennas], view) if block[..., : self.antennas].any() else ():
+            warn(doubt)
+        if is_null(block).any() and (null := int(null_subcarriers(view).sum())):
             warn(
-                f"One 'subcarrier' of {view.variable} has far more power than the others, for most users. If that axis "
-                "runs along paths or taps, save the frequency response in its place."
+                f"{null} of the {self.subcarriers} subcarriers of {view.variable} are null, as in a guard band, and "
+                "lower every rate; add --skip-null-subcarriers."
             )
         if self.normalize == "none" and abs(self.mean_gain_db) > 20:
             warn(
@@ -218,8 +242,12 @@ class ChannelFile:
     @property
     def band_subcarriers(self) -> int:
         """All of the file's subcarriers, of which :attr:`subcarriers` may be only the first."""
-        view = self._view
-        return view.variable.shape[view.places["subcarrier"]] if "subcarrier" in view.places else 1
+        return self._view.whole_size("subcarrier")
+
+    @property
+    def kept_subcarriers(self) -> tuple[int, ...] | None:
+        """Which of those are used, if null ones are left out."""
+        return self._view.kept
 
     @property
     def mean_gain_db(self) -> float:
@@ -237,8 +265,13 @@ class ChannelFile:
     @functools.cached_property
     def identity(self) -> str:
         """Tells this file from others, wherever it lies, without reading all of it."""
-        with self.path.open("rb") as file:
-            return hashlib.sha256(f"{self.path.stat().st_size}".encode() + file.read(2**22)).hexdigest()[:16]
+        digest = hashlib.sha256()
+        for path in () if self.path is _IN_MEMORY else files_of(self.path):
+            with path.open("rb") as file:
+                digest.update(f"{path.stat().st_size}".encode() + file.read(2**22))
+        if self.path is _IN_MEMORY:
+            digest.update(self._view.read(next(self._view.blocks())).tobytes())
+        return digest.hexdigest()[:16]
 
     @functools.cached_property
     @np.errstate(all="ignore")
@@ -250,8 +283,7 @@ class ChannelFile:
     def notes(self) -> list[str]:
         view = self._view
         notes = [f"Read {view.variable} of {self.path.name} as {view}{'; conjugated' if self.conjugate else ''}."]
-        if view.variable.empty_cells:
-            notes.append(f"{view.variable.empty_cells} empty cells are read as zeros.")
+        notes += dict.fromkeys([*view.variable.remarks, *(view.imag.remarks if view.imag else ())])
         if self._power is not None:
             notes.append(f"Multiplied by √{self._power}, which DeepMIMO had divided by.")
         if self.pool:
@@ -320,7 +352,7 @@ class ChannelFile:
             )
         check_allocation(source.count, self.subcarriers * users * self._width, dtype)
         out = torch.empty(source.count, self.subcarriers, users, self._width, dtype=dtype)
-        step = max(1, _BLOCK_ELEMENTS // (self.subcarriers * (users if self.pool else self.users) * self._width))
+        step = max(1, self._view.step // (users if self.pool else 1))
         for part in source.batches(step):
             at = part.start - start
             if self.pool:
@@ -348,18 +380,20 @@ class ChannelFile:
     def _fetch(self, rows: np.ndarray, ahead: bool) -> np.ndarray:
         """``rows``, in any order. ``ahead`` keeps a block of the rows that follow, as small reads can be slow."""
         if self._held is None or not np.isin(rows, self._held[0]).all():
-            wanted = self._rows[np.searchsorted(self._rows, rows[0]) :][: 2 * self._step] if ahead else np.unique(rows)
+            wanted = (
+                self._rows[np.searchsorted(self._rows, rows[0]) :][: 2 * self._view.step] if ahead else np.unique(rows)
+            )
             self._held = None
             self._held = (wanted, self._view.read(wanted))
         return self._held[1][np.searchsorted(self._held[0], rows)]
 
     def _scan(self) -> np.ndarray:
         """Each row's and user's mean |h|², from one pass that also checks the values."""
-        view, imaginary = self._view, False
+        view = self._view
         gains = np.empty((view.rows, view.row_shape[1]))
-        for at in range(0, view.rows, self._step):
-            rows = np.arange(at, min(at + self._step, view.rows))
-            block = view.read(rows) if self._held is None else self._held[1][at : at + self._step]
+        for rows in view.blocks():
+            at = int(rows[0])
+            block = view.read(rows) if self._held is None else self._held[1][at : at + len(rows)]
             parts = block.astype(np.complex128, order="C").view(np.float64)
             gains[rows] = np.einsum("rkun,rkun->ru", parts, parts) / (self.subcarriers * self._width)
             if not np.isfinite(gains[rows]).all():
@@ -369,17 +403,10 @@ class ChannelFile:
                     f"'{view.variable.name}' in {self.path} holds {what} at {view.position(at + row, *rest)}; "
                     "repair or zero that user."
                 )
-            imaginary = imaginary or bool(parts[..., 1::2].any())
         if not gains.any():
             raise InputError(
                 f"'{view.variable.name}' in {self.path} is all zeros; "
                 "check the variable, and that the simulation found paths."
-            )
-        if not imaginary:
-            warn(
-                f"'{view.variable.name}' in {self.path} is purely real, which a channel rarely is; "
-                "if the imaginary part is "
-                "stored apart, add --imag NAME or FILE, or name its axis 'complex' in --axes."
             )
         return gains * (self._power or 1)
 

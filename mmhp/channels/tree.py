@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmhp.channels.variable import Index, Variable
+from mmhp.channels.stack import stacked
+from mmhp.channels.variable import Variable
 
 DEPTH = 16
 EMPTY = "it is empty"
@@ -54,8 +55,11 @@ class Contents:
     skipped: dict[str, str]
 
 
-def gathered(kind: str, entries: Iterable[Entry]) -> Contents:
-    """The arrays, and a stack such as ``c{:}`` or ``s(:).h`` for each set of cells of one shape."""
+def gathered(kind: str, entries: Iterable[Entry], slow: bool = False) -> Contents:
+    """The arrays, and a stack such as ``c{:}`` or ``s(:).h`` for each set of cells of one shape.
+
+    ``slow`` says that each read of an array takes long, however small it is.
+    """
     arrays: dict[Steps, Variable] = {}
     reasons: dict[Steps, str] = {}
     for steps, found in entries:
@@ -76,7 +80,7 @@ def gathered(kind: str, entries: Iterable[Entry]) -> Contents:
     stacks, homes = {}, dict[Steps, str]()
     # Larger stacks come later, and so become the home of their members.
     for pattern, members in sorted(groups.items(), key=lambda pair: len(pair[1])):
-        name, stack = name_of(pattern), _stack(pattern, {steps: arrays[steps] for steps in members}, gaps)
+        name, stack = name_of(pattern), _stack(pattern, {steps: arrays[steps] for steps in members}, gaps, slow)
         if isinstance(stack, Variable):
             stacks[name] = (stack, members[0])
             if all(math.prod(step.shape) > 1 for step in _open(pattern)):
@@ -104,7 +108,7 @@ def _open(pattern: Steps) -> list[Item]:
     return [step for step in pattern if isinstance(step, Item) and step.at is None]
 
 
-def _stack(pattern: Steps, members: dict[Steps, Variable], gaps: dict[Steps, int]) -> Variable | str:
+def _stack(pattern: Steps, members: dict[Steps, Variable], gaps: dict[Steps, int], slow: bool) -> Variable | str:
     """The members' axes come first, then those of the innermost cell, and so on outwards. An empty cell is zeros."""
     first, levels = next(iter(members.values())), _open(pattern)[::-1]
     if other := next((member for member in members.values() if member.shape != first.shape), None):
@@ -123,23 +127,11 @@ def _stack(pattern: Steps, members: dict[Steps, Variable], gaps: dict[Steps, int
             if isinstance(step, Item) and step != wanted:
                 place = place * math.prod(step.shape) + (step.at or 0)
         table[place] = member
-    dtype = np.result_type(*{member.dtype for member in members.values()})
+    like = replace(first, dtype=np.result_type(*{member.dtype for member in members.values()}))
+    remarks = (f"{empty} empty cells are read as zeros.",) * bool(empty)
 
     def variable(cells: tuple[int, ...], flat: Variable | None = None) -> Variable:
-        places, depth = np.arange(total).reshape(cells, order="F"), len(first.shape)
-
-        def read(index: Index) -> np.ndarray:
-            chosen = places[index[depth:]]
-            sizes = [len(np.arange(size)[part]) for size, part in zip(first.shape, index, strict=False)]
-            block = np.zeros((chosen.size, *sizes), dtype)
-            for at, place in enumerate(chosen.ravel().tolist()):
-                if (member := table[place]) is not None:
-                    block[at] = member.read(index[:depth])
-            return np.moveaxis(block, 0, -1).reshape(*sizes, *chosen.shape)
-
-        return Variable(
-            name_of(pattern), (*first.shape, *cells), dtype, read, first.matlab, None, len(cells), flat, empty
-        )
+        return replace(stacked(name_of(pattern), like, table.__getitem__, cells, slow), flat=flat, remarks=remarks)
 
     cells = tuple(size for level in levels for size in level.axes)
     return variable(cells, variable((total,)) if len(levels) == 1 < len(cells) else None)

@@ -24,7 +24,7 @@ class Variable:
         stacked_in: the name of the stack of cells that holds it.
         cell_axes: of a stack, how many of its last axes run along cells.
         flat: the same stack with those as one axis, in MATLAB's linear order.
-        empty_cells: how many of its cells are empty, and read as zeros.
+        remarks: what a run must say of how it was read, in sentences.
     """
 
     name: str
@@ -35,7 +35,7 @@ class Variable:
     stacked_in: str | None = None
     cell_axes: int = 0
     flat: "Variable | None" = None
-    empty_cells: int = 0
+    remarks: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:
@@ -81,7 +81,7 @@ def join_parts(real: np.ndarray, imag: np.ndarray) -> np.ndarray:
 
 def _parts(dtype: np.dtype) -> tuple[str, str] | None:
     names = {name.lower(): name for name in dtype.names or () if dtype[name].kind in "iuf"}
-    for real, imag in (("real", "imag"), ("r", "i"), ("re", "im")):
+    for real, imag in (("real", "imag"), ("r", "i"), ("re", "im"), ("i", "q")):
         if set(names) == {real, imag}:
             return names[real], names[imag]
     return None

@@ -16,13 +16,14 @@ _BAND = {"subcarriers": 16, "bandwidth_hz": 16e6}
 
 @flags.takes(ChannelOptions, *READING)
 def inspect(
-    file: Annotated[str, typer.Argument(help="A channel file; or a checkpoint, by path or name.", metavar="FILE")],
+    file: Annotated[
+        str, typer.Argument(help="A channel file, folder or pattern; or a checkpoint, by path or name.", metavar="FILE")
+    ],
     **typed: Any,
 ) -> None:
     """Show a file's variables, shapes, gains and zero users, and suggest the command that evaluates it."""
-    from mmhp.channels.axes import AXES
-    from mmhp.channels.formats import list_variables
     from mmhp.channels.inspection import suggestions
+    from mmhp.channels.opening import list_variables
     from mmhp.learning import checkpoint
     from mmhp.learning.weights import checkpoint_path
     from mmhp.report.tables import show
@@ -42,18 +43,12 @@ def inspect(
         return
     if options.layout or options.axes:
         band = _BAND if options.reads_paths else {}
-        channels = options.model_copy(update={"bandwidth_hz": band.get("bandwidth_hz")}).open_channels(
-            subcarriers=band.get("subcarriers")
-        )
+        subcarriers = _BAND["subcarriers"] if band or "tap" in (options.axes or []) else None
+        stated = options.model_copy(update={"bandwidth_hz": band.get("bandwidth_hz")})
+        channels = stated.open_channels(subcarriers=subcarriers)
         low, high = channels.gain_range_db
         show(*channels.notes, f"The users' gains lie between {low:.1f} and {high:.1f} dB.", "")
-    commands = suggestions(path, contents, options)
-    show("To evaluate it:" if len(commands) == 1 else "Several arrays could be the channel. To evaluate one:")
-    show(*(f"  {command}" for command in commands))
-    if any("<axis" in command for command in commands):
-        show(f"Name each axis as one of {', '.join(AXES)}: a shape alone cannot tell.")
-    if any("--bandwidth-hz" in command for command in commands):
-        show("It holds paths, which have no band: the subcarriers and the bandwidth are yours to choose.")
+    show(*suggestions(path, contents, options))
 
 
 def _list(path: Path, contents: Any) -> None:
@@ -69,6 +64,7 @@ def _list(path: Path, contents: Any) -> None:
         lines.append([item.name, item.dimensions, str(item.dtype), gain])
         said = ["beyond the size limits"] if found is None else found.remarks(item.shape)
         remarks += [f"{item.name}: {'; '.join(said)}."] * bool(said)
+    remarks += dict.fromkeys(remark for item in shown[:_LISTED] for remark in item.remarks)
     if lines:
         show(
             table(

@@ -46,6 +46,8 @@ def run_guarded(app: typer.Typer, arguments: list[str]) -> int:
             if not hasattr(error, "format_message"):
                 raise
             message = f"{error.format_message().rstrip('.')}. See --help."  # a misused flag
+            if "extra argument" in message:
+                message += " A pattern of files needs quotes, or the shell expands it."
     print(f"Error: {' '.join(message.splitlines())}", file=sys.stderr)
     return 2
 

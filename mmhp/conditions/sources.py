@@ -272,6 +272,8 @@ class FromFile(Source):
         options |= {"normalize": normalize, "user_antennas": kept or (scenario.combiner and "all")}
         if scenario.bandwidth_hz is None:
             scenario.refuse(("carrier_hz",), _NEEDS_BANDWIDTH)
+        if "tap" in (scenario.axes or []) and scenario.subcarrier_order not in (None, "ascending"):
+            raise InputError("The subcarriers that are made from taps ascend; leave out --subcarrier-order.")
         key = (options, [getattr(scenario, name) for name in READING], scenario.reads_paths and scenario.bandwidth_hz)
         whole = memo.get(key, lambda: scenario.open_channels(**options))
         self.file = file = memo.get((key, scenario.split), lambda: whole.share(scenario.split or "all"))
@@ -284,7 +286,9 @@ class FromFile(Source):
             self._at_age(age)
         if scenario.carrier_hz is not None and scenario.bandwidth_hz is not None:
             order = scenario.subcarrier_order or "ascending"
-            self.band = Band(scenario.carrier_hz, scenario.bandwidth_hz, order, file.band_subcarriers)
+            self.band = Band(
+                scenario.carrier_hz, scenario.bandwidth_hz, order, file.band_subcarriers, file.kept_subcarriers
+            )
 
     def at_ages(
         self, draws: Draws, ages_ms: list[float], dtype: torch.dtype, device: torch.device | str
@@ -308,7 +312,10 @@ class FromFile(Source):
 
     @classmethod
     def resolved(cls, scenario: Scenario) -> dict[str, Any]:
-        found = {key: getattr(scenario, key) for key in ("normalize", "conjugate", "deepmimo_subcarriers")}
+        found = {
+            key: getattr(scenario, key)
+            for key in ("normalize", "conjugate", "deepmimo_subcarriers", "skip_null_subcarriers")
+        }
         found |= {key: getattr(scenario, key) or 0 for key in ("base_station", "rx_antenna", "time_step")}
         band = {"bandwidth_hz": scenario.bandwidth_hz} if scenario.reads_paths else {}
         return {"split": scenario.split or "all", **found, **band}

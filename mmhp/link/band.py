@@ -23,12 +23,16 @@ def subcarrier_offsets(subcarriers: int, order: str) -> Tensor:
 
 @dataclass(frozen=True)
 class Band:
-    """``spanned`` is the number of subcarriers across the band, if only the first few of them are used."""
+    """``spanned`` is the number of subcarriers across the band, if only some of them are used.
+
+    Those are the ones in ``kept``, or else the first few.
+    """
 
     carrier_hz: float
     bandwidth_hz: float
     order: str = "fft"
     spanned: int | None = None
+    kept: tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "order", one_of("subcarrier order", self.order, SUBCARRIER_ORDERS))
@@ -53,5 +57,6 @@ class Band:
 
     def offsets_hz(self, subcarriers: int, device: torch.device) -> Tensor:
         """f_k − f_c: float64 [subcarrier]."""
-        offsets = subcarrier_offsets(self.spanned or subcarriers, self.order)[:subcarriers]
+        offsets = subcarrier_offsets(self.spanned or subcarriers, self.order)
+        offsets = offsets[:subcarriers] if self.kept is None else offsets[list(self.kept)]
         return offsets.to(device, non_blocking=True) * self.bandwidth_hz

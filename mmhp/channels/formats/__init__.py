@@ -39,15 +39,13 @@ _TEXT_BYTES = 2**30
 Holder = Callable[[], AbstractContextManager[Any]]
 
 
-def list_variables(path: Path, wanted: Iterable[str] = ()) -> Contents:
+def refuse_scenario(path: Path, files: list[Path]) -> None:
+    if any(_SCENARIO.fullmatch(file.name) for file in files):
+        raise InputError(f"{path} is {'part of ' * path.is_file()}{_SCENARIO_ADVICE}.")
+
+
+def file_contents(path: Path, wanted: Iterable[str] = ()) -> Contents:
     """The file's numeric arrays and what else it holds. Given ``wanted`` names, other fields may be left out."""
-    if path.is_dir():
-        scenario = any(_SCENARIO.fullmatch(item.name) for item in path.iterdir())
-        raise InputError(f"{path} is {_SCENARIO_ADVICE}." if scenario else f"{path} is a folder; give one file in it.")
-    if not path.is_file():
-        raise InputError(f"There is no file {path}; check the path.")
-    if _SCENARIO.fullmatch(path.name):
-        raise InputError(f"{path} is part of {_SCENARIO_ADVICE}.")
     with _damage_reported(path):
         contents, hold = _open(path, [canonical(name) for name in wanted])
 
@@ -81,7 +79,7 @@ def _open(path: Path, wanted: list[str]) -> tuple[Contents, Holder]:
         # HDF5 may start after a user block of any power of two from 512 bytes on.
         starts = [0, *(2**power for power in range(9, size.bit_length()))]
         hdf5 = any(file.seek(start) == start and file.read(8) == _HDF5 for start in starts)
-    if (hdf5 and not head.startswith((b"PK", b"\x93NUMPY", b"MATLAB 5"))) or head.startswith(b"MATLAB 7.3"):
+    if (hdf5 and not head.startswith((b"PK", npy.MAGIC, b"MATLAB 5"))) or head.startswith(b"MATLAB 7.3"):
         from mmhp.channels.formats.hdf5 import Walker
         from mmhp.channels.formats.hdf5_storage import Opener
 
@@ -90,7 +88,7 @@ def _open(path: Path, wanted: list[str]) -> tuple[Contents, Holder]:
             opener, head.startswith(b"MATLAB"), lambda key: not wanted or any(canonical(key) in name for name in wanted)
         )
         entries = list(walker.entries())
-        return gathered(walker.kind, entries), opener.opened
+        return gathered(walker.kind, entries, slow=True), opener.opened
     return gathered(*_read(path, head)), contextlib.nullcontext
 
 
@@ -101,8 +99,8 @@ def _read(path: Path, head: bytes) -> tuple[str, Iterable[Entry]]:
         raise InputError(f"{path} is empty; copy or save it again.")
     if head.startswith(b"version https://git-lfs"):
         raise InputError(f"{path} is a Git LFS pointer, not the data; run `git lfs pull`, or download the file itself.")
-    if head.startswith(b"\x93NUMPY"):
-        return "NumPy array", npy.read_npy(path)
+    if head.startswith(npy.MAGIC):
+        return npy.read_npy(path)
     if head.startswith(b"PK"):
         with zipfile.ZipFile(path) as archive:
             names = archive.namelist()
@@ -132,8 +130,7 @@ def _read(path: Path, head: bytes) -> tuple[str, Iterable[Entry]]:
 
 
 def _refuse_archive(path: Path, names: list[str]) -> None:
-    if any(_SCENARIO.fullmatch(Path(name).name) for name in names):
-        raise InputError(f"{path} is {_SCENARIO_ADVICE}.")
+    refuse_scenario(path, list(map(Path, names)))
     if "[Content_Types].xml" in names:
         raise InputError(f"{path} is an Office document; save the sheet as CSV.")
     raise InputError(

@@ -4,9 +4,7 @@ import contextlib
 import itertools
 import math
 import os
-import tempfile
 import threading
-import weakref
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,7 +13,7 @@ import h5py
 import numpy as np
 
 from mmhp.base.errors import InputError
-from mmhp.channels.formats.npy import read_mapped
+from mmhp.channels.mapped import read_mapped, scratch_file
 from mmhp.channels.variable import Index
 
 _SLAB_BYTES = 32 * 2**20
@@ -74,18 +72,7 @@ class Dataset:
 
 
 def _unpack(node: Any, owner: object) -> Any:
-    copy = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as its owner)
-    weakref.finalize(owner, copy.close)
-    try:
-        # Taking the space now makes a full disk an error, not a fault in the mapping.
-        if hasattr(os, "posix_fallocate"):
-            os.posix_fallocate(copy.fileno(), 0, node.nbytes)
-        copy.truncate(node.nbytes)
-    except OSError:
-        raise InputError(
-            f"Unpacking {node.file.filename} needs {node.nbytes / 2**30:.1f} GiB in {tempfile.gettempdir()}; "
-            "free some space, or set TMPDIR."
-        ) from None
+    copy = scratch_file(node.nbytes, owner)
     slab = list(node.chunks)
     for axis in reversed(range(len(slab))):  # whole chunks, as many as fit
         slab[axis] = min(node.shape[axis], slab[axis] * max(1, _SLAB_BYTES // (math.prod(slab) * node.dtype.itemsize)))

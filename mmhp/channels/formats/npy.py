@@ -2,35 +2,65 @@
 
 import functools
 import math
+import os
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
 from mmhp.base.errors import InputError
+from mmhp.channels.mapped import read_mapped
 from mmhp.channels.tree import Entry
 from mmhp.channels.variable import Index, Variable, check_loadable, numeric_type, to_numbers
 
-_MAPPED_BYTES = 64 * 2**20  # mapped pages count as memory in use, so no more are mapped at once
+KIND, MAGIC = "NumPy array", b"\x93NUMPY"
 _PICKLED = "holds pickled Python objects, which could run code and are never loaded; save a plain numeric array"
 
 
-def read_npy(path: Path) -> list[Entry]:
+def read_npy(path: Path) -> tuple[str, list[Entry]]:
+    """``numpy.save`` appends to an open file, and ``numpy.load`` then gives only the first array."""
+    found: list[Variable | str] = []
     with path.open("rb") as file:
-        shape, fortran, stored = _header(file)
-        offset = file.tell()
-    dtype = numeric_type(stored)
+        while file.read(len(MAGIC)) == MAGIC:
+            file.seek(-len(MAGIC), os.SEEK_CUR)
+            try:
+                found.append(_next_array(path, file))
+            except (InputError, ValueError):
+                if not found:
+                    raise
+                found.append("it is cut short, or does not hold numbers")
+                break
+    if len(found) == 1:
+        return KIND, [(("array",), found[0])]
+    named = {f"array{number if number > 1 else ''}": array for number, array in enumerate(found, 1)}
+    arrays = [array for array in found if isinstance(array, Variable) and array.shape]
+    if len(arrays) == len(found) and len({(array.shape[1:], array.dtype) for array in arrays}) == 1:
+        shape = (sum(array.shape[0] for array in arrays), *arrays[0].shape[1:])
+        load = functools.cache(lambda: np.concatenate([array.whole() for array in arrays]))
+        named["joined"] = Variable("", shape, arrays[0].dtype, lambda index: load()[index])
+    joined = " 'joined' has them all, along the first axis." * ("joined" in named)
+    remarks = (f"{path.name} holds {len(found)} arrays, saved one after another.{joined}",)
+    return "NumPy arrays, one after another", [
+        ((key,), replace(one, remarks=remarks) if isinstance(one, Variable) else one) for key, one in named.items()
+    ]
+
+
+def _next_array(path: Path, file: IO[bytes]) -> Variable:
+    shape, fortran, stored = _header(file)
+    offset, dtype = file.tell(), numeric_type(stored)
     if dtype is None:
         raise InputError(f"{path} {_PICKLED if stored.hasobject else f'holds {stored}, not numbers'}.")
     _check_length(str(path), shape, stored, path.stat().st_size - offset)
+    file.seek(offset + math.prod(shape) * stored.itemsize)
 
     def read(index: Index) -> np.ndarray:
         if fortran:
             return to_numbers(read_mapped(path, offset, stored, shape[::-1], index[::-1])).T
         return to_numbers(read_mapped(path, offset, stored, shape, index))
 
-    return [(("array",), Variable("", shape, dtype, read))]
+    return Variable("", shape, dtype, read)
 
 
 def read_npz(path: Path) -> list[Entry]:
@@ -71,31 +101,3 @@ def _check_length(what: str, shape: tuple[int, ...], stored: np.dtype, length: i
             f"{what} is truncated or its header is damaged: the shape {shape} needs {needed:,} bytes, and there are "
             f"{length:,}; copy or save it again."
         )
-
-
-def read_mapped(
-    path: Path | IO[bytes], offset: int, stored: np.dtype, shape: tuple[int, ...], index: Index
-) -> np.ndarray:
-    """``index`` of a C-ordered array, through one small mapping after another."""
-    if math.prod(shape) * stored.itemsize <= _MAPPED_BYTES:
-        return np.array(np.memmap(path, stored, "r", offset, shape)[index])
-    wanted = [
-        np.arange(*part.indices(size)) if isinstance(part, slice) else part
-        for part, size in zip(index, shape, strict=True)
-    ]
-    out = np.empty([len(part) for part in wanted], stored)
-    row_bytes = math.prod(shape[1:]) * stored.itemsize
-    rows, span, at = wanted[0], _MAPPED_BYTES // row_bytes, 0
-    while at < len(rows):
-        first = int(rows[at])
-        start = offset + first * row_bytes
-        if not span:
-            out[at] = read_mapped(path, start, stored, shape[1:], index[1:])
-            at += 1
-            continue
-        end = int(np.searchsorted(rows, first + span))
-        count = int(rows[end - 1]) - first + 1
-        local = slice(None) if count == end - at else rows[at:end] - first
-        out[at:end] = np.memmap(path, stored, "r", start, (count, *shape[1:]))[(local, *index[1:])]
-        at = end
-    return out

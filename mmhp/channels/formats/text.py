@@ -1,67 +1,116 @@
-"""A matrix as text: CSV and its relatives, with complex numbers written as 1+2i or (1+2j)."""
+"""A matrix as text. Complex numbers are first spelt as Python's, and NumPy then parses the lines."""
 
+import csv
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mmhp.base import typed
 from mmhp.base.errors import InputError
 from mmhp.channels.tree import Entry
-from mmhp.channels.variable import in_memory
+from mmhp.channels.variable import Variable, in_memory
 
-_SPACED = re.compile(r"(?<=[\d.]) *([+-]) +(?=[\d.]+(?:[eE][+-]?\d+)?[ij])")  # 1 + 2i, as MATLAB shows it
-_NUMERIC = re.compile(r"""["'(\s]*[+-]?(\.?\d|nan|inf)""", re.IGNORECASE)
+_SIZE = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
+_SPELLINGS = [
+    (re.compile(pattern, re.IGNORECASE), python)
+    for pattern, python in (
+        (rf"\( *([+-]?{_SIZE}) *, *\+?(-?{_SIZE}) *\)", r"\1+\2j"),  # (1,2), from C++
+        (r"(?<=\d)f(?=[+-]?\d)", "e"),  # 1.0f0, Julia's single precision
+        (r"(\d|\.|nan|inf)\*?(?:im|i|j)\b", r"\1j"),  # 1+2i from MATLAB, 1+2im from Julia
+        (r"(?<=\d[+-])[ij]\b", "1j"),
+        (rf"(?<=[\d.nf]) *([+-]) +(?={_SIZE}j)", r"\1"),  # 1 + 2j
+        (r"\+-", "-"),
+    )
+]
+_NUMBER = re.compile(rf"\(?[+-]?{_SIZE}(?:j|[+-]{_SIZE}j)?\)?", re.IGNORECASE)
+Lines = list[tuple[int, str]]  # with their numbers in the file
 
 
 def read_text(path: Path, text: str) -> Iterator[Entry]:
+    lines, separator = _lines(text)
+    header: list[str] = []
+    left_out = []
+    while len(lines) > 1 and _is_heading(cells := _cells(lines[0][1], separator), bool(header)):
+        header = cells
+        left_out.append(f"line {lines.pop(0)[0]} (a heading)")
+    if not lines:
+        raise InputError(f"{path} has no line of numbers such as 1.5-2i; save the matrix with one row on each line.")
+    ends = [_cells(lines[at][1], separator) for at in (0, -1)]
+    names = {at for at, cells in enumerate(zip(*ends, strict=False)) if not any(map(_NUMBER.fullmatch, cells))}
+    names = names if len(names) < len(ends[0]) else set()
+    matrix = _parsed(path, lines, separator, names)
+    if not header and len(matrix) > 1 and matrix.shape[1] > 2 and _counts(matrix[0], matrix[1:], repeats=False):
+        header, matrix = ["number"] * matrix.shape[1], matrix[1:]
+        left_out.append(f"line {lines[0][0]} (a heading)")
+    if len(header) == matrix.shape[1]:  # pandas gives its index no name, and calls it "Unnamed" once it has read it
+        names |= {at for at, name in enumerate(header) if not name or name.startswith("Unnamed: ")}
+    names |= {at for at, column in enumerate(matrix.T) if len(matrix) > 1 and _counts(column, matrix, bool(header))}
+    left_out += [f"column {at + 1} (labels or an index)" for at in sorted(names)]
+    matrix = np.delete(matrix, sorted(names), 1)
+    found = in_memory(matrix if matrix.imag.any() else matrix.real, matlab=True)
+    assert isinstance(found, Variable)
+    yield ("array",), replace(found, remarks=(f"Left out of {path.name}: {', '.join(left_out)}.",) * bool(left_out))
+
+
+def _lines(text: str) -> tuple[Lines, str | None]:
+    """Those that are not empty or comments, in Python's spelling; and what separates their cells, if not spaces."""
+    if not text.isascii():
+        text = "\n".join(line if line.isascii() else typed.plain(line) for line in text.splitlines())
+    for pattern, python in _SPELLINGS:
+        text = pattern.sub(python, text)
     lines = [
-        (number, _SPACED.sub(r"\1", (line if line.isascii() else typed.plain(line)).replace("+-", "-")))
+        (number, line.replace("'", '"').rstrip(" \t,;\x1a"))
         for number, line in enumerate(text.splitlines(), 1)
         if line.strip(' \t,;"\x1a') and not line.lstrip().startswith(("#", "%", "sep=", "```"))
     ]
+    separator = next((mark for mark in ";\t,|" if lines and mark in lines[-1][1].strip()), None)
     # Beside semicolons or tabs, a comma can only be a decimal one.
-    separator = next((mark for mark in ";\t,|" if lines and mark in lines[-1][1].strip().rstrip(";")), None)
-    rows: list[list[complex]] = []
-    for number, line in lines:
-        cells = [cell.strip(" \"'") for cell in line.rstrip(" \t,;\x1a").split(separator)]
-        counting = len(cells) > 2 and cells in ([str(n + base) for n in range(len(cells))] for base in (0, 1))
-        if (
-            not rows
-            and len(lines) > 1
-            and (counting or not any(_NUMERIC.match(cell) and _number(cell) is not None for cell in cells))
-        ):
-            yield (f"line {number}",), "it is a heading"
-            continue
-        row = [_number(cell) for cell in cells]
-        if None in row:
-            raise InputError(
-                f"{path}, line {number}, column {row.index(None) + 1}: '{cells[row.index(None)][:30]}' is not a number "
-                "such as 1.5-2i; save the numbers alone, with no labels or index column."
-            )
-        if rows and len(row) != len(rows[0]):
-            raise InputError(
-                f"{path}, line {number} has {len(row)} values, and those above have {len(rows[0])}; save it again."
-            )
-        rows.append(row)  # type: ignore[arg-type]
-    if not rows:
-        raise InputError(f"{path} has no line of numbers such as 1.5-2i; save the matrix with one row on each line.")
-    matrix = np.array(rows, np.complex128)
-    if (
-        len(rows) > 2
-        and matrix[:, 1:].imag.any()
-        and any((matrix[:, 0] == np.arange(len(rows)) + base).all() for base in (0, 1))
-    ):
-        yield ("column 1",), "it numbers the rows"
-        matrix = matrix[:, 1:]
-    yield ("array",), in_memory(matrix if matrix.imag.any() else matrix.real, matlab=True)
+    return lines if separator == "," else [(number, line.replace(",", ".")) for number, line in lines], separator
 
 
-def _number(cell: str) -> complex | None:
-    if "_" in cell:  # Python would take it for a digit separator
-        return None
+def _cells(line: str, separator: str | None) -> list[str]:
+    reader = csv.reader([line if separator else line.strip()], delimiter=separator or " ", skipinitialspace=True)
+    return [cell.strip() for cell in next(reader)]
+
+
+def _is_heading(cells: list[str], after_one: bool) -> bool:
+    """It has no number; or it starts with an empty corner; or with a name, and counts the columns."""
+    numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
+    counting = len(numbers) > 2 and numbers in ([str(base + at) for at in range(len(numbers))] for base in (0, 1))
+    return not numbers or (not after_one and (not cells[0] or counting))
+
+
+def _counts(values: np.ndarray, others: np.ndarray, repeats: bool) -> bool:
+    """Whether ``values`` number something: they count up, or are whole numbers beside ``others`` that are not."""
+    if len(values) > 2 and any((values == base + np.arange(len(values))).all() for base in (0, 1)):
+        return True
+    if (values != values.real.round()).any() or (others == others.round()).all():
+        return False
+    # A steering vector's first entry is 1, and 0 for a user without paths.
+    return len(np.unique(values)) == len(values) or (repeats and abs(values).max() > 1)
+
+
+def _parsed(path: Path, lines: Lines, separator: str | None, names: set[int]) -> np.ndarray:
+    """The columns ``names`` hold text, and are read as zeros."""
+    number, line = lines[0]
+
+    def followed() -> Iterator[str]:
+        nonlocal number, line
+        for number, line in lines:  # noqa: B007
+            yield line
+
+    skipped: dict[int | str, Any] = dict.fromkeys(names, lambda _: 0)
     try:
-        return complex(re.sub(r"\*?[iI](?=\)?$)", "j", cell.replace(",", ".")))
+        return np.loadtxt(followed(), np.complex128, None, separator, skipped, ndmin=2, quotechar='"')
     except ValueError:
-        return None
+        cells, wanted = _cells(line, separator), len(_cells(lines[0][1], separator))
+    for at, cell in enumerate(cells):
+        if at not in names and not _NUMBER.fullmatch(cell):
+            raise InputError(
+                f"{path}, line {number}, column {at + 1}: '{cell[:30]}' is not a number such as 1.5-2i; correct it."
+            )
+    raise InputError(f"{path}, line {number} has {len(cells)} values, and those above have {wanted}; save it again.")

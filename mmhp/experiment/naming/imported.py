@@ -10,8 +10,7 @@ import torch
 from torch import Tensor
 
 from mmhp.base.errors import InputError, warn
-from mmhp.channels.formats import list_variables
-from mmhp.channels.opening import listing
+from mmhp.channels.opening import list_variables, listing
 from mmhp.engine.hardware import Delays, shifters
 from mmhp.engine.observation import Observation
 from mmhp.engine.scheme import Evaluation, Scheme
