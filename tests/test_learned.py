@@ -10,6 +10,7 @@ from conftest import ROOT, small_channels
 
 import mmhp
 from mmhp.engine.responses import Responses
+from mmhp.experiment.naming.registry import make_schemes
 from mmhp.learning import checkpoint
 from mmhp.learning.recipe import Recipe
 
@@ -74,7 +75,7 @@ def test_cards_tell_the_shipped_recipes(name):
 
 
 def test_shipped_weights_are_small():
-    assert sum(path.stat().st_size for path in (ROOT / "checkpoints").iterdir()) < 8e6
+    assert sum(path.stat().st_size for path in (ROOT / "checkpoints").iterdir()) < 12e6
 
 
 @pytest.mark.parametrize(
@@ -137,7 +138,7 @@ def test_learned_probe_steering(paper_channels, probes, least):
 
 
 @pytest.mark.filterwarnings("ignore::mmhp.MmhpWarning")
-@pytest.mark.parametrize("name", ["learned-sweep", "learned-steering"])
+@pytest.mark.parametrize("name", ["learned-sweep", "learned-steering", "learned-steering(weights=broad)"])
 @pytest.mark.parametrize("sizes", [(2, 1, 1), (5, 4, 2), (100, 7, 3)])
 def test_the_sweep_networks_take_any_size_and_order_and_see_no_phases(name, sizes):
     h, book = small_channels(3, *sizes), mmhp.Codebook.dft(sizes[0]).matrix
@@ -147,3 +148,49 @@ def test_the_sweep_networks_take_any_size_and_order_and_see_no_phases(name, size
     h[1, :, 0], h[2] = 0, 0
     for noisy in (False, True):
         assert mmhp.evaluate(h, name, [-30, 60], noisy_sweep=noisy).sum_rate[name].isfinite().all()
+
+
+BROAD = {"learned-steering(weights=broad)": "hungarian", "learned-probe-steering(weights=broad)": "probe-steering"}
+
+
+@pytest.mark.parametrize("name", ["umi", "cdl-b"])
+def test_the_broad_weights_do_not_lose_where_the_papers_do(name):
+    h, schemes = mmhp.StandardChannel(name).draw(48), [*BROAD, *BROAD.values(), "learned-probe-steering"]
+    result = mmhp.evaluate(h, schemes, [0, 14], noisy_sweep=True, precoder="mmse-whitened")
+    assert all(sum(gain) > 0 for pair in BROAD.items() for gain in result.gain(*pair))
+    assert result.gain("learned-probe-steering", "probe-steering")[0].value < -10
+
+
+def test_the_array_picks_the_broad_weights():
+    scheme, book = (
+        make_schemes("learned-steering(weights=broad, bits=4)"),
+        mmhp.Codebook.dft((8, 16), order="vertical-first"),
+    )
+    planar, linear = mmhp.GeometricChannel(array=(8, 16)).draw(32), mmhp.GeometricChannel().draw(32)
+    for h, codebook in ((planar, book), (linear, None), (planar, book)):
+        result = mmhp.evaluate(h, {"hungarian": "hungarian"} | scheme, codebook=codebook, precoder="mmse-whitened")
+        assert result.summary()[1].gain_pct > 4 and result.summary()[1].hardware_detail == "4 bits"
+    with pytest.raises(mmhp.InputError, match="weights=broad"):
+        mmhp.evaluate(planar, "learned-steering", codebook=book)
+
+
+@pytest.mark.parametrize(
+    ("source", "warned"),
+    [
+        (["--preset", "paper-figures"], False),
+        (["--preset", "cdl-d"], True),
+        (["--channels", ROOT / "examples" / "munich_28ghz_subset.npy", "--layout", "sionna-rt"], True),
+    ],
+)
+def test_the_papers_weights_warn_on_other_channels(cli, source, warned):
+    run = ["evaluate", *source, "--draws", 2, "--snr-db", 14, "--schemes"]
+    err = cli.ok(*run, "learned-steering,learned-probe-steering").err
+    assert [f"take {name}" in err for name in BROAD] == [warned] * 2
+    assert "Warning" not in cli.ok(*run, ",".join(BROAD)).err
+
+
+@pytest.mark.parametrize("name", [name for name in SHIPPED if "broad" in name])
+def test_some_families_are_kept_out_of_the_broad_recipes(name):
+    parts = Recipe.load(name, {}).parts()
+    presets = {preset for part in parts for preset in part.preset}
+    assert "umi" in presets and not presets & {"inh", "cdl-b", "cdl-e"} and not any(part.channels for part in parts)

@@ -63,11 +63,8 @@ def _listed(given: Any) -> Any:
 
 def _parts(given: Any) -> Any:
     """A part may be a preset's name alone."""
-    return (
-        [{"preset": part} if isinstance(part, str) else part for part in parts]
-        if isinstance(parts := names(given), list)
-        else parts
-    )
+    parts = names(given)
+    return [{"preset": part} if isinstance(part, str) else part for part in parts] if isinstance(parts, list) else parts
 
 
 class Recipe(SharedSettings):
@@ -186,7 +183,9 @@ class Recipe(SharedSettings):
         card = checkpoint.read(checkpoint_path(name, given.get("probes")))[1]
         if plugins.is_reference(card.network) and "network" not in given:
             raise InputError(f"A checkpoint may not import {card.network} by itself; give a recipe that names it.")
-        return cls.spelled(card.recipe | FINE_TUNING)
+        # A mix validates so many draws of each part, so its own, smaller number stays.
+        kept = {"validation_draws": card.recipe["validation_draws"]} if "mix" in card.recipe else {}
+        return cls.spelled(card.recipe | FINE_TUNING | kept)
 
     def anchored(self) -> Self:
         """Also the network's file, or the module in the working folder that it names, and the first weights."""

@@ -9,8 +9,7 @@ import torch
 from torch import Tensor
 
 from mmhp.base import defaults
-from mmhp.base.errors import InputError, warn
-from mmhp.base.shipped import shipped_folder
+from mmhp.base.errors import InputError, one_of, warn
 from mmhp.channels.source import ChannelFile
 from mmhp.engine.hardware import Hardware, PhaseShifters, hardware_of
 from mmhp.engine.scheme import Evaluation, Scheme
@@ -18,6 +17,8 @@ from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
 from mmhp.learning import checkpoint
 from mmhp.learning.network import Network
+from mmhp.learning.weights import WEIGHTS, shipped_path
+from mmhp.link import standard
 
 
 class NetworkScheme(Scheme):
@@ -26,6 +27,7 @@ class NetworkScheme(Scheme):
     def __init__(self, network: Network) -> None:
         self.network = network
         self.observes, self.probes, self.hardware = network.observes, network.probes, network.hardware
+        self.schedules = network.schedules
 
     def check(self, setup: Setup) -> None:
         super().check(setup)
@@ -45,16 +47,19 @@ class Checkpointed(NetworkScheme):
     def __init__(
         self, path: Path, network: str | None = None, probes: int | None = None, bits: int | None = None
     ) -> None:
-        module, self.card = checkpoint.load(path, network)
-        if bits is not None and isinstance(hardware := hardware_of(module.hardware, path.stem), PhaseShifters):
-            module.hardware = replace(hardware, bits=bits)
-        super().__init__(module)
-        self.path = path
+        self._load(path, network, bits)
         self.name = self.name or (path.resolve().parent.name if path.stem == "best" else path.stem)
         if self.observes == "probes" and probes not in (None, self.probes):
             raise InputError(
                 f"{path} was trained for {self.probes} probes, not {probes}; set --probes {self.probes}, or train anew."
             )
+
+    def _load(self, path: Path, network: str | None, bits: int | None) -> None:
+        module, self.card = checkpoint.load(path, network)
+        if bits is not None and isinstance(hardware := hardware_of(module.hardware, path.stem), PhaseShifters):
+            module.hardware = replace(hardware, bits=bits)
+        NetworkScheme.__init__(self, module)
+        self.path = path
 
     def check(self, setup: Setup) -> None:
         trained, codebook = self.card.training_range, setup.codebook
@@ -107,72 +112,95 @@ class Checkpointed(NetworkScheme):
             warn(message)
 
 
-class Learned(Checkpointed):
+class _Shipped(Checkpointed):
+    """``weights`` is "paper", trained on the paper's channel alone, or "broad", trained on 3GPP's too."""
+
+    source = "shipped checkpoint"
+    broad_rival = "learned-steering"  # what to take where the paper's weights fail
+
+    def __init__(self, weights: str = "paper", probes: int | None = None, bits: int | None = None) -> None:
+        self.weights, self._bits = one_of("weights", weights, WEIGHTS), bits
+        path = shipped_path(f"{self.name}(weights={self.weights})", probes)
+        if path is None:
+            raise InputError(
+                f"'{self.name}' is shipped for 16 and 32 probes, not {probes}; set --probes to one of them, "
+                "or train your own with `mmhp train`."
+            )
+        super().__init__(path, bits=bits)
+
+    def check_evaluation(self, evaluation: Evaluation) -> None:
+        if self.weights == "paper" and (evaluation.file is not None or evaluation.preset in standard.MODELS):
+            warn(
+                f"Scheme '{self.label}' has learned the paper's channel, and can lose to classical schemes on others; "
+                f"take {self.broad_rival}(weights=broad)."
+            )
+        super().check_evaluation(evaluation)
+
+
+class Learned(_Shipped):
     """From ``hungarian``, swaps beams for as long as a network predicts a gain from the sweep's powers."""
 
     name = "learned"
-    source = "shipped checkpoint"
     cost = "a network on 12 swaps, for each swap made"
 
     def __init__(self) -> None:
-        super().__init__(shipped_folder("checkpoints") / "learned.safetensors")
+        super().__init__()
 
 
-class LearnedSteering(Checkpointed):
-    """Scores the codewords of a noisy or noiseless sweep, assigns them, and steers each beam between them."""
+class LearnedSteering(_Shipped):
+    """Scores the codewords of a noisy or noiseless sweep, assigns them, and steers each beam between them.
+
+    The broad weights come in two sets, for linear and for planar arrays. The array decides which is taken.
+    """
 
     name = "learned-steering"
     hardware: str | Hardware = "off-codebook"
-    source = "shipped checkpoint"
     cost = "four convolutions over U × N, one assignment"
     reads_only = True
 
-    def __init__(self, bits: int | None = None) -> None:
-        super().__init__(shipped_folder("checkpoints") / "learned-steering.safetensors", bits=bits)
+    def __init__(self, bits: int | None = None, weights: str = "paper") -> None:
+        super().__init__(weights, bits=bits)
+
+    def check(self, setup: Setup) -> None:
+        planar = len(getattr(setup.codebook, "shape", ())) == 2
+        if self.weights == "broad" and planar != self.path.stem.endswith("-planar"):
+            self._load(self.path.with_stem("learned-steering-broad" + "-planar" * planar), None, self._bits)
+        super().check(setup)
 
 
-class LearnedSweep(Checkpointed):
+class LearnedSweep(_Shipped):
     """Denoises and corrects the scores of a noisy or noiseless sweep, and assigns them."""
 
     name = "learned-sweep"
-    source, cost, reads_only = LearnedSteering.source, LearnedSteering.cost, True
+    cost, reads_only = LearnedSteering.cost, True
 
     def __init__(self) -> None:
-        super().__init__(shipped_folder("checkpoints") / "learned-sweep.safetensors")
+        super().__init__()
 
 
-class LearnedProbe(Checkpointed):
+class LearnedProbe(_Shipped):
     """Reads Q learned probing beams, scores the codewords with an MLP, and assigns them."""
 
     name = "learned-probe"
     observes = "probes"
     source = "shipped checkpoints, Q = 16 and 32"
     cost = "an MLP for each user, one assignment"
+    broad_rival = "learned-probe-steering"
 
     def __init__(self, probes: int = defaults.PROBES) -> None:
-        super().__init__(_for_probes(self.name, probes))
+        super().__init__(probes=probes)
 
 
-class LearnedProbeSteering(Checkpointed):
+class LearnedProbeSteering(_Shipped):
     """Reads Q learned probing beams, assigns codewords, and steers each beam between them."""
 
     name = "learned-probe-steering"
     observes = "probes"
     hardware: str | Hardware = "off-codebook"
-    source, cost = LearnedProbe.source, LearnedProbe.cost
+    source, cost, broad_rival = LearnedProbe.source, LearnedProbe.cost, name
 
-    def __init__(self, probes: int = defaults.PROBES, bits: int | None = None) -> None:
-        super().__init__(_for_probes(self.name, probes), bits=bits)
-
-
-def _for_probes(name: str, probes: int) -> Path:
-    path = shipped_folder("checkpoints") / f"{name}-{probes}.safetensors"
-    if not path.is_file():
-        raise InputError(
-            f"'{name}' is shipped for 16 and 32 probes, not {probes}; set --probes to one of them, "
-            "or train your own with `mmhp train`."
-        )
-    return path
+    def __init__(self, probes: int = defaults.PROBES, bits: int | None = None, weights: str = "paper") -> None:
+        super().__init__(weights, probes, bits)
 
 
 SHIPPED: tuple[type[Scheme], ...] = (Learned, LearnedSweep, LearnedSteering, LearnedProbe, LearnedProbeSteering)

@@ -99,7 +99,7 @@ def train(
         **changes: keys of the recipe, such as ``steps=200``, ``network=MyNetwork`` or ``start_from=CHECKPOINT``.
 
     Returns:
-        A ``Training``, with the ``checkpoint``, its ``card`` and the ``network``; for a list of seeds, a list of them.
+        A ``Training``, with the ``checkpoint``, its ``card`` and the ``network``; for several seeds, a list of them.
         Of several processes, only the first gets one.
     """
     place = folder_for(recipe, out, resume)
