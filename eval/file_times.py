@@ -1,17 +1,19 @@
 """Reading time at two sizes, ten times apart, for the files that are hardest to read."""
 
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import h5py
 import numpy as np
+from scipy import io
 from whole_commands import measure
 
 import mmhp
-from mmhp.report.tables import show, table
+from mmhp.report.tables import Table, table
 
 _READ = "import sys, time, mmhp; load = mmhp.load_channels; begun = time.perf_counter()\n"
-_READ += "source = load({}, layout='deepmimo')\n"
+_READ += "source = load({}, {})\n"
 _READ += (
     "for at in range(0, 2000, 32): source.draw(32, start=at)\nprint(time.perf_counter() - begun, file=open({}, 'w'))"
 )
@@ -38,28 +40,36 @@ def write_struct(path: Path, users: int) -> None:
         raw.write(b"MATLAB 7.3 MAT-file")
 
 
-def write_pool(path: Path, users: int, compression: str | None) -> None:
+def write_pool(path: Path, users: int) -> None:
     with h5py.File(path, "w", rdcc_nbytes=2**30) as file:
-        array = file.create_dataset("h", (users, 1, 128, 16), np.complex64, compression=compression)
+        array = file.create_dataset("h", (users, 1, 128, 16), np.complex64, compression="gzip")
         for at in range(0, users, 5000):
             array[at : at + 5000] = pool(min(5000, users - at), at)
 
 
-def linear_time() -> None:
+def write_folder(path: Path, users: int) -> None:
+    path.mkdir()
+    for number, channel in enumerate(pool(users, 0)):
+        io.savemat(path / f"user_{number}.mat", {"H": channel[0]})
+
+
+def linear_time() -> Table:
+    """Opening a pool, and taking 2,000 draws from it."""
+    kinds: dict[str, tuple[Callable[[Path, int], None], int, str]] = {
+        "MAT v7.3 struct": (write_struct, 1000, "layout='deepmimo'"),
+        "Folder of MAT files": (write_folder, 1000, "axes='antenna,subcarrier,user'"),
+        "HDF5 with gzip": (write_pool, 2000, "layout='deepmimo'"),
+    }
     rows = []
-    for name, users in [
-        ("v7.3 struct", 1000),
-        ("v7.3 struct", 10_000),
-        *((kind, n) for n in (2000, 20_000) for kind in ("HDF5", "HDF5, gzip")),
-    ]:
-        with tempfile.TemporaryDirectory() as folder:
-            path, clock = Path(folder, "pool"), Path(folder, "seconds")
-            if "struct" in name:
-                write_struct(path, users)
-            else:
-                write_pool(path, users, "gzip" if "gzip" in name else None)
-            memory = measure(name, "-c", _READ.format(repr(str(path)), repr(str(clock))))[2]
-            rows.append(
-                [name, f"{users:,}", f"{path.stat().st_size / 1e6:.0f}", f"{float(clock.read_text()):.1f}", memory]
-            )
-    show(table("Opening a pool and taking 2,000 draws", ["File", "Users", "MB", "Seconds", "Peak memory (MB)"], rows))
+    for name, (write, users, naming) in kinds.items():
+        seconds = []
+        for count in (users, 10 * users):
+            with tempfile.TemporaryDirectory() as folder:
+                path, clock = Path(folder, "pool"), Path(folder, "seconds")
+                write(path, count)
+                memory = measure(name, "-c", _READ.format(repr(str(path)), naming, repr(str(clock))))[2]
+                seconds.append(float(clock.read_text()))
+        rows.append(
+            [name, f"{users:,}", *(f"{time:.1f}" for time in seconds), f"{seconds[1] / seconds[0]:.1f}×", memory]
+        )
+    return table("", ["Pool", "Users", "Seconds", "With ten times the users", "Ratio", "Peak memory (MB)"], rows)

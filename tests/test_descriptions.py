@@ -125,6 +125,7 @@ VALUES = {
     "delays": (["t", "u"], PATHS),
     "normalize": (["dataset", "user"], FILE),
     "conjugate": ([False, True], FILE),
+    "skip_null_subcarriers": ([False, True], {"channels": "guards.npy", "axes": PARTS["axes"]}),
     "split": (["all", "training"], FILE),
     "deepmimo_subcarriers": ([2, 4], BUDGET),
     "noise_figure_db": ([3, 9], BUDGET),
@@ -157,6 +158,7 @@ def write_inputs():
             small_channels(120, 8, 3, 2, seed).numpy().reshape(2, 2, 3, 10, 2, 3, 8).transpose(3, 4, 5, 6, 0, 1, 2),
         )
     random = np.random.default_rng(0)
+    np.save("guards.npy", small_channels(4, 8, 3, 3).numpy() * np.array([0, 1, 1])[:, None, None])
     np.savez("parts.npz", **{name: random.normal(size=(4, 4, 3, 8)) for name in "abc"})
     np.savez("cir.npz", a=files.random_array(4, 3, 8, 2), **{name: 1e-8 * random.random((4, 3, 2)) for name in "tu"})
     books = {name: np.exp(6j * random.random((8, 8))) for name in ("one", "other")}

@@ -177,7 +177,12 @@ def test_text(tmp_path, number, separator, heading, encoding):
 
 
 @pytest.mark.parametrize(
-    ("text", "words"), [("1+2i,3\n4,x\n", "line 2, column 2"), ("1+2i,3\n4i,5,6\n", "line 2 has 3 values")]
+    ("text", "words"),
+    [
+        ("1+2i,3\n4,x\n", "line 2, column 2"),
+        ("1+2i,3\n4i,5,6\n", "line 2 has 3 values"),
+        ("1.5,2\n3,(0.5)\n", "negative number"),
+    ],
 )
 def test_faulty_text(cli, text, words):
     Path("h.csv").write_text(text)

@@ -27,6 +27,7 @@ _SPELLINGS = [
     )
 ]
 _NUMBER = re.compile(rf"\(?[+-]?{_SIZE}(?:j|[+-]{_SIZE}j)?\)?", re.IGNORECASE)
+_BRACKETED = re.compile(rf"(?<![^\s,;|\"])\({_SIZE}\)")
 Lines = list[tuple[int, str]]  # with their numbers in the file
 
 
@@ -100,12 +101,19 @@ def _parsed(path: Path, lines: Lines, separator: str | None, names: set[int]) ->
 
     def followed() -> Iterator[str]:
         nonlocal number, line
-        for number, line in lines:  # noqa: B007
+        for number, line in lines:
+            if found := _BRACKETED.search(line):
+                raise InputError(
+                    f"{path}, line {number}: '{found[0]}' may be a spreadsheet's negative number; write it with its "
+                    "sign, and without brackets."
+                )
             yield line
 
     skipped: dict[int | str, Any] = dict.fromkeys(names, lambda _: 0)
     try:
         return np.loadtxt(followed(), np.complex128, None, separator, skipped, ndmin=2, quotechar='"')
+    except InputError:
+        raise
     except ValueError:
         cells, wanted = _cells(line, separator), len(_cells(lines[0][1], separator))
     for at, cell in enumerate(cells):
