@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import json
 import os
 import subprocess
 import sys
@@ -10,11 +9,9 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from whole_commands import measure
+from mmhp.report.tables import Table, table
 
-from mmhp.report.tables import show, table
-
-FIRST, SECOND = "dfd97af", "5521be2"
+RELEASE = "5521be2"
 BASELINES = {
     "sohrabi-yu": 120,
     "pe-altmin": 60,
@@ -36,25 +33,7 @@ def release(commit: str) -> Path:
     return place
 
 
-def compare(whole: bool) -> None:
-    """``whole`` times ``mmhp reproduce`` in place of the single steps."""
-    times: dict[Path, dict[str, float]] = {release(FIRST): {}, ROOT: {}}
-    for turn in range(2):
-        for place, best in times.items():
-            if whole:  # the first turn only warms the caches
-                arguments = ["-m", "mmhp", "reproduce", *["--draws", "300"] * (not turn)]
-                best["mmhp reproduce"] = float(measure("", *arguments, PYTHONPATH=str(place))[1])
-                continue
-            command, environment = [sys.executable, ROOT / "eval" / "jobs.py"], os.environ | {"PYTHONPATH": str(place)}
-            done = subprocess.run(list(map(str, command)), env=environment, capture_output=True, check=True)
-            for name, seconds in json.loads(done.stdout).items():
-                best[name] = min(1e6 * seconds, best.get(name, float("inf")))
-    old, new = times.values()
-    rows = [[name, f"{old[name]:.0f}", f"{new[name]:.0f}", f"{old[name] / new[name]:.2f}×"] for name in new]
-    show(table("Seconds" if whole else "µs a draw", ["Work", FIRST, "Today", "Speed-up"], rows))
-
-
-def baselines() -> None:
+def baselines() -> Table:
     """Each release waits in a process of its own, and the two take turns at every scheme."""
     code = """
 import sys, time, mmhp
@@ -77,14 +56,14 @@ for line in sys.stdin:
                     env=os.environ | {"PYTHONPATH": str(place)},
                 )
             )
-            for place in (release(SECOND), ROOT)
+            for place in (release(RELEASE), ROOT)
         ]
         for name, draws in BASELINES.items():
             turns = [[_ask(worker, f"{name} {draws}") for worker in workers] for _ in range(5)]
             (old, old_rate), (new, new_rate) = map(min, zip(*turns, strict=True))
             change = 100 * (new_rate / old_rate - 1)
             rows.append([name, f"{1e3 * old:.2f}", f"{1e3 * new:.2f}", f"{old / new:.1f}×", f"{change:+.4f}"])
-    show(table("ms a draw", ["Scheme", SECOND, "Today", "Speed-up", "Change of the mean rate (%)"], rows))
+    return table("ms a draw", ["Scheme", RELEASE, "Today", "Speed-up", "Change of the mean rate (%)"], rows)
 
 
 def _ask(worker: subprocess.Popen[str], line: str) -> list[float]:

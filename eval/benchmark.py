@@ -1,6 +1,7 @@
 """Times the paper's scheme against a Sionna and SciPy peer: python eval/benchmark.py [SECTION ...] [--device D].
 
-Contenders take turns on the same draws and threads, warmed up, and must agree. Run it on a quiet machine.
+Contenders take turns on the same draws and threads, warmed up, and must agree. Run it on a quiet machine. On the
+CPU, it rewrites the tables of the page on speed.
 """
 
 import argparse
@@ -10,6 +11,7 @@ from collections.abc import Callable
 import against_release
 import contenders
 import file_times
+import pages
 import standard_times
 import torch
 import whole_commands
@@ -20,11 +22,11 @@ from mmhp.base.devices import choose_device
 from mmhp.base.errors import one_of
 from mmhp.base.timing import best_times
 from mmhp.link.stages import WMMSE_ROUNDS
-from mmhp.report.tables import show, table
+from mmhp.report.tables import Table, show, table
 
 SNR_DB = 14
 SIZES = {"users": (4, 8, 16, 32, 64), "antennas": (64, 256, 512, 1024), "subcarriers": (1, 4, 64, 256)}
-OFF_CODEBOOK = ["hungarian", "phase-refined(start=interpolated, steps=7, step_size=0.3)", "phase-refined"]
+ON_THE_PAGE = ("headline", "heavier", "3gpp", "files", "start-up")
 _ELEMENTS = 2**25  # of the channels of one comparison
 
 
@@ -54,15 +56,15 @@ def compare(channel: Tensor, everything: bool) -> dict[str, float]:
     return {name: 1e6 * seconds / draws for name, seconds in best_times(jobs, 7 if everything else 3).items()}
 
 
-def headline(device: torch.device) -> None:
+def headline(device: torch.device) -> Table:
     times = compare(mmhp.GeometricChannel().draw(1024, device=device), everything=True)
     peer = next(iter(times.values()))
     rows = [[name, f"{time:.0f}", f"{peer / time:.2f}×"] for name, time in times.items()]
-    show(table("N = 128, U = K = 16, 14 dB, complex64", ["Contender", "µs a draw", "Speed over the peer"], rows))
+    return table("", ["Contender", "µs a draw", "Speed over the peer"], rows)
 
 
-def heavier(device: torch.device) -> None:
-    """The gradient, WMMSE and beams off the codebook, each beside what it is to be measured against."""
+def heavier(device: torch.device) -> Table:
+    """The gradient and WMMSE, each beside a rival."""
     channel, s = mmhp.GeometricChannel().draw(256, device=device), mmhp.link.snr_factor(SNR_DB, 16)
     analog = mmhp.evaluate(channel, "hungarian", keep_precoders=True).analog["hungarian"][0].contiguous()
     pairs = list(zip(channel.split(32), analog.split(32), strict=True))
@@ -87,17 +89,10 @@ def heavier(device: torch.device) -> None:
             raise SystemExit(f"{name}: the two disagree.")
         own, other = (1e6 * seconds / len(channel) for seconds in best_times(dict(enumerate(jobs))).values())
         rows.append([name, f"{own:.0f}", f"{other:.0f}", f"{other / own:.1f}×"])
-    show(table("µs a draw", ["Work", "mmhp", "Rival", "Speed-up"], rows))
-    times = best_times({name: functools.partial(mmhp.evaluate, channel, [name]) for name in OFF_CODEBOOK})
-    result = mmhp.evaluate(mmhp.GeometricChannel().draw(2000, device=device), OFF_CODEBOOK)
-    rows = [
-        [name, f"{result.gain(name)[0]:+.2f}", f"{1e3 * time / len(channel):.2f}", f"{time / times['hungarian']:.0f}"]
-        for name, time in times.items()
-    ]
-    show(table("Off the codebook, behind mmse", ["Scheme", "Gain (%)", "ms a draw", "× hungarian"], rows))
+    return table("", ["µs a draw", "mmhp", "Rival", "Speed-up"], rows)
 
 
-def sizes(device: torch.device) -> None:
+def sizes(device: torch.device) -> Table:
     rows = []
     for change in ({key: size} for key, values in SIZES.items() for size in values):
         model = mmhp.GeometricChannel.preset("paper", **change)
@@ -105,20 +100,14 @@ def sizes(device: torch.device) -> None:
         peer, plain, fast = compare(model.draw(draws, device=device), everything=False).values()
         shape = [str(size) for size in (model.users, model.antennas, model.subcarriers)]
         rows.append([*shape, f"{peer:.0f}", f"{fast:.0f}", f"{peer / fast:.1f}×", f"{peer / plain:.1f}×"])
-    show(
-        table(
-            "Other sizes", ["U", "N", "K", "Peer (µs)", "auto (µs)", "auto over peer", "torch over peer"], rows, left=0
-        )
-    )
+    return table("", ["U", "N", "K", "Peer (µs)", "auto (µs)", "auto over peer", "torch over peer"], rows, left=0)
 
 
 def main() -> None:
-    sections: dict[str, Callable[[torch.device], None]] = {
+    sections: dict[str, Callable[[torch.device], Table]] = {
         "headline": headline,
         "heavier": heavier,
-        "release": lambda _: against_release.compare(whole=False),
-        "reproduce": lambda _: against_release.compare(whole=True),
-        "baselines": lambda _: against_release.baselines(),
+        "release": lambda _: against_release.baselines(),
         "files": lambda _: file_times.linear_time(),
         "3gpp": lambda _: standard_times.compare(),
         "sizes": sizes,
@@ -137,7 +126,9 @@ def main() -> None:
         parser.error(str(error))
     show(f"Device {device}, {torch.get_num_threads()} threads, torch {torch.__version__}.")
     for name in chosen:
-        sections[name](device)
+        show(name, found := sections[name](device))
+        if name in ON_THE_PAGE and device.type == "cpu":
+            pages.write_into("performance", name, found)
 
 
 if __name__ == "__main__":

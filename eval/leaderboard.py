@@ -1,93 +1,59 @@
-"""Every scheme on identical draws, behind one digital stage, on the paper preset and on Munich."""
+"""Remakes the leaderboard's stored results and its page. Run it on a quiet machine, as it also times the schemes."""
 
-import argparse
-from typing import Any
+import functools
+from itertools import zip_longest
 
-from study import MUNICH, Study
+from study import Study
 
-from mmhp.base.defaults import SCHEDULERS
-from mmhp.experiment.naming.registry import BUILT_IN
-from mmhp.experiment.results.rows import Row
-from mmhp.report import curves, style, wording
-from mmhp.report.tables import table
+from mmhp.cli.terminal import progress_bar
+from mmhp.leaderboard import stored, suite, views
+from mmhp.leaderboard.board import Board
+from mmhp.report import style, wording
+from mmhp.report.tables import Table, table
 
-SNR_DB = [-10, 0, 14]
-# exhaustive cannot finish at this size. Without squint, and with a chain for each user, the others are hungarian.
-LEFT_OUT = ("exhaustive", "delay-phase", *SCHEDULERS[1:])
-VARIANTS = [
-    "pe-altmin(start=hungarian)",
-    *(f"{name}(subarrays=true)" for name in ("pe-altmin", "sohrabi-yu", "phase-refined")),
+STAGE_SNR_DB = [-10, 0, 14]
+# An analog design, its options, and the digital stages to put behind it.
+DESIGNS = [
+    ("hungarian", "", ["mmse", "zf", "wmmse"]),
+    ("somp", "", ["own", "mmse"]),
+    ("pe-altmin", "start=hungarian, ", ["own", "mmse"]),
+    ("sohrabi-yu", "", ["mmse", "wmmse"]),
 ]
-OBSERVATIONS, HARDWARE = ("probes", "sweep", "channel"), ("subarrays", "codebook", "off-codebook", "digital")
 
 
-def group(row: Row) -> tuple[int, int]:
-    return OBSERVATIONS.index(row.observes), HARDWARE.index(row.hardware)
+def times(board: Board) -> Table:
+    timed = sorted((row.select_ms, label) for label, row in board.at(14)["paper"].items() if row.select_ms)
+    cells = [[label, f"{time:.2g}"] for time, label in timed if "," not in label and not label.endswith("-users")]
+    half = -(-len(cells) // 2)
+    lines = [[*left, *right] for left, right in zip_longest(cells[:half], cells[half:], fillvalue=["", ""])]
+    return table("", ["Scheme", "ms", "Scheme", "ms"], lines, left=4)
+
+
+def stages(study: Study) -> Table:
+    pairs = [(name, options, stage) for name, options, stages in DESIGNS for stage in stages]
+    run = study.run(
+        "stages", [f"{name}({options}precoder={stage})" for name, options, stage in pairs], snr_db=STAGE_SNR_DB
+    )
+    lines = [
+        [name, stage, *(f"{row.gain:+.1f}" for row in rows)]
+        for (name, _, stage), rows in zip(pairs, wording.by_scheme(run.summary).values(), strict=True)
+    ]
+    return table("", ["Analog design", "Digital stage", *(f"{snr} dB" for snr in STAGE_SNR_DB)], lines, 2)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--precoder", default="mmse-whitened")
-    study = Study(parser, "leaderboard", draws=240)
-    stage = study.arguments.precoder
-    names = [
-        f"somp=somp(precoder={stage})" if name == "somp" else name for name in BUILT_IN if name not in LEFT_OUT
-    ] + VARIANTS
-    cases: dict[str, dict[str, Any]] = {"paper": {}, "Munich": MUNICH}
-    boards = {
-        case: wording.by_scheme(study.run(case, names, snr_db=SNR_DB, precoder=stage, **more).summary)
-        for case, more in cases.items()
-    }
-    times = dict(zip(boards["paper"], study.milliseconds(names, 1, 60, precoder=stage), strict=True))
-    order = sorted(times, key=lambda label: (group(boards["paper"][label][0]), boards["paper"][label][-1].sum_rate))
-    for case, board in boards.items():
-        lines = []
-        for label in order:
-            rows, top = board[label], board[label][-1]
-            numbers = [f"{row.gain:+.1f}" for row in rows] + [
-                f"{top.sum_rate:.1f}",
-                f"{100 * top.sum_rate / board['capacity'][-1].sum_rate:.1f}",
-            ]
-            lines.append(
-                [label, wording.observation(top), top.hardware, *numbers, *[f"{times[label]:.3g}"] * (case == "paper")]
+    study, board = Study(__doc__, "leaderboard", suite.DRAWS), Board({}, [], [])
+    with progress_bar() as update:
+        for case in suite.CASES:
+            board.results[case] = suite.run_rivals(
+                case, study.draws, functools.partial(update, case), backend="kernels"
             )
-        headers = [
-            "Scheme",
-            "Observes",
-            "Hardware",
-            *(f"Gain (%)\n{snr} dB" for snr in SNR_DB),
-            "Sum-rate\n14 dB",
-            "% of\ncapacity",
-        ]
-        study.show(
-            table(
-                f"{case}, behind {stage}, {study.draws} draws", headers + ["ms a\ndraw"] * (case == "paper"), lines, 3
-            )
-        )
-    draw([boards["paper"][label][-1] for label in reversed(order)], study, stage)
-
-
-def draw(rows: list[Row], study: Study, stage: str) -> None:
-    bound, looks = max(row.sum_rate for row in rows), style.styles_of(rows)
-    with style.drawing(study.out / "leaderboard", (7.2, 5.4)) as figure:
-        axes = figure.subplots()
-        for place, row in enumerate(rows):
-            share = 100 * row.sum_rate / bound
-            axes.errorbar(share, place, xerr=100 * row.ci95 / bound, **looks[row.scheme] | {"linestyle": "none"})
-            axes.annotate(f"{share:.1f}", (share, place), (7, 0), textcoords="offset points", va="center", fontsize=7)
-            if not place or group(row) != group(rows[place - 1]):
-                axes.axhline(place - 0.5, color="0.6", linewidth=0.6)
-                seen = f"{row.readings} probes" if row.observes == "probes" else row.observes
-                axes.annotate(
-                    f"{seen}, {row.hardware}",
-                    (1.01, place),
-                    xycoords=("axes fraction", "data"),
-                    va="center",
-                    fontsize=8,
-                )
-        axes.set_yticks(range(len(rows)), [row.scheme for row in rows], fontsize=8)
-        axes.set(xlabel="Sum-rate (% of capacity)", ylim=(len(rows) - 0.5, -0.5), xlim=(None, 106))
-        axes.set_title(curves.caption(rows[0], "14 dB", f"all behind {stage}"))
+            if study.in_full:
+                stored.write(case, board.results[case])
+    with study.figure("leaderboard", style.SIZES["two-column"]) as figure:
+        views.draw(figure, board, suite.SNR_DB[-1])
+    study.publish("performance", "schemes", times(board))
+    study.publish("leaderboard", "stages", stages(study))
 
 
 if __name__ == "__main__":

@@ -5,12 +5,11 @@ import itertools
 from collections.abc import Callable
 
 import torch
-import whole_commands
 from sionna.phy import channel
 
 import mmhp
 from mmhp.base.timing import best_times
-from mmhp.report.tables import show, table
+from mmhp.report.tables import Table, table
 
 DRAWS = 16
 PEER_BATCHES = (1, 2, 4)  # larger ones are slower still
@@ -39,7 +38,7 @@ def sionna_alone(model: mmhp.StandardChannel, batch: int) -> Callable[[], None]:
 
 
 @torch.no_grad()
-def compare() -> None:
+def compare() -> Table:
     cases = {
         "umi": mmhp.StandardChannel("umi"),
         "umi, 8 × 16": mmhp.StandardChannel("umi", array=(8, 16)),
@@ -52,8 +51,5 @@ def compare() -> None:
         batch = min(tried, key=tried.__getitem__)
         ours = functools.partial(lambda model: model.draw(DRAWS, next(seeds)), model)
         peer, own = best_times({"peer": sionna_alone(model, batch), "mmhp": ours}, 5).values()
-        rows.append([name, str(batch), f"{1e3 * peer / DRAWS:.1f}", f"{1e3 * own / DRAWS:.1f}", f"{peer / own:.1f}×"])
-    headers = ["Channel", "Sionna's best batch", "Sionna (ms a draw)", "mmhp (ms a draw)", "Speed-up"]
-    show(table("N = 128, U = K = 16, complex64", headers, rows))
-    lines = [f"evaluate --preset umi --snr-db 14 --schemes hungarian --draws {draws}" for draws in (500, 5000)]
-    show(table("Whole commands", ["Command", "Seconds", "Peak memory (MB)"], map(whole_commands.command, lines)))
+        rows.append([name, f"{1e3 * peer / DRAWS:.1f}", f"{1e3 * own / DRAWS:.1f}", f"{peer / own:.1f}×"])
+    return table("", ["ms a draw", "Sionna alone", "mmhp", "Speed-up"], rows)

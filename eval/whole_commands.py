@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 import mmhp
-from mmhp.report.tables import show, table
+from mmhp.report.tables import Table, table
 
 # Started from a small process, so that the peak does not count the pages of the benchmark itself.
 _WATCHER = """
@@ -36,22 +36,23 @@ def command(line: str) -> list[str]:
     return measure(f"mmhp {line}", "-m", "mmhp", *line.split())
 
 
-def start_up() -> None:
+def start_up() -> Table:
     """Each with an empty cache of kernels, and then again."""
     rows = [command("--help")]
     for line in ("evaluate --draws 10", "evaluate --snr-db 14 --schemes hungarian"):
         with tempfile.TemporaryDirectory() as cache:
             for turn in ("first", "again"):
                 rows.append(measure(f"mmhp {line}, {turn}", "-m", "mmhp", *line.split(), NUMBA_CACHE_DIR=cache))
-    _show("Start-up, imports included", rows)
+    return _table(rows)
 
 
-def memory(device: str) -> None:
+def memory(device: str) -> Table:
     lines = ["--draws 2000", "--draws 20000", "--antennas 1024 --subcarriers 256 --snr-db 14 --draws 100"]
-    _show("Whole commands", [command(f"evaluate {line} --device {device}") for line in lines])
+    lines += [f"--preset umi --snr-db 14 --schemes hungarian --draws {draws}" for draws in (500, 5000)]
+    return _table([command(f"evaluate {line} --device {device}") for line in lines])
 
 
-def big_files() -> None:
+def big_files() -> Table:
     model, draws, rows = mmhp.GeometricChannel(), 16_384, []
     for name in ("h.npy", "h.h5"):
         with tempfile.TemporaryDirectory() as folder, h5py.File(Path(folder, "h.h5"), "w") as file:
@@ -65,8 +66,8 @@ def big_files() -> None:
             file.close()
             flags = ["--channels", str(path), "--axes", "draw,subcarrier,user,antenna", "--snr-db", "14"]
             rows.append(measure(f"{name}, {path.stat().st_size / 1e9:.1f} GB", "-m", "mmhp", "evaluate", *flags))
-    _show("The paper's four schemes on a large file", rows)
+    return _table(rows)
 
 
-def _show(title: str, rows: list[list[str]]) -> None:
-    show(table(title, ["", "Seconds", "Peak memory (MB)"], rows))
+def _table(rows: list[list[str]]) -> Table:
+    return table("", ["Command", "Seconds", "Peak memory (MB)"], rows)

@@ -1,5 +1,6 @@
 import csv
 import os
+import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -107,6 +108,19 @@ def finish(process):
     out, err = process.communicate(timeout=240)
     assert process.returncode == 0, err
     return out
+
+
+needs_latex = pytest.mark.skipif(shutil.which("pdflatex") is None, reason="LaTeX is not installed")
+
+
+def assert_fits_a_page(*folders):
+    """Their table.tex compiles in two columns, and nothing runs over."""
+    inputs = "".join(rf"Text\input{{{folder}/table}}" for folder in folders)
+    page = rf"\documentclass[twocolumn]{{article}}\usepackage{{booktabs}}\begin{{document}}{inputs}\end{{document}}"
+    done = subprocess.run(["pdflatex", "-halt-on-error", page], capture_output=True, check=False)
+    assert done.returncode == 0 and b"Overfull" not in done.stdout and b"too large" not in done.stdout, done.stdout[
+        -999:
+    ]
 
 
 def scheme(select, **declared):

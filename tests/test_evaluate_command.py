@@ -136,7 +136,9 @@ def test_an_option_that_no_scheme_takes_is_pointed_out(cli):
 
 def test_schemes_lists_them_all(cli):
     out = cli.ok("schemes").out
-    assert all(f"\n{name}" in f"\n{out}" and kind.source in out and kind.cost in out for name, kind in BUILT_IN.items())
+    text, groups = " ".join(out.split()), out.split("\nFROM ")
+    assert all(f"\n  {name}" in out and kind.source in text and kind.cost in text for name, kind in BUILT_IN.items())
+    assert next(group for group in groups if "\n  phased-zf" in group).startswith("THE COMPLEX CHANNEL; ANY PHASES")
 
 
 def test_reproduce(cli):

@@ -15,7 +15,7 @@ from mmhp.cli import app
 
 LAYERS = [
     *("base", "link", "kernels", "engine", "schemes", "channels", "conditions", "learning", "experiment", "report"),
-    *("sweeping", "cli"),
+    *("sweeping", "leaderboard", "cli"),
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -65,13 +65,15 @@ from mmhp.learning.recipe import Recipe
 print(mmhp.__file__, Recipe.load("quick", {}).network)
 print(mmhp.evaluate(mmhp.GeometricChannel().draw(2), ["learned", "learned-probe"], backend="torch"))
 print(mmhp.assign([[1.0, 2.0], [0.0, 5.0]]))
+from mmhp.leaderboard.board import make_board
+print(make_board("mine=two-stage", ["munich"], draws=2, backend="torch").own)
 """
     places = {
         "PYTHONPATH": str(tmp_path / "site"),
         **dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked)),
     }
     out = finish(start("-c", code, cwd=tmp_path, **places))
-    assert out.startswith(str(tmp_path / "site")) and "learned-probe" in out and "tensor([0, 1])" in out
+    assert out.startswith(str(tmp_path / "site")) and "learned-probe" in out and "tensor([0, 1])\n['mine']" in out
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
@@ -93,6 +95,21 @@ def test_the_docs_name_real_flags_and_files(page):
             assert {word for word in words if word.startswith("--")} <= known | {"--help"}, line
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_table_of_results_names_the_script_that_writes_it(page):
+    for key, script, body in re.findall(
+        r"<!-- (\S+): written by (\S+) -->(.*?)<!-- end -->", page.read_text("utf-8"), re.DOTALL
+    ):
+        assert f'"{key}"' in (ROOT / script).read_text("utf-8") and "| ---" in body
+
+
+def test_every_answer_to_a_referee_runs(cli):
+    for line in "".join(blocks(ROOT / "docs" / "referees.md", "sh")).splitlines():
+        small = {"evaluate": ["--draws", 2, "--users", 2, "--subcarriers", 1], "report": ["--size", "one-column"]}
+        command, *flags = shlex.split(line)[1:]
+        cli.ok(command, *flags, *small.get(command, ["--steps", 1, "--users", 2, "--subcarriers", 1]))
 
 
 def test_the_docs_selector_from_the_command_line(cli):

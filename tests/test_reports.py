@@ -1,23 +1,25 @@
 """``mmhp report``, and results in Python and in notebooks."""
 
 import csv
+import math
 import re
 import shlex
-import shutil
-import subprocess
 from pathlib import Path
 
 import nbclient
 import nbformat
 import pytest
 import torch
-from conftest import ROOT, SMALL, small_channels, summary
+from conftest import ROOT, SMALL, assert_fits_a_page, needs_latex, scheme, small_channels, summary
 from matplotlib import image
 from matplotlib.figure import Figure
 
 import mmhp
 from mmhp.experiment.naming.registry import BUILT_IN
-from mmhp.report import style
+from mmhp.report import patterns, style
+from mmhp.report.latex import latex
+from mmhp.report.merge import merged
+from mmhp.report.tables import Table
 
 QUICK = ["--y", "sum_rate", "--size", "one-column"]
 
@@ -85,17 +87,99 @@ def test_choices_and_their_errors(cli):
         assert words in cli.refused("report", "r", *flags.split())
 
 
-@pytest.mark.skipif(shutil.which("pdflatex") is None, reason="LaTeX is not installed")
+@needs_latex
 def test_the_table_compiles_and_labels_stay_text(cli):
     labels = [r"\input{/no/file} 50% a_b&c #1 $x^2$ ~", "[2pt] é β 波", "*"]
     mmhp.sweep(antennas=8, users=2, draws=3, snr_db=[0, 14], schemes=dict.fromkeys(labels, "two-stage"), out="r")
     for name, flags in (("curves", []), ("point", ["--at", "snr_db=0"])):
         cli.ok("report", "r", "--out", name, *QUICK, *flags)
-    body = r"\usepackage{booktabs}\begin{document}\input{curves/table}\input{point/table}\end{document}"
-    done = subprocess.run(
-        ["pdflatex", "-halt-on-error", r"\documentclass{article}" + body], capture_output=True, check=False
+    assert_fits_a_page("curves", "point")
+
+
+@needs_latex
+@pytest.mark.parametrize(
+    ("schemes", "snr_db", "kind", "blocks"),
+    [(7, "0,14", "table", 1), (3, "-10:2:20", "table", 1), (6, "-10:5:20", "table*", 1), (12, "-10:2:20", "table*", 2)],
+)
+def test_any_table_fits_a_two_column_page_and_keeps_every_number(cli, schemes, snr_db, kind, blocks):
+    names = ["hungarian", "two-stage", "somp", "fully-digital", "interference-aware", "interpolated", "phased-zf"]
+    names += ["greedy", "swap-search", "capacity", "strongest-users", "probe-hierarchical(probes=8)"]
+    flags = ["--snr-db", snr_db, "--schemes", ",".join(names[:schemes]), "--noisy-sweep", "--pilots", 4]
+    cli.ok("evaluate", *SMALL, *flags, "--out", "r")
+    cli.ok("report", "r", "--out", "curves", *QUICK, "--title", "none")
+    cli.ok("report", "r", "--out", "point", *QUICK, "--at", "snr_db=0")
+    text = Path("curves/table.tex").read_text()
+    assert f"\\begin{{{kind}}}" in text and text.count("toprule") == blocks and "caption" not in text
+    assert all(f"{row.sum_rate:.2f}{{\\pm}}" in text for row in mmhp.load_run("r").summary)
+    assert all(words in text for words in ("noisy sweep", "16 antennas", "4 pilots", "10 draws"))
+    assert_fits_a_page("curves", "point")
+
+
+@needs_latex
+def test_a_long_table_becomes_several_floats(cli):
+    Path("long").mkdir()
+    rows = [[f"row {number}", "1.00 ± 0.10"] for number in range(130)]
+    Path("long/table.tex").write_text(text := latex(Table("Many", ["Scheme", "Rate"], rows)))
+    assert all(f"{row[0]} &" in text for row in rows)
+    assert_fits_a_page("long")
+
+
+def three_curves(**options):
+    mine = scheme(lambda seen: seen.assign(seen.scores), name="mine")
+    result = mmhp.evaluate(small_channels(), [mine, "hungarian", "somp"], [0, 14], noisy_sweep=True)
+    figure = result.plot(**options)
+    legend = figure.legends[0]
+    return figure, dict(zip((text.get_text() for text in legend.get_texts()), legend.get_lines(), strict=True))
+
+
+@pytest.mark.filterwarnings("ignore::mmhp.MmhpWarning")
+def test_a_figure_says_once_what_is_common_and_puts_ones_own_curve_on_top():
+    figure, lines = three_curves()
+    assert list(lines)[:2] == ["mine", "hungarian"] and list(lines)[2] == "somp* (noisy channel, own)"
+    assert "noisy sweep, mmse precoder" in " ".join(figure.get_suptitle().split())
+    mine, *others = (line for line in figure.axes[0].lines if line.get_linestyle() != "None")
+    assert all(mine.zorder > line.zorder and mine.get_linewidth() > line.get_linewidth() for line in others)
+
+    figure, lines = three_curves(
+        labels={"mine": "$M=4$, ours"}, styles={"mine": "black 3 s dashed"}, title="", math=True
     )
-    assert done.returncode == 0, done.stdout[-1000:]
+    line = lines["$M=4$, ours"]
+    assert (line.get_color(), line.get_marker(), line.get_linewidth(), line.get_linestyle()) == ("black", "s", 3, "--")
+    assert not figure.get_suptitle() and figure.legends[0].get_title().get_text().startswith("* somp")
+    assert figure.legends[0].get_texts()[0].get_parse_math()
+
+
+def test_a_far_reference_is_left_off_the_scale_and_said_to_be():
+    h = mmhp.GeometricChannel.preset("rayleigh", antennas=64, users=2, subcarriers=1).draw(50)
+    result = mmhp.evaluate(h, ["hungarian", "greedy", "fully-digital"], [-10, 0])
+    [axes], least = result.plot(y="gain").axes, min(gain.value for gain in result.gain("fully-digital"))
+    assert axes.get_ylim()[1] < least / 2 and f"off the scale: {least:+.0f}" in axes.texts[0].get_text()
+
+
+@pytest.mark.parametrize("array", [[], ["--array", "2x8"]])
+def test_the_distribution_and_the_beams_are_drawn_from_a_finished_run(cli, array):
+    flags = ["--snr-db", "0,14", "--paths", 1, "--schemes", "mine=hungarian,interpolated,capacity"]
+    cli.ok("evaluate", *SMALL, *flags, *array, "--out", "r")
+    cli.ok("report", "r", "--out", "p", "--y", "distribution,patterns", "--size", "one-column", "--labels", "mine=ours")
+    assert {path.stem for path in Path("p").glob("*.pdf")} == {
+        f"{name}_one_column" for name in ("user_rate_distribution", "beam_patterns")
+    }
+    run = mmhp.load_run("r")
+    beams = patterns.beams_of(merged([run])[1], draw=3)
+    assert beams.gains_db.amax(0).tolist() == pytest.approx([10 * math.log10(16)] * 4, abs=0.05)
+    if not array:
+        assert beams.sines[beams.gains_db.argmax(0)].tolist() == pytest.approx(
+            ((2 * run.result().beams["mine"][1, 3] + 1) / 16 - 1).tolist(), abs=0.01
+        )
+        angles = mmhp.GeometricChannel(16, 4, 2, paths=1).draw_paths(4).angle[3, :, 0]
+        assert beams.users.tolist() == pytest.approx(angles.sin().tolist(), abs=0.01)
+    for flags, words in (
+        (["--y", "patterns", "--draw", 10], "0 to 9"),
+        (["--y", "patterns", "--schemes", "capacity"], "no analog beams"),
+        (["--styles", "mine=bleu"], "Cannot read 'bleu'"),
+        (["--math", "--labels", r"mine=$\nosuch$"], "formula"),
+    ):
+        assert words in cli.refused("report", "r", *flags)
 
 
 def test_a_missing_glyph_gets_a_font_or_a_warning():

@@ -5,13 +5,14 @@ import sys
 import typer
 
 import mmhp
-from mmhp.cli import check, evaluate, export, inspect, report, reproduce, schemes, train
+from mmhp.cli import check, evaluate, export, inspect, leaderboard, report, reproduce, schemes, train
 from mmhp.cli.terminal import run_guarded
 
 app = typer.Typer(
     add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
 )
 for _command in (
+    leaderboard.leaderboard,
     reproduce.reproduce,
     evaluate.evaluate,
     report.report,

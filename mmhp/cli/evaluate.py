@@ -17,7 +17,15 @@ def evaluate(
     overwrite: flags.Overwrite = False,
     **typed: Any,
 ) -> None:
-    """Compare schemes on identical draws. Give any number as a,b,c or start:step:stop to sweep it."""
+    """Compare schemes on identical draws.
+
+    mmhp evaluate --schemes hungarian,two-stage --snr-db -10:5:20
+    mmhp evaluate --schemes hungarian,mine.py:Mine --preset umi --draws 200
+    mmhp evaluate --speed-kmh 3 --age-ms 0,5,10 --snr-db 14
+    mmhp evaluate --channels h.mat --axes antenna,user,draw
+
+    Give any number as a,b,c or start:step:stop to sweep it.
+    """
     from mmhp.report.summary_tables import summary_tables
     from mmhp.report.tables import show
     from mmhp.sweeping import evaluate_into_folder

@@ -15,18 +15,26 @@ def report(
         Text, flag("snr_db, a swept setting or option, feedback_bits or time. Default: the first that varies.", "KEY")
     ] = None,
     y: Annotated[
-        Text, flag("sum_rate, gain, rate_per_user, time, or any numeric column. Default: the first two.", "LIST")
+        Text,
+        flag(
+            "sum_rate, gain, rate_per_user, time, any numeric column; distribution, of the users' rates; or patterns, "
+            "of the beams. Default: the first two.",
+            "LIST",
+        ),
     ] = None,
     at: Annotated[
         Text, flag("Hold other settings, as in snr_db=0,users=8. Default: nearest to the paper's.", "LIST")
     ] = None,
     schemes: Annotated[Text, flag("Which to show, in order. Default: all.", "LIST")] = None,
     labels: Annotated[Text, flag("New names, as in hungarian=Proposed.", "LIST")] = None,
+    styles: Annotated[Text, flag('Colour, marker, dashes and width, as in "mine=black s dotted 2".', "LIST")] = None,
+    math: Annotated[bool, typer.Option("--math", help="Set $...$ in labels and the title as formulas.")] = False,
+    draw: Annotated[str, flag("The draw whose patterns are shown. Default: 0.")] = "0",
     baseline: Annotated[Text, flag("The scheme over which gains are given. Default: hungarian.", "LABEL")] = None,
     title: Annotated[Text, flag("Of the figures and the table; none leaves it out.", "TEXT")] = None,
     size: Annotated[Text, flag("one-column or two-column, as IEEE's. Default: both.", "LIST")] = None,
 ) -> None:
-    """Redraw and merge finished runs as figures, table.tex and table.md. No rate is computed.
+    """Redraw and merge finished runs as figures, table.tex and table.md.
 
     For trainings, it draws their learning curves.
     """
@@ -42,6 +50,9 @@ def report(
         at=pairs(at, "--at", "KEY=VALUE"),
         schemes=schemes,
         labels=pairs(labels, "--labels", "OLD=NEW"),
+        styles=pairs(styles, "--styles", "LABEL=STYLE"),
+        math=math,
+        draw=typed.integer(draw),
         baseline=baseline,
         title="" if title is not None and title.lower() == "none" else title,
         sizes=typed.split_outside_brackets(size or ""),

@@ -3,6 +3,14 @@
 import shutil
 import textwrap
 
+_OBSERVATIONS = {"sweep": "From a sweep's powers", "probes": "From a few probes", "channel": "From the complex channel"}
+_HARDWARE = {"codebook": "codewords", "off-codebook": "any phases", "delays": "time delays", "digital": "fully digital"}
+
+
+def _print(text: str, first: int, further: int) -> None:
+    width = shutil.get_terminal_size().columns
+    print(textwrap.fill(text, width, initial_indent=" " * first, subsequent_indent=" " * further))
+
 
 def schemes() -> None:
     """List the built-in schemes: what each observes, where it comes from, and what it costs."""
@@ -12,24 +20,21 @@ def schemes() -> None:
     from mmhp.link.stages import STAGES
     from mmhp.report.tables import show
 
-    for name, kind in BUILT_IN.items():
-        hardware = str(getattr(kind.hardware, "name", kind.hardware))
-        traits = [
-            f"observes {kind.observes}",
-            *[hardware] * (hardware != "codebook"),
-            *["can schedule users"] * kind.schedules,
-        ]
-        traits += [f"precoder={kind.default_stage} by default"] * bool(kind.default_stage)
-        options = ", ".join(f"{key}={parameter.default}" for key, parameter in parameters(kind).items())
-        show(f"{name}{f'({options})' if options else ''}: {', '.join(traits)}")
-        for line in (
-            str(kind.__doc__).splitlines()[0].replace("``", ""),
-            f"Source: {kind.source}.",
-            f"Cost: {kind.cost}.",
-        ):
-            print(
-                textwrap.fill(line, shutil.get_terminal_size().columns, initial_indent="    ", subsequent_indent="    ")
-            )
+    def hardware(name: str) -> str:
+        return str(getattr(BUILT_IN[name].hardware, "name", BUILT_IN[name].hardware))
+
+    for observes, heading in _OBSERVATIONS.items():
+        names = [name for name, kind in BUILT_IN.items() if kind.observes == observes]
+        for built in dict.fromkeys(sorted(map(hardware, names), key=lambda built: built == "digital")):
+            show("", f"{heading}; {_HARDWARE[built]}".upper())
+            for name in (name for name in names if hardware(name) == built):
+                kind = BUILT_IN[name]
+                options = ", ".join(f"{key}={parameter.default}" for key, parameter in parameters(kind).items())
+                facts = [str(kind.__doc__).splitlines()[0].replace("``", ""), *["Can schedule users."] * kind.schedules]
+                facts += [f"Its default precoder is {kind.default_stage}."] * bool(kind.default_stage)
+                _print(f"{name}({options})" if options else name, 2, 8)
+                _print(" ".join(facts), 6, 6)
+                _print(f"Source: {kind.source}. Cost: {kind.cost}.", 6, 6)
     show("", "Digital stages, for --precoder and for every scheme's option precoder=:")
     show(
         *(f"    {name}: {stage.summary}" for name, stage in STAGES.items()),
@@ -39,8 +44,7 @@ def schemes() -> None:
     show(*(f"    {kind().label}:\n        {kind.__doc__}" for kind in REPORTS.values()))
     show(
         "",
-        "Observations: probes = Q noisy power readings; sweep = the power on every codeword; "
-        "channel = the complex channel.",
+        "A sweep measures the power on every codeword. Probes are Q wide beams, whose noisy powers are measured.",
         "Sizes: N codewords, U users, S RF chains, K subcarriers.",
         'Options and labels: --schemes "hungarian,narrow=hungarian(candidates=2)".',
         'Sweep an option: --schemes "pe-altmin(rounds=1:20)".',

@@ -11,15 +11,21 @@ from mmhp.report import options, wording
 from mmhp.report.quantities import QUANTITIES
 
 MEASURED_AXES = ("feedback_bits", TIME, "parameters", "transmissions")
+_NO_RESULTS = "No run has results at that combination of settings; choose another --at."
 
 
-def narrowed(rows: Sequence[Row], schemes: Sequence[str] | str | None, labels: Mapping[str, str] | None) -> list[Row]:
-    """The rows of ``schemes``, in that order, under their new ``labels``."""
+def narrowed(
+    rows: Sequence[Row],
+    schemes: Sequence[str] | str | None,
+    labels: Mapping[str, str] | None,
+    styles: Mapping[str, str] | None = None,
+) -> list[Row]:
+    """The rows of ``schemes``, in that order, under their new ``labels``. ``styles`` go by either label."""
     known, labels = list(wording.by_scheme(rows)), dict(labels or {})
     curves = {row.variant.curve: row.variant for row in rows if row.variant}
     if named := curves.keys() & labels.keys():  # a swept option's curve is renamed as a whole
         rows = [
-            replace(row, variant=one._replace(curve=labels[one.curve]))
+            replace(row, variant=one._replace(curve=labels[one.curve]), relabelled=True)
             if (one := row.variant) and one.curve in named
             else row
             for row in rows
@@ -31,22 +37,30 @@ def narrowed(rows: Sequence[Row], schemes: Sequence[str] | str | None, labels: M
     labels = {old: new for old, new in labels.items() if old not in named}
     old_names = {new: old for old, new in labels.items()}
     wanted = list(dict.fromkeys(label if label in known else old_names.get(label, label) for label in wanted))
-    for label in (*wanted, *labels):
+    renamed = {row.variant.curve for row in rows if row.variant}
+    styles = {old_names.get(label, label): style for label, style in (styles or {}).items()}
+    for label in (*wanted, *labels, *styles.keys() - renamed):
         if label not in known:
             raise unknown("scheme", label, known)
     shown = [labels.get(label, label) for label in wanted]
     if len(set(shown)) < len(shown):
         raise InputError(f"Two schemes would be called '{max(shown, key=shown.count)}'; give each its own label.")
     return [
-        replace(row, scheme=new, method=row.method or old, gain_over=labels.get(row.gain_over, row.gain_over))
+        replace(
+            row,
+            scheme=new,
+            method=row.method or old,
+            gain_over=labels.get(row.gain_over, row.gain_over),
+            relabelled=row.relabelled or old in labels,
+            style=styles.get(old) or styles.get(row.variant.curve if row.variant else old, ""),
+        )
         for old, new in zip(wanted, shown, strict=True)
         for row in rows
         if row.scheme == old
     ]
 
 
-def along(rows: Sequence[Row], x: str | None, y: str, at: Mapping[str, Any] | None) -> tuple[list[Row], str | None]:
-    """The rows of the curves against ``x``, and that axis: by default the first that varies and is not held."""
+def _fixed(rows: Sequence[Row], at: Mapping[str, Any] | None) -> dict[str, float]:
     fixed, swept = {}, options.swept_options(rows)
     for name, given in (at or {}).items():
         key = wording.axis_key(name, rows, swept)
@@ -57,12 +71,26 @@ def along(rows: Sequence[Row], x: str | None, y: str, at: Mapping[str, Any] | No
         if fixed[key] not in (values := own or wording.values(rows, key)):
             listed = ", ".join(f"{value:.10g}" for value in values)
             raise InputError(f"There are no results at {name} = {given}; choose one of {listed}.")
+    return fixed
+
+
+def one_point(rows: Sequence[Row], at: Mapping[str, Any] | None) -> list[Row]:
+    """A row for each scheme: ``at`` those values, and else nearest to the paper's."""
+    fixed = _fixed(rows, at)
+    if not (found := wording.at_reference(options.held(rows, fixed), at=fixed)):
+        raise InputError(_NO_RESULTS)
+    return found
+
+
+def along(rows: Sequence[Row], x: str | None, y: str, at: Mapping[str, Any] | None) -> tuple[list[Row], str | None]:
+    """The rows of the curves against ``x``, and that axis: by default the first that varies and is not held."""
+    fixed, swept = _fixed(rows, at), options.swept_options(rows)
     varying = (key for key in (*swept, *wording.axes(rows)) if key not in fixed)
     axis = wording.axis_key(x, rows, (*swept, *MEASURED_AXES)) if x else next(varying, None)
     if axis in fixed:
         raise InputError(f"{x} is both the axis and held at one value; leave one out.")
     if not wording.at_reference(rows, axis or "", at=fixed):
-        raise InputError("No run has results at that combination of settings; choose another --at.")
+        raise InputError(_NO_RESULTS)
     if axis in swept:
         found = options.along_option(rows, axis, fixed)
     elif axis in MEASURED_AXES:

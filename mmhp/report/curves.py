@@ -40,7 +40,9 @@ def against(axes: Axes, rows: Sequence[Row], x: str, y: str = "sum_rate") -> dic
     size, quantity = wording.axis_name(x, rows)[2], QUANTITIES[y]
     handles = plot(axes, rows, lambda row: wording.value(row, x) / size, quantity.of)
     axes.set(xlabel=wording.axis_label(x, rows), ylabel=quantity.titled(rows[0]))
-    if y != "gain":
+    if y == "gain":
+        _leave_off_the_scale(axes, rows, axes.set_ylim)
+    else:
         axes.set_ylim(min(0, 1.05 * axes.dataLim.y0), 1.05 * axes.dataLim.y1 if axes.dataLim.y1 > 0 else None)
     ticks = [value / size for value in wording.values(rows, x)]
     if x in choice.MEASURED_AXES:  # their values fall anywhere, so they are no good as ticks
@@ -59,9 +61,31 @@ def against(axes: Axes, rows: Sequence[Row], x: str, y: str = "sum_rate") -> dic
     return handles
 
 
+def _leave_off_the_scale(axes: Axes, rows: Sequence[Row], set_limits: Callable[[float, float], Any]) -> None:
+    """A fully digital reference can gain so much that the hybrid schemes' curves would merge. A note then has it."""
+    rows = [row for row in rows if not math.isnan(row.gain_pct)]
+    hybrid = [
+        row.gain_pct + side * np.nan_to_num(row.gain_ci95)
+        for row in rows
+        if row.hardware != "digital"
+        for side in (-1, 1)
+    ]
+    low, high = min(hybrid, default=0), max(hybrid, default=0)
+    far = {row.scheme for row in rows if row.hardware == "digital" and row.gain_pct - high > high - low > 0}
+    if not far:
+        return
+    lines = []
+    for label, own in wording.by_scheme(row for row in rows if row.scheme in far).items():
+        ends = dict.fromkeys(f"{pick(row.gain_pct for row in own):+.0f}".replace("-", "−") for pick in (min, max))
+        lines.append(f"{label} is off the scale: {' to '.join(ends)}%")
+    set_limits(low - 0.08 * (high - low), high + (0.08 + 0.11 * len(lines)) * (high - low))
+    paper = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+    axes.text(0.99, 0.99, "\n".join(lines), transform=axes.transAxes, ha="right", va="top", size="small", bbox=paper)
+
+
 def points(axes: Axes, rows: Sequence[Row], y: str) -> None:
     """A line for each scheme, where nothing was swept."""
-    quantity, looks, told = QUANTITIES[y], style.styles_of(rows), wording.terms(rows)
+    quantity, looks, names = QUANTITIES[y], style.styles_of(rows), wording.legends(rows)
     for place, row in enumerate(rows):
         value, spread = quantity.of(row)
         if not math.isnan(value):
@@ -70,11 +94,14 @@ def points(axes: Axes, rows: Sequence[Row], y: str) -> None:
                 f"{value:{quantity.spec}}", (value, place), (0, 5), textcoords="offset points", ha="center", fontsize=7
             )
     axes.set_yticks(
-        range(len(rows)), [wording.marked(row) + f"\n({told[row.scheme]})" * bool(told[row.scheme]) for row in rows]
+        range(len(rows)),
+        [names[row.scheme] if row.relabelled else names[row.scheme].replace(" (", "\n(", 1) for row in rows],
     )
     axes.margins(x=0.12)
     axes.set(xlabel=quantity.titled(rows[0]), ylim=(len(rows) - 0.5, -0.7))
-    if y != "gain":
+    if y == "gain":
+        _leave_off_the_scale(axes, rows, axes.set_xlim)
+    else:
         axes.set_xlim(left=min(0, axes.get_xlim()[0]) if axes.dataLim.x0 < 0 else 0)
 
 
@@ -83,19 +110,25 @@ def caption(row: Row, *facts: str) -> str:
 
 
 def compose(figure: Figure, rows: Sequence[Row], x: str | None, y: str, title: str | None = None) -> None:
-    """A whole figure. Without ``x`` it shows one point. An empty ``title`` leaves it out."""
-    axes = figure.subplots()
+    """A whole figure. Without ``x`` it shows one point. An empty ``title`` leaves nothing on top."""
+    axes, notes = figure.subplots(), wording.figure_notes(rows, figure.get_figwidth())
     if x is None:
         figure.set_figheight(0.9 + 0.36 * len(rows))
         points(axes, rows, y)
+        if notes:
+            figure.supxlabel("\n".join(_wrapped(note, figure) for note in notes), fontsize="small")
     else:
-        style.legend(figure, against(axes, rows, x, y))
-    heading = caption(rows[0], *wording.held(rows[0], x or "")) if title is None else title
-    lines = [*([heading] if heading else []), *wording.footnotes(rows)]
-    if lines:
-        figure.suptitle(
-            "\n".join(textwrap.fill(line, int(16 * figure.get_figwidth())) for line in lines), fontsize="medium"
-        )
+        style.legend(figure, against(axes, rows, x, y), notes=notes)
+    entitle(figure, title, caption(rows[0], *wording.held(rows[0], x or ""), *wording.common_terms(rows)))
+
+
+def entitle(figure: Figure, title: str | None, otherwise: str) -> None:
+    if title != "":
+        figure.suptitle(_wrapped(title or otherwise, figure), fontsize="medium")
+
+
+def _wrapped(text: str, figure: Figure) -> str:
+    return text if "$" in text else textwrap.fill(text, int(16 * figure.get_figwidth()), break_on_hyphens=False)
 
 
 def file_name(x: str | None, y: str) -> str:

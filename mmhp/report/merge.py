@@ -95,7 +95,9 @@ def _entries(run: Run) -> list[_Entry]:
         here = [row for row in run.summary if {"users": row.users, **row.swept} == values]
         for label, rows in wording.by_scheme(here).items():
             rates = np.asarray(run.stored(key, "sum_rate", label))
-            found += [_Entry(row, rates[snrs.index(row.snr_db)], point, point.conditions(label)) for row in rows]
+            for row in rows:
+                own = replace(row, origin=(run, row))
+                found.append(_Entry(own, rates[snrs.index(row.snr_db)], point, point.conditions(label)))
     return found
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from mmhp.base.errors import one_of
 from mmhp.experiment.results.rows import Row
-from mmhp.report import choice, markup
+from mmhp.report import choice, markup, wording
 from mmhp.report.quantities import quantity
 from mmhp.report.summary_tables import summary_tables
 
@@ -25,20 +25,26 @@ def figure(
     title: str | None = None,
     size: str | None = None,
     at: Mapping[str, Any] | None = None,
+    styles: Mapping[str, str] | None = None,
+    math: bool = False,
 ) -> Any:
     from mmhp.report import curves, fonts, style
 
     y = quantity(y)
-    rows, x = choice.along(choice.narrowed(rows, schemes, labels), x, y, at)
+    rows, x = choice.along(choice.narrowed(rows, schemes, labels, styles), x, y, at)
     if ax is not None:
         if x is None:
             curves.points(ax, rows, y)
         else:
             handles = curves.against(ax, rows, x, y)
-            ax.legend(list(handles.values()), list(handles))
+            ax.legend(
+                list(handles.values()),
+                list(handles),
+                title=", ".join(wording.common_terms(rows)) if title is None else None,
+            )
         ax.set_title(title or "")
         return ax.figure
-    with style.canvas((4.8, 3.8) if size is None else style.SIZES[one_of("size", size, style.SIZES)]) as made:
+    with style.canvas((4.8, 3.8) if size is None else style.SIZES[one_of("size", size, style.SIZES)], math) as made:
         curves.compose(made, rows, x, y, title)
         fonts.cover(made)
 

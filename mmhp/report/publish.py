@@ -1,19 +1,52 @@
 """What ``mmhp report`` writes: figures in a journal's sizes, and one table in three forms."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from matplotlib.figure import Figure
+
 from mmhp.base import atomic
-from mmhp.base.errors import InputError, one_of
-from mmhp.experiment.results.rows import TIME, to_csv
-from mmhp.experiment.results.run import load_run
-from mmhp.report import choice, curves, markup, style
+from mmhp.base.errors import InputError, canonical, one_of
+from mmhp.experiment.results.rows import TIME, Row, to_csv
+from mmhp.experiment.results.run import Run, load_run
+from mmhp.report import choice, curves, markup, patterns, style, users, wording
+from mmhp.report.latex import latex
 from mmhp.report.learning_curve import publish_curves, trainings_in
 from mmhp.report.merge import merged
 from mmhp.report.quantities import QUANTITIES, quantity
-from mmhp.report.summary_tables import curve_table, detail_table
+from mmhp.report.summary_tables import curve_tables, detail_table
 from mmhp.report.tables import Table
+
+_OF_ONE_POINT = {"distribution": users.DISTRIBUTION, "patterns": "beam_patterns"}  # and their files' names
+# How a table's note tells each condition that all its rows share.
+_STATED = {
+    "preset": "preset {}",
+    "channels": "channels from {}",
+    "antennas": "{} antennas",
+    "array": "a {} array",
+    "subcarriers": "{} subcarriers",
+    "user_antennas": "{} antennas for each user",
+    "pilots": "{} pilots",
+    "speed_kmh": "{:g} km/h",
+    "age_ms": "beams {:g} ms old",
+    "pilot_age_ms": "pilots {:g} ms old",
+    "draws": "{:,} draws",
+}
+
+
+@dataclass(frozen=True)
+class _Figures:
+    out: Path
+    sizes: Sequence[str]
+    math: bool
+
+    def named(self, name: str) -> Iterator[Figure]:
+        """One in each size, saved once the caller has drawn it."""
+        for size in self.sizes:
+            with style.drawing(self.out / f"{name}_{size.replace('-', '_')}", style.SIZES[size], self.math) as figure:
+                yield figure
 
 
 def publish(
@@ -28,38 +61,80 @@ def publish(
     baseline: str | None = None,
     title: str | None = None,
     sizes: Sequence[str] | None = None,
+    styles: Mapping[str, str] | None = None,
+    math: bool = False,
+    draw: int = 0,
 ) -> Table:
     """Write into ``out``, replacing only files of the same names, and return the table. It holds the first ``y``."""
     if out.is_file():
         raise InputError(f"{out} is a file; give --out a folder.")
-    chosen = [one_of("size", size, style.SIZES) for size in sizes or style.SIZES]
+    figures, labels = _Figures(out, [one_of("size", s, style.SIZES) for s in sizes or style.SIZES], math), labels or {}
     trainings = [trainings_in(Path(run).expanduser()) for run in runs]
     if any(trainings):
-        if not all(trainings) or any((x, y, at, schemes, baseline)):
+        if not all(trainings) or any((x, y, at, schemes, baseline, styles, math)):
             raise InputError(
                 "A training's report is its learning curve; give trainings alone, with at most --labels, --title "
                 "and --size."
             )
-        return publish_curves([folder for some in trainings for folder in some], out, labels or {}, title, chosen)
-    old_names = {new: old for old, new in (labels or {}).items()}
-    rows = choice.narrowed(merged(list(map(load_run, runs)), old_names.get(baseline or "", baseline)), schemes, labels)
-    quantities = list(map(quantity, y or ("sum_rate", "gain")))
-    views = {name: choice.along(rows, x, name, at) for name in quantities}
-    for name, (some, axis) in views.items():
-        for size in chosen if any(map(QUANTITIES[name].cell, some)) else ():
-            with style.drawing(
-                out / f"{curves.file_name(axis, name)}_{size.replace('-', '_')}", style.SIZES[size]
-            ) as figure:
-                curves.compose(figure, some, axis, name, title)
-    some, axis = views[quantities[0]]
-    table = detail_table(some, title, quantities[0]) if axis is None else curve_table(some, axis, quantities[0], title)
+        return publish_curves([folder for some in trainings for folder in some], out, labels, title, figures.sizes)
+    opened, old_names = list(map(load_run, runs)), {new: old for old, new in labels.items()}
+    rows = choice.narrowed(merged(opened, old_names.get(baseline or "", baseline)), schemes, labels, styles)
+    style.styles_of(rows)  # refuses a faulty style before anything is written
+    style.check_math([*wording.by_scheme(rows), title or ""] if math else [])
+    wanted = [
+        canonical(name) if canonical(name) in _OF_ONE_POINT else quantity(name) for name in y or ("sum_rate", "gain")
+    ]
+    quantities = [name for name in wanted if name not in _OF_ONE_POINT]
+    views = {name: choice.along(rows, x, name, at) for name in quantities or ["sum_rate"]}
+    for name in wanted:
+        if name in _OF_ONE_POINT:
+            _draw_point(figures, name, choice.one_point(rows, at), title, draw)
+        elif any(map(QUANTITIES[name].cell, views[name][0])):
+            for figure in figures.named(curves.file_name(views[name][1], name)):
+                curves.compose(figure, *views[name], name, title)
+    name, (some, axis) = next(iter(views.items()))
+    shown, printed = _tables(some, axis, name, title, _setting(opened))
+    timed = TIME in (axis, *quantities)
     files = {
-        "table.tex": markup.latex(table),
-        "table.md": markup.markdown(table),
-        "table.csv": to_csv(
-            row.columns() | ({TIME: row.select_ms} if TIME in (axis, *quantities) else {}) for row in rows
-        ),
+        "table.tex": latex(*printed, math=math),
+        "table.md": markup.markdown(shown),
+        "table.csv": to_csv(row.columns() | ({TIME: row.select_ms} if timed else {}) for row in rows),
     }
     for name, text in files.items():
         atomic.write_text(out / name, text)
-    return table
+    return shown
+
+
+def _tables(rows: list[Row], x: str | None, y: str, title: str | None, setting: str) -> tuple[Table, list[Table]]:
+    """The table for a screen, and its forms for print. A note has the conditions that the caption lacks."""
+    if x is None:
+        forms = [detail_table(rows, None, y)] * 2
+    else:
+        forms = [curve_tables(rows, x, y, None, with_terms=True)[0], *curve_tables(rows, x, y, None, with_terms=False)]
+    said = [f"{forms[0].title}."] * (title is not None) + [setting] * bool(setting)
+    forms = [replace(form, title=form.title if title is None else title, notes=[*said, *form.notes]) for form in forms]
+    return forms[0], forms[1:]
+
+
+def _setting(runs: Sequence[Run]) -> str:
+    points = [point.conditions() for run in runs for point in run.descriptions.values()]
+    shared = {key: points[0][key] for key in _STATED if all(key in p and p[key] == points[0].get(key) for p in points)}
+    if "channels" in shared:
+        shared["channels"] = shared["channels"].rpartition(" (")[0]  # without its fingerprint
+    told = ", ".join(_STATED[key].format(value) for key, value in shared.items())
+    return told and f"{told[0].upper()}{told[1:]}."
+
+
+def _draw_point(figures: _Figures, name: str, rows: list[Row], title: str | None, draw: int) -> None:
+    if name == "distribution":
+        if all(row.min_rate is None for row in rows):
+            raise InputError("These schemes have a sum-rate alone, so no distribution; leave it out of --y.")
+        for figure in figures.named(_OF_ONE_POINT[name]):
+            users.draw_distribution(figure, lambda row: row.origin[0].user_rates(row.origin[1]), rows, title)
+        return
+    found = [one for row in rows if row.hardware != "digital" and (one := patterns.beams_of(row, draw))]
+    if not found:
+        raise InputError("These schemes have no analog beams, so no patterns; leave them out of --y.")
+    for figure in figures.named(_OF_ONE_POINT[name]):
+        patterns.draw_patterns(figure, found)
+        curves.entitle(figure, title, ", ".join([f"Draw {draw}", *wording.held(rows[0]), *wording.common_terms(rows)]))

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import torch
 
 from mmhp.base.defaults import CANDIDATES
@@ -38,16 +37,13 @@ def write_report(run: Run, plan: Plan, details: bool = True) -> None:
 def _draw_users(run: Run, key: str, point: SweepPoint, rows: list[Row]) -> None:
     folder, looks, names = run.folder / "figures", style.styles_of(rows), wording.legends(rows)
     level, title = point.snr_db.index(rows[0].snr_db), ", ".join(wording.held(rows[0]))
-    quantiles, served, first = {}, {}, replace(point.draws, count=min(point.draws.count, _RANKED_DRAWS))
+    served, first = {}, replace(point.draws, count=min(point.draws.count, _RANKED_DRAWS))
     for label in names:
-        if (rates := run.stored(key, "user_rate", label)) is not None:
-            quantiles[label] = np.quantile(rates[level], np.linspace(0, 1, 401))
         if (chosen := run.stored(key, "served", label)) is not None:
             served[label] = chosen[level, : first.count].copy()
-    if quantiles:
-        users.draw_distribution(
-            quantiles, names, looks, f"{title}, {point.draws.count:,} draws", folder / "user_rate_distribution"
-        )
+    if any(row.min_rate is not None for row in rows):
+        with style.drawing(folder / users.DISTRIBUTION) as figure:
+            users.draw_distribution(figure, run.user_rates, rows)
     if served and point.setup.users > point.setup.rf_chains:
         batches = (point.batch(some, rows[0].snr_db) for some in first.batches(point.batch_size))
         gains = torch.cat([power(batch.channel).mean((1, 3)).cpu() for batch in batches])

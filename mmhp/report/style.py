@@ -2,16 +2,22 @@
 
 import contextlib
 import itertools
+import re
+import textwrap
 import warnings
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.colors import is_color_like
 from matplotlib.figure import Figure
+from matplotlib.markers import MarkerStyle
+from matplotlib.mathtext import MathTextParser
 
 from mmhp.base.atomic import replacing
+from mmhp.base.errors import InputError
 from mmhp.experiment.results.rows import Row
 from mmhp.report import fonts
 
@@ -53,6 +59,8 @@ _BUILT_IN = {
     "probe-hierarchical": ("#56B4E9", "H", "mixed"),
     "probe-steering": ("#225555", "v", "long"),
 }
+_OWN = [("#E4003A", "o", "solid"), ("#5B21B6", "D", "solid"), ("#00A0B0", "s", "solid"), ("#8A5A00", "^", "solid")]
+_STANDING_OUT = {"linewidth": 2.0, "zorder": 5, "markeredgecolor": "white", "markeredgewidth": 0.5}
 _SPARE_COLOURS = ("#7B3294", "#A6611A", "#018571", "#E7298A", "#4D4D4D", "#66A61E", "#1B4F9C")
 _SPARE_MARKERS = ("1", "2", "3", "4", (4, 1, 0), (6, 1, 0), (3, 1, 0), (8, 2, 0))
 _SPARES = (_SPARE_COLOURS, _SPARE_MARKERS, tuple(_DASHES))  # their lengths have no common factor
@@ -78,16 +86,45 @@ _SMALL: Any = {"font.size": 8, "legend.fontsize": 7, "lines.linewidth": 1.1, "li
 
 
 def styles_of(rows: Iterable[Row]) -> dict[str, dict[str, Any]]:
-    return styles({row.scheme: row.method or row.scheme for row in rows})
+    rows = list(rows)
+    found = styles({row.scheme: row.method or row.scheme for row in rows})
+    return found | {row.scheme: found[row.scheme] | asked_for(row.style) for row in rows if row.style}
+
+
+def asked_for(words: str) -> dict[str, Any]:
+    """Line properties from words in any order, such as "black s dotted 2": colour, marker, dashes and width."""
+    found: dict[str, Any] = {}
+    for word in words.replace(",", " ").split():
+        if word in _DASHES or word in ("-", "--", "-.", ":", "dashed", "dashdot"):
+            found["linestyle"] = _DASHES.get(word, word)
+        elif re.fullmatch(r"\d+\.?\d*", word):
+            found["linewidth"] = float(word)
+        elif word in MarkerStyle.markers:
+            found["marker"] = word
+        elif is_color_like(word):
+            found["color"] = word
+        else:
+            raise InputError(
+                f"Cannot read '{word}' in the style '{words}'; give a colour (red, #0072B2), a marker (o, s, ^), "
+                f"dashes ({', '.join(_DASHES)}) or a line's width."
+            )
+    return found
 
 
 def styles(methods: Mapping[str, str] | Iterable[str]) -> dict[str, dict[str, Any]]:
-    """Line properties by label. They follow from the label's method, so a new label changes none; no two are alike."""
+    """Line properties by label. They follow from the label's method, so a new label changes none; no two are alike.
+
+    A scheme that is not built in is the reader's own. It gets a thick line with filled markers, on top of the others.
+    """
     methods = dict(methods) if isinstance(methods, Mapping) else {label: label for label in methods}
     looks: dict[str, Any] = {}
     slots: list[int] = []
+    own = [label for label, method in methods.items() if method.partition("(")[0] not in _BUILT_IN][: len(_OWN)]
+    looks |= dict(zip(own, _OWN, strict=False))
     # A scheme's own look goes to its plain form, or else to its first variant.
-    for label in sorted(methods, key=lambda label: methods[label] not in _BUILT_IN):
+    for label in sorted(
+        (label for label in methods if label not in own), key=lambda label: methods[label] not in _BUILT_IN
+    ):
         look: Any = _BUILT_IN.get(methods[label].partition("(")[0])
         if look is None or look in looks.values():
             first = zlib.crc32(methods[label].encode())
@@ -101,24 +138,35 @@ def styles(methods: Mapping[str, str] | Iterable[str]) -> dict[str, dict[str, An
             "color": looks[label][0],
             "marker": looks[label][1],
             "linestyle": _DASHES[looks[label][2]],
-            "markerfacecolor": "none",
         }
+        | (_STANDING_OUT if label in own else {"markerfacecolor": "none"})
         for label in methods
     }
 
 
+def check_math(texts: Iterable[str]) -> None:
+    for text in texts:
+        try:
+            MathTextParser("path").parse(text)
+        except ValueError:
+            raise InputError(
+                f"Matplotlib cannot set the formula in '{text}'; correct it, or leave out --math."
+            ) from None
+
+
 @contextlib.contextmanager
-def canvas(size: tuple[float, float]) -> Iterator[Figure]:
-    """A figure of ``size`` inches in this look."""
-    with matplotlib.rc_context(_RC | (_SMALL if size in SIZES.values() else {})), warnings.catch_warnings():
+def canvas(size: tuple[float, float], math: bool = False) -> Iterator[Figure]:
+    """A figure of ``size`` inches in this look. With ``math``, text between dollar signs is a formula."""
+    look = _RC | (_SMALL if size in SIZES.values() else {}) | {"text.parse_math": math}
+    with matplotlib.rc_context(look), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")  # missing glyphs get a warning of our own
         yield Figure(figsize=size, layout="constrained")
 
 
 @contextlib.contextmanager
-def drawing(path: Path, size: tuple[float, float] = (4.8, 3.8)) -> Iterator[Figure]:
+def drawing(path: Path, size: tuple[float, float] = (4.8, 3.8), math: bool = False) -> Iterator[Figure]:
     """A :func:`canvas`, saved on leaving as ``path`` with .png and with .pdf."""
-    with canvas(size) as figure:
+    with canvas(size, math) as figure:
         yield figure
         fonts.cover(figure)
         figure.set_dpi(_RC["savefig.dpi"])
@@ -131,13 +179,31 @@ def drawing(path: Path, size: tuple[float, float] = (4.8, 3.8)) -> Iterator[Figu
                 figure.savefig(file, format=suffix, **options)  # type: ignore[arg-type]
 
 
-def legend(figure: Figure, handles: dict[str, Any], columns: int = 3) -> None:
-    """Below the axes, where it covers no curve. The figure grows to hold it."""
+def legend(figure: Figure, handles: dict[str, Any], columns: int = 4, notes: Sequence[str] = ()) -> None:
+    """Below the axes, where it covers no curve, in as many columns as fit. The figure grows to hold it."""
     if not handles:
         return
-    width = (
-        (0.52 * max(map(len, handles)) + 5.5) * matplotlib.rcParams["legend.fontsize"] / 72
-    )  # of an entry, in inches
-    columns = max(1, min(columns, int(figure.get_figwidth() / width)))
-    figure.set_figheight(figure.get_figheight() + 0.17 * -(-len(handles) // columns))
-    figure.legend(list(handles.values()), list(handles), loc="outside lower center", ncols=columns, handlelength=3)
+    size = matplotlib.rcParams["legend.fontsize"]
+    title = "\n".join(textwrap.fill(note, int(125 * figure.get_figwidth() / size)) for note in notes) or None
+    spacing: Any = {
+        "handlelength": 2.4,
+        "handletextpad": 0.5,
+        "columnspacing": 1.0,
+        "labelspacing": 0.25,
+        "borderpad": 0,
+    }
+    for count in range(min(columns, len(handles)), 0, -1):
+        made = figure.legend(
+            list(handles.values()),
+            list(handles),
+            loc="outside lower center",
+            ncols=count,
+            title=title,
+            title_fontsize=size,
+            **spacing,
+        )
+        box = made.get_window_extent()
+        if count == 1 or box.width < 0.97 * figure.bbox.width:
+            break
+        made.remove()
+    figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)

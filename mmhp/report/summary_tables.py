@@ -28,26 +28,35 @@ def summary_tables(rows: Sequence[Row]) -> Iterator[Table]:
 
 def curve_table(rows: Sequence[Row], x: str, y: str = "sum_rate", title: str | None = None) -> Table:
     """A line for each value of ``x``, and a column for each scheme; the other way round for many schemes."""
-    quantity, size, told = QUANTITIES[y], wording.axis_name(x, rows)[2], wording.terms(rows)
-    groups = wording.by_scheme(rows)
+    return curve_tables(rows, x, y, title, with_terms=True)[0]
+
+
+def curve_tables(rows: Sequence[Row], x: str, y: str, title: str | None, with_terms: bool) -> list[Table]:
+    """Both ways round, the likelier to fit first. Without the terms beside the schemes, a note has them."""
+    quantity, size, groups = QUANTITIES[y], wording.axis_name(x, rows)[2], wording.by_scheme(rows)
     cells = {(row.scheme, wording.value(row, x)): quantity.cell(row) for row in rows}
-    heading = (
-        ", ".join([quantity.titled(rows[0]), "± 95% interval", *wording.held(rows[0], x)]) if title is None else title
-    )
-    values, notes = wording.values(rows, x), wording.footnotes(rows)
-    if len(groups) > max(_SCHEMES_ABREAST, len(values)):
-        headers = [
-            wording.told(row, x)
-            for row in sorted((some[0] for some in wording.slices(rows, x)), key=lambda row: wording.value(row, x))
-        ]
-        lines = [
-            [wording.marked(*own), told[label], *(cells.get((label, value), "") for value in values)]
-            for label, own in groups.items()
-        ]
-        return Table(heading, ["Scheme", "Terms", *headers], lines, 2, notes)
-    headers = [f"{wording.marked(*own)}\n{told[label]}" for label, own in groups.items()]
+    facts = [quantity.titled(rows[0]), "± 95% interval", *wording.held(rows[0], x), *wording.common_terms(rows)]
+    heading, values = ", ".join(facts) if title is None else title, wording.values(rows, x)
+    told = {label: text for label, text in wording.terms(rows).items() if text}
+    notes = wording.footnotes(rows)
+    if not with_terms:
+        alike = {text: [label for label in told if told[label] == text] for text in told.values()}
+        notes, told = [*(f"{', '.join(labels)}: {text}." for text, labels in alike.items()), *notes], {}
+    names = {label: wording.marked(*own) for label, own in groups.items()}
+
+    headers = [f"{names[label]}\n{told.get(label, '')}".strip() for label in groups]
     lines = [[f"{value / size:.10g}", *(cells.get((label, value), "") for label in groups)] for value in values]
-    return Table(heading, [wording.axis_label(x, rows), *headers], lines, 0, notes)
+    down = Table(heading, [wording.axis_label(x, rows), *headers], lines, 0, notes)
+
+    points = {wording.value(row, x): wording.told(row, x) for row in rows}
+    lines = [
+        [names[label], *[told.get(label, "")] * bool(told), *(cells.get((label, value), "") for value in values)]
+        for label in groups
+    ]
+    across = Table(
+        heading, ["Scheme", *["Terms"] * bool(told), *map(points.__getitem__, values)], lines, 1 + bool(told), notes
+    )
+    return [across, down] if len(groups) > max(_SCHEMES_ABREAST, len(values)) else [down, across]
 
 
 def detail_table(rows: Sequence[Row], title: str | None = None, also: str | None = None) -> Table:

@@ -3,7 +3,7 @@
 import re
 import shutil
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from rich.cells import cell_len, chop_cells
@@ -14,13 +14,17 @@ _NARROWEST = 12  # to which a column of text is wrapped
 
 @dataclass(frozen=True)
 class Table:
-    """The first ``left`` columns are text and the rest numbers. ``notes`` stand under it."""
+    """The first ``left`` columns are text and the rest numbers. ``notes`` stand under it.
+
+    A row of one cell is a heading for the rows that follow. The rows numbered in ``stressed`` stand out.
+    """
 
     title: str
     headers: Sequence[str]
     rows: Sequence[Sequence[str]]
     left: int = 1
     notes: Sequence[str] = ()
+    stressed: Collection[int] = ()
 
 
 def table(
@@ -48,7 +52,9 @@ def _filled(text: str, width: int) -> str:
 
 def render(shown: Table, width: int) -> Iterator[str]:
     """Text wraps, and numbers never do. Columns that find no room go to a further block."""
-    columns = list(zip(shown.headers, *shown.rows, strict=True))
+    rows = [[f"> {row[0]}", *row[1:]] if at in shown.stressed else row for at, row in enumerate(shown.rows)]
+    full = [row for row in rows if len(row) == len(shown.headers)]
+    columns = list(zip(shown.headers, *full, strict=True))
     widths = [max(cell_len(line) for cell in column for line in cell.split("\n")) for column in columns]
     for place, column in list(enumerate(columns))[shown.left :]:  # a header wraps to its numbers
         longest = min(width // 3, max(map(cell_len, column[0].split() or [""])))
@@ -60,9 +66,7 @@ def render(shown: Table, width: int) -> Iterator[str]:
     for place in range(shown.left):
         widths[place] = min(widths[place], max(_NARROWEST, 2 * width // 5 + 4))
     # The first columns that tell the rows apart lead every block.
-    apart = (
-        count for count in range(1, shown.left) if len({tuple(row[:count]) for row in shown.rows}) == len(shown.rows)
-    )
+    apart = (count for count in range(1, shown.left) if len({tuple(row[:count]) for row in full}) == len(full))
     keys = list(range(next(apart, max(1, shown.left))))
     blocks = [[*keys]]
     for place in range(len(keys), len(columns)):
@@ -76,7 +80,10 @@ def render(shown: Table, width: int) -> Iterator[str]:
     yield from ("", _filled(shown.title, width))
     for number, block in enumerate(blocks):
         yield from [""] * bool(number)
-        for at, row in enumerate([shown.headers, *shown.rows]):
+        for at, row in enumerate([shown.headers, *rows]):
+            if len(row) < len(shown.headers):
+                yield f"─ {row[0]} ".ljust(total(block), "─")
+                continue
             cells = [_wrapped(row[place], widths[place]) for place in block]
             height = max(map(len, cells))
             cells = [cell + [""] * (height - len(cell)) if at else [""] * (height - len(cell)) + cell for cell in cells]
@@ -84,7 +91,7 @@ def render(shown: Table, width: int) -> Iterator[str]:
                 pads = [" " * (widths[place] - cell_len(text)) for place, text in zip(block, line, strict=True)]
                 parts = zip(block, line, pads, strict=True)
                 yield _GAP.join(text + pad if place < shown.left else pad + text for place, text, pad in parts).rstrip()
-            yield from ["─" * total(block)] * (not at)
+            yield from ["─" * total(block)] * (not at and not (rows and len(rows[0]) < len(row)))
     yield from (*(_filled(note, width) for note in shown.notes), "")
 
 

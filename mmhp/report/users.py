@@ -1,30 +1,35 @@
 """Figures of single users: how their rates are spread, and who is served."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
-from mmhp.report import style
+from mmhp.experiment.results.rows import Row
+from mmhp.report import curves, style, wording
 
+DISTRIBUTION = "user_rate_distribution"
 Looks = Mapping[str, dict[str, Any]]
 
 
 def draw_distribution(
-    rates: Mapping[str, np.ndarray], names: Mapping[str, str], looks: Looks, title: str, path: Path
+    figure: Figure, rates: Callable[[Row], np.ndarray | None], rows: Sequence[Row], title: str | None = None
 ) -> None:
-    """``rates`` are each scheme's quantiles, at equal steps from 0 to 1."""
-    with style.drawing(path) as figure:
-        axes, handles = figure.subplots(), {}
-        for place, label in enumerate(rates):
-            look = looks[label]
-            shares = np.linspace(0, 1, len(rates[label]))
-            [handles[names[label]]] = axes.plot(
-                rates[label], shares, markevery=(0.03 + 0.025 * (place % 4), 0.11), **look
+    """``rows`` are those of one point. ``rates`` gives a row's [draw, user], if it has them."""
+    axes, handles, looks, names = figure.subplots(), {}, style.styles_of(rows), wording.legends(rows)
+    shares = np.linspace(0, 1, 401)
+    for place, row in enumerate(rows):
+        if (own := rates(row)) is not None:
+            marks = (0.03 + 0.025 * (place % 4), 0.11)
+            [handles[names[row.scheme]]] = axes.plot(
+                np.quantile(own, shares), shares, markevery=marks, **looks[row.scheme]
             )
-        axes.set(xlabel="Rate of a user (bit/s/Hz)", ylabel="Share of users at or below", ylim=(0, 1.02), title=title)
-        style.legend(figure, handles)
+    axes.set(xlabel="Rate of a user (bit/s/Hz)", ylabel="Share of users at or below", ylim=(0, 1.02))
+    style.legend(figure, handles, notes=wording.figure_notes(rows, figure.get_figwidth()))
+    facts = [*wording.held(rows[0]), *wording.common_terms(rows), f"{rows[0].draws:,} draws"]
+    curves.entitle(figure, title, ", ".join(facts))
 
 
 def draw_served(

@@ -1,5 +1,6 @@
 """How tables, figures and TensorBoard name a scheme's terms and a sweep's points."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from mmhp.report.quantities import QUANTITIES
 LEVEL = "snr_db"  # the SNR, or the transmit power of a link budget
 REFERENCE_SNR_DB = 14
 MARK = "*"
+_PLAIN = ("codebook", "digital")  # hardware that goes without saying
 _PREFIXES = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"), (1, "Hz"))
 
 
@@ -23,6 +25,12 @@ def marked(*rows: Row) -> str:
 
 def footnotes(rows: Iterable[Row]) -> list[str]:
     return list(dict.fromkeys(f"{MARK} {row.scheme} {told_mark(row.advantage)}." for row in rows if row.advantage))
+
+
+def figure_notes(rows: Iterable[Row], inches: float) -> list[str]:
+    """A narrow figure has no room for the reasons, which its table gives."""
+    notes = footnotes(rows)
+    return notes if inches > 4 or not notes else [f"{MARK} Not under the same conditions as the others."]
 
 
 def conditions(*rows: Row) -> str:
@@ -64,23 +72,44 @@ def stage(row: Row) -> str:
     return row.precoder or "none"
 
 
-def terms(rows: Sequence[Row]) -> dict[str, str]:
-    """For each scheme, what it observed, and its hardware and digital stage where those differ among ``rows``."""
+def _terms(rows: Sequence[Row]) -> tuple[list[str], dict[str, str]]:
+    """What holds for all schemes, or for all that name nothing else; and what sets each one apart."""
     groups = by_scheme(rows)
-    stages = len({row.precoder for row in rows} - {""}) > 1
+    seen, built = {}, {}
+    for label, own in groups.items():  # what changes along the sweep is left to the axis
+        seen[label] = observation(own[0]) if len(set(map(observation, own))) == 1 else _kind(own[0])
+        built[label] = hardware(own[0]) if len(set(map(hardware, own))) == 1 else own[0].hardware
+    stages = {label: own[0].precoder for label, own in groups.items()}
+    usual_seen, usual_stage = _usual(seen.values()), _usual(filter(None, stages.values()))
+    usual_built = built[rows[0].scheme] if len(set(built.values())) == 1 else ""
+    common = [usual_seen, usual_built * (usual_built not in _PLAIN), usual_stage and f"{usual_stage} precoder"]
+    told = {}
+    for label, own in groups.items():
+        parts = [(seen[label], [usual_seen]), (built[label], [usual_built, *_PLAIN]), (stages[label], [usual_stage])]
+        told[label] = ", ".join(filter(None, [*(text for text, known in parts if text not in known), conditions(*own)]))
+    return list(filter(None, common)), told
 
-    def told(own: list[Row]) -> str:
-        first = own[0]  # what changes along the sweep is left to the axis
-        seen = observation(first) if len(set(map(observation, own))) == 1 else _kind(first)
-        built = hardware(first) if len(set(map(hardware, own))) == 1 else first.hardware
-        plain = built in ("codebook", "digital")
-        return ", ".join(filter(None, [seen, built * (not plain), first.precoder * stages, conditions(*own)]))
 
-    return {label: told(own) for label, own in groups.items()}
+def _usual(texts: Iterable[str]) -> str:
+    """The one that at least half of them are, if that is more than one of several."""
+    counts = Counter(texts)
+    text, count = next(iter(counts.most_common(1)), ("", 0))
+    return text if len(counts) == 1 or 2 * count >= counts.total() > 2 else ""
+
+
+def common_terms(rows: Sequence[Row]) -> list[str]:
+    """What a title says once, so that :func:`terms` need not."""
+    return _terms(rows)[0]
+
+
+def terms(rows: Sequence[Row]) -> dict[str, str]:
+    """For each scheme, its observation, hardware and digital stage, where they differ from the common ones."""
+    return _terms(rows)[1]
 
 
 def legends(rows: Sequence[Row]) -> dict[str, str]:
-    told = terms(rows)
+    told = {row.scheme: "" for row in rows if row.relabelled}
+    told = terms(rows) | told
     return {label: marked(*own) + f" ({told[label]})" * bool(told[label]) for label, own in by_scheme(rows).items()}
 
 

@@ -56,7 +56,8 @@ class Views:
             y: "sum_rate", "gain", "rate_per_user", or any column that holds a number.
             ax: axes to draw on, in place of a new figure.
             **options: ``schemes`` (a list), ``labels`` (a dict, old to new), ``title``, ``size`` ("one-column" or
-                "two-column"), and ``at``, a dict of the values at which the other swept settings are held.
+                "two-column"), ``at`` (a dict of the values at which the other swept settings are held), ``styles`` (a
+                dict, such as ``{"mine": "black s dotted"}``), and ``math``, for labels with $formulas$.
         """
         return _report().figure(self.rows(), x, y, ax, **options)
 

@@ -102,6 +102,9 @@ class Row:
     variant: Variant | None = None
     swept: Point = field(default_factory=dict, hash=False)
     conditions: dict[str, Any] = field(default_factory=dict, hash=False)
+    origin: Any = field(default=None, compare=False, repr=False)  # in merged runs: its run, and its row there
+    relabelled: bool = field(default=False, compare=False, repr=False)  # its label is shown with nothing added
+    style: str = field(default="", compare=False, repr=False)  # the colour, marker and dashes that were asked for
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -227,7 +230,8 @@ def read_times(path: Path) -> list[float | None]:
         return [float(line[TIME]) if line[TIME] else None for line in csv.DictReader(file)]
 
 
-_TYPES = {item.name: item.type for item in fields(Row) if item.name not in (TIME, "variant", "swept", "conditions")}
+_NO_COLUMNS = (TIME, "variant", "swept", "conditions", "origin", "relabelled", "style")
+_TYPES = {item.name: item.type for item in fields(Row) if item.name not in _NO_COLUMNS}
 MEASURES = (*(key for key, kind in _TYPES.items() if kind not in (str, bool)), TIME)  # the columns that hold numbers
 
 

@@ -92,6 +92,12 @@ class Run(Views):
     def array(self, users: int, kind: str, label: str | None = None, **swept: float) -> np.ndarray | None:
         return self.stored(self.key(users, **swept), kind, label)
 
+    def user_rates(self, row: Row) -> np.ndarray | None:
+        """[draw, user], behind one ``row`` of the summary."""
+        key = self.key(row.users, **row.swept)
+        rates, snrs = self.stored(key, "user_rate", row.scheme), np.asarray(self.stored(key, "snr_db"))
+        return None if rates is None else rates[np.abs(snrs - row.snr_db).argmin()]
+
     def stored(self, key: str, kind: str, label: str | None = None) -> np.ndarray | None:
         name = kind if label is None else f"{kind}_{identifiers(self.infos[key])[label]}"
         return stored_array(self.folder, key, kind, name)

@@ -46,7 +46,7 @@ class SweepPoint:
         if device.type == "cpu":
             size = self.setup.values * self.setup.user_antennas * self.dtype.itemsize
             memory.check_batch(min(self.batch_size, self.draws.count), size)
-        batches.check_schemes(self.schemes, self._evaluation(self.draws))
+        batches.check_schemes(self.schemes, self.evaluation(self.draws))
         if self.rate_bytes > limits.LOADED_BYTES:
             raise InputError(
                 "One scheme's per-draw rates would not fit in memory; use fewer --draws or SNRs in each run."
@@ -68,7 +68,7 @@ class SweepPoint:
 
     @torch.no_grad()
     def run(self, start: int, count: int, keep_precoders: bool = False) -> Result:
-        settings, evaluation = self.settings, self._evaluation(replace(self.draws, count=count, start=start))
+        settings, evaluation = self.settings, self.evaluation(replace(self.draws, count=count, start=start))
         result = batches.run_draws(
             evaluation, self.schemes, self.batch_size, self.power, settings.coherence_symbols, keep_precoders
         )
@@ -89,7 +89,7 @@ class SweepPoint:
         }
         return describe(settings, self.source.fingerprints(), files, rows)
 
-    def _evaluation(self, draws: Draws) -> Evaluation:
+    def evaluation(self, draws: Draws) -> Evaluation:
         source, options = self.source, self.settings.scheme_options
         return Evaluation(self.setup, self.snr_db, draws, self.snapshots, source.file, options, self.settings.preset)
 

@@ -1,0 +1,35 @@
+"""Sphinx's settings. ``make docs`` builds the site."""
+
+import re
+
+import mmhp
+
+project, release = "mmhp", mmhp.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme, html_title, html_show_copyright = "furo", f"mmhp {release}", False
+html_static_path = html_css_files = ["style.css"]
+myst_heading_anchors = 3
+autodoc_typehints, autodoc_member_order, autodoc_inherit_docstrings = "none", "alphabetical", False
+napoleon_use_ivar = True
+
+
+def _from_the_docs(app, path, parent, content):
+    """The README links to examples from the root, and the site includes it from docs/."""
+    content[0] = content[0].replace("](examples/", "](../examples/")
+
+
+def _absolute_values(app, what, name, item, options, lines):
+    """In a docstring, |h| is a modulus, and not reStructuredText's substitution."""
+    lines[:] = [re.sub(r"\|", r"\\|", line) for line in lines]
+
+
+def _foreign(app, what, name, item, skip, options):
+    """Members that come from torch, Lightning or Python have their own manuals."""
+    home = getattr(getattr(item, "fget", item), "__module__", None) or ""
+    return skip or not home.startswith("mmhp")
+
+
+def setup(app):
+    app.connect("autodoc-skip-member", _foreign)
+    app.connect("include-read", _from_the_docs)
+    app.connect("autodoc-process-docstring", _absolute_values)
