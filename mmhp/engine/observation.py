@@ -70,7 +70,7 @@ class Observation:
         return torch.arange(self.draws, device=self.device) + self._batch.draws.start
 
     def uniform(self, *shape: int) -> Tensor:
-        """Random numbers [draw, *shape] on [0, 1) that depend on the seed and the draw alone."""
+        """Random numbers ``[draw, *shape]`` on [0, 1) that depend on the seed and the draw alone."""
         return self._batch.draws.uniform("scheme", *shape).to(self.device, non_blocking=True)
 
     def assign(self, scores: Tensor, candidates: Candidates = None) -> Tensor:

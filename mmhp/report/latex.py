@@ -83,7 +83,13 @@ def _widths(table: Table) -> list[float]:
         return max(sizes, default=0) * (_BOLDER if bold else 1) + 2 * _GAP
 
     rows = [(row, at in table.stressed) for at, row in enumerate(table.rows) if len(row) > 1] + [(table.headers, False)]
-    return [max(width(row[at], bold and not at) for row, bold in rows) for at in range(len(table.headers))]
+    found = [max(width(row[at], bold and not at) for row, bold in rows) for at in range(len(table.headers))]
+    return [found[0] + _indent(table), *found[1:]]
+
+
+def _indent(table: Table) -> int:
+    """In points, of the rows under a heading."""
+    return 6 * any(len(row) < len(table.headers) for row in table.rows)
 
 
 def _character_width(character: str) -> float:
@@ -147,5 +153,6 @@ def _tabular(table: Table, places: list[int], math: bool) -> Iterator[str]:
         if len(row) == 1:
             yield f"\\multicolumn{{{len(places)}}}{{@{{}}l}}{{\\emph{{{_latex(row[0], math)}}}}} \\\\"
         else:
-            yield " & ".join(cell(row, at, number in table.stressed) for at in places) + r" \\"
+            indent = f"\\hspace*{{{_indent(table)}pt}}" * bool(_indent(table))
+            yield indent + " & ".join(cell(row, at, number in table.stressed) for at in places) + r" \\"
     yield from (r"\bottomrule", r"\end{tabular}")
