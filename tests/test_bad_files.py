@@ -105,7 +105,8 @@ def test_an_ambiguous_variable_is_never_guessed(cli):
     assert "Did you mean 'F_big'" in cli.refused("evaluate", "--channels", "w.mat", *AXES, "--variable", "F_bug")
 
 
-def test_headers_beyond_the_limits(cli):
+def test_headers_beyond_the_limits(cli, monkeypatch):
+    monkeypatch.delattr("mmhp.channels.formats.hdf5_storage.Dataset.read")  # no value is ever asked for
     with h5py.File("h.h5", "w") as file:
         file.create_dataset("h", (4, 10**9), np.complex64, chunks=(1, 100))
     with Path("h.npy").open("wb") as file:

@@ -126,7 +126,8 @@ def _may_be_a_channel(variable: Variable) -> bool:
     sizes = [size for size in variable.shape if size > 1]
     if not variable.is_complex:
         return 2 in sizes and len(sizes) > 2
-    if len(variable.shape) != 2 or len(sizes) != 2:
+    # Even a corner of a large compressed array would unpack all of it.
+    if len(variable.shape) != 2 or len(sizes) != 2 or variable.size > _BLOCK_ELEMENTS:
         return True
     corner = variable.read((slice(256), slice(256)))
     return all(2 * corner.imag.any(axis).sum() >= corner.any(axis).sum() for axis in (0, 1))
