@@ -9,6 +9,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_title, html_show_copyright = "furo", f"mmhp {release}", False
 html_static_path = html_css_files = ["style.css"]
 myst_heading_anchors = 3
+smartquotes = False  # they would turn a flag's two hyphens into a dash
 autodoc_typehints, autodoc_member_order, autodoc_inherit_docstrings = "none", "alphabetical", False
 napoleon_use_ivar = True
 
