@@ -197,7 +197,7 @@ def _axes(
     if naming.layout in ("sionna", "sionna-rt"):
         _doubt_paths(path, variable, variables, explicit, chosen["time-step"] is None)
     sizes = dict(zip(axes, variable.shape, strict=False))
-    if naming.layout == "deepmimo" and len(hints.readings(variable, variables)) > 1 and variable.cell_axes:
+    if naming.layout == "deepmimo" and variable.cell_axes and len(hints.readings(variable, variables)) > 1:
         doubt = f"{variable} in {path} fits two versions of DeepMIMO. In the layout's place, {advice()}."
         if chosen.get("rx-antenna", 0) is None or sizes["rx-antenna"] >= sizes["antenna"]:
             raise InputError(doubt)

@@ -18,7 +18,7 @@ _COLUMNS = (
     *("snr_db", "observes", "hardware", "precoder", "feedback", "feedback_bits", "draws", "sum_rate", "ci95"),
     *("gain_pct", "gain_ci95", "gain_over", "method", "advantage"),
 )
-_OWN_COLOUR, _COLOUR = "#E4003A", "#1B4F72"
+_COLOUR = "#1B4F72"
 
 
 def heading(board: Board) -> str:
@@ -103,12 +103,16 @@ def draw(figure: Figure, board: Board, snr_db: float) -> None:
                 axes.axhspan(place - 0.5, place + 0.5, color="0.92", linewidth=0)
             elif label in rows:
                 row, own = rows[label], label in board.own
-                colour = _OWN_COLOUR if own else _COLOUR
+                colour = style.OWN_COLOUR if own else _COLOUR
                 axes.barh(place, row.gain_pct, 0.7, xerr=row.gain_ci95, color=colour, error_kw={"elinewidth": 0.5})
                 # The number stands on the bar's free side.
                 side = {"xytext": (-2, 0), "ha": "right"} if row.gain_pct >= 0 else {"xytext": (2, 0), "ha": "left"}
                 text = f"{row.gain_pct:+.1f}".replace("-", "−") if label != "hungarian" else "0"
-                look = {"fontsize": 6, "color": _OWN_COLOUR if own else "0.2", "fontweight": "bold" if own else None}
+                look = {
+                    "fontsize": 6,
+                    "color": style.OWN_COLOUR if own else "0.2",
+                    "fontweight": "bold" if own else None,
+                }
                 axes.annotate(text, (0, place), textcoords="offset points", va="center", **side, **look)
         # A digital row's bar may run off the scale. Its number still shows.
         reach = 1.1 * max(abs(row.gain_pct) for row in rows.values() if row.hardware != "digital")
@@ -126,7 +130,7 @@ def draw(figure: Figure, board: Board, snr_db: float) -> None:
     panels[0].set_ylim(len(lines) - 0.5, -0.5)
     for text, label in zip(panels[0].get_yticklabels(), lines, strict=True):
         text.set(fontweight="bold" if label is None or label in board.own else "normal")
-        text.set(color=_OWN_COLOUR if label in board.own else "black")
+        text.set(color=style.OWN_COLOUR if label in board.own else "black")
     note = f"; {wording.MARK} not on its rivals' terms" * bool(marked)
     figure.supxlabel(f"Gain over hungarian (%) at {snr_db:g} dB; {board.draws} draws, 95% intervals{note}", fontsize=8)
 

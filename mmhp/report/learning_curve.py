@@ -31,7 +31,7 @@ def _gains(folder: Path) -> dict[int, float]:
 
 
 def publish_curves(
-    folders: Sequence[Path], out: Path, labels: Mapping[str, str], title: str | None, sizes: Sequence[str]
+    folders: Sequence[Path], figures: style.Figures, labels: Mapping[str, str], title: str | None
 ) -> Table:
     """Draw a curve for each training, beside the first one's reference schemes, and return their best gains."""
     names = [folder.resolve().name for folder in folders]
@@ -45,19 +45,19 @@ def publish_curves(
     others = [path for path in sorted((folders[0] / "tensorboard").iterdir()) if path.name != "network"]
     levels = {path.name: max(found.values()) for path in others if path.name != "two-stage" and (found := _gains(path))}
     looks = style.styles([*curves, *levels])
-    for size in sizes:
-        with style.drawing(out / f"learning_curve_{size.replace('-', '_')}", style.SIZES[size]) as figure:
-            axes, handles = figure.subplots(), {}
-            for name, curve in curves.items():
-                [handles[name]] = axes.plot(list(curve), list(curve.values()), **looks[name] | {"linestyle": "-"})
-            for name, level in levels.items():
-                handles[name] = axes.axhline(level, **looks[name] | {"marker": "", "linestyle": "--", "zorder": 1})
-            axes.set(xlabel="Training step", ylabel="Gain over hungarian (%)", xlim=(0, None))
-            axes.set_title(_HEADING if title is None else title)
-            style.legend(figure, {labels.get(name, name): handle for name, handle in handles.items()})
+    for figure in figures.named("learning_curve"):
+        axes, handles = figure.subplots(), {}
+        for name, curve in curves.items():
+            [handles[name]] = axes.plot(list(curve), list(curve.values()), **looks[name] | {"linestyle": "-"})
+        for name, level in levels.items():
+            handles[name] = axes.axhline(level, **looks[name] | {"marker": "", "linestyle": "--", "zorder": 1})
+        axes.set(xlabel="Training step", ylabel="Gain over hungarian (%)", xlim=(0, None))
+        axes.set_title(_HEADING if title is None else title)
+        style.legend(figure, {labels.get(name, name): handle for name, handle in handles.items()})
     points = [(labels.get(name, name), *point) for name, curve in curves.items() for point in curve.items()]
     columns = ("training", "step", "gain_pct")
-    atomic.write_text(out / "learning_curve.csv", to_csv(dict(zip(columns, row, strict=True)) for row in points))
+    rows = (dict(zip(columns, point, strict=True)) for point in points)
+    atomic.write_text(figures.out / "learning_curve.csv", to_csv(rows))
     best = {name: max(curve, key=curve.__getitem__) for name, curve in curves.items()}
     lines = [[labels.get(name, name), str(step), f"{curves[name][step]:+.2f}"] for name, step in best.items()]
     return table(_HEADING, ["Training", "Best step", "Gain (%)"], lines)

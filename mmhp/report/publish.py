@@ -1,11 +1,9 @@
 """What ``mmhp report`` writes: figures in a journal's sizes, and one table in three forms."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-from matplotlib.figure import Figure
 
 from mmhp.base import atomic
 from mmhp.base.errors import InputError, canonical, one_of
@@ -36,19 +34,6 @@ _STATED = {
 }
 
 
-@dataclass(frozen=True)
-class _Figures:
-    out: Path
-    sizes: Sequence[str]
-    math: bool
-
-    def named(self, name: str) -> Iterator[Figure]:
-        """One in each size, saved once the caller has drawn it."""
-        for size in self.sizes:
-            with style.drawing(self.out / f"{name}_{size.replace('-', '_')}", style.SIZES[size], self.math) as figure:
-                yield figure
-
-
 def publish(
     runs: Sequence[str],
     out: Path,
@@ -68,7 +53,10 @@ def publish(
     """Write into ``out``, replacing only files of the same names, and return the table. It holds the first ``y``."""
     if out.is_file():
         raise InputError(f"{out} is a file; give --out a folder.")
-    figures, labels = _Figures(out, [one_of("size", s, style.SIZES) for s in sizes or style.SIZES], math), labels or {}
+    figures, labels = (
+        style.Figures(out, [one_of("size", s, style.SIZES) for s in sizes or style.SIZES], math),
+        labels or {},
+    )
     trainings = [trainings_in(Path(run).expanduser()) for run in runs]
     if any(trainings):
         if not all(trainings) or any((x, y, at, schemes, baseline, styles, math)):
@@ -76,7 +64,7 @@ def publish(
                 "A training's report is its learning curve; give trainings alone, with at most --labels, --title "
                 "and --size."
             )
-        return publish_curves([folder for some in trainings for folder in some], out, labels, title, figures.sizes)
+        return publish_curves([folder for some in trainings for folder in some], figures, labels, title)
     opened, old_names = list(map(load_run, runs)), {new: old for old, new in labels.items()}
     rows = choice.narrowed(merged(opened, old_names.get(baseline or "", baseline)), schemes, labels, styles)
     style.styles_of(rows)  # refuses a faulty style before anything is written
@@ -125,7 +113,7 @@ def _setting(runs: Sequence[Run]) -> str:
     return told and f"{told[0].upper()}{told[1:]}."
 
 
-def _draw_point(figures: _Figures, name: str, rows: list[Row], title: str | None, draw: int) -> None:
+def _draw_point(figures: style.Figures, name: str, rows: list[Row], title: str | None, draw: int) -> None:
     if name == "distribution":
         if all(row.min_rate is None for row in rows):
             raise InputError("These schemes have a sum-rate alone, so no distribution; leave it out of --y.")

@@ -7,6 +7,7 @@ import textwrap
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +60,8 @@ _BUILT_IN = {
     "probe-hierarchical": ("#56B4E9", "H", "mixed"),
     "probe-steering": ("#225555", "v", "long"),
 }
-_OWN = [("#E4003A", "o", "solid"), ("#5B21B6", "D", "solid"), ("#00A0B0", "s", "solid"), ("#8A5A00", "^", "solid")]
+OWN_COLOUR = "#E4003A"  # of the first scheme that is not built in
+_OWN = [(OWN_COLOUR, "o", "solid"), ("#5B21B6", "D", "solid"), ("#00A0B0", "s", "solid"), ("#8A5A00", "^", "solid")]
 _STANDING_OUT = {"linewidth": 2.0, "zorder": 5, "markeredgecolor": "white", "markeredgewidth": 0.5}
 _SPARE_COLOURS = ("#7B3294", "#A6611A", "#018571", "#E7298A", "#4D4D4D", "#66A61E", "#1B4F9C")
 _SPARE_MARKERS = ("1", "2", "3", "4", (4, 1, 0), (6, 1, 0), (3, 1, 0), (8, 2, 0))
@@ -207,3 +209,18 @@ def legend(figure: Figure, handles: dict[str, Any], columns: int = 4, notes: Seq
             break
         made.remove()
     figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)
+
+
+@dataclass(frozen=True)
+class Figures:
+    """A report's figures, each of which is written to ``out`` in all ``sizes``."""
+
+    out: Path
+    sizes: Sequence[str]
+    math: bool
+
+    def named(self, name: str) -> Iterator[Figure]:
+        """One in each size, saved once the caller has drawn it."""
+        for size in self.sizes:
+            with drawing(self.out / f"{name}_{size.replace('-', '_')}", SIZES[size], self.math) as figure:
+                yield figure
