@@ -1,6 +1,6 @@
 """What release 5521be2 computed and wrote, through its public interface alone.
 
-``python tests/released.py FILE``, with that release on the path, made ``data/release-5521be2/results.npz``.
+``python tests/released_5521be2.py FILE``, with that release on the path, made ``data/release-5521be2/results.npz``.
 """
 
 import csv
