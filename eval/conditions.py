@@ -44,13 +44,13 @@ def gains(columns: Mapping[str, Sequence[Row]], bits: bool = False) -> Table:
     """The rate of ``hungarian``, and each other scheme's gain over it, in a column for each case."""
     lines = [
         [
-            rows[0].scheme + " (bit/s/Hz)" * (rows[0].scheme == "hungarian"),
-            *[str(rows[0].feedback_bits or "")] * bits,
+            rows[0].scheme + (" (bit/s/Hz)" if rows[0].scheme == "hungarian" else ""),
+            *([str(rows[0].feedback_bits or "")] if bits else []),
             *(f"{row.rate:.1f}" if row.scheme == "hungarian" else f"{row.gain:+.1f}" for row in rows),
         ]
         for rows in zip(*columns.values(), strict=True)
     ]
-    return table("", ["Scheme", *["Bits"] * bits, *columns], lines)
+    return table("", ["Scheme", *(["Bits"] if bits else []), *columns], lines)
 
 
 def along(rows: Sequence[Row], key: str) -> dict[str, list[Row]]:

@@ -77,7 +77,7 @@ def tabulated(found: dict[str, Gains], first: str) -> Table:
     """Each cell has a line for each SNR."""
 
     def cell(own: Sequence[Estimate]) -> str:
-        return "\n".join(f"{gain.value:+.1f}" + "▼" * (gain.value < -gain.ci95) for gain in own)
+        return "\n".join(f"{gain.value:+.1f}" + ("▼" if gain.value < -gain.ci95 else "") for gain in own)
 
     def widest(name: str) -> str:
         ran = [rows[name] for rows in found.values() if name in rows]
@@ -87,7 +87,7 @@ def tabulated(found: dict[str, Gains], first: str) -> Table:
     lines = [
         [name, snrs, *(cell(rows.get(name, [])) for rows in found.values()), widest(name)] for name in found[TRAINED[0]]
     ]
-    return table("", [first, "dB", *(name + "†" * (name in HELD_OUT) for name in found), "±"], lines)
+    return table("", [first, "dB", *(f"{name}†" if name in HELD_OUT else name for name in found), "±"], lines)
 
 
 def against_rules(study: Study) -> Table:

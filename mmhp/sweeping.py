@@ -15,7 +15,7 @@ from mmhp.experiment.running.adding import add_schemes
 from mmhp.experiment.running.plan import Plan
 from mmhp.experiment.running.processes import Processes
 from mmhp.experiment.running.runner import run_sweep
-from mmhp.experiment.settings import Settings, overridden
+from mmhp.experiment.settings import Settings
 from mmhp.report import run as reporting
 
 
@@ -63,7 +63,7 @@ def evaluate_into_folder(
             return add_schemes(out, add, typed, progress=progress, report=report, group=group)
     settings = _settings(typed, config, resume)
     with group.connected():
-        plan = Plan(settings, group.local_rank)
+        plan = Plan(settings, group.local_rank, progress=progress)
         out = group.first(lambda: folder.choose(settings.out, "evaluate", resume))
         with watch(out):
             return run_sweep(
@@ -77,7 +77,7 @@ def _settings(typed: dict[str, Any], config: str | Path | None, resume: bool) ->
     if file is None and resume and "out" in typed:
         stored = Path(typed["out"], record.SETTINGS).expanduser()
         file = stored if stored.is_file() else None
-    given = overridden({} if file is None else Settings.read(file), typed)
+    given = Settings.overridden({} if file is None else Settings.read(file), typed)
     if resume and "out" in given and (out := Path(given["out"]).expanduser()).joinpath(record.RECORD).is_file():
         given = record.Record.read(out).in_its_version(given)
     return Settings.make(given, str(file) if file and not typed.keys() - {"out"} else "")

@@ -33,7 +33,7 @@ def test_the_board_is_whole_and_small():
 
 
 def test_with_no_scheme_it_prints_the_board_and_computes_nothing(cli, monkeypatch):
-    monkeypatch.delattr("mmhp.experiment.running.batches.run_snapshots")
+    monkeypatch.delattr("mmhp.experiment.running.batches.run_batch")
     monkeypatch.delattr("mmhp.conditions.sources.Source.draw")
     monkeypatch.setenv("COLUMNS", "80")
     out = cli.ok("leaderboard").out

@@ -69,7 +69,7 @@ def test_a_choice_depends_on_the_channel_only_through_the_readings(seed, snr_db)
     readings, found = BOOK.project(small_channels(2, 16, 2, 2, seed)), []
     with pytest.MonkeyPatch.context() as patch:
         root = mmhp.link.snr_factor(snr_db, 2) ** 0.5
-        patch.setattr(Batch, "noise", lambda batch, *_: (readings - batch.exact.beamspace) * root)
+        patch.setattr(Batch, "noise", lambda batch, *_: (readings - BOOK.project(batch.snapshots.present)) * root)
         for other in (1, 2):
             h = small_channels(2, 16, 2, 2, seed + other)
             found.append(mmhp.evaluate(h, names, snr_db, noisy_sweep=True, keep_precoders=True))

@@ -1,6 +1,8 @@
 """The layout, the built package, and the code in the docs."""
 
 import ast
+import graphlib
+import importlib.util
 import re
 import shlex
 import shutil
@@ -39,6 +41,32 @@ def test_a_folder_imports_only_from_those_above_it():
         layer = path.relative_to(ROOT / "mmhp").parts[0].removesuffix(".py")
         if not layer.startswith("__"):
             assert layers_imported(path.read_text("utf-8")) <= set(LAYERS[: LAYERS.index(layer) + 1]), path
+
+
+def modules_imported(code, package, known):
+    """Wherever the import stands: at the top, in a function or under TYPE_CHECKING."""
+    found = set()
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            found |= {name if (name := f"{base}.{alias.name}") in known else base for alias in node.names}
+    return found & set(known)
+
+
+def circle_among(codes):
+    graph = {name: modules_imported(code, name.rpartition(".")[0], codes) - {name} for name, code in codes.items()}
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+
+
+def test_there_is_no_circle_of_imports():
+    assert circle_among({"m.a": "from m import b", "m.b": "if TYPE_CHECKING:\n    from .a import A"})
+    names = {path: ".".join(path.relative_to(ROOT).with_suffix("").parts) for path in (ROOT / "mmhp").rglob("*.py")}
+    assert not circle_among({name.removesuffix(".__init__"): path.read_text("utf-8") for path, name in names.items()})
 
 
 def test_importing_and_help_load_nothing_heavy():

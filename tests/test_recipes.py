@@ -56,9 +56,9 @@ def test_the_hint_repeats_the_test_under_any_conditions(cli, flags):
 def test_a_list_of_conditions_is_spread_over_the_batches():
     data = mmhp.ChannelData(**SMALL, speed_kmh=3, age_ms=[0, 10, 10], pilots="2,4")
     samples = [data.training[step] for step in range(150)]
-    assert 80 < sum(sample.snapshots.observed is not None for sample in samples) < 120
+    assert 80 < sum("observed" in sample.snapshots for sample in samples) < 120
     assert {data.batch(sample).setup.pilots for sample in samples} == {2, 4}
-    assert data.validation[0].snapshots.observed is None
+    assert "observed" not in data.validation[0].snapshots
 
 
 def test_a_mix_is_drawn_by_its_shares_and_validated_in_every_part():
@@ -92,7 +92,7 @@ def test_a_pool_holds_the_training_streams_users_and_gives_none_twice():
     now, before = (model.draw(4, stream="training", age_ms=age)[:, 0, :, 0].flatten().tolist() for age in (0, 5))
     pairs, seen = set(zip(now, before, strict=True)), set()
     for sample in (data.training[step] for step in range(40)):
-        for draw in zip(*(part[:, 0, :, 0].tolist() for part in sample.snapshots[:2]), strict=True):
+        for draw in zip(*(part[:, 0, :, 0].tolist() for part in sample.snapshots.values()), strict=True):
             users = set(zip(*draw, strict=True))
             assert len(users) == 3 and users <= pairs
             seen |= users

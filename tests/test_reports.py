@@ -33,7 +33,7 @@ def test_runs_on_the_same_draws_are_paired_without_a_rate_being_computed(cli, mo
     for name, schemes in (("a", "hungarian,somp"), ("b", "greedy,somp"), ("whole", "hungarian,somp,greedy")):
         cli.ok("evaluate", *SMALL, "--snr-db", "0,14", "--schemes", schemes, "--out", name)
     cli.ok("evaluate", *SMALL, "--snr-db", "0,14", "--schemes", "greedy", "--seed", 1, "--out", "other")
-    monkeypatch.delattr("mmhp.experiment.running.batches.run_snapshots")
+    monkeypatch.delattr("mmhp.experiment.running.batches.run_batch")
     assert not cli.ok("report", "a", "b", "--out", "p").err and table("p") == summary("whole")
     assert {path.stem for path in Path("p").glob("*.pdf")} == {
         f"{y}_vs_snr_{n}_column" for y in ("sum_rate", "gain") for n in ("one", "two")

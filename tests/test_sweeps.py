@@ -260,3 +260,27 @@ def test_what_cannot_finish_is_refused_by_name(cli, monkeypatch, flags, words):
     monkeypatch.setattr(resource, "getrlimit", lambda _: (8 * 10**9,) * 2)
     Path("deep.yaml").write_text("snr_db: " + "[" * 600 + "]" * 600)
     assert words in cli.refused("evaluate", *flags)
+
+
+@pytest.mark.parametrize("key", ["pilots", "users", "snr_db", "candidates"])
+def test_a_huge_range_is_refused_before_it_is_listed(key):
+    with pytest.raises(mmhp.InputError, match="limit of 100,000"):
+        mmhp.sweep(**{key: range(1, 10**20)})
+
+
+def test_huge_grids_and_pools_are_refused_at_once(cli):
+    refusal = cli.refused("evaluate", "--users", "1:1:100", "--seed", "1:1:1000")
+    assert "users × seed is a grid of 100,000 points; use at most 10,000" in refusal
+    assert "use at most 10,000" in cli.refused("train", "quick", "--users", "1:999", "--subcarriers", "1:999")
+    with pytest.raises(mmhp.InputError, match=r"the limit is \d+; lower pool"):
+        mmhp.train("quick", preset="umi", pool=10**7)
+
+
+def test_progress_shows_before_the_work_also_in_a_log(cli, monkeypatch):
+    def stop(*_):
+        raise mmhp.InputError("Stopped.")
+
+    monkeypatch.setattr("mmhp.experiment.running.plan.Plan.run", stop)
+    assert cli.run("evaluate", *SMALL).err.startswith("Draws 0/10\n")
+    monkeypatch.setattr("mmhp.experiment.running.plan.SweepPoint", stop)
+    assert cli.run("evaluate", *SMALL, "--seed", "1:1000").err.startswith("Draws 0/10000\n")

@@ -40,21 +40,26 @@ def choose_device(name: str | torch.device, local_rank: int | None = None) -> to
 
 @contextlib.contextmanager
 def full_precision() -> Iterator[None]:
-    """Switch TF32 and bfloat16 products off for a while: their ten bits or fewer spoil rates at high SNR."""
-    backends: list[Any] = [] if torch.compiler.is_compiling() else [torch.backends.cuda, torch.backends.mkldnn]
-    switches = [backend.matmul for backend in backends]
-    before = [switch.fp32_precision for switch in switches]
-    if set(before) <= {"none", "ieee"}:
+    """Switch autocast, TF32 and bfloat16 products off for a while: their ten bits or fewer spoil draws and rates."""
+    if torch.compiler.is_compiling():
         yield
         return
-    try:
-        older = torch.get_float32_matmul_precision()
-    except RuntimeError:  # the user set only the newer switches
-        older = "highest"
-    torch.set_float32_matmul_precision("highest")  # torch wants both kinds to agree, and this sets both
-    try:
+    backends: Any = torch.backends
+    with contextlib.ExitStack() as restore:
+        for device in ("cpu", "cuda", "xpu"):
+            if torch.is_autocast_enabled(device):
+                restore.enter_context(torch.autocast(device, enabled=False))
+        switches = [backends.cuda.matmul, backends.cudnn.conv, backends.cudnn.rnn]
+        switches += [backends.mkldnn.matmul, backends.mkldnn.conv, backends.mkldnn.rnn]
+        for switch in switches:
+            restore.callback(setattr, switch, "fp32_precision", switch.fp32_precision)
+        # torch has older switches too, and wants both kinds to agree. It refuses to read one that already does not.
+        with contextlib.suppress(RuntimeError):
+            restore.callback(torch.set_float32_matmul_precision, torch.get_float32_matmul_precision())
+        with contextlib.suppress(RuntimeError):
+            restore.callback(setattr, backends.cudnn, "allow_tf32", backends.cudnn.allow_tf32)
+        torch.set_float32_matmul_precision("highest")
+        backends.cudnn.allow_tf32 = False
+        for switch in switches:
+            switch.fp32_precision = "ieee"
         yield
-    finally:
-        torch.set_float32_matmul_precision(older)
-        for switch, value in zip(switches, before, strict=True):
-            switch.fp32_precision = value

@@ -1,5 +1,7 @@
 """Size limits, far above real use, that turn a typo or a damaged header into an error before allocation."""
 
+import math
+
 from mmhp.base.errors import InputError, whole
 
 ANTENNAS = 8_192
@@ -8,6 +10,7 @@ USERS = 1_024
 SUBCARRIERS = 16_384
 DRAWS = 100_000_000
 SWEEP_POINTS = 10_000
+LISTED = 100_000  # numbers in one list
 SNR_DB = 300
 USER_ANTENNAS = 256
 DELAY_SPREAD_NS = 1e6
@@ -25,6 +28,13 @@ def check_draw(subcarriers: int, users: int, antennas: int) -> None:
     whole("users", users, most=USERS)
     whole("subcarriers", subcarriers, most=SUBCARRIERS)
     check_elements(subcarriers, users, antennas)
+
+
+def check_grid(sizes: dict[str, int]) -> None:
+    """Refuse too many combinations of the settings that have lists of these ``sizes``."""
+    if (count := math.prod(sizes.values())) > SWEEP_POINTS:
+        listed = " × ".join(key for key, size in sizes.items() if size > 1)
+        raise InputError(f"{listed} is a grid of {count:,} points; use at most {SWEEP_POINTS:,}.")
 
 
 def check_elements(subcarriers: int, users: int, width: int) -> None:

@@ -55,6 +55,5 @@ def reported() -> Iterator[None]:
         on_device = isinstance(error, torch.OutOfMemoryError)
         if isinstance(error, OutOfMemory) or not (on_device or "DefaultCPUAllocator" in str(error)):
             raise
-        raise OutOfMemory(
-            f"Out of {'GPU ' * on_device}memory; lower --batch-size (batch_size), or the sizes."
-        ) from None
+        what = "GPU memory" if on_device else "memory"
+        raise OutOfMemory(f"Out of {what}; lower --batch-size (batch_size), or the sizes.") from None

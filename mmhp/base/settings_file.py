@@ -17,7 +17,7 @@ from mmhp.base import typed
 from mmhp.base.errors import InputError, canonical, one_of, unknown, warn
 from mmhp.base.shell import matches
 
-FORMAT_VERSION = 3  # each version has all keys of those before it
+FORMAT_VERSION = 4  # each version has all keys of those before it
 _EMPTY = object()
 _MOST_BYTES = 2**20
 _MARKS = [

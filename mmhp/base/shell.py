@@ -1,4 +1,4 @@
-"""Commands that are printed for the user to paste."""
+"""Paths and patterns as a shell takes them, and commands that are printed for the user to paste."""
 
 import re
 import shlex
@@ -20,3 +20,11 @@ def matches(pattern: Path) -> list[Path]:
         return list(base.glob(str(pattern.relative_to(base))))
     except (ValueError, OSError):
         return []
+
+
+def names_files(text: str, path: Path) -> bool:
+    """Whether ``text`` names a file and not a variable; or, beside a folder or a pattern ``path``, another of those."""
+    other = Path(text).expanduser()
+    if other.is_file():
+        return bool(other.suffix)
+    return not path.is_file() and (other.is_dir() or any(map(Path.is_file, matches(other))))

@@ -1,4 +1,4 @@
-"""What a user writes for a scheme or a feedback report: ``[label=]name[(option=value, ...)]``."""
+"""What a user writes for a scheme or another step: ``[label=]name[(option=value, ...)]``."""
 
 import os
 import re
@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from mmhp.base import plugins, typed
 from mmhp.base.errors import InputError, canonical
+from mmhp.base.steps import NAMED_STEPS
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,8 @@ class Spec:
     def with_option(self, key: str, value: str | None) -> "Spec":
         """This spec with ``key`` set, in its place if it has one; None removes it."""
         options = [(name, value if canonical(name) == key else old) for name, old in self.options]
-        options += [(key, value)] * (self.option(key) is None)
+        if self.option(key) is None:
+            options.append((key, value))
         return replace(self, options=tuple((name, text) for name, text in options if text is not None))
 
     def pinned(self, key: str, value: str, label: str | None = None) -> "Spec":
@@ -48,8 +50,11 @@ class Spec:
 
     def moved(self, move: Callable[[str], str]) -> "Spec":
         """This spec with ``move`` applied to the path of each Python file that it names."""
-        found, report = replace(self, target=plugins.moved(self.target, move)), self.option("feedback")
-        return found if report is None else found.with_option("feedback", str(Spec.parse(report).moved(move)))
+        found = replace(self, target=plugins.moved(self.target, move))
+        for step in NAMED_STEPS:
+            if (named := self.option(step)) is not None:
+                found = found.with_option(step, str(Spec.parse(named).moved(move)))
+        return found
 
     def __str__(self) -> str:
         return f"{self.label + '=' if self.label else ''}{self.target}{self.brackets}"

@@ -80,8 +80,10 @@ def several(value: Any, unit: str) -> list[str] | None:
 
 def _expand(value: Any, unit: str) -> list[Decimal]:
     if hasattr(value, "tolist"):
-        value = value.tolist()
+        value = (value[: limits.LISTED + 1] if value.ndim else value).tolist()
     if isinstance(value, list | tuple | range):
+        if value[limits.LISTED :]:
+            raise InputError(f"the list is beyond the limit of {limits.LISTED:,} values; use a larger step.")
         items = [item for part in value for item in _expand(part, unit)]
     else:
         text = re.sub(r"\s*:\s*", ":", plain(str(value)))

@@ -117,7 +117,8 @@ class View:
             )
         window = {}
         for name, index in chosen.items():
-            size, or_all = sizes.get(name, 1), f", or --user-antennas {sizes.get(name)}" * (name == "rx-antenna")
+            size = sizes.get(name, 1)
+            or_all = f", or --user-antennas {size}" if name == "rx-antenna" else ""
             if (index is None and size > 1) or not 0 <= (index or 0) < size:
                 raise InputError(
                     f"{variable} has {size} along '{name}', and one is used; "

@@ -73,8 +73,8 @@ def _check_alike(path: Path, files: list[Path]) -> None:
             f"{path} holds files of several kinds ({', '.join(kinds)}); give a pattern, such as {pattern}."
         )
     stems = {file.stem: file for file in files}
-    for real, imag in ((file, stems[name]) for file in files for name in imaginary_names(file.stem) if name in stems):
-        patterns = [quoted(str(file.with_stem(re.sub(r"\d+", "*", file.stem)))) for file in (real, imag)]
+    if pairs := [(file, stems[name]) for file in files for name in imaginary_names(file.stem) if name in stems]:
+        patterns = [quoted(str(file.with_stem(re.sub(r"\d+", "*", file.stem)))) for file in pairs[0]]
         raise InputError(f"{path} holds real and imaginary parts; give --channels {patterns[0]} --imag {patterns[1]}.")
 
 

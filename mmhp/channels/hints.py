@@ -75,5 +75,5 @@ def advice(variable: Variable, variables: list[Variable]) -> str:
     for settings, when in readings(variable, variables):
         if "layout" in settings and "delays" not in settings:
             settings = {"axes": ",".join(layouts.form_of(settings["layout"], variable) or [])}
-        found.append(f"give {flags(settings)}" + f" if {when}" * bool(when))
+        found.append(f"give {flags(settings)} if {when}" if when else f"give {flags(settings)}")
     return "; or ".join(found) or f"give {unnamed_axes(variable)}, naming each as one of {', '.join(AXES)}"

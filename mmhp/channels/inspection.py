@@ -117,7 +117,9 @@ def _offer(variable: Variable, variables: list[Variable], words: dict[str, str],
         own |= {name: str(getattr(options, name.replace("-", "_")) or 0) for name in CHOSEN if sizes.get(name, 1) > 1}
         unknown = "" if {"layout", "axes"} & own.keys() else f" {hints.unnamed_axes(variable)}"
         switches = [f" --{key.replace('_', '-')}" for key in READING if getattr(options, key) is True]
-        lines += [f"If {when}:"] * bool(when) + [f"  mmhp evaluate {flags(own)}{unknown}{''.join(switches)}"]
+        if when:
+            lines.append(f"If {when}:")
+        lines.append(f"  mmhp evaluate {flags(own)}{unknown}{''.join(switches)}")
     return lines
 
 

@@ -10,13 +10,12 @@ import numpy as np
 import torch
 
 from mmhp.base.errors import InputError, canonical, unknown, warn
-from mmhp.base.shell import quoted
+from mmhp.base.shell import names_files, quoted
 from mmhp.channels import formats, hints, layouts, plausibility
 from mmhp.channels.axes import View, places_of
 from mmhp.channels.folder import files_of, folder_contents
 from mmhp.channels.formats.pytorch import to_numpy
 from mmhp.channels.hints import EXAMPLE_BAND, flags
-from mmhp.channels.options import names_files
 from mmhp.channels.paths import Response
 from mmhp.channels.tree import Contents
 from mmhp.channels.variable import Variable, in_memory
@@ -79,7 +78,7 @@ def choose_variable(path: Path, contents: Contents, name: str | None, naming: Na
         reasons = "; ".join(f"{key}: {reason}" for key, reason in list(contents.skipped.items())[:4])
         raise InputError(
             f"{path} is sound, but has no channel in it, as it holds no numeric "
-            f"array{f' ({reasons})' * bool(reasons)}; "
+            f"array{f' ({reasons})' if reasons else ''}; "
             "save the channel as a plain array of numbers."
         )
     found = candidates(variables, naming)

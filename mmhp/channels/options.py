@@ -9,7 +9,7 @@ import pydantic
 from mmhp.base import typed
 from mmhp.base.errors import InputError
 from mmhp.base.settings_file import Count, Flag, Hertz, Index, Model, absolute, choice
-from mmhp.base.shell import matches
+from mmhp.base.shell import names_files
 
 if TYPE_CHECKING:  # the rest loads on first use, so that --help needs neither NumPy nor torch
     from mmhp.channels.source import ChannelFile
@@ -48,14 +48,6 @@ def panel_text(value: Any) -> str:
 def panel_of(text: str | None) -> tuple[int, int] | None:
     rows, _, columns = (text or "").partition("x")
     return (int(rows), int(columns)) if text else None
-
-
-def names_files(text: str, path: Path) -> bool:
-    """Whether ``text`` names a file and not a variable; or, beside a folder or a pattern ``path``, another of those."""
-    other = Path(text).expanduser()
-    if other.is_file():
-        return bool(other.suffix)
-    return not path.is_file() and (other.is_dir() or any(map(Path.is_file, matches(other))))
 
 
 class ChannelOptions(Model):

@@ -28,6 +28,7 @@ from mmhp.link.randomness import Draws
 
 NORMALIZATIONS = ("dataset", "user", "none")
 SPLITS = {"all": (0, 100), "training": (0, 70), "validation": (70, 85), "test": (85, 100)}  # per cent
+SPLIT_RULES = ("by-place", "nonzero-rows")  # the second is that of versions up to 0.3
 _SKEW_DB = 20
 _IN_MEMORY = Path("the array")  # stands for its path in messages
 _HELD_ELEMENTS = 2**24  # smaller files are read once and kept
@@ -53,6 +54,7 @@ def load_channels(
     deepmimo_subcarriers: int | None = None,
     user_antennas: int | str | None = None,
     skip_null_subcarriers: bool = False,
+    split_rule: str = SPLIT_RULES[0],
 ) -> "ChannelFile":
     """Open and check channels; ``load_channels(...).draw()`` is then [draw, subcarrier, user, antenna].
 
@@ -78,6 +80,8 @@ def load_channels(
         user_antennas: keep the first so many of the axis "rx-antenna", or "all", in place of ``rx_antenna``. Draws are
             then [draw, subcarrier, user, user_antenna, antenna].
         skip_null_subcarriers: leave out those on which no user has any power, such as guard bands.
+        split_rule: "by-place" splits all of the file's rows. "nonzero-rows" leaves all-zero ones out first, as versions
+            up to 0.3 did.
     """
     source = _name_or_array("values", path)
     file, array = (Path(source).expanduser(), None) if isinstance(source, str) else (_IN_MEMORY, source)
@@ -105,7 +109,7 @@ def load_channels(
         view = _without_nulls(view, narrowed["subcarrier"]) if skip_null_subcarriers else view
         deepmimo = naming.layout == "deepmimo" or is_deepmimo_struct(view.variable)
         found = ChannelFile(file, view, one_of("normalization", normalize, NORMALIZATIONS), conjugate, power, deepmimo)
-    return found.share(one_of("split", split, SPLITS))
+    return found.share(one_of("split", split, SPLITS), one_of("split rule", split_rule, SPLIT_RULES))
 
 
 def _name_or_array(name: str, given: Any) -> str | Variable:
@@ -149,6 +153,7 @@ class ChannelFile:
     ) -> None:
         """``power`` multiplies every |h|². ``deepmimo`` says that the true gains need it."""
         self.path, self.normalize, self.conjugate, self.split = path, normalize, conjugate, "all"
+        self.split_rule = SPLIT_RULES[0]
         self._power, self._deepmimo = power, deepmimo
         self.pool, self._view = view.pool, view
         self.subcarriers, _, self._width = view.row_shape
@@ -197,16 +202,23 @@ class ChannelFile:
                 "its default of 512, these gains are 27 dB too low; add --deepmimo-subcarriers 512, or your own count."
             )
 
-    def share(self, split: str) -> "ChannelFile":
+    def share(self, split: str, rule: str = SPLIT_RULES[0]) -> "ChannelFile":
         """This file narrowed to one split, without reading it again."""
         part = copy.copy(self)
-        part.split, part._rows, part._earlier = split, _share(self._usable, split), {}
+        part.split, part.split_rule, part._earlier = split, rule, {}
+        rows = np.arange(self._view.rows) if rule == SPLIT_RULES[0] else self._usable
+        part._rows = np.intersect1d(_share(rows, split), self._usable)
         if not len(part._rows):
             raise InputError(
                 f"{self.path} has only {len(self._usable)} {'users' if self.pool else 'draws'}, none of them in the "
                 f"{split} split; use a larger file."
             )
         return part
+
+    @property
+    def rules_differ(self) -> bool:
+        """Whether its split depends on the rule."""
+        return self.split != "all" and len(self._usable) < self._view.rows
 
     def earlier(self, steps: int) -> "ChannelFile":
         """This file so many time steps before its own, with the same users, draws and scale."""
@@ -417,7 +429,7 @@ def _share(rows: np.ndarray, split: str) -> np.ndarray:
         return rows
     shuffled = rows[np.argsort(Draws(1).uniform("split", len(rows))[0].numpy(), kind="stable")]
     low, high = (len(rows) * share // 100 for share in SPLITS[split])
-    return np.sort(shuffled[low:high])
+    return shuffled[low:high]
 
 
 def _distinct(uniform: np.ndarray, size: int) -> np.ndarray:

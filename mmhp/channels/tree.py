@@ -128,7 +128,7 @@ def _stack(pattern: Steps, members: dict[Steps, Variable], gaps: dict[Steps, int
                 place = place * math.prod(step.shape) + (step.at or 0)
         table[place] = member
     like = replace(first, dtype=np.result_type(*{member.dtype for member in members.values()}))
-    remarks = (f"{empty} empty cells are read as zeros.",) * bool(empty)
+    remarks = (f"{empty} empty cells are read as zeros.",) if empty else ()
 
     def variable(cells: tuple[int, ...], flat: Variable | None = None) -> Variable:
         return replace(stacked(name_of(pattern), like, table.__getitem__, cells, slow), flat=flat, remarks=remarks)

@@ -63,18 +63,12 @@ def _list(path: Path, contents: Any) -> None:
         gain = "" if found is None or found.gain_db is None else f"{found.gain_db:.1f} dB"
         lines.append([item.name, item.dimensions, str(item.dtype), gain])
         said = ["beyond the size limits"] if found is None else found.remarks(item.shape)
-        remarks += [f"{item.name}: {'; '.join(said)}."] * bool(said)
+        if said:
+            remarks.append(f"{item.name}: {'; '.join(said)}.")
     remarks += dict.fromkeys(remark for item in shown[:_LISTED] for remark in item.remarks)
     if lines:
-        show(
-            table(
-                f"{path.name}: {contents.kind}",
-                ["Variable", "Shape", "Type", "Mean gain\nof nonzeros"],
-                lines,
-                3,
-                remarks,
-            )
-        )
+        headers = ["Variable", "Shape", "Type", "Mean gain\nof nonzeros"]
+        show(table(f"{path.name}: {contents.kind}", headers, lines, 3, remarks))
     if len(shown) > _LISTED:
         show(f"{len(shown) - _LISTED} smaller arrays are not listed.")
     if scalars := [
@@ -86,6 +80,6 @@ def _list(path: Path, contents: Any) -> None:
     for name, reason in contents.skipped.items():
         groups.setdefault((re.sub(r"(?<=[{(\[])\d+(?=[})\]])", ":", name), reason), []).append(name)
     for (_, reason), names in list(groups.items())[:_LISTED]:
-        show(f"Skipped {names[0]}{f' and {len(names) - 1} like it' * (len(names) > 1)}: {reason}.")
+        show(f"Skipped {names[0]}{f' and {len(names) - 1} like it' if len(names) > 1 else ''}: {reason}.")
     if len(groups) > _LISTED:
         show(f"{len(groups) - _LISTED} more were skipped.")

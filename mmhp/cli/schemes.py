@@ -30,8 +30,11 @@ def schemes() -> None:
             for name in (name for name in names if hardware(name) == built):
                 kind = BUILT_IN[name]
                 options = ", ".join(f"{key}={parameter.default}" for key, parameter in parameters(kind).items())
-                facts = [str(kind.__doc__).splitlines()[0].replace("``", ""), *["Can schedule users."] * kind.schedules]
-                facts += [f"Its default precoder is {kind.default_stage}."] * bool(kind.default_stage)
+                facts = [str(kind.__doc__).splitlines()[0].replace("``", "")]
+                if kind.schedules:
+                    facts.append("Can schedule users.")
+                if kind.default_stage:
+                    facts.append(f"Its default precoder is {kind.default_stage}.")
                 _print(f"{name}({options})" if options else name, 2, 8)
                 _print(" ".join(facts), 6, 6)
                 _print(f"Source: {kind.source}. Cost: {kind.cost}.", 6, 6)

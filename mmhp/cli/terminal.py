@@ -70,7 +70,7 @@ def resumable(out: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def progress_bar() -> Iterator[Callable[..., None]]:
-    """Yields ``update(name, done, total, remark="")``. Away from a terminal, the bars are printed once, at the end."""
+    """Yields ``update(name, done, total, remark="")``. Away from a terminal, a bar is printed at its start and end."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
@@ -84,6 +84,8 @@ def progress_bar() -> Iterator[Callable[..., None]]:
             if name not in tasks:
                 bars.start()
                 tasks[name] = bars.add_task(name, total=total, completed=done, remark=remark)
+                if not bars.console.is_terminal:
+                    print(f"{name} {done}/{total}", file=sys.stderr, flush=True)
             bars.update(tasks[name], completed=done, remark=remark)
 
     try:

@@ -64,7 +64,7 @@ def _results(trainings: list[Any]) -> list[Any]:
         f"seed {done.card.seed}" if several else "network": done.card.results["test"]["network"] for done in trainings
     }
     rows = own | {name: row for name, row in first.card.results["test"].items() if name != "network"}
-    more = [first.network.picked_by] * (first.network.picked_by != "sum_rate")
+    more = [] if first.network.picked_by == "sum_rate" else [first.network.picked_by]
     lines = [
         [
             name,
@@ -111,9 +111,9 @@ def _command(trainings: list[Any]) -> str:
     }
     words = ["mmhp", "evaluate", "--schemes", ",".join(["hungarian", *(done.scheme_spec for done in trainings)])]
     for key, value in given.items():
-        if value is False:
-            words += ["--no-squint"] * (key == "squint")
-        elif value is not None:
-            text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-            words += [f"--{key.replace('_', '-')}", *[text] * (value is not True)]
+        name = f"--{key.replace('_', '-')}"
+        if value is True or (value is False and key == "squint"):  # that is the one switch which is on by default
+            words.append(name if value else "--no-squint")
+        elif value is not None and value is not False:
+            words += [name, ",".join(map(str, value)) if isinstance(value, list) else str(value)]
     return " ".join(map(quoted, words))

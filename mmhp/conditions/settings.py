@@ -1,9 +1,9 @@
 """The settings that evaluation and training share. Flags and the keys of a YAML file have the same names."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import pydantic
 
@@ -11,6 +11,7 @@ from mmhp.base import defaults, limits, plugins, typed
 from mmhp.base.errors import InputError, canonical
 from mmhp.base.settings_file import Count, Counts, Decibel, Flag, Number, Numbers, Powers, absolute, beside, choice
 from mmhp.base.spec import Spec
+from mmhp.base.steps import NAMED_STEPS, swept_settings
 from mmhp.channels.options import BAND, FILE, ChannelOptions, panel_of, panel_text
 
 LINK, MODEL, STANDARD = "Link", "Generated channels", "3GPP channels"
@@ -28,11 +29,25 @@ def require_distinct(key: str, values: list[Any]) -> None:
         raise InputError(f"{key} lists {next(v for v in values if values.count(v) > 1):g} twice; list it once.")
 
 
+def _moved_steps(given: Mapping[str, Any], move: Callable[[str], str]) -> dict[str, str]:
+    return {step: str(Spec.parse(given[step]).moved(move)) for step in NAMED_STEPS if given.get(step)}
+
+
 class SharedSettings(ChannelOptions):
     """Those that a run and a recipe declare alike. None leaves a value to the preset or the channel file.
 
     A setting whose flag has an axis may be given a list. That stands in ``swept``, and its field has the first.
     """
+
+    GRID: ClassVar[tuple[str, ...]] = ("users",)  # lists that make a grid with the swept settings
+    RULES_OUT: ClassVar[dict[str, tuple[str, ...]]] = {
+        "layout": ("axes",),
+        "axes": ("layout",),
+        "user_antennas": ("user_array",),
+        "user_array": ("user_antennas",),
+        "snr_db": ("tx_power_dbm", "noise_figure_db"),
+        "tx_power_dbm": ("snr_db", "validation_snr_db"),
+    }
 
     precoder: Annotated[
         str,
@@ -61,6 +76,11 @@ class SharedSettings(ChannelOptions):
     subcarrier_order: Annotated[
         Annotated[str, choice("subcarrier order", "mmhp.link.band:SUBCARRIER_ORDERS")] | None,
         Flag("Of a file: ascending, descending or fft.", "NAME", BAND, "ascending"),
+    ] = None
+
+    split_rule: Annotated[
+        Annotated[str, choice("split rule", "mmhp.channels.source:SPLIT_RULES")] | None,
+        Flag("by-place; or nonzero-rows, as up to version 0.3.", "NAME", FILE, "by-place, or a checkpoint's own"),
     ] = None
 
     taps: Annotated[Count | None, Flag("Of the impulse response.", "N", MODEL, defaults.TAPS, "Taps")] = None
@@ -135,46 +155,62 @@ class SharedSettings(ChannelOptions):
                     raise InputError(": ".join(filter(None, (origin, key, str(error))))) from None
                 if items is not None:
                     found[key], lists[key] = items[0], items
-        if (count := math.prod(map(len, lists.values()))) > limits.SWEEP_POINTS:
-            raise InputError(f"{' × '.join(lists)} is a grid of {count:,} points; use at most {limits.SWEEP_POINTS:,}.")
         one = super().make
+        first = one(found, origin)
+        sizes = {key: len(getattr(first, key) or [None]) for key in cls.GRID}
+        limits.check_grid(sizes | {key: len(items) for key, items in lists.items()})
         swept = {
             key: [getattr(one(found | {key: item}, origin), key) for item in items] for key, items in lists.items()
         }
-        return one(found, origin).model_copy(update={"swept": {key: v for key, v in swept.items() if len(v) > 1}})
+        return first.model_copy(update={"swept": {key: v for key, v in swept.items() if len(v) > 1}})
 
     @classmethod
     def spelled(cls, given: Mapping[Any, Any]) -> dict[str, Any]:
-        """Also moves a report's ``beams``, and a planar ``user_antennas``, to the keys that stand for them."""
+        """Also moves a step's sweepable options, and a planar ``user_antennas``, to the keys that stand for them."""
         found = super().spelled(given)
+        if "channels" in found and str(found.get("format_version")) in ("1", "2", "3"):
+            found.setdefault("split_rule", "nonzero-rows")
         if "x" in str(found.get("user_antennas", "")).lower() and "user_array" not in found:
             found["user_array"] = found.pop("user_antennas")
-        if "feedback" in found:
-            spec = Spec.parse(plugins.named(found["feedback"]))
-            if (beams := spec.option("beams")) is not None:
-                if "feedback_beams" in found:
-                    raise InputError("--feedback and --feedback-beams both set the beams; give one of them.")
-                found["feedback_beams"] = beams
+        for step in NAMED_STEPS.keys() & found.keys():
+            spec = Spec.parse(plugins.named(found[step]))
+            for key, option in swept_settings(step).items():
+                if (value := spec.option(option)) is not None:
+                    if key in found:
+                        both = f"--{step} and --{step}-{option}"
+                        raise InputError(f"{both} both set the {option}; give one of them.")
+                    found[key], spec = value, spec.with_option(option, None)
             name = spec.target if plugins.is_reference(spec.target) else canonical(typed.plain(spec.target))
-            found["feedback"] = name + spec.with_option("beams", None).brackets
+            found[step] = name + spec.brackets
         return found
 
     @classmethod
     def read(cls, path: Path) -> dict[str, Any]:
         found = super().read(path)
-        if "feedback" in found:
-            found["feedback"] = str(Spec.parse(found["feedback"]).moved(lambda name: beside(path, name)))
-        return found
+        return found | _moved_steps(found, lambda name: beside(path, name))
+
+    @classmethod
+    def ruled_out(cls, changes: Mapping[str, Any], given: Mapping[str, Any]) -> set[str]:
+        """The keys of ``given`` that cannot stand beside ``changes``."""
+        found = {key for step in NAMED_STEPS.keys() & changes.keys() for key in swept_settings(step)}
+        return found | {key for change in changes for key in cls.RULES_OUT.get(change, ())}
+
+    @classmethod
+    def overridden(cls, given: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+        """``given`` under ``changes``, and without the keys that those rule out."""
+        removed = cls.ruled_out(changes, given)
+        return {key: value for key, value in given.items() if key not in removed} | dict(changes)
 
     def anchored(self) -> Self:
-        report = self.feedback and str(Spec.parse(self.feedback).moved(absolute))
-        return super().anchored().model_copy(update={"feedback": report})
+        return super().anchored().model_copy(update=_moved_steps(vars(self), absolute))
 
-    @property
-    def report(self) -> str | None:
-        """The feedback with its beams."""
-        beams = self.feedback_beams and str(self.feedback_beams)
-        return self.feedback and str(Spec.parse(self.feedback).with_option("beams", beams or None))
+    def named(self, step: str) -> str | None:
+        """The step that is picked, with all its options."""
+        spec = Spec.parse(getattr(self, step) or "")
+        for key, option in swept_settings(step).items():
+            if getattr(self, key) is not None:
+                spec = spec.with_option(option, str(getattr(self, key)))
+        return str(spec) or None
 
     @pydantic.model_validator(mode="after")
     def _fit_together(self) -> Self:
@@ -259,3 +295,28 @@ class Scenario(SharedSettings):
         if key.endswith("_hz"):
             return ", ".join(f"{item / 1e9:g} GHz" if item >= 1e9 else f"{item / 1e6:g} MHz" for item in values)
         return ", ".join(f"{item:.12g}" if isinstance(item, float) else str(item) for item in values)
+
+    def link_notes(self) -> list[str]:
+        """The steps in front of the schemes, in sentences."""
+        notes, told = [], self.told
+        if self.noisy_sweep:
+            notes.append("The sweep is noisy: readings have noise of variance 1/s; rates use the true channel.")
+        if self.age_ms is not None or self.pilot_age_ms is not None:
+            motion = f"Users move at {told('speed_kmh')} km/h, on a carrier of {told('carrier_hz')}. "
+            notes.append(
+                f"{'' if self.speed_kmh is None else motion}Schemes see the channel as it was {told('age_ms') or 0} ms "
+                f"ago, and the digital stage as it was {told('pilot_age_ms') or 0} ms ago. "
+                "Rates use the present channel."
+            )
+        if self.feedback:
+            beams = f", on {told('feedback_beams')} beams" if self.feedback_beams else ""
+            notes.append(
+                f"Schemes have only the users' reports: {self.feedback}{beams}. The digital stage's pilots are "
+                "not counted in the bits."
+            )
+        if self.combiner:
+            notes.append(
+                f"Each user has {told('user_array') or told('user_antennas')} antennas and a {self.combiner} "
+                "combiner. All schemes stand behind those combiners, fully-digital and capacity too."
+            )
+        return notes

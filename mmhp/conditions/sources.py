@@ -12,12 +12,12 @@ from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError
 from mmhp.base.memo import Memo
 from mmhp.channels.options import READING
-from mmhp.channels.source import ChannelFile
+from mmhp.channels.source import SPLIT_RULES, ChannelFile
 from mmhp.conditions.settings import SIGHT, THERMAL_NOISE_DBM_HZ, Scenario
 from mmhp.engine.feedback import Feedback
-from mmhp.engine.reports import make_feedback
+from mmhp.engine.reports import REPORTS, make_feedback
 from mmhp.engine.setup import Setup
-from mmhp.engine.snapshots import Snapshots
+from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, Snapshots
 from mmhp.link import channel, rays, standard
 from mmhp.link.band import Band
 from mmhp.link.codebook import Codebook, array_shape
@@ -54,21 +54,27 @@ class Source:
         """The channels of ``draws`` as they were each of so many milliseconds ago."""
         raise NotImplementedError
 
+    @property
+    def ages_ms(self) -> dict[str, float]:
+        """Of each moment at which the link meets the channel."""
+        earlier = {OBSERVED: self.scenario.age_ms, AT_PILOTS: self.scenario.pilot_age_ms}
+        return {PRESENT: 0.0} | {moment: age for moment, age in earlier.items() if age}
+
     def draw(self, draws: Draws, dtype: torch.dtype = torch.complex64, device: torch.device | str = "cpu") -> Snapshots:
-        ages = (self.scenario.age_ms, self.scenario.pilot_age_ms)
-        needed = list(dict.fromkeys([0.0, *filter(None, ages)]))
+        needed = list(dict.fromkeys(self.ages_ms.values()))
         with full_precision():
             found = dict(zip(needed, self.at_ages(draws, needed, dtype, device), strict=True))
-        return Snapshots(found[0.0], *(found[age] if age else None for age in ages))
+        return Snapshots({moment: found[age] for moment, age in self.ages_ms.items()})
 
     def filled(self) -> dict[str, Any]:
         """The settings that it fills in, for a run to store."""
-        sizes = {
-            "users": self.scenario.users or [self.users],
-            "antennas": self.antennas,
-            "subcarriers": self.subcarriers,
-        }
-        return sizes | ({} if self.user_elements is None else {"combiner": self.scenario.combiner or defaults.COMBINER})
+        found: dict[str, Any] = {"users": self.scenario.users or [self.users]}
+        found |= {"antennas": self.antennas, "subcarriers": self.subcarriers}
+        if self.user_elements is not None:
+            found["combiner"] = self.scenario.combiner or defaults.COMBINER
+        if self.scenario.feedback in REPORTS:
+            found["feedback_beams"] = vars(self.feedback)["beams"]
+        return found
 
     @property
     def typical_gain_db(self) -> float:
@@ -107,7 +113,12 @@ class Source:
 
     @property
     def feedback(self) -> Feedback | None:
-        return self._memo.get(("feedback", self.scenario.report), lambda: make_feedback(self.scenario.report))
+        named = self.scenario.named("feedback")
+        return self._memo.get(("feedback", named), lambda: make_feedback(named))
+
+    @property
+    def shows_phases(self) -> bool:
+        return self.feedback is None or self.feedback.has_phases
 
     def setup(self, backend: str = "auto") -> Setup:
         scenario = self.scenario
@@ -260,7 +271,7 @@ class Cdl(Standard):
 class FromFile(Source):
     """A user's own channels."""
 
-    KEYS = (*READING, "split", "subcarrier_order", "step_ms")
+    KEYS = (*READING, "split", "split_rule", "subcarrier_order", "step_ms")
     file: ChannelFile
 
     def __init__(self, scenario: Scenario, memo: Memo) -> None:
@@ -276,13 +287,14 @@ class FromFile(Source):
             raise InputError("The subcarriers that are made from taps ascend; leave out --subcarrier-order.")
         key = (options, [getattr(scenario, name) for name in READING], scenario.reads_paths and scenario.bandwidth_hz)
         whole = memo.get(key, lambda: scenario.open_channels(**options))
-        self.file = file = memo.get((key, scenario.split), lambda: whole.share(scenario.split or "all"))
+        share = (scenario.split or "all", scenario.split_rule or SPLIT_RULES[0])
+        self.file = file = memo.get((key, share), lambda: whole.share(*share))
         if scenario.has_link_budget:
             file.check_true_gains()
         self.users = (scenario.users or [file.default_users])[0]
         self.antennas, self.subcarriers = file.antennas, file.subcarriers
         self.user_elements = self.user_elements or file.user_antennas
-        for age in filter(None, (scenario.age_ms, scenario.pilot_age_ms)):
+        for age in self.ages_ms.values():
             self._at_age(age)
         if scenario.carrier_hz is not None and scenario.bandwidth_hz is not None:
             order = scenario.subcarrier_order or "ascending"
@@ -321,7 +333,9 @@ class FromFile(Source):
         return {"split": scenario.split or "all", **found, **band}
 
     def fingerprints(self) -> dict[str, str]:
-        return {FILE_CONTENTS: self.file.fingerprint}
+        # Runs up to version 0.3 name no rule, and had the other one.
+        by_place = self.file.rules_differ and self.file.split_rule == SPLIT_RULES[0]
+        return {FILE_CONTENTS: self.file.fingerprint} | ({"split_rule": SPLIT_RULES[0]} if by_place else {})
 
     def notes(self, run: Scenario) -> list[str]:
         notes = self.file.notes[: -1 if run.has_link_budget else None]  # the last one tells of the scaling

@@ -1,44 +1,34 @@
-"""Runs schemes on one batch: observation → selection → constraints → digital precoder → rates."""
+"""Takes every scheme through the chain at every SNR, on one batch, and gathers the arrays of a result."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from mmhp.base.blame import blamed
-from mmhp.base.timing import CLOCK
-from mmhp.engine.batch import Batch, Check
-from mmhp.engine.constraints import checked
-from mmhp.engine.hardware import Codewords
-from mmhp.engine.observation import observe
-from mmhp.engine.rules import digital_stage, rules_of
-from mmhp.engine.scheme import OWN, Scheme
+from mmhp.engine import chain
+from mmhp.engine.batch import Batch
+from mmhp.engine.link import Link
+from mmhp.engine.responses import Responses
+from mmhp.engine.scheme import OWN
 from mmhp.engine.setup import Setup
-from mmhp.engine.snapshots import Snapshots, make_batch
-from mmhp.engine.transmission import transmit
-from mmhp.link.randomness import Draws
+from mmhp.engine.step import Costs, Step
+from mmhp.engine.sweeps import Age
+from mmhp.kernels.dispatch import mean_powers
+from mmhp.link.checks import require
 
 _CPU_BATCH_BYTES = 15 * 2**20  # a double-precision copy stays below the size from which glibc maps fresh pages
 _ACCELERATOR_BATCH_BYTES = 256 * 2**20
+_LARGEST_LOSS = 1e10  # for a user who gets no power at all; one who has no channel loses nothing
 
 
-@dataclass
-class BatchResult:
-    """One scheme's results on one batch.
+class Outcome(NamedTuple):
+    """One scheme on one batch. ``arrays`` are those of a :class:`mmhp.Result`, each [snr, draw, ...]."""
 
-    Attributes:
-        arrays: those that a :class:`mmhp.Result` has, each [snr, draw, ...]. Only a bound gives its sum_rate.
-        precoder: the digital stage that was used.
-        digital_from_select: whether that was its own, and made from what the scheme observes.
-    """
-
-    arrays: dict[str, Tensor] = field(default_factory=dict)
-    readings: int | None = None
-    transmissions: int | None = None
-    feedback_bits: int | None = None
-    precoder: str = ""
-    digital_from_select: bool = False
+    arrays: dict[str, Tensor]
+    costs: Costs = Costs()
+    stage: Step = Step()
+    digital_from_select: bool = False  # its digital precoder was made from what it observes, not from the pilots
 
 
 def default_batch_size(setup: Setup, dtype: torch.dtype, device: torch.device) -> int:
@@ -51,81 +41,70 @@ def default_batch_size(setup: Setup, dtype: torch.dtype, device: torch.device) -
     return max(1, min(1024, max(_CPU_BATCH_BYTES // size // threads, 1) * threads, _ACCELERATOR_BATCH_BYTES // size))
 
 
-def run_snapshots(
-    snapshots: Snapshots,
-    setup: Setup,
-    draws: Draws,
-    schemes: Mapping[str, Scheme],
-    factors: Sequence[float],
-    keep_precoders: bool = False,
-) -> tuple[dict[str, BatchResult], list[Check]]:
-    """:func:`run_batch` behind the users' combiners, and the checks that it put off."""
-    scored = any(scheme.uses_snr and scheme.observes != "probes" for scheme in schemes.values())
-    each_snr = setup.noisy_sweep and setup.user_shape is not None  # the noise decides the combiners too
-    parts, pending = [], []
-    for some in [[s] for s in factors] if each_snr else [factors]:
-        batch = make_batch(snapshots, setup, draws, some[0], scored)
-        parts.append(run_batch(batch, schemes, some, keep_precoders))
-        pending += batch.pending
-    for name, outcome in parts[0].items():
-        outcome.arrays = _joined([part[name].arrays for part in parts])
-    return parts[0], pending
-
-
-def _joined(parts: list[dict[str, Tensor]]) -> dict[str, Tensor]:
-    """Along the SNRs."""
-    return parts[0] if len(parts) == 1 else {key: torch.cat([part[key] for part in parts]) for key in parts[0]}
-
-
 def run_batch(
-    batch: Batch, schemes: Mapping[str, Scheme], factors: Sequence[float], keep_precoders: bool = False
-) -> dict[str, BatchResult]:
-    """Evaluate every scheme at every SNR factor."""
-    batch.check_finite()
-    outcomes = {name: BatchResult() for name in schemes}
-    parts: dict[str, list[dict[str, Tensor]]] = {name: [] for name in schemes}
-    # SNR is the outer loop, so that schemes share its scores.
-    for point, s in enumerate(factors):
-        for name, scheme in schemes.items():
-            each_snr = scheme.uses_snr or scheme.observes == "probes" or batch.setup.noisy_sweep or scheme.is_bound
-            if each_snr or not point:
-                own = [s] if each_snr else factors
-                parts[name].append(_run(batch, scheme, s if each_snr else None, own, keep_precoders, outcomes[name]))
-    for name, found in parts.items():
-        arrays = _joined(found)
-        if batch.combiners is not None:
-            arrays["combiners"] = batch.combiners.expand(len(factors), *batch.combiners.shape)
-        batch.require(
+    batch: Batch, links: Mapping[str, Link], factors: Sequence[float], keep_precoders: bool = False
+) -> dict[str, Outcome]:
+    """The outcome of each of ``links`` at all SNR ``factors``."""
+    parts: dict[str, list[Outcome]] = {name: [] for name in links}
+    for point, s in enumerate(factors):  # the SNR is the outer loop, so that schemes share its noise and its scores
+        for name, link in links.items():
+            if link.depends_on_snr or point == 0:
+                parts[name].append(_outcome(link, batch, [s] if link.depends_on_snr else factors, keep_precoders))
+    outcomes = {}
+    for name, (first, *others) in parts.items():
+        arrays = first.arrays
+        if others:
+            arrays = {key: torch.cat([part.arrays[key] for part in parts[name]]) for key in arrays}
+        require(
             next(iter(arrays.values())).detach().sum().isfinite(),
             f"The rates of '{name}' overflow at this SNR and channel gain; lower the SNR, or normalise the channel.",
         )
-        outcomes[name].arrays = arrays
+        outcomes[name] = first._replace(arrays=arrays)
     return outcomes
 
 
-def _run(
-    batch: Batch, scheme: Scheme, s: float | None, factors: Sequence[float], keep: bool, outcome: BatchResult
-) -> dict[str, Tensor]:
-    setup = batch.setup
-    if scheme.is_bound:
-        return {"sum_rate": scheme.bound(batch.channel, factors[0], setup.streams)[None]}
-    rules, reference = rules_of(scheme, setup), batch.exact.best_powers
-    if isinstance(rules.hardware, Codewords):
-        batch = batch.with_phase_bits(rules.hardware.bits)
-    seen = observe(rules, batch, s)
-    begun = CLOCK.now()
-    with torch.set_grad_enabled(torch.is_grad_enabled() and batch.channel.requires_grad), blamed(scheme):
-        returned = scheme.select(seen)
-    seconds = CLOCK.now() - begun
-    selection = checked(returned, scheme, rules.hardware, batch)
-    outcome.readings, outcome.transmissions = seen.readings, seen.transmissions
-    if setup.user_antennas > 1 and seen.transmissions is not None:
-        probes = seen.transmissions if rules.observes == "probes" else 0  # a scheme's sweep is the combiners' own
-        outcome.transmissions = setup.user_antennas * setup.codebook.size + probes
-    outcome.feedback_bits = seen.feedback_bits
-    outcome.precoder = digital_stage(scheme, setup, selection)
-    outcome.digital_from_select = outcome.precoder == OWN and selection.digital is not None
-    arrays = transmit(batch, scheme, rules.hardware, outcome.precoder, selection, factors, keep, reference)
-    if batch.channel.is_cpu:  # an accelerator would have to be waited for
-        arrays["select_ms"] = torch.full((len(factors), seen.draws), 1000 * seconds / seen.draws)
-    return arrays
+def _outcome(link: Link, batch: Batch, factors: Sequence[float], keep: bool) -> Outcome:
+    s, setup = factors[0], batch.setup
+    [truth] = batch.after(s, link.combiner, Age())
+    at_every_snr = {"combiners": batch.after(s, link.combiner).combiners}
+    if link.scheme.is_bound:
+        outcome = Outcome({"sum_rate": link.scheme.bound(truth.channel, s, setup.streams)[None]})
+    else:
+        seen, sent = chain.run(link, batch, factors, keep)
+        assert sent is not None
+        design, rates = sent.design, sent.rates
+        if design.served is not None:
+            served = design.served.expand_as(rates)
+            rates = rates.new_zeros(*rates.shape[:2], setup.users).scatter(2, served, rates)
+        costs = Costs(seen.readings, seen.transmissions, seen.feedback_bits)
+        outcome = Outcome(
+            {"user_rate": rates}, costs, sent.stage, sent.stage.name == OWN and design.digital is not None
+        )
+        [users] = batch.after(s, link.combiner, link.now)
+        at_every_snr |= {"beams": design.beams, "served": design.served, "beam_loss_db": _loss_db(sent, users, truth)}
+        if keep:
+            outcome.arrays["digital"] = torch.stack(sent.digitals).to(users.channel.dtype)
+            at_every_snr |= {"analog": design.analog, "delays": design.delays}
+            if design.analog is None and design.beams is not None:
+                at_every_snr["analog"] = users.setup.codebook.analog(design.beams, users.channel)
+        if rates.is_cpu:  # an accelerator would have to be waited for
+            at_every_snr["select_ms"] = torch.full((seen.draws,), 1000 * sent.select_seconds / seen.draws)
+    for kind, array in at_every_snr.items():
+        if array is not None:
+            outcome.arrays[kind] = array.expand(len(factors), *array.shape)
+    return outcome
+
+
+def _loss_db(sent: chain.Sent, users: Responses, truth: Responses) -> Tensor | None:
+    """How far a served user's best chosen beam lies below its best unrounded codeword: [draw, stream]."""
+    design, served = sent.design, sent.design.served
+    if design.analog is not None:
+        caught = mean_powers(sent.effective.source.detach(), users.setup.backend).amax(-1)
+    elif design.beams is not None:
+        caught = users.mean_powers.gather(2, design.beams[:, None].expand(-1, users.setup.users, -1)).amax(-1)
+        caught = caught if served is None else caught.gather(1, served)
+    else:
+        return None
+    best = truth.mean_powers.amax(-1)
+    ratio = (best if served is None else best.gather(1, served)) / caught
+    return 10 * ratio.nan_to_num(1).clamp(1 / _LARGEST_LOSS, _LARGEST_LOSS).log10()

@@ -1,18 +1,19 @@
-"""Limited feedback: the interface of a user's report, and the checks that hold it to its bits."""
+"""Limited feedback: the interface of a user's report, and the step that holds it to its bits."""
 
-import copy
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from mmhp.base.blame import blamed
 from mmhp.base.errors import InputError, whole
-
-if TYPE_CHECKING:
-    from mmhp.engine.batch import Batch
-    from mmhp.engine.setup import Setup
+from mmhp.base.twins import twin
+from mmhp.engine.responses import Responses
+from mmhp.engine.setup import Setup
+from mmhp.engine.step import Costs, Mark, Step
+from mmhp.link.checks import require
 
 _WIDEST = 62  # bits of one number
 
@@ -32,15 +33,15 @@ class Feedback:
     has_phases: bool = False
     given_options: str = ""
 
-    def widths(self, setup: "Setup") -> Sequence[int]:
+    def widths(self, setup: Setup) -> Sequence[int]:
         """The bits of each whole number in a report."""
         raise InputError(f"The feedback '{self.label}' has no widths method; define widths(self, setup).")
 
-    def encode(self, readings: Tensor, setup: "Setup") -> Tensor:
+    def encode(self, readings: Tensor, setup: Setup) -> Tensor:
         """The user's side: complex ``readings`` [user, subcarrier, codeword] → whole numbers [user, number]."""
         raise InputError(f"The feedback '{self.label}' has no encode method; define encode(self, readings, setup).")
 
-    def decode(self, numbers: Tensor, setup: "Setup") -> Tensor:
+    def decode(self, numbers: Tensor, setup: Setup) -> Tensor:
         """The base station's side: ``numbers`` → powers, or with ``has_phases`` complex readings.
 
         They are [user, codeword] for the whole band, or [user, subcarrier, codeword].
@@ -52,21 +53,63 @@ class Feedback:
         return (self.name or type(self).__name__) + self.given_options
 
 
-def widths_of(feedback: Feedback, setup: "Setup") -> list[int]:
+@dataclass(frozen=True)
+class Report(Step):
+    """The users send their sweeps through ``feedback``, which its ``identity`` tells from others. None is no limit."""
+
+    feedback: Feedback | None = field(default=None, compare=False)
+    identity: int = id(None)
+
+    def __call__(self, heard: Any, batch: Any, s: float) -> Any:
+        if self.feedback is None:
+            return heard
+        # A report makes many values equal. Rounding would decide between those, and the back ends round differently.
+        setup = replace(heard[0].setup, backend="torch")
+        return [Responses(setup, beamspace=_reported(self.feedback, sweep.beamspace, setup)) for sweep in heard]
+
+    def bits(self, setup: Setup, readings: int) -> int | None:
+        """Of one report on so many readings."""
+        return None if self.feedback is None else sum(_widths(self.feedback, setup))
+
+    def check(self, setup: Setup, scheme: str, needs_phases: bool) -> None:
+        self.bits(setup, setup.codebook.size)
+        if self.feedback is not None and needs_phases and not self.feedback.has_phases:
+            raise InputError(
+                f"Scheme '{scheme}' needs the complex channel, and the feedback {self.feedback.label} has no phases; "
+                "take type2, or leave that scheme out."
+            )
+
+    @property
+    def limit(self) -> str:
+        return "" if self.feedback is None else "the reports"
+
+    def columns(self, costs: Costs) -> dict[str, Any]:
+        return {} if self.feedback is None else {"feedback": self.feedback.label, "feedback_bits": costs.feedback_bits}
+
+    def marks(self, setup: Setup, options: Mapping[str, Any]) -> Iterator[Mark]:
+        own = "all readings" if self.feedback is None else self.feedback.label
+        if setup.feedback is not None and own != setup.feedback.label:
+            yield Mark.kept(own, "feedback", "leave out its option feedback")
+
+    def bypassed(self, setup: Setup) -> Mark:
+        return Mark("the whole channel, not the reports", "That is an advantage: read it as a reference.")
+
+
+def _widths(feedback: Feedback, setup: Setup) -> list[int]:
     with blamed(feedback.label):
         widths = list(feedback.widths(setup))
     return [whole(f"A width of the feedback '{feedback.label}'", width, least=0, most=_WIDEST) for width in widths]
 
 
 @torch.no_grad()
-def reported(feedback: Feedback, readings: Tensor, batch: "Batch") -> Tensor:
+def _reported(feedback: Feedback, readings: Tensor, setup: Setup) -> Tensor:
     """What the base station has of ``readings``. Both are complex, [draw, subcarrier, user, codeword]."""
-    setup, who = batch.setup, f"The feedback '{feedback.label}'"
+    who = f"The feedback '{feedback.label}'"
     draws, subcarriers, users, codewords = readings.shape
-    widths, rows = widths_of(feedback, setup), draws * users
+    widths, rows = _widths(feedback, setup), draws * users
     own = readings.detach().transpose(1, 2).clone(memory_format=torch.contiguous_format).flatten(0, 1)
-    with blamed(feedback.label):  # a copy encodes, so that nothing can be left on the object for decode
-        numbers = torch.as_tensor(copy.copy(feedback).encode(own, setup), device=readings.device)
+    with blamed(feedback.label):  # a twin encodes, so that nothing can be left anywhere on the object for decode
+        numbers = torch.as_tensor(twin(feedback).encode(own, setup), device=readings.device)
     if numbers.shape != (rows, len(widths)) or numbers.is_floating_point() or numbers.is_complex():
         raise InputError(
             f"{who} must encode whole numbers [user, number], one for each width: ({rows}, {len(widths)}); "
@@ -83,7 +126,7 @@ def reported(feedback: Feedback, readings: Tensor, batch: "Batch") -> Tensor:
             f"{high}; clamp it, or widen it."
         )
 
-    batch.require(fits, overflow)
+    require(fits, overflow)
     with blamed(feedback.label):
         found = torch.as_tensor(feedback.decode(numbers, setup), device=readings.device)
     found = found[:, None] if found.ndim == 2 else found
@@ -96,5 +139,5 @@ def reported(feedback: Feedback, readings: Tensor, batch: "Batch") -> Tensor:
         wanted = "complex readings" if feedback.has_phases else "real powers"
         raise InputError(f"{who} declares has_phases = {feedback.has_phases}, so it must decode {wanted}; change one.")
     found = (found if feedback.has_phases else found.sqrt()).to(readings.dtype)
-    batch.require(found.sum().isfinite(), f"{who} decoded NaN, Inf or a negative power.")
+    require(found.sum().isfinite(), f"{who} decoded NaN, Inf or a negative power.")
     return found.unflatten(0, (draws, users)).transpose(1, 2).expand_as(readings).contiguous()

@@ -2,8 +2,9 @@
 
 import math
 import numbers
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
 
 import torch
 from torch import Tensor
@@ -11,28 +12,47 @@ from torch import Tensor
 from mmhp.base import limits
 from mmhp.base.errors import InputError, one_of, whole
 from mmhp.engine.answers import Answer
-from mmhp.engine.batch import Batch
-from mmhp.engine.energy import Parts
+from mmhp.engine.responses import Responses
 from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
+from mmhp.engine.step import Costs, Mark, Step
+from mmhp.kernels.dispatch import take_columns
 from mmhp.link import rate
 from mmhp.link.arrays import phasor, rounded, with_delays
+from mmhp.link.checks import require
 from mmhp.link.codebook import DftCodebook
+from mmhp.link.energy import Parts
 
 
 class Beamformed(NamedTuple):
     """The effective channel: ``columns`` [draw, rf_chain] of ``source`` [draw, subcarrier, user, column], or all.
 
-    ``overlap`` is F_RFᴴF_RF, [draw, 1 or subcarrier, rf_chain, rf_chain]; None for orthonormal beams.
+    ``overlap`` is F_RFᴴF_RF, [draw, 1 or subcarrier, rf_chain, rf_chain]; None for orthonormal beams. If only some
+    users are ``served``, ``source`` has their rows alone.
     """
 
     source: Tensor
     columns: Tensor | None = None
     overlap: Tensor | None = None
+    served: Tensor | None = None
+
+    @property
+    def channel(self) -> Tensor:
+        return self.source if self.columns is None else take_columns(self.source, self.columns)
+
+    @property
+    def chains(self) -> int:
+        return (self.source if self.columns is None else self.columns).shape[-1]
+
+
+def served_rows(source: Tensor, served: Tensor | None) -> Tensor:
+    if served is None:
+        return source
+    return source.gather(2, served[:, None, :, None].expand(-1, source.shape[1], -1, source.shape[3]))
 
 
 @dataclass(frozen=True, kw_only=True)
-class Hardware:
+class Hardware(Step):
     """``name`` is what results call it. With ``bits``, its phases are multiples of 2π / 2^bits."""
 
     name: ClassVar[str]
@@ -46,15 +66,21 @@ class Hardware:
         """Raise :class:`mmhp.InputError` if it cannot be built for ``setup``."""
 
     def accept(self, answer: Answer) -> Selection:
-        """The analog part of ``answer``, if this hardware can form it."""
+        """``answer``, if this hardware can form it. Its digital part is checked later, behind the beams."""
+        return replace(self._analog_part(answer), served=answer.served(), digital=answer.selection.digital)
+
+    def form(self, design: Selection, allows_conflicts: bool, users: Responses) -> Beamformed:
+        """The served ``users``' channel behind the beams."""
+        found = self._effective(design, allows_conflicts, users)
+        if design.served is None:
+            return found
+        return Beamformed(served_rows(found.channel, design.served), None, found.overlap, design.served)
+
+    def _analog_part(self, answer: Answer) -> Selection:
         raise NotImplementedError
 
-    def form(self, selection: Selection, batch: Batch, allows_conflicts: bool) -> Beamformed:
+    def _effective(self, design: Selection, allows_conflicts: bool, users: Responses) -> Beamformed:
         raise NotImplementedError
-
-    def sweep(self, batch: Batch) -> Tensor | None:
-        """The responses to a sweep through this hardware, if they are not the batch's beamspace."""
-        return None
 
     def parts(self, setup: Setup) -> Parts:
         return Parts(setup.rf_chains, setup.rf_chains * setup.antennas)
@@ -62,7 +88,19 @@ class Hardware:
     @property
     def detail(self) -> str:
         """What the name leaves out, such as "3 bits"."""
-        return "" if self.bits is None else f"{self.bits} bit{'s' * (self.bits > 1)}"
+        return {None: "", 1: "1 bit"}.get(self.bits, f"{self.bits} bits")
+
+    def columns(self, costs: Costs) -> dict[str, Any]:
+        return {"hardware": self.name, "hardware_detail": self.detail}
+
+    def marks(self, setup: Setup, options: Mapping[str, Any]) -> Iterator[Mark]:
+        if options.get("bits") in (None, self.bits) or isinstance(self, Digital):
+            return
+        if self.bits:
+            yield Mark.kept(f"{self.bits}-bit phases", "phase-bits", "leave out its option bits")
+        else:
+            remedy = "add --quantize-codewords" if isinstance(self, Codewords) else "let it take the option bits"
+            yield Mark.kept("continuous phases", "phase-bits", remedy)
 
 
 @dataclass(frozen=True)
@@ -71,16 +109,16 @@ class Codewords(Hardware):
 
     name = "codebook"
 
-    def accept(self, answer: Answer) -> Selection:
+    def _analog_part(self, answer: Answer) -> Selection:
         answer.require_parts(self.name, ("beams",))
         return Selection(answer.beams())
 
-    def form(self, selection: Selection, batch: Batch, allows_conflicts: bool) -> Beamformed:
-        assert selection.beams is not None
-        codebook = batch.setup.codebook
+    def _effective(self, design: Selection, allows_conflicts: bool, users: Responses) -> Beamformed:
+        assert design.beams is not None
+        codebook = users.setup.codebook
         overlapping = allows_conflicts or not codebook.orthonormal
-        overlap = codebook.overlap(selection.beams)[:, None] if overlapping else None
-        return Beamformed(batch.exact.beamspace, selection.beams, overlap)
+        overlap = codebook.overlap(design.beams)[:, None] if overlapping else None
+        return Beamformed(users.beamspace, design.beams, overlap)
 
 
 @dataclass(frozen=True)
@@ -89,12 +127,12 @@ class Digital(Hardware):
 
     name = "digital"
 
-    def accept(self, answer: Answer) -> Selection:
+    def _analog_part(self, answer: Answer) -> Selection:
         answer.require_parts(self.name, ())
         return Selection()
 
-    def form(self, selection: Selection, batch: Batch, allows_conflicts: bool) -> Beamformed:
-        return Beamformed(batch.channel)
+    def _effective(self, design: Selection, allows_conflicts: bool, users: Responses) -> Beamformed:
+        return Beamformed(users.channel)
 
     def parts(self, setup: Setup) -> Parts:
         return Parts(setup.antennas, 0)
@@ -116,14 +154,14 @@ class PhaseShifters(Hardware):
         unit = phasor(rounded(phases, None if exact else self.bits))
         return unit * (modulus.to(phases.dtype) if isinstance(modulus, Tensor) else modulus)
 
-    def accept(self, answer: Answer) -> Selection:
+    def _analog_part(self, answer: Answer) -> Selection:
         answer.require_parts(self.name, ("analog",))
         return Selection(analog=answer.analog(answer.setup.antennas**-0.5, "1/√N", self.bits))
 
-    def form(self, selection: Selection, batch: Batch, allows_conflicts: bool) -> Beamformed:
-        assert selection.analog is not None
-        effective = rate.effective_channel(batch.channel, selection.analog)
-        return Beamformed(effective, None, rate.analog_overlap(selection.analog)[:, None])
+    def _effective(self, design: Selection, allows_conflicts: bool, users: Responses) -> Beamformed:
+        assert design.analog is not None
+        effective = rate.effective_channel(users.channel, design.analog)
+        return Beamformed(effective, None, rate.analog_overlap(design.analog)[:, None])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,10 +181,10 @@ class Subarrays(PhaseShifters):
         own = torch.eye(chains, dtype=torch.float64, device=device).repeat_interleave(antennas // chains, 0)
         return own * math.sqrt(chains / antennas)
 
-    def accept(self, answer: Answer) -> Selection:
+    def _analog_part(self, answer: Answer) -> Selection:
         answer.require_parts(self.name, ("analog",))
         chains, rule = answer.setup.rf_chains, "√(S/N) on a chain's own subarray, and 0 elsewhere"
-        modulus = self.modulus(answer.setup.antennas, chains, answer.batch.channel.device)
+        modulus = self.modulus(answer.setup.antennas, chains, answer.channel.device)
         analog = answer.analog(modulus, rule, self.bits, chains)
         return Selection(analog=analog * (modulus > 0))
 
@@ -202,31 +240,34 @@ class Delays(PhaseShifters):
             delays = (delays - excess / 2).clamp(0, self.max_delay_s)
         return self.analog(phases).to(dtype), delays
 
-    def accept(self, answer: Answer) -> Selection:
+    def _analog_part(self, answer: Answer) -> Selection:
         answer.require_parts(self.name, ("analog", "delays"), ("beams",))
         if answer.selection.beams is not None:
             beams = answer.beams()
-            analog, delays = self.codewords(beams, answer.setup, answer.batch.channel.dtype)
+            analog, delays = self.codewords(beams, answer.setup, answer.channel.dtype)
             return Selection(beams, analog, delays=delays)
         analog = answer.analog(answer.setup.antennas**-0.5, "1/√N", self.bits)
         delays = answer.tensor("delays", (self.count, analog.shape[2]), "delay, rf_chain", torch.float64)
         most = math.inf if self.max_delay_s is None else self.max_delay_s
-        answer.batch.require(
+        require(
             (delays >= 0) & (delays <= most * (1 + 1e-6)) & delays.isfinite(),
             f"{answer.who} returned delays outside 0 to {most:g} s; a delay common to a chain changes no rate, "
             "so shift each chain's smallest to 0.",
         )
         return Selection(analog=analog, delays=delays)
 
-    def form(self, selection: Selection, batch: Batch, allows_conflicts: bool) -> Beamformed:
-        assert selection.analog is not None and selection.delays is not None
-        analog = with_delays(selection.analog, selection.delays, self._offsets(batch))
-        return Beamformed(batch.channel @ analog, None, rate.analog_overlap(analog))
+    def _effective(self, design: Selection, allows_conflicts: bool, users: Responses) -> Beamformed:
+        assert design.analog is not None and design.delays is not None
+        assert users.setup.band is not None
+        offsets = users.setup.band.offsets_hz(users.setup.subcarriers, users.channel.device)
+        analog = with_delays(design.analog, design.delays, offsets)
+        return Beamformed(users.channel @ analog, None, rate.analog_overlap(analog))
 
-    def sweep(self, batch: Batch) -> Tensor:
-        channel, setup = batch.channel.detach(), batch.setup
+    def sweep(self, channel: Tensor, setup: Setup) -> Tensor:
+        """The responses to all codewords, as this hardware forms them."""
+        assert setup.band is not None
         analog, delays = self.codewords(torch.arange(setup.codebook.size, device=channel.device), setup, channel.dtype)
-        rows = zip(channel.unbind(1), self._offsets(batch).split(1), strict=True)
+        rows = zip(channel.unbind(1), setup.band.offsets_hz(setup.subcarriers, channel.device).split(1), strict=True)
         return torch.stack([row @ with_delays(analog, delays, offset)[0] for row, offset in rows], 1)
 
     def parts(self, setup: Setup) -> Parts:
@@ -237,10 +278,10 @@ class Delays(PhaseShifters):
         most = "" if self.max_delay_s is None else f" up to {self.max_delay_s * 1e12:g} ps"
         return ", ".join(filter(None, [f"{self.count} a chain{most}", super().detail]))
 
-    @staticmethod
-    def _offsets(batch: Batch) -> Tensor:
-        assert batch.setup.band is not None
-        return batch.setup.band.offsets_hz(batch.setup.subcarriers, batch.channel.device)
+    def marks(self, setup: Setup, options: Mapping[str, Any]) -> Iterator[Mark]:
+        yield from super().marks(setup, options)
+        if options.get("delays") not in (None, self.count):
+            yield Mark.kept(f"{self.count} delays", "delays-per-chain", "leave out its option delays")
 
 
 _BY_NAME = {kind.name: kind() for kind in (Codewords, PhaseShifters, Subarrays, Digital)}

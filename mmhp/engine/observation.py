@@ -3,7 +3,6 @@
 Tensors come as copies, so a scheme may change them in place.
 """
 
-from dataclasses import replace
 from functools import cached_property
 
 import torch
@@ -11,20 +10,17 @@ from torch import Tensor
 
 from mmhp.base.errors import InputError
 from mmhp.base.timing import off_the_clock
-from mmhp.engine.answers import check_modulus
+from mmhp.engine.answers import Answer
 from mmhp.engine.assignment import Candidates, assign
 from mmhp.engine.batch import Batch
-from mmhp.engine.constraints import checked
-from mmhp.engine.feedback import widths_of
 from mmhp.engine.hardware import Hardware, hardware_of
-from mmhp.engine.reports import quantized_probes
+from mmhp.engine.link import Link
 from mmhp.engine.responses import Responses
-from mmhp.engine.rules import Rules
-from mmhp.engine.scheme import OWN, Scheme
 from mmhp.engine.selection import Selection
-from mmhp.engine.transmission import transmit
-from mmhp.kernels.rates import rates
+from mmhp.engine.sweeps import Probe
+from mmhp.kernels.rates import given_rates, rates
 from mmhp.link import rate
+from mmhp.link.checks import require, require_modulus
 from mmhp.link.precoding import power
 from mmhp.link.randomness import Draws
 
@@ -42,15 +38,14 @@ class Observation:
         feedback_bits: what each user has sent back; None if there is no limit.
     """
 
-    def __init__(self, rules: Rules, batch: Batch, s: float | None) -> None:
-        self._batch, self._rules = batch, rules
-        self._s = s
+    def __init__(self, link: Link, batch: Batch, s: float) -> None:
+        self._link, self._setup, self._draws = link, batch.setup, batch.draws
+        self._s = s if link.depends_on_snr else None
         setup = batch.setup
-        self.draws, self.subcarriers, self.users, self.antennas = batch.channel.shape
-        self.rf_chains = setup.rf_chains
-        self.codebook = batch.ideal_codebook
+        self.draws, self.subcarriers, self.users = batch.draws.count, setup.subcarriers, setup.users
+        self.antennas, self.rf_chains, self.codebook = setup.antennas, setup.rf_chains, setup.codebook
         self.backend, self.noisy_sweep, self.band = setup.backend, setup.noisy_sweep, setup.band
-        self.device = batch.channel.device
+        self.device = batch.snapshots.present.device
         self.readings: int | None = None
         self.transmissions: int | None = None
         self.feedback_bits: int | None = None
@@ -67,11 +62,11 @@ class Observation:
     @property
     def draw_numbers(self) -> Tensor:
         """Each draw's number in the whole run, from 0: [draw]."""
-        return torch.arange(self.draws, device=self.device) + self._batch.draws.start
+        return torch.arange(self.draws, device=self.device) + self._draws.start
 
     def uniform(self, *shape: int) -> Tensor:
         """Random numbers ``[draw, *shape]`` on [0, 1) that depend on the seed and the draw alone."""
-        return self._batch.draws.uniform("scheme", *shape).to(self.device, non_blocking=True)
+        return self._draws.uniform("scheme", *shape).to(self.device, non_blocking=True)
 
     def assign(self, scores: Tensor, candidates: Candidates = None) -> Tensor:
         """:func:`mmhp.assign` on this evaluation's back end."""
@@ -79,7 +74,7 @@ class Observation:
 
     def untied(self, scores: Tensor) -> Tensor:
         """Rounded reports make many ``scores`` equal. A tiny fixed pattern then decides, so that no solver does."""
-        if self._rules.feedback is None or not isinstance(scores, Tensor) or scores.ndim < 2 or scores.is_complex():
+        if not self._link.report.limit or not isinstance(scores, Tensor) or scores.ndim < 2 or scores.is_complex():
             return scores
         pattern = Draws(1).uniform("ties", *scores.shape[-2:])[0].to(scores.device, non_blocking=True)
         return scores.detach().double() + _TIE_BREAK * scores.detach().abs().amax((-2, -1), keepdim=True) * pattern
@@ -88,14 +83,16 @@ class Observation:
 class Probing(Observation):
     """``observes = "probes"``: noisy power readings of beams that the scheme sends, ``probes`` for each user."""
 
-    def __init__(self, rules: Rules, batch: Batch, s: float | None) -> None:
-        super().__init__(rules, batch, s)
-        self.probes = rules.probes
+    def __init__(self, probe: Probe, link: Link, batch: Batch, s: float, training: bool) -> None:
+        super().__init__(link, batch, s)
+        self._probe, self._training, self.probes = probe, training, link.scheme.probes
         self.readings = self.transmissions = 0
 
     @off_the_clock()
     def measure(self, beams: Tensor, pick: Tensor | None = None) -> Tensor:
-        """Readings mean_k |h·f + n|² [draw, user, probe], n of variance 1/s; differentiable in ``beams``.
+        """Readings mean_k |h·f + n|² [draw, user, probe], n of variance 1/s.
+
+        In training they are differentiable in ``beams``. In an evaluation that gradient would show the channel.
 
         Args:
             beams: [antenna, beam], or [draw, antenna, beam] to follow up on earlier readings. Every entry has
@@ -103,7 +100,7 @@ class Probing(Observation):
             pick: [draw, user, probe], to send each user only its own choice of ``beams``. Each such beam
                 counts as one transmission for each user.
         """
-        batch, used = self._batch, self.readings or 0
+        used = self.readings or 0
         if beams.shape[:-1] not in ((self.antennas,), (self.draws, self.antennas)):
             raise InputError(
                 f"Probing beams must be [{self.antennas} antennas, beam], or that for each of {self.draws} draws; "
@@ -112,28 +109,23 @@ class Probing(Observation):
         count = beams.shape[-1] if pick is None else pick.shape[-1]
         if used + count > self.probes:
             raise InputError(f"A scheme took {used + count} readings, but may take {self.probes}; raise --probes.")
-        beams = beams.to(self.device, batch.channel.dtype)
-        check_modulus(beams, self.antennas**-0.5, batch, "Every entry of a probing beam must have modulus 1/√N")
-        responses = rate.effective_channel(batch.channel, beams)
-        if pick is not None:
-            responses = responses.gather(3, pick[:, None].expand(-1, self.subcarriers, -1, -1))
+        beams = (beams if self._training else beams.detach()).to(self.device)
+        require_modulus(beams, self.antennas**-0.5, "Every entry of a probing beam must have modulus 1/√N")
         self.readings = used + count
         self.transmissions = (self.transmissions or 0) + count * (1 if pick is None else self.users)
-        found = rate.probe_readings(responses, batch.noise("probes", self.probes)[..., used : used + count], self.s)
-        if self._rules.feedback is not None:
-            found, bits = quantized_probes(found)
+        if (bits := self._link.report.bits(self._setup, count)) is not None:
             self.feedback_bits = (self.feedback_bits or 0) + bits
-        return found
+        return self._probe(beams, pick, slice(used, used + count))
 
 
 class Sweep(Observation):
     """``observes = "sweep"``: each user's power on each codeword and subcarrier, without phases."""
 
-    def __init__(self, rules: Rules, batch: Batch, s: float | None, responses: Responses) -> None:
-        super().__init__(rules, batch, s)
-        self._responses = batch.reported(responses, rules.feedback)
-        if rules.feedback is not None:
-            self.feedback_bits = sum(widths_of(rules.feedback, batch.setup))
+    def __init__(self, known: list[Responses], link: Link, batch: Batch, s: float, training: bool) -> None:
+        super().__init__(link, batch, s)
+        self._responses, self._copies = known[0], not link.scheme.reads_only
+        self.backend = self._responses.setup.backend
+        self.feedback_bits = link.report.bits(batch.setup, self.codebook.size)
         self.readings = self.transmissions = self.codebook.size
 
     @cached_property
@@ -152,7 +144,7 @@ class Sweep(Observation):
         return self._handed(self._responses.scores(self.s))
 
     def _handed(self, shared: Tensor) -> Tensor:
-        return shared.clone() if self._rules.copies else shared
+        return shared.clone() if self._copies else shared
 
 
 class FullChannel(Sweep):
@@ -164,11 +156,11 @@ class FullChannel(Sweep):
         precoder: the digital stage behind :meth:`sum_rates` and :meth:`sum_rate`: the scheme's.
     """
 
-    def __init__(self, rules: Rules, batch: Batch, s: float | None, responses: Responses) -> None:
-        super().__init__(rules, batch, s, responses)
+    def __init__(self, known: list[Responses], link: Link, batch: Batch, s: float, training: bool) -> None:
+        super().__init__(known, link, batch, s, training)
         self.readings = self.transmissions = None
-        self.precoder = rules.stage
-        self.codebook = batch.setup.codebook  # with phase bits, the rounded codewords of the beamspace
+        self.precoder = link.stage.name
+        self.codebook = self._responses.setup.codebook  # with phase bits, the rounded codewords of the beamspace
 
     @cached_property
     def channel(self) -> Tensor:
@@ -179,7 +171,7 @@ class FullChannel(Sweep):
     def beamspace(self) -> Tensor:
         """h_u[k] f_n, [draw, subcarrier, user, codeword]."""
         beamspace = self._responses.beamspace
-        return beamspace.detach().clone() if self._rules.copies else beamspace
+        return beamspace.detach().clone() if self._copies else beamspace
 
     @cached_property
     def mixing(self) -> Tensor:
@@ -192,7 +184,7 @@ class FullChannel(Sweep):
         −1 leaves a chain empty. ``rows`` narrows the batch to those draws.
         """
         in_range = (sets >= -1) & (sets < self.codebook.size)
-        self._batch.require(in_range, f"sum_rates takes codewords 0 to {self.codebook.size - 1}, or −1.")
+        require(in_range, f"sum_rates takes codewords 0 to {self.codebook.size - 1}, or −1.")
         if sets.ndim != 3 or len(sets) != (self.draws if rows is None else len(rows)):
             raise InputError(f"sum_rates takes sets [draw, set, rf_chain]; got shape {tuple(sets.shape)}.")
         return self._responses.set_rates(sets.long(), self.s, self.precoder, rows)
@@ -204,30 +196,24 @@ class FullChannel(Sweep):
         error calls its maker ``name``.
         """
         if isinstance(analog, Selection):
-            batch, scheme, setup = self._batch, Scheme(), self._batch.setup
-            if self._responses is not batch.exact or setup.pilots or batch.at_pilots:
-                batch = Batch(self._responses.channel, replace(setup, pilots=None), batch.draws)
-                batch.pending = self._batch.pending
-            scheme.name, scheme.allows_conflicts = name or self._rules.name, True
-            hardware = hardware_of(hardware or self._rules.hardware, scheme.name)
-            selection, stage = (
-                checked(analog, scheme, hardware, batch),
-                self.precoder if analog.digital is None else OWN,
-            )
-            return transmit(batch, scheme, hardware, stage, selection, [self.s])["user_rate"][0].sum(-1)
+            name = name or self._link.scheme.label
+            return self._selection_rate(analog, hardware_of(hardware or self._link.hardware, name), name)
         channel = self._responses.channel.detach()
         channel = channel.clone() if channel.is_inference() else channel  # autograd cannot keep an inference tensor
         effective, overlap = rate.effective_channel(channel, analog.to(channel.dtype)), rate.analog_overlap(analog)
         return rates(effective, None, overlap[:, None], [self.s], self.precoder, self.backend)[0, :, 0].sum(-1)
 
+    def _selection_rate(self, selection: Selection, hardware: Hardware, name: str) -> Tensor:
+        users = Responses(self._responses.setup, channel=self._responses.channel)
+        answer = Answer(selection, name, users, allows_conflicts=True)
+        effective = hardware.form(hardware.accept(answer), True, users)
+        if selection.digital is None:
+            return self._link.stage.rates(effective, None, [self.s], self.backend)[0].sum(-1)
+        digital = answer.digital(effective.chains, effective.overlap)
+        return given_rates(effective.source, effective.columns, digital, self.s, self.backend).sum(-1)
 
-def observe(rules: Rules, batch: Batch, s: float | None) -> Observation:
-    batch = batch.observed or batch
-    if rules.observes == "probes":
-        return Probing(rules, batch, s)
-    if rules.observes == "sweep":
-        return Sweep(rules, batch, s, batch.heard(s, rules.hardware))
-    return FullChannel(rules, batch, s, batch.heard(s))
+
+HANDED = {"probes": Probing, "sweep": Sweep, "channel": FullChannel}
 
 
 def chosen_mask(beams: Tensor, size: int) -> Tensor:

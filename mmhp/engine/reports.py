@@ -10,8 +10,10 @@ from mmhp.base import plugins, typed
 from mmhp.base.blame import blamed
 from mmhp.base.errors import InputError, canonical, unknown, warn, whole
 from mmhp.base.spec import Spec
-from mmhp.engine.feedback import Feedback
+from mmhp.engine.feedback import Feedback, Report
 from mmhp.engine.setup import Setup
+from mmhp.engine.step import Costs
+from mmhp.engine.sweeps import Probe
 from mmhp.link.arrays import phasor
 from mmhp.link.precoding import power, top_eigenpair
 
@@ -91,14 +93,23 @@ class Type2(_StrongestBeams):
         return self._spread(moduli * phasor(turns * (-2 * math.pi / 2**_PHASE_BITS)), numbers, setup)
 
 
-def quantized_probes(readings: Tensor) -> tuple[Tensor, int]:
-    """Power ``readings`` [..., probe] as ``rsrp`` would round all of them, and the bits of that report.
+class ProbeReport(Report):
+    """Under any feedback, the power readings of probes are all rounded as ``rsrp`` would round them."""
 
-    Gradients pass the rounding by, so that probing beams can still be trained.
-    """
-    count, rounded = readings.shape[-1], _decode_powers(*_encode_powers(readings.detach()))
-    bits = _index_bits(count) + _LEVEL_BITS + _DISTANCE_BITS * (count - 1)
-    return rounded.to(readings.dtype) + (readings - readings.detach()), bits
+    def __call__(self, probe: Probe, batch: Any, s: float) -> Probe:
+        def rounded(beams: Tensor, pick: Tensor | None, places: slice) -> Tensor:
+            """Gradients pass the rounding by, so that probing beams can still be trained."""
+            readings = probe(beams, pick, places)
+            exact = readings.detach()
+            return _decode_powers(*_encode_powers(exact)).to(exact.dtype) + (readings - exact)
+
+        return probe if self.feedback is None else rounded
+
+    def bits(self, setup: Setup, readings: int) -> int | None:
+        return None if self.feedback is None else _index_bits(readings) + _LEVEL_BITS + _DISTANCE_BITS * (readings - 1)
+
+    def columns(self, costs: Costs) -> dict[str, Any]:
+        return {} if self.feedback is None else {"feedback": Rsrp.name, "feedback_bits": costs.feedback_bits}
 
 
 def _index_bits(count: int) -> int:

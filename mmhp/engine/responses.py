@@ -1,4 +1,4 @@
-"""Every user's response to every codeword, exact or as measured, and what schemes and SNRs can share of it."""
+"""Every user's response to every codeword, exact or as measured, and what follows from it."""
 
 from functools import cached_property
 
@@ -11,24 +11,27 @@ from mmhp.kernels.rates import rates
 
 
 class Responses:
-    """``beamspace`` [draw, subcarrier, user, codeword]. Without ``channel``, that is estimated from it.
+    """Made from a ``channel``, or from the ``beamspace`` on the set-up's codebook. Each gives the other.
 
     What it derives counts as measured, so its time is that of no scheme.
     """
 
-    def __init__(
-        self, beamspace: Tensor, setup: Setup, channel: Tensor | None = None, scored: tuple[float, Tensor] | None = None
-    ) -> None:
-        self.beamspace, self.setup, self.scored = beamspace, setup, scored
-        self.reports: dict[int, Responses] = {}  # what is left of these after each feedback, by its id
-        if channel is not None:
-            self.channel = channel
+    def __init__(self, setup: Setup, **known: Tensor | None) -> None:
+        self.setup = setup
+        self.scored: tuple[float, Tensor] | None = None
+        vars(self).update({name: tensor for name, tensor in known.items() if tensor is not None})
 
     @cached_property
     @off_the_clock()
     def channel(self) -> Tensor:
         """[draw, subcarrier, user, antenna]"""
         return self.setup.codebook.reconstruct(self.beamspace)
+
+    @cached_property
+    @off_the_clock()
+    def beamspace(self) -> Tensor:
+        """[draw, subcarrier, user, codeword]"""
+        return dispatch.beamspace(self.channel, self.setup.codebook, None, self.setup.backend).beamspace
 
     @off_the_clock()
     def scores(self, s: float) -> Tensor:
@@ -42,11 +45,6 @@ class Responses:
     def mean_powers(self) -> Tensor:
         """[draw, user, codeword]"""
         return dispatch.mean_powers(self.beamspace.detach(), self.setup.backend)
-
-    @cached_property
-    def best_powers(self) -> Tensor:
-        """The mean power of each user's best codeword, [draw, user]."""
-        return self.mean_powers.amax(-1)
 
     @cached_property
     def mixing(self) -> dispatch.Mixing:

@@ -14,6 +14,7 @@ from mmhp.engine.hardware import Hardware
 from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
 from mmhp.engine.snapshots import Snapshots
+from mmhp.engine.step import Mark
 from mmhp.link.randomness import Draws
 
 OBSERVATIONS = ("probes", "sweep", "channel")
@@ -137,6 +138,10 @@ class Scheme:
 
     def run_notes(self, setup: Setup) -> list[str]:
         """What a reader of its results must know."""
+        return []
+
+    def run_marks(self, setup: Setup, options: Mapping[str, Any]) -> list[Mark]:
+        """Where an option of its own differs from the ``options`` that the run states for all schemes."""
         return []
 
     @property

@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from mmhp.base import defaults, limits
 from mmhp.base.errors import InputError, one_of, whole
-from mmhp.engine.feedback import Feedback
 from mmhp.kernels.backend import BACKENDS
 from mmhp.link.band import Band
 from mmhp.link.codebook import Codebook
@@ -22,7 +22,7 @@ class Setup:
         user_shape: the sizes of a user's array, the fastest axis last; None for users with no combiner.
         sees_other: whether schemes see another channel than the one that is rated, such as an older one.
         pilots_see_other: the same for the digital stage.
-        feedback: the users' report; None if the base station has all readings.
+        feedback: the users' report, a :class:`mmhp.Feedback`; None if the base station has all readings.
     """
 
     subcarriers: int
@@ -39,7 +39,7 @@ class Setup:
     combiner: str = defaults.COMBINER
     sees_other: bool = False
     pilots_see_other: bool = False
-    feedback: Feedback | None = None
+    feedback: Any = None
 
     def __post_init__(self) -> None:
         limits.check_draw(self.subcarriers, self.users, self.antennas)

@@ -15,16 +15,15 @@ from mmhp.base.defaults import PAPER_SCHEMES
 from mmhp.base.devices import choose_device, full_precision
 from mmhp.base.errors import InputError, one_of, warn, whole
 from mmhp.base.progress import Progress, shown
-from mmhp.engine import observation
+from mmhp.base.steps import NAMED_STEPS
+from mmhp.engine import chain
 from mmhp.engine.batch import Batch
-from mmhp.engine.energy import PowerModel
 from mmhp.engine.evaluator import default_batch_size
-from mmhp.engine.hardware import hardware_of
+from mmhp.engine.link import checked_link
 from mmhp.engine.reports import make_feedback
-from mmhp.engine.rules import Rules
-from mmhp.engine.scheme import OBSERVATIONS, Evaluation
+from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.setup import Setup
-from mmhp.engine.snapshots import Snapshots
+from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, Snapshots
 from mmhp.experiment.naming.registry import make_schemes
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.running.batches import check_baseline, check_schemes, checked_snrs, run_draws, solves
@@ -33,6 +32,7 @@ from mmhp.kernels.rates import rates
 from mmhp.link import rate
 from mmhp.link.band import Band
 from mmhp.link.codebook import Codebook, array_shape
+from mmhp.link.energy import PowerModel
 from mmhp.link.precoding import transmit_power
 from mmhp.link.randomness import Draws
 from mmhp.link.stages import STAGES
@@ -105,36 +105,21 @@ def evaluate(
         feedback: hand schemes only what the users report: "rsrp(beams=4)", "type2(beams=8)" or a
             :class:`mmhp.Feedback`.
     """
-    channel, codebook = _channel_and_codebook(channel, codebook, user_axis=True)
-    given = Snapshots(channel, _like(channel, observed, "observed"), _like(channel, pilot_channel, "pilot_channel"))
-    draws, subcarriers, users, *_, antennas = channel.shape
-    points, made, source = checked_snrs(snr_db), make_schemes(schemes, probes=probes), Draws(draws, seed, start)
-    setup = Setup(
-        subcarriers=subcarriers,
-        users=users,
-        antennas=antennas,
-        rf_chains=users if rf_chains is None else rf_chains,
-        codebook=codebook,
+    given, points = _snapshots(channel, observed, pilot_channel), checked_snrs(snr_db)
+    channel, made, source = given.present, make_schemes(schemes, probes=probes), Draws(len(given.present), seed, start)
+    setup = replace(
+        _setup(given, codebook, rf_chains, combiner, user_array, feedback),
         stated_precoder=precoder or None,
         pilots=pilots,
         backend=backend,
         noisy_sweep=noisy_sweep,
         band=Band.of(carrier_hz, bandwidth_hz, subcarrier_order),
-        user_shape=_user_shape(channel, combiner, user_array),
-        combiner=combiner or defaults.COMBINER,
-        sees_other=observed is not None,
-        pilots_see_other=pilot_channel is not None,
-        feedback=make_feedback(feedback),
     )
-    setup = replace(setup, backend=resolve(setup.backend, draws * setup.values, solves(made, setup, points)))
+    setup = replace(setup, backend=resolve(setup.backend, source.count * setup.values, solves(made, setup, points)))
     place = channel.device if device is None else choose_device(device)
     size = default_batch_size(setup, channel.dtype, place) if batch_size is None else whole("batch_size", batch_size)
     # Split, unlike a slice for each batch, gives autograd one node and no copies of the whole channel.
-    parts = {
-        id(tensor): dict(zip(source.batches(size), tensor.split(size), strict=True))
-        for tensor in given
-        if tensor is not None
-    }
+    parts = {id(tensor): dict(zip(source.batches(size), tensor.split(size), strict=True)) for tensor in given.values()}
 
     def snapshots(some: Draws) -> Snapshots:
         def part(tensor: Tensor) -> Tensor:
@@ -170,37 +155,64 @@ def observe(
     stream: str = "training",
     backend: str = "auto",
     feedback: Any = None,
+    observed: Any = None,
+    combiner: str | None = None,
+    user_array: tuple[int, int] | None = None,
 ) -> Any:
-    """What a scheme or a network is handed for ``channel`` [draw, subcarrier, user, antenna], for a loop of your own.
+    """What a scheme or a network is handed for ``channel``, for a loop of your own.
 
     ``observes`` is "probes", "sweep" or "channel", or a scheme or network, whose declarations are then taken. The
     noise is that of draws ``start`` onwards of ``stream``, so advance ``start`` from step to step. The other
     arguments are those of :func:`evaluate`.
     """
-    channel, codebook = _channel_and_codebook(channel, codebook)
-    draws, subcarriers, users, antennas = channel.shape
-    band = Band.of(carrier_hz, bandwidth_hz)
-    setup = Setup(subcarriers, users, antennas, users, codebook, precoder, None, backend, noisy_sweep, band)
-    hardware = hardware_of(getattr(observes, "hardware", "codebook"), type(observes).__name__)
-    hardware.check(setup)
-    kind = one_of("observation", getattr(observes, "observes", observes), OBSERVATIONS)
-    report = make_feedback(feedback)
-    if kind == "channel" and report is not None and not report.has_phases:
-        raise InputError(f"The feedback {report.label} has no phases, so it shows no channel; take type2.")
-    rules = Rules(kind, whole("probes", getattr(observes, "probes", probes)), hardware, setup.precoder, True, report)
-    s = rate.snr_factor(_one_snr(snr_db, "observe"), subcarriers)
-    batch = Batch(channel, setup, Draws(draws, seed, start, stream), s)
-    batch.check_finite()
-    return observation.observe(rules, batch, s)
+    given, band, scheme = _snapshots(channel, observed), Band.of(carrier_hz, bandwidth_hz), Scheme()
+    setup = _setup(given, codebook, None, combiner, user_array, feedback)
+    setup = replace(setup, stated_precoder=precoder, backend=backend, noisy_sweep=noisy_sweep, band=band)
+    scheme.name = getattr(observes, "label", observes if isinstance(observes, str) else type(observes).__name__)
+    scheme.observes, scheme.probes = observes, probes
+    for key in ("observes", "probes", "hardware", "digital_stage", *(key for key, _ in NAMED_STEPS.values())):
+        setattr(scheme, key, getattr(observes, key, getattr(scheme, key)))
+    whole("probes", scheme.probes)
+    s = rate.snr_factor(_one_snr(snr_db, "observe"), setup.subcarriers)
+    batch = Batch(given, setup, Draws(len(given.present), seed, start, stream), s)
+    return chain.observe(checked_link(scheme, setup), batch, s)
 
 
-def _like(channel: Tensor, other: Any, name: str) -> Tensor | None:
-    if other is None:
-        return None
-    found = _complex(other, name, "..., antenna")
-    if found.shape != channel.shape:
-        raise InputError(f"{name} must have the channel's shape {tuple(channel.shape)}; got {tuple(found.shape)}.")
-    return found.to(channel.dtype)
+def _snapshots(channel: Any, observed: Any, pilot_channel: Any = None) -> Snapshots:
+    antennas = "user_antenna, antenna" if np.ndim(channel) == 5 else "antenna"
+    present = _channel(channel, "channel", f"draw, subcarrier, user, {antennas}")
+    found = Snapshots({PRESENT: present})
+    for name, given in ((OBSERVED, observed), (AT_PILOTS, pilot_channel)):
+        if given is not None:
+            found[name] = _channel(given, name, "..., antenna").to(present.dtype)
+            if found[name].shape != present.shape:
+                shapes = f"{tuple(present.shape)}; got {tuple(found[name].shape)}"
+                raise InputError(f"{name} must have the channel's shape {shapes}.")
+    return found
+
+
+def _channel(given: Any, name: str, axes: str) -> Tensor:
+    found = _complex(given, name, axes)
+    if not found.is_complex():
+        what = "The channel" if name == "channel" else name
+        warn(f"{what} is purely real, which a channel rarely is; check that its imaginary part was not lost.")
+    return found.to(torch.promote_types(found.dtype, torch.complex64))
+
+
+def _setup(
+    given: Snapshots, codebook: Any, rf_chains: int | None, combiner: str | None, user_array: Any, feedback: Any
+) -> Setup:
+    _, subcarriers, users, *_, antennas = given.present.shape
+    if not isinstance(codebook, Codebook):
+        codebook = _default_codebook(antennas) if codebook is None else Codebook(codebook)
+    return Setup(
+        *(subcarriers, users, antennas, users if rf_chains is None else rf_chains, codebook),
+        user_shape=_user_shape(given.present, combiner, user_array),
+        combiner=combiner or defaults.COMBINER,
+        sees_other=OBSERVED in given,
+        pilots_see_other=AT_PILOTS in given,
+        feedback=make_feedback(feedback),
+    )
 
 
 def _user_shape(channel: Tensor, combiner: str | None, user_array: tuple[int, int] | None) -> tuple[int, ...] | None:
@@ -214,17 +226,6 @@ def _user_shape(channel: Tensor, combiner: str | None, user_array: tuple[int, in
     if math.prod(shape) != channel.shape[3]:
         raise InputError(f"user_array is {user_array}, but the channel has {channel.shape[3]} antennas for each user.")
     return shape
-
-
-def _channel_and_codebook(channel: Any, codebook: Any, user_axis: bool = False) -> tuple[Tensor, Codebook]:
-    several = user_axis and np.ndim(channel) == 5
-    channel = _complex(channel, "channel", f"draw, subcarrier, user, {'user_antenna, ' * several}antenna")
-    if not channel.is_complex():
-        warn("The channel is purely real, which a channel rarely is; check that its imaginary part was not lost.")
-        channel = channel.to(torch.promote_types(channel.dtype, torch.complex64))
-    if not isinstance(codebook, Codebook):
-        codebook = _default_codebook(channel.shape[-1]) if codebook is None else Codebook(codebook)
-    return channel, codebook
 
 
 _default_codebook = functools.lru_cache(maxsize=2)(Codebook.dft)

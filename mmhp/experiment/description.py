@@ -13,6 +13,7 @@ import pydantic
 
 from mmhp.base.errors import InputError, canonical
 from mmhp.base.spec import Spec
+from mmhp.base.steps import NAMED_STEPS, swept_settings
 from mmhp.conditions.sources import FILE_CONTENTS, SOURCE_KEYS, VERSIONS, source_kind
 from mmhp.engine.scheme import Scheme
 from mmhp.experiment.naming.registry import options_taken
@@ -22,7 +23,8 @@ Conditions = dict[str, Any]
 ANY = "any"
 OWN_CODEBOOK = "the codebook"
 _SIZES = ("users", "antennas", "subcarriers", "user_antennas", "user_array", "seed", "draws")
-_NO_EFFECT = ("format_version", "device", "batch_size", "out", "channels", "codebook")  # files are known by content
+# Files are known by their content, and a source tells its split rule where that matters.
+_NO_EFFECT = ("format_version", "device", "batch_size", "out", "channels", "codebook", "split_rule")
 # These belong to the whole run. The file's fingerprint changes along a sweep of its antennas, so rows go by its name.
 _NOT_OF_A_ROW = ("schemes", "baseline", "backend", "snr_db", "tx_power_dbm", FILE_CONTENTS)
 
@@ -80,8 +82,9 @@ def scheme_conditions(spec: Spec, scheme: Scheme | type[Scheme], settings: Setti
             found[key] = getattr(settings, key) or (default if isinstance(default, int) else None)
         elif flag.option:
             found[key] = ANY
-    if scheme.feedback_report is not None:
-        found |= {"feedback": ANY, "feedback_beams": ANY}
+    for step, (attribute, _) in NAMED_STEPS.items():
+        if getattr(scheme, attribute) is not None:
+            found |= dict.fromkeys([step, *swept_settings(step)], ANY)
     return found
 
 

@@ -23,7 +23,7 @@ from mmhp.base.settings_file import (
     names,
 )
 from mmhp.channels.options import BAND
-from mmhp.conditions.settings import BUDGET_KEYS, LINK, Scenario, require_distinct
+from mmhp.conditions.settings import LINK, Scenario, require_distinct
 
 ENERGY, RUN = "Power drawn, in milliwatts", "Run"
 # Swept settings name a run's files in this order, so it is part of the format. Later ones follow as they are declared.
@@ -167,6 +167,22 @@ class Settings(Scenario):
             found["schemes"] = [_registry().moved(text, lambda name: beside(path, name)) for text in specs]
         return found
 
+    @classmethod
+    def ruled_out(cls, changes: Mapping[str, Any], given: Mapping[str, Any]) -> set[str]:
+        found, both = super().ruled_out(changes, given), {**given, **changes}
+        if "schemes" in changes:  # those that are named today take today's defaults
+            found.add("format_version")
+        has_band = {"carrier_hz", "delays"} & both.keys() or "cir" in str(both.get("layout")) or "channels" not in both
+        if "snr_db" in changes and not has_band:  # the bandwidth served only the link budget
+            found.add("bandwidth_hz")
+        if "noise_figure_db" in changes or ("bandwidth_hz" in changes and not has_band):
+            found.add("snr_db")
+        if "preset" in changes:  # a run stores all settings of its own preset
+            sources = import_module("mmhp.conditions.sources")
+            taken = sources.PRESETS[one_of("preset", typed.plain(str(changes["preset"])), sources.PRESETS)].KEYS
+            found |= set(sources.PRESET_KEYS) - set(taken)
+        return found
+
     def anchored(self) -> Self:
         specs = self.schemes and [_registry().moved(text, absolute) for text in self.schemes]
         return super().anchored().model_copy(update={"schemes": specs})
@@ -184,23 +200,3 @@ class Settings(Scenario):
         """The settings that go to every scheme with such an option, under that option's name."""
         options = {flag.option: getattr(self, key) for key, flag in self.flags().items() if flag.option}
         return options | {"quantize_codewords": self.quantize_codewords}
-
-
-def overridden(stored: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
-    """The keys of a settings file under ``flags``. A flag also removes the keys that it rules out."""
-    both = stored | flags
-    needs_bandwidth = (
-        {"carrier_hz", "delays"} & both.keys() or "cir" in str(both.get("layout")) or "channels" not in both
-    )
-    budget = [key for key in BUDGET_KEYS if key != "bandwidth_hz" or not needs_bandwidth]
-    rivals = [(["layout"], ["axes"]), (["user_antennas"], ["user_array"]), (["snr_db"], budget)]
-    # Schemes and reports that are named today take today's defaults.
-    one_way = [(["schemes"], ["format_version"]), (["feedback"], ["feedback_beams"])]
-    for some, removed in [*rivals, *(pair[::-1] for pair in rivals), *one_way]:
-        if flags.keys() & some:
-            stored = {key: value for key, value in stored.items() if key not in removed}
-    if "preset" in flags:  # a run stores all settings of its own preset
-        sources = import_module("mmhp.conditions.sources")
-        taken = sources.PRESETS[one_of("preset", typed.plain(str(flags["preset"])), sources.PRESETS)].KEYS
-        stored = {key: value for key, value in stored.items() if key in taken or key not in sources.PRESET_KEYS}
-    return stored | flags

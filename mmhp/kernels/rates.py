@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
@@ -20,14 +20,9 @@ _TORCH_ELEMENTS = 2**20  # the effective channels that the torch path holds at o
 _MODES = {"mmse": 0, "mmse-whitened": 0, "zf": 1, "zf-waterfilling": 2, "wmmse": 3}
 
 
-class Pilots(NamedTuple):
-    """The error of a channel estimate: ``noise``, CN(0, 1) [draw, subcarrier, user, rf_chain], over √(s·length)."""
-
-    noise: Tensor
-    length: int
-
-    def estimate(self, effective: Tensor, s: float) -> Tensor:
-        return effective.to(torch.complex128) + self.noise * (s * self.length) ** -0.5
+def estimate(effective: Tensor, error: Tensor | None) -> Tensor:
+    """What a digital stage knows of the ``effective`` channel, as a copy in double precision."""
+    return effective.to(torch.complex128, copy=True) if error is None else effective.to(torch.complex128) + error
 
 
 def rates(
@@ -37,7 +32,7 @@ def rates(
     factors: Sequence[float],
     stage: str,
     backend: str,
-    pilots: Pilots | None = None,
+    error: Tensor | None = None,
 ) -> Tensor:
     """The users' rates [snr, draw, set, user] of sets of columns, each with its own digital precoder.
 
@@ -48,24 +43,24 @@ def rates(
         factors: s at each SNR.
         stage: one of :data:`mmhp.link.stages.STAGES`.
         backend: "kernels" or "torch".
-        pilots: the error in what the stage knows, for one set; None if it knows the effective channel.
+        error: in what the stage knows, [draw, subcarrier, user, rf_chain], for one set; None if there is none.
     """
-    gradient, mode = needs_gradient(source, overlap), _MODES.get(stage)
-    by_kernel = mode is not None and plain(backend, source, overlap) and not (gradient and (mode or pilots))
+    gradient, mode = needs_gradient(source, overlap, error), _MODES.get(stage)
+    by_kernel = mode is not None and plain(backend, source, overlap) and not (gradient and (mode or error is not None))
     whiten = STAGES[stage].whitened and overlap is not None
     if columns is not None and (not by_kernel or gradient or whiten):
-        return _set_by_set(source, columns, overlap, factors, stage, backend, pilots)
+        return _set_by_set(source, columns, overlap, factors, stage, backend, error)
     if not by_kernel:
-        return _torch_rates(source, overlap, factors, stage, pilots)
+        return _torch_rates(source, overlap, factors, stage, error)
     dtype = source.dtype.to_real()
     if whiten and overlap is not None:
         basis = whitening(overlap[:, 0])
         source, overlap = rate.effective_channel(source.to(basis.dtype), basis), None
-        if pilots is not None:
-            pilots = Pilots(rate.effective_channel(pilots.noise.to(basis.dtype), basis), pilots.length)
+        if error is not None:
+            error = rate.effective_channel(error.to(basis.dtype), basis)
     if gradient:
         return torch.stack([_FusedMmse.apply(source, overlap, s) for s in factors]).to(dtype)
-    return _fused_rates(source, columns, overlap, factors, stage, pilots).to(dtype)
+    return _fused_rates(source, columns, overlap, factors, stage, error).to(dtype)
 
 
 def given_rates(effective: Tensor, columns: Tensor | None, digital: Tensor, s: float, backend: str) -> Tensor:
@@ -102,16 +97,14 @@ def _set_by_set(source: Tensor, columns: Tensor, overlap: Tensor | None, *rest: 
 
 
 def _torch_rates(
-    effective: Tensor, overlap: Tensor | None, factors: Sequence[float], stage: str, pilots: Pilots | None
+    effective: Tensor, overlap: Tensor | None, factors: Sequence[float], stage: str, error: Tensor | None
 ) -> Tensor:
-    plain_mmse = _MODES.get(stage) == 0 and overlap is None and pilots is None
+    plain_mmse = _MODES.get(stage) == 0 and overlap is None and error is None
     if plain_mmse and untransformed(effective) and not needs_gradient(effective):
         return _checked_mmse(effective, factors)[:, :, None]
+    known = None if error is None else estimate(effective, error)
     found = [
-        rate.precoded_rates(
-            effective, s, None if overlap is None else overlap[:, 0], stage, pilots and pilots.estimate(effective, s)
-        )
-        for s in factors
+        rate.precoded_rates(effective, s, None if overlap is None else overlap[:, 0], stage, known) for s in factors
     ]
     return torch.stack(found)[:, :, None]
 
@@ -154,7 +147,7 @@ def _fused_rates(
     overlap: Tensor | None,
     factors: Sequence[float],
     stage: str,
-    pilots: Pilots | None,
+    error: Tensor | None,
 ) -> Tensor:
     from mmhp.kernels import mmse, stages
 
@@ -162,16 +155,14 @@ def _fused_rates(
     out = np.zeros((len(factors), sets.shape[0] * sets.shape[1], source.shape[2]))
     data, snrs = (out.shape[1], as_array(source), sets, _overlaps(overlap)), np.array(factors, float)
     found = torch.from_numpy(out).unflatten(1, sets.shape[:2])
-    if _MODES[stage] == stages.MMSE and pilots is None:
+    if _MODES[stage] == stages.MMSE and error is None:
         mmse.mmse_rates(*data, snrs, tolerance(source), out)
         return found
-    noise = np.empty((0, 0, 0, 0), data[1].dtype) if pilots is None else as_array(pilots.noise)
-    spreads = (snrs * (1 if pilots is None else pilots.length)) ** -0.5
-    stages.stage_rates(*data, noise, spreads, snrs, _MODES[stage], WMMSE_ROUNDS, 1e17 * tolerance(source), out)
+    errors = np.empty((0, 0, 0, 0), data[1].dtype) if error is None else as_array(error)
+    stages.stage_rates(*data, errors, snrs, _MODES[stage], WMMSE_ROUNDS, 1e17 * tolerance(source), out)
     if len(rows := found.isnan().any(3).any(2).any(0).nonzero()[:, 0]):  # too near singular for a Cholesky factor
-        some = (None if part is None else part[rows] for part in (columns, overlap))
-        again = pilots and Pilots(pilots.noise[rows], pilots.length)
-        found[:, rows] = rates(source[rows], next(some), next(some), factors, stage, "torch", again).double()
+        sets_again, overlaps, error = (None if part is None else part[rows] for part in (columns, overlap, error))
+        found[:, rows] = rates(source[rows], sets_again, overlaps, factors, stage, "torch", error).double()
     return found
 
 

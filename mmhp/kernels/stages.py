@@ -125,8 +125,7 @@ def stage_rates(
     source: Any,
     columns: Any,
     overlaps: Any,
-    noise: Any,
-    spreads: Any,
+    error: Any,
     factors: Any,
     stage: int,
     rounds: int,
@@ -135,18 +134,18 @@ def stage_rates(
 ) -> None:
     """:func:`mmhp.kernels.mmse.mmse_rates` for any ``stage``.
 
-    The stage knows the effective channel plus ``spreads`` [snr] times ``noise`` [draw, subcarrier, user, rf_chain],
+    The stage knows the effective channel plus ``error`` [draw, subcarrier, user, rf_chain],
     unless that is empty. ZF gives NaN where the condition number of H Hᴴ may exceed ``limit``.
     """
     _, subcarriers, users, _ = source.shape
-    chains, noisy, zero_forcing = columns.shape[2], len(noise) > 0, stage in (ZF, WATERFILLING)
+    chains, noisy, zero_forcing = columns.shape[2], len(error) > 0, stage in (ZF, WATERFILLING)
     width, size = chains if len(overlaps) else 0, users * chains
     true, y, z, overlap = buffer(size), buffer(size), buffer(size), buffer(width * width)
     errors, h = buffer(size * noisy), buffer(size) if noisy else true
     a, b, upper, received = buffer(users * users), buffer(users * users), buffer(users * users), buffer(users * users)
     own, norms, weights, sinr = buffer(users), buffer(users), buffer(users), buffer(users)
-    product, every = np.zeros((len(factors), users)), np.empty((len(noise), 1, chains), columns.dtype)
-    for draw in range(len(noise)):
+    product, every = np.zeros((len(factors), users)), np.empty((len(error), 1, chains), columns.dtype)
+    for draw in range(len(error)):
         for chain in range(chains):
             every[draw, 0, chain] = chain
     plain, loaded = True, -1
@@ -154,7 +153,7 @@ def stage_rates(
         count = min(LANES, end * subcarriers - first)
         gather(source, columns, first, count, true)
         if noisy:
-            gather(noise, every, first, count, errors)
+            gather(error, every, first, count, errors)
         pair, last = first // subcarriers, (first + count - 1) // subcarriers
         if width and not loaded == pair == last:
             plain = load_overlap(overlaps, first, count, subcarriers, overlap)
@@ -162,7 +161,7 @@ def stage_rates(
         for point in range(len(factors)):
             s, changed = factors[point], noisy or point == 0
             for k in range(size * noisy):
-                store(h, k, load(true, k) + scale(load(errors, k), splat(spreads[point])))
+                store(h, k, load(true, k) + load(errors, k))
             if changed:
                 gram(h, users, chains, np.bool_(False), a)
             if changed or not zero_forcing:

@@ -108,7 +108,7 @@ def make_board(
     plans = _plans(schemes, cases, draws, settings) if schemes else {}
     differing = {case: told for case, plan in plans.items() if (told := stored.difference(case, plan.first))}
     if differing and not compute_rivals:
-        others = f" So do those of {', '.join(list(differing)[1:])}." * (len(differing) > 1)
+        others = f" So do those of {', '.join(list(differing)[1:])}." if len(differing) > 1 else ""
         raise InputError(
             f"{next(iter(differing.values()))}{others} Gains need the same draws; add --compute-rivals to run the "
             "built-in schemes on yours, which takes a minute or two for each case."
@@ -119,7 +119,7 @@ def make_board(
 
     board = Board({}, [], list(differing))
     for case in cases:
-        own = suite.run(plans[case], shown(case)) if case in plans else None
+        own = plans[case].first.run(0, draws, progress=shown(case)) if case in plans else None
         if case in differing:
             rivals = suite.run_rivals(case, draws, shown(f"{case}, rivals"), **settings)
         else:
@@ -130,7 +130,8 @@ def make_board(
             assert own is not None
             name = f"{label} (yours)" if label in suite.RIVALS else label
             result.info[name], result.sum_rate[name] = own.info[label], own.sum_rate[label].cpu()
-            board.own += [name] * (name not in board.own)
+            if name not in board.own:
+                board.own.append(name)
     return board
 
 

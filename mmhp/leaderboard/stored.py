@@ -8,6 +8,7 @@ import torch
 
 from mmhp.base.array_files import read_arrays, write_arrays
 from mmhp.base.shipped import shipped_folder
+from mmhp.engine.snapshots import OBSERVED
 from mmhp.experiment.results.result import Result, load_result
 from mmhp.experiment.running.point import SweepPoint
 from mmhp.leaderboard import suite
@@ -24,7 +25,7 @@ def path_of(case: str) -> Path:
 def checks(point: SweepPoint, draws: Draws) -> np.ndarray:
     """[draw, 2]: a fixed random sum of each draw's values, as it is and as schemes see it."""
     snapshots = point.snapshots(draws)
-    seen = snapshots.present if snapshots.observed is None else snapshots.observed
+    seen = snapshots.get(OBSERVED, snapshots.present)
     values = torch.stack([snapshots.present, seen], 1).flatten(2).cpu()
     weights = Draws(1).normal("leaderboard", values.shape[-1], dtype=values.dtype, device="cpu")[0]
     return (values @ weights / len(weights) ** 0.5).to(torch.complex64).numpy()
@@ -53,6 +54,6 @@ def difference(case: str, point: SweepPoint) -> str | None:
     for at in dict.fromkeys((0, point.draws.count - 1)):
         if np.abs(checks(point, replace(point.draws, count=1, start=at)) - stored[_CHECKS][at]).max() > _TOLERANCE:
             here, there = _libraries(point), stored[_MADE_WITH].item()
-            cause = f" (here {here}; for the stored ones, {there})" * (here != there)
+            cause = f" (here {here}; for the stored ones, {there})" if here != there else ""
             return f"Your draws of the case {case} differ from the stored ones{cause}."
     return None

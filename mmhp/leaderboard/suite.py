@@ -10,7 +10,6 @@ from mmhp.base.progress import Progress
 from mmhp.base.shipped import shipped_folder
 from mmhp.experiment.naming.registry import BUILT_IN
 from mmhp.experiment.results.result import Result
-from mmhp.experiment.running import batches
 from mmhp.experiment.running.plan import Plan
 from mmhp.experiment.settings import Settings
 
@@ -62,12 +61,6 @@ def plan_for(case: str, schemes: Any, draws: int = DRAWS, **more: Any) -> Plan:
     return Plan(Settings.make(CASES[case].settings | fixed | more), adding=True)
 
 
-def run(plan: Plan, progress: Progress | None = None) -> Result:
-    point = plan.first
-    evaluation = point.evaluation(point.draws)
-    return batches.run_draws(evaluation, point.schemes, point.batch_size, point.power, progress=progress)
-
-
 def run_rivals(case: str, draws: int = DRAWS, progress: Progress | None = None, **more: Any) -> Result:
     """All built-in rows that fit the case."""
 
@@ -80,4 +73,4 @@ def run_rivals(case: str, draws: int = DRAWS, progress: Progress | None = None, 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MmhpWarning)  # they are advice on choosing a scheme, and marks
         fitting = {label: spec for label, spec in RIVALS.items() if label == "hungarian" or fits(spec)}
-        return run(plan_for(case, fitting, draws, **more), progress)
+        return plan_for(case, fitting, draws, **more).first.run(0, draws, progress=progress)

@@ -25,7 +25,7 @@ def heading(board: Board) -> str:
     computed = f" The rivals of {', '.join(board.computed)} were computed on this machine's own draws."
     return (
         f"mmhp leaderboard, version {suite.VERSION}: {board.draws} draws, 128 antennas, 16 users and 16 subcarriers, "
-        f"behind {suite.STAGE}.{computed * bool(board.computed)}"
+        f"behind {suite.STAGE}.{computed if board.computed else ''}"
     )
 
 
@@ -40,12 +40,12 @@ def _notes(board: Board) -> list[str]:
             told = told_mark(row.advantage or f"keeps the digital stage {row.precoder}")
             marks.setdefault((row.scheme, told), {})[suite.CASES[case].title] = None
     notes = [
-        f"{wording.MARK} {label} {told}" + f" ({', '.join(cases)})" * (len(cases) < len(board.rows)) + "."
+        f"{wording.MARK} {label} {told}" + (f" ({', '.join(cases)})." if len(cases) < len(board.rows) else ".")
         for (label, told), cases in marks.items()
     ]
     rows = [row for rows in board.rows.values() for row in rows if row.transmissions != row.readings]
     notes += dict.fromkeys(f"{row.scheme} sends {row.transmissions} beams in all." for row in rows)
-    return [*[suite.PRACTICE] * ("umi-practice" in board.rows), *notes]
+    return [suite.PRACTICE, *notes] if "umi-practice" in board.rows else notes
 
 
 def overview(board: Board, snr_db: float, intervals: bool) -> Table:
@@ -61,11 +61,12 @@ def overview(board: Board, snr_db: float, intervals: bool) -> Table:
     for title, labels in board.groups(snr_db).items():
         lines.append([title])
         for label in labels:
-            stressed += [len(lines)] * (label in board.own)
-            mark = wording.MARK * any(label in rows and _marked(rows[label]) for rows in cases.values())
+            if label in board.own:
+                stressed.append(len(lines))
+            mark = wording.MARK if any(label in rows and _marked(rows[label]) for rows in cases.values()) else ""
             name = "hungarian (bit/s/Hz)" if label == "hungarian" else label + mark
             lines.append([name, *(cell(rows.get(label)) for rows in cases.values())])
-    title = f"Gain (%) over hungarian at {snr_db:g} dB" + ", with paired 95% intervals" * intervals
+    title = f"Gain (%) over hungarian at {snr_db:g} dB" + (", with paired 95% intervals" if intervals else "")
     headers = [suite.CASES[case].title.replace(" ", "\n", 1) for case in cases]
     return Table(title, ["Scheme", *headers], lines, 1, (), stressed)
 
@@ -125,13 +126,13 @@ def draw(figure: Figure, board: Board, snr_db: float) -> None:
         axes.locator_params("x", nbins=3)
     titles = iter(groups)
     marked = {label for rows in cases.values() for label, row in rows.items() if _marked(row)}
-    names = [next(titles) if label is None else label + wording.MARK * (label in marked) for label in lines]
+    names = [next(titles) if label is None else label + (wording.MARK if label in marked else "") for label in lines]
     panels[0].set_yticks(range(len(lines)), names)
     panels[0].set_ylim(len(lines) - 0.5, -0.5)
     for text, label in zip(panels[0].get_yticklabels(), lines, strict=True):
         text.set(fontweight="bold" if label is None or label in board.own else "normal")
         text.set(color=style.OWN_COLOUR if label in board.own else "black")
-    note = f"; {wording.MARK} not on its rivals' terms" * bool(marked)
+    note = f"; {wording.MARK} not on its rivals' terms" if marked else ""
     figure.supxlabel(f"Gain over hungarian (%) at {snr_db:g} dB; {board.draws} draws, 95% intervals{note}", fontsize=8)
 
 

@@ -12,9 +12,8 @@ from torch.utils.tensorboard.summary import hparams
 
 from mmhp.base.atomic import UNFINISHED
 from mmhp.base.progress import Progress
-from mmhp.engine.constraints import checked
-from mmhp.engine.observation import observe
-from mmhp.engine.rules import Rules, rules_of
+from mmhp.engine import chain
+from mmhp.engine.link import link_of
 from mmhp.learning import checkpoint
 from mmhp.learning.module import Selector
 from mmhp.learning.weights import BEST
@@ -65,6 +64,7 @@ class Monitor(Callback):
         if trainer.is_global_zero:
             self._writers = {name: SummaryWriter(self.folder / name) for name in module.references}
             self._writers["network"] = trainer.logger.experiment
+            self.on_train_batch_end(trainer)  # the first step may have to make a pool
             recipe = module.recipe.values()
             plain = {key: _brief(value) for key, value in (recipe.pop("options") | recipe).items()}
             # Naming the metrics makes TensorBoard show the latest value of each beside the hyperparameters.
@@ -108,28 +108,20 @@ def _picture(module: Selector) -> Figure:
     """The network's scores or its beams' patterns on the first validation draw, with the beams of ``hungarian``."""
     sample, network = module.channels.first_draws(1, module.device), module.network
     batch = module.channels.batch(sample)
-    rules = rules_of(module.scheme, batch.setup)
-    chosen = checked(network.select(observe(rules, batch, sample.s)), module.scheme, rules.hardware, batch)
-    reference = module.references["hungarian"].select(observe(Rules("sweep"), batch, sample.s))
-    assert isinstance(reference, torch.Tensor)
-    shown, label = network(observe(rules, batch, sample.s)), "Network's score"
+    links = [link_of(scheme, batch.setup) for scheme in (module.scheme, module.references["hungarian"])]
+    chosen, reference = (sent.design for link in links if (sent := chain.run(link, batch, [sample.s])[1]))
+    assert reference.beams is not None
+    shown, label = network(chain.observe(links[0], batch, sample.s)), "Network's score"
     if chosen.analog is not None:
         shown, label = batch.setup.codebook.project(chosen.analog.mH).abs(), "Amplitude of the chain's beam"
     elif not isinstance(shown, torch.Tensor):
-        shown, label = batch.exact.scores(sample.s), "Interference-free rate"
+        shown, label = chain.observe(links[0].ideal(), batch, sample.s).scores, "Interference-free rate"
     figure = Figure(figsize=(9, 3.4), layout="constrained")
     axes = figure.subplots()
     image = axes.imshow(shown[0].float().numpy(force=True), aspect="auto", cmap="Greys", interpolation="nearest")
     figure.colorbar(image, label=label)
-    axes.scatter(
-        reference[0].tolist(),
-        range(reference.shape[1]),
-        90,
-        "none",
-        marker="o",
-        edgecolors="#0072B2",
-        label="hungarian",
-    )
+    beams = reference.beams[0].tolist()
+    axes.scatter(beams, range(len(beams)), 90, "none", marker="o", edgecolors="#0072B2", label="hungarian")
     if chosen.beams is not None:
         axes.scatter(chosen.beams[0].tolist(), range(chosen.beams.shape[1]), 30, "#D55E00", marker="x", label="network")
     axes.set(xlabel="Codeword", ylabel="User")

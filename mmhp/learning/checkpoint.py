@@ -31,7 +31,7 @@ NETWORKS: dict[str, type[Network]] = {
 class TrainingRange(pydantic.BaseModel):
     """The least and the greatest of each size, the codebooks' identities, and the channel file's, if any.
 
-    ``earlier_files`` are those of the checkpoints from which it was fine-tuned.
+    ``earlier_files`` are those of the checkpoints from which it was fine-tuned. ``split_rules`` are by file.
     """
 
     snr_db: tuple[float, float]
@@ -41,10 +41,15 @@ class TrainingRange(pydantic.BaseModel):
     codebooks: list[str]
     channel_file: str | None = None
     earlier_files: list[str] = pydantic.Field(default_factory=list, exclude_if=lambda files: not files)
+    split_rules: dict[str, str] = pydantic.Field(default_factory=dict, exclude_if=lambda rules: not rules)
 
     @property
     def files(self) -> list[str]:
         return [*self.earlier_files, *filter(None, [self.channel_file])]
+
+    def split_rule(self, file: str) -> str | None:
+        """The one under which it was trained on ``file``, if it was. Cards up to version 0.3 name none."""
+        return self.split_rules.get(file, "nonzero-rows") if file in self.files else None
 
 
 class Card(pydantic.BaseModel):

@@ -15,13 +15,13 @@ from torch.utils.data import DataLoader, Sampler
 from mmhp.base import memory
 from mmhp.base.errors import InputError
 from mmhp.base.memo import Memo
-from mmhp.conditions.sources import Source
+from mmhp.conditions.sources import Source, Standard
 from mmhp.engine.batch import Batch
 from mmhp.engine.setup import Setup
-from mmhp.engine.snapshots import make_batch
 from mmhp.kernels.backend import worth_kernels
 from mmhp.learning.recipe import Recipe
-from mmhp.learning.samples import SPLITS, Sample, Samples
+from mmhp.learning.samples import SPLITS, Sample, Samples, check_pools
+from mmhp.link.rays import load_sionna
 
 
 class _NextEpoch(Sampler[int]):
@@ -49,6 +49,7 @@ class ChannelData(lightning.LightningDataModule):
             raise InputError("One training has one seed; to train several, give the list to mmhp.train.")
         memo = Memo()
         self.training, self.validation, self.test = (Samples(self.recipe, stream, memo) for stream in SPLITS)
+        check_pools(self.training.parts)
         setups = self.setups()
         largest = max(setup.values for setup in setups)
         memory.check_batch(self.recipe.batch_size, largest * torch.complex64.itemsize)
@@ -70,7 +71,7 @@ class ChannelData(lightning.LightningDataModule):
 
     def batch(self, sample: Sample) -> Batch:
         setup = self.training.parts[sample.part].source(**sample.picked).setup(self.backend)
-        return make_batch(sample.snapshots, setup, sample.draws, sample.s)
+        return Batch(sample.snapshots, setup, sample.draws, sample.s)
 
     def first_draws(self, count: int, device: torch.device) -> Sample:
         """Of the validation."""
@@ -79,6 +80,8 @@ class ChannelData(lightning.LightningDataModule):
         return replace(sample, snapshots=snapshots, draws=replace(sample.draws, count=len(snapshots.present)))
 
     def train_dataloader(self) -> DataLoader[Sample]:
+        if self.recipe.workers and any(isinstance(source, Standard) for source in self.sources()):
+            load_sionna()  # here, and not first in a forked worker
         sampler = _NextEpoch(self.recipe, self.trainer)
         return DataLoader(self.training, batch_size=None, sampler=sampler, num_workers=self.recipe.workers)
 

@@ -9,13 +9,12 @@ from torch import Tensor
 
 from mmhp.base import statistics
 from mmhp.base.blame import blamed
+from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError, one_of
-from mmhp.engine.batch import settle
+from mmhp.engine.chain import observe
 from mmhp.engine.evaluator import run_batch
 from mmhp.engine.hardware import Codewords, Hardware, PhaseShifters, hardware_of
-from mmhp.engine.measures import OF_BEAMS, OF_RATES, measures
-from mmhp.engine.observation import FullChannel, observe
-from mmhp.engine.rules import Rules, check_scheme, rules_of
+from mmhp.engine.link import checked_link, link_of
 from mmhp.engine.scheme import Scheme
 from mmhp.engine.setup import Setup
 from mmhp.learning.data import ChannelData
@@ -23,6 +22,8 @@ from mmhp.learning.network import Network
 from mmhp.learning.recipe import Recipe
 from mmhp.learning.samples import Sample
 from mmhp.learning.scheme import NetworkScheme
+from mmhp.link.checks import settled
+from mmhp.link.measures import OF_BEAMS, OF_RATES, measures
 from mmhp.schemes.paper import Hungarian, TwoStage
 from mmhp.schemes.probing import ProbeMatched, ProbeSteering
 from mmhp.schemes.search import SwapSearch
@@ -53,7 +54,7 @@ class Selector(lightning.LightningModule):
         self.scheme, setups = NetworkScheme(network), data.setups()
         self.scheme.name = type(network).__name__
         for setup in setups:
-            check_scheme(self.scheme, setup)
+            checked_link(self.scheme, setup)
         network.observes = self.scheme.observes
         self.references = _references(network, self.recipe, setups)
         self.rates: dict[str, Tensor] = {}
@@ -97,14 +98,11 @@ class Selector(lightning.LightningModule):
 
     def _loss(self, sample: Sample, kind: str) -> Tensor:
         batch, network = self.channels.batch(sample), self.network
-        rules = rules_of(self.scheme, batch.setup)
-        batch = batch.with_phase_bits(rules.hardware.bits if isinstance(rules.hardware, Codewords) else None)
-        seen = observe(rules, batch, sample.s)
-        truth = FullChannel(Rules("channel", stage=batch.setup.precoder), batch, sample.s, batch.exact)
-        with blamed(self.scheme):
-            loss = (network.rate_loss if kind == "rate" else network.supervised_loss)(seen, truth)
-        settle(batch.pending)
-        return loss
+        link, loss = link_of(self.scheme, batch.setup), network.rate_loss if kind == "rate" else network.supervised_loss
+        with settled():
+            seen, truth = observe(link, batch, sample.s), observe(link.ideal(), batch, sample.s)
+            with blamed(self.scheme):
+                return loss(seen, truth)
 
     def _fixed_loss(self, kind: str) -> float:
         """On the first draws of the validation, without dropout."""
@@ -144,8 +142,8 @@ class Selector(lightning.LightningModule):
         """The true sum-rates and the network's own measure, of the network and, if asked, of the references."""
         schemes = {"network": self.scheme, **(self.references if references else {})}
         batch = self.channels.batch(sample)
-        outcomes = run_batch(batch, schemes, [sample.s])
-        settle(batch.pending)
+        with settled(), full_precision():
+            outcomes = run_batch(batch, {name: link_of(one, batch.setup) for name, one in schemes.items()}, [sample.s])
         found = {
             name: measures({kind: array[0].numpy(force=True) for kind, array in outcome.arrays.items()})
             for name, outcome in outcomes.items()
@@ -197,7 +195,7 @@ def _references(network: Network, recipe: Recipe, setups: list[Setup]) -> dict[s
     def runs(scheme: Scheme) -> bool:
         try:
             for setup in setups:
-                check_scheme(scheme, setup)
+                checked_link(scheme, setup)
         except InputError:
             return False
         return True

@@ -1,6 +1,7 @@
 """A training recipe: the network, the loss, the channels and the schedule."""
 
 import inspect
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
@@ -71,6 +72,12 @@ class Recipe(SharedSettings):
     """Each batch takes one value at random from each list. Validation takes the first of each."""
 
     ALIASES: ClassVar[dict[str, str]] = {"from": "start_from"}
+    GRID: ClassVar[tuple[str, ...]] = ("preset", "antennas", "users", "subcarriers")
+    RULES_OUT: ClassVar[dict[str, tuple[str, ...]]] = SharedSettings.RULES_OUT | {
+        "array": ("antennas",),
+        "preset": ("mix",),
+        "channels": (*_GENERATED, "mix", "pool", "antennas", "subcarriers", "layout", "axes", "variable"),
+    }
 
     network: Annotated[str, pydantic.BeforeValidator(_network)]
     options: Annotated[dict[str, Any], pydantic.BeforeValidator(_options)] = pydantic.Field(default_factory=dict)
@@ -141,9 +148,9 @@ class Recipe(SharedSettings):
         own = {*Scenario.model_fields, *_SNRS, "gain_spread_db", "share", "pool"} - {*self.PATHS, *_OF_THE_NETWORK}
         common, found = {key: value for key, value in self.values().items() if key != "mix"}, []
         for number, part in enumerate(map(self.spelled, self.mix), 1):
-            for key in part.keys() - own:
+            if key := min(part.keys() - own, default=None):
                 raise InputError(f"Part {number} of the mix sets {key}, which all parts share; move it out of the mix.")
-            found.append(self.make(_overridden(common, part), f"Part {number} of the mix"))
+            found.append(self.make(self.overridden(common, part), f"Part {number} of the mix"))
         return found
 
     def seeds(self) -> list[Self]:
@@ -163,17 +170,31 @@ class Recipe(SharedSettings):
         return given
 
     @classmethod
+    def overridden(cls, given: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+        """A change also wins over the parts of a mix. Another channel file is read in its own way."""
+        if "channels" in changes and "channels" in given:
+            given = {key: value for key, value in given.items() if key not in (*READING, "split_rule")}
+        parts = _parts(given.get("mix", []))
+        if isinstance(parts, list) and parts and all(isinstance(part, dict) for part in parts):
+            replaced = cls.ruled_out(changes, given) | changes.keys()
+            given = {**given, "mix": [{k: v for k, v in cls.spelled(p).items() if k not in replaced} for p in parts]}
+        return super().overridden(given, changes)
+
+    @classmethod
     def load(cls, name: str | dict[str, Any], changes: dict[str, Any]) -> Self:
         """The recipe in the file ``name``, the shipped one of that name, or that of a dict, with ``changes``."""
         path = None if isinstance(name, dict) else _recipe_path(name)
         given, changes = cls.read(path) if path else cls.spelled(name), cls.spelled(changes)  # type: ignore[arg-type]
-        if typed.integer(given.get("format_version", FORMAT_VERSION)) <= 2:  # its test took the training's seed
+        version = typed.integer(given.get("format_version", FORMAT_VERSION))
+        if version <= 2:  # its test took the training's seed
             given = {"test_seed": given.get("seed", 0)} | given
+        if 1 <= version < FORMAT_VERSION:  # it is up to date now, and so is a file that the changes name
+            given["format_version"] = FORMAT_VERSION
         if "network" not in given and (start := changes.get("start_from", given.get("start_from"))):
-            given = _overridden(cls._of_checkpoint(str(start), given | changes), given)
+            given = cls.overridden(cls._of_checkpoint(str(start), given | changes), given)
         if {"array", "oversampling", "codebook"} & changes.keys() and shipped_path(str(given.get("start_from"))):
             given = {key: value for key, value in given.items() if key != "start_from"}  # they are for another array
-        return cls.make(_overridden(given, changes), str(path or ""))
+        return cls.make(cls.overridden(given, changes), str(path or ""))
 
     @classmethod
     def _of_checkpoint(cls, name: str, given: dict[str, Any]) -> dict[str, Any]:
@@ -185,7 +206,7 @@ class Recipe(SharedSettings):
             raise InputError(f"A checkpoint may not import {card.network} by itself; give a recipe that names it.")
         # A mix validates so many draws of each part, so its own, smaller number stays.
         kept = {"validation_draws": card.recipe["validation_draws"]} if "mix" in card.recipe else {}
-        return cls.spelled(card.recipe | FINE_TUNING | kept)
+        return cls.spelled(card.recipe | FINE_TUNING | kept) | {"format_version": FORMAT_VERSION}
 
     def anchored(self) -> Self:
         """Also the network's file, or the module in the working folder that it names, and the first weights."""
@@ -197,24 +218,6 @@ class Recipe(SharedSettings):
             "start_from": start if start is None or shipped_path(start) else absolute(start),
         }
         return super().anchored().model_copy(update=paths)
-
-
-def _overridden(given: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """``given`` under ``changes``. A change also removes the keys that it rules out, and wins over a mix's parts."""
-    rules_out = {
-        "array": ("antennas",),
-        "feedback": ("feedback_beams",),
-        "tx_power_dbm": _SNRS,
-        "snr_db": ("tx_power_dbm", "noise_figure_db"),
-        "preset": ("mix",),
-        "channels": (*_GENERATED, "mix", "pool", "antennas", "subcarriers", "layout", "axes", "variable")
-        + READING * ("channels" in given),
-    }
-    replaced = {*changes, *(key for change in changes for key in rules_out.get(change, ()))}
-    kept = {key: value for key, value in given.items() if key not in replaced}
-    if isinstance(parts := _parts(kept.get("mix", [])), list) and parts and all(isinstance(p, dict) for p in parts):
-        kept["mix"] = [{k: v for k, v in Recipe.spelled(part).items() if k not in replaced} for part in parts]
-    return kept | changes
 
 
 def _recipe_path(name: str) -> Path:

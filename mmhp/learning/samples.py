@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from mmhp.base import defaults, limits
+from mmhp.base import defaults, limits, memory
 from mmhp.base.errors import InputError
 from mmhp.base.memo import Memo
 from mmhp.conditions.settings import Scenario, SharedSettings
@@ -82,7 +82,7 @@ class Part:
 
     def sources(self) -> list[Source]:
         """One for each size and preset that training can meet, and one for each other listed value."""
-        keys = ("preset", "antennas", "users", "subcarriers")
+        keys = Recipe.GRID
         sizes = itertools.product(*(dict.fromkeys(self.lists[key]) for key in keys))
         picks = [dict(zip(keys, values, strict=True)) for values in sizes]
         picks += [picks[0] | {key: value} for key, values in self.recipe.swept.items() for value in values[1:]]
@@ -136,12 +136,33 @@ class Part:
         source, users = self.source(**picked | {"users": defaults.USERS}), picked["users"]
         assert isinstance(source, Standard) and self.recipe.pool
         made = Draws(max(self.recipe.pool, users), draws.seed, stream="training")
-        key = (source.model, source.scenario.age_ms, source.scenario.pilot_age_ms, made)
-        pool = self._memo.get(key, lambda: source.draw(made).each(lambda part: part.transpose(1, 2).flatten(0, 1)))
+        pool = self._memo.get(
+            (_pooled(source), made), lambda: source.draw(made).each(lambda part: part.transpose(1, 2).flatten(0, 1))
+        )
         # Each user of a draw comes from a stretch of its own, so that none stands twice.
         stretch = len(pool.present) // users
         rows = (draws.uniform("pool", users) * stretch).long() + stretch * torch.arange(users)
         return pool.each(lambda part: part[rows].transpose(1, 2).contiguous())
+
+
+def _pooled(source: Standard) -> tuple[Any, ...]:
+    """What tells one pool from another."""
+    return replace(source.model, users=defaults.USERS), *source.ages_ms.items()
+
+
+def check_pools(parts: list[Part]) -> None:
+    """Refuse pools that memory cannot hold, before any is drawn."""
+    sizes = {}
+    for part in parts:
+        for source in part.sources():
+            if part.recipe.pool and isinstance(source, Standard):
+                values = defaults.USERS * source.subcarriers * source.antennas * source.model.user_elements
+                sizes[_pooled(source), part.recipe.pool] = part.recipe.pool * values * len(source.ages_ms)
+    needed = (sum(sizes.values()) + max(sizes.values(), default=0)) * torch.complex64.itemsize  # one is being copied
+    if needed > (room := min(memory.available(), 2 * limits.LOADED_BYTES)):
+        raise InputError(
+            f"The pools would take {needed / 2**30:,.0f} GiB, and the limit is {room / 2**30:.0f}; lower pool."
+        )
 
 
 class Samples(Dataset[Sample]):

@@ -100,9 +100,18 @@ class Checkpointed(NetworkScheme):
         if outside:
             warn(f"Scheme '{self.label}' is used outside its training range: {', '.join(outside)}.")
 
+    def split_rule(self, file: ChannelFile) -> str | None:
+        return self.card.training_range.split_rule(file.identity)
+
     def _check_unseen(self, file: ChannelFile) -> None:
         """Refuse to be evaluated on the positions that it was trained or picked on."""
-        if file.identity in self.card.training_range.files and file.split != "test":
+        rule = self.split_rule(file)
+        if rule not in (None, file.split_rule) and file.rules_differ:
+            raise InputError(
+                f"Scheme '{self.label}' was trained on {file.path} under --split-rule {rule}, so it has seen part of "
+                "this split; give that rule, and evaluate it apart from checkpoints with the other one."
+            )
+        if rule is not None and file.split != "test":
             message = (
                 f"Scheme '{self.label}' was trained on part of {file.path}; add --split test to evaluate on the "
                 "positions that it has not seen."
@@ -164,7 +173,8 @@ class LearnedSteering(_Shipped):
     def check(self, setup: Setup) -> None:
         planar = len(getattr(setup.codebook, "shape", ())) == 2
         if self.weights == "broad" and planar != self.path.stem.endswith("-planar"):
-            self._load(self.path.with_stem("learned-steering-broad" + "-planar" * planar), None, self._bits)
+            stem = "learned-steering-broad-planar" if planar else "learned-steering-broad"
+            self._load(self.path.with_stem(stem), None, self._bits)
         super().check(setup)
 
 

@@ -60,7 +60,8 @@ class Training:
     @property
     def scheme_spec(self) -> str:
         """How a list of schemes names it. A checkpoint imports no class by itself, so one's own is named too."""
-        return f"{self.checkpoint}{f'(network={self.card.network})' * plugins.is_reference(self.card.network)}"
+        network = self.card.network
+        return f"{self.checkpoint}(network={network})" if plugins.is_reference(network) else str(self.checkpoint)
 
 
 class _Options(NamedTuple):
@@ -103,10 +104,12 @@ def train(
         Of several processes, only the first gets one.
     """
     place = folder_for(recipe, out, resume)
+    if resume and (place / RECIPE).is_file():  # a training keeps the split that it began with
+        changes = {"split_rule": Recipe.read(place / RECIPE).get("split_rule")} | changes
     made = Recipe.load(_source(recipe, place, resume, Recipe.spelled(changes)), changes).anchored()
     if TorchElasticEnvironment.detect():
         made = made.model_copy(update={"processes": int(os.environ["WORLD_SIZE"])})
-    loggers = list(logger) if isinstance(logger, list | tuple) else [logger] * bool(logger)
+    loggers = list(logger) if isinstance(logger, list | tuple) else [logger] if logger else []
     options = _Options(device, resume, overwrite, callbacks, loggers, progress)
     return _train_one(made, place, options) if len(made.seeds()) == 1 else _train_seeds(made, place, options)
 
@@ -178,7 +181,7 @@ def _claim(out: Path, data: ChannelData, card: checkpoint.Card, resume: bool, ov
         )
     if folder.claim(out, MARKER, _OWNED, resume, overwrite) and (out / RECIPE).is_file():
         folder.require_same(Recipe.make(Recipe.read(out / RECIPE)).anchored().values(), recipe.values(), _FREE, out)
-        for what in _changed_inputs(out, inputs, data):
+        if what := " and ".join(_changed_inputs(out, inputs, data)):
             raise InputError(f"Cannot resume {out}: {what} has changed since it began; restore it, or train anew.")
     marker = {"format_version": card.format_version, "versions": card.versions, "inputs": inputs}
     atomic.write_text(out / MARKER, json.dumps(marker, indent=2))
@@ -248,14 +251,19 @@ def _build(recipe: Recipe, resumed: Path | None) -> tuple[Selector, checkpoint.C
             )
     module = Selector(network, data)
     network.prepare(setups[0])
-    files = checkpoint.read(resumed)[1].training_range.files if resumed and resumed.is_file() else []
+    before = checkpoint.read(resumed)[1].training_range if resumed and resumed.is_file() else None
     start = recipe.start_from and checkpoint_path(recipe.start_from, network.probes)
     if start and (resumed is None or start.is_file()):
-        weights, before = _take_weights(network, start)
-        module.inherited = set() if recipe.from_share is None else set(weights)
-        files = before.training_range.files
+        weights, first = _take_weights(network, start)
+        module.inherited, before = set() if recipe.from_share is None else set(weights), first.training_range
+    rules = {name: before.split_rule(name) or "" for name in before.files} if before else {}
     if (file := data.training.file) is not None:
-        files = [*(other for other in files if other != file.identity), file.identity]
+        if (rule := rules.pop(file.identity, file.split_rule)) != file.split_rule and file.rules_differ:
+            if recipe.split_rule is None:  # the weights keep their own split
+                return _build(recipe.model_copy(update={"split_rule": rule}), resumed)
+            raise InputError(f"The first weights were trained on {file.path} under --split-rule {rule}; give that one.")
+        rules[file.identity] = file.split_rule if file.rules_differ else rule
+    files = list(rules)
     lists: dict[str, Any] = {key: [getattr(one, key) for one in setups] for key in ("users", "antennas", "subcarriers")}
     lists["snr_db"] = [snr for part in data.training.parts for source in part.sources() for snr in part.snrs(source)]
     trained = checkpoint.TrainingRange(
@@ -263,6 +271,7 @@ def _build(recipe: Recipe, resumed: Path | None) -> tuple[Selector, checkpoint.C
         codebooks=list(dict.fromkeys(setup.codebook.identity for setup in setups)),
         channel_file=files[-1] if files else None,
         earlier_files=files[:-1],
+        split_rules=rules,
     )
     card = checkpoint.Card(
         network=recipe.network,

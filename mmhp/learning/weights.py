@@ -20,7 +20,7 @@ def shipped_path(name: str, probes: Any = None) -> Path | None:
         return None
     spec = Spec.parse(name)
     weights = one_of("weights", spec.option("weights") or WEIGHTS[0], WEIGHTS)
-    stem = canonical(spec.target) + f"-{weights}" * (weights != WEIGHTS[0])
+    stem = canonical(spec.target) + ("" if weights == WEIGHTS[0] else f"-{weights}")
     count = typed.integer(spec.option("probes") or (defaults.PROBES if probes is None else probes))
     paths = (shipped_folder("checkpoints") / f"{each}.safetensors" for each in (stem, f"{stem}-{count}"))
     return next((path for path in paths if path.is_file()), None)

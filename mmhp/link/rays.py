@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
+from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError
 from mmhp.link.arrays import LIGHT_M_S, phasor
 from mmhp.link.randomness import Draws
@@ -85,7 +86,8 @@ def sionna_version() -> str:
 
 
 @functools.cache
-def _sionna() -> Any:
+def load_sionna() -> Any:
+    """Its import starts CUDA where there is a GPU. torch forbids that in a fork of a process that uses CUDA."""
     sionna_version()
     with torch.random.fork_rng(range(torch.cuda.device_count())):  # its import reseeds torch
         return import_module("sionna.phy")
@@ -94,7 +96,7 @@ def _sionna() -> Any:
 @contextlib.contextmanager
 def _seeded(seed: int) -> Iterator[None]:
     with _ONE_AT_A_TIME, torch.random.fork_rng([]), torch.inference_mode(False), torch.no_grad():
-        generator = _sionna().config.torch_rng("cpu")
+        generator = load_sionna().config.torch_rng("cpu")
         before = generator.get_state()
         generator.manual_seed(seed)
         torch.default_generator.manual_seed(seed + 1)
@@ -106,7 +108,9 @@ def _seeded(seed: int) -> Iterator[None]:
 
 @functools.lru_cache(maxsize=4)
 def _antennas(carrier_hz: float) -> dict[str, Any]:
-    make = functools.partial(_sionna().channel.tr38901.Antenna, "single", "V", carrier_frequency=carrier_hz, **_ON_CPU)
+    make = functools.partial(
+        load_sionna().channel.tr38901.Antenna, "single", "V", carrier_frequency=carrier_hz, **_ON_CPU
+    )
     return {"bs_array": make(antenna_pattern="38.901"), "ut_array": make(antenna_pattern="omni")}
 
 
@@ -121,7 +125,7 @@ def drop(environment: Environment, block: Draws) -> Drop:
 
 
 def _sector(environment: Environment) -> Drop:
-    channel, indoors = _sionna().channel, environment.name == "inh"
+    channel, indoors = load_sionna().channel, environment.name == "inh"
     models = channel.tr38901
     kind = {"umi": models.UMiScenario, "uma": models.UMaScenario, "inh": models.InHScenario}[environment.name]
     scenario = kind(
@@ -166,7 +170,7 @@ def _cdl(environment: Environment) -> Drop:
     links = BLOCK * environment.users
     turn, heading = 2 * torch.rand(2, links, dtype=torch.float32, device="cpu") - 1
     zero, heading = torch.zeros_like(turn), math.pi * heading
-    model = _sionna().channel.tr38901.CDL(
+    model = load_sionna().channel.tr38901.CDL(
         environment.name[-1].upper(),
         1e-9 * environment.delay_spread_ns,
         environment.carrier_hz,
@@ -182,6 +186,7 @@ def _cdl(environment: Environment) -> Drop:
 
 
 @functools.lru_cache(maxsize=4)  # a batch may end within a block
+@full_precision()
 def rays(environment: Environment, block: Draws) -> Rays:
     """Those of one ``block``. The first ray is the line of sight, with no gain where there is none."""
     found = drop(environment, block)

@@ -6,6 +6,7 @@ from typing import Any
 
 from mmhp.base import typed
 from mmhp.base.errors import InputError, unknown
+from mmhp.base.steps import NAMED_STEPS
 from mmhp.experiment.results.rows import TIME, Row
 from mmhp.report import options, wording
 from mmhp.report.quantities import QUANTITIES
@@ -105,6 +106,9 @@ def along(rows: Sequence[Row], x: str | None, y: str, at: Mapping[str, Any] | No
 def extra_axes(rows: Sequence[Row]) -> list[str]:
     """Those that a run's figures take beside its settings: swept options, and the time or the bits that they move."""
     swept = options.swept_options(rows)
-    bits = "feedback_beams" in rows[0].swept or any(key.startswith("feedback_") for key in swept)
-    timed = any(row.select_ms for row in rows if row.variant and not row.variant.option.startswith("feedback_"))
-    return [*swept, *["feedback_bits"] * (bits and any(row.feedback_bits for row in rows)), *[TIME] * timed]
+    found, of_a_step = list(swept), tuple(f"{step}_" for step in NAMED_STEPS)
+    if any(key.startswith(of_a_step) for key in (*rows[0].swept, *swept)) and any(row.feedback_bits for row in rows):
+        found.append("feedback_bits")
+    if any(row.select_ms for row in rows if row.variant and not row.variant.option.startswith(of_a_step)):
+        found.append(TIME)
+    return found

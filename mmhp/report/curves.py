@@ -143,11 +143,11 @@ def draw_summary(rows: Sequence[Row], folder: Path, at: Mapping[str, float] | No
             compose(figure, *choice.along(rows, axis, y, at), y)
     rows = options.held(rows)
     varying: list[str | None] = [*wording.axes(rows)]
-    extra = ["net_sum_rate"] * any(row.net_sum_rate is not None for row in rows)
+    usual = ["sum_rate", "gain", *(["net_sum_rate"] if any(row.net_sum_rate is not None for row in rows) else [])]
     for x in varying or ([] if further else [None]):
-        for y in ["sum_rate", "gain", *extra, *["rate_per_user"] * (x == "users")]:
+        for y in [*usual, "rate_per_user"] if x == "users" else usual:
             # Against the level, every number of users has its own figure.
             for some in wording.slices(rows, "users") if x == LEVEL else [list(rows)]:
-                name = file_name(x, y) + f"_u{some[0].users}" * (x == LEVEL)
+                name = file_name(x, y) + (f"_u{some[0].users}" if x == LEVEL else "")
                 with style.drawing(folder / name) as figure:
                     compose(figure, wording.at_reference(some, x or "", at=at), x, y)

@@ -89,7 +89,7 @@ def _widths(table: Table) -> list[float]:
 
 def _indent(table: Table) -> int:
     """In points, of the rows under a heading."""
-    return 6 * any(len(row) < len(table.headers) for row in table.rows)
+    return 6 if any(len(row) < len(table.headers) for row in table.rows) else 0
 
 
 def _character_width(character: str) -> float:
@@ -126,10 +126,13 @@ def latex(*forms: Table, math: bool = False) -> str:
     kind, notes = "table" if room == _COLUMN else "table*", " ".join(_latex(note, math) for note in table.notes)
     lines = [r"% Needs \usepackage{booktabs}", f"\\begin{{{kind}}}[t]", r"\centering", r"\footnotesize"]
     lines += [f"\\setlength{{\\tabcolsep}}{{{_GAP}pt}}"]
-    lines += [r"\renewcommand{\arraystretch}{0.82}"] * (height > _TIGHT_ROWS)
-    lines += [f"\\caption{{{_latex(table.title, math)}}}"] * bool(table.title)
+    if height > _TIGHT_ROWS:
+        lines.append(r"\renewcommand{\arraystretch}{0.82}")
+    if table.title:
+        lines.append(f"\\caption{{{_latex(table.title, math)}}}")
     lines += ["\n\\par\\medskip\n".join("\n".join(_tabular(table, block, math)) for block in blocks)]
-    lines += [f"\\par\\smallskip\\parbox{{\\linewidth}}{{\\raggedright {notes}}}"] * bool(notes)
+    if notes:
+        lines.append(f"\\par\\smallskip\\parbox{{\\linewidth}}{{\\raggedright {notes}}}")
     return "\n".join([*lines, f"\\end{{{kind}}}", ""])
 
 
@@ -153,6 +156,6 @@ def _tabular(table: Table, places: list[int], math: bool) -> Iterator[str]:
         if len(row) == 1:
             yield f"\\multicolumn{{{len(places)}}}{{@{{}}l}}{{\\emph{{{_latex(row[0], math)}}}}} \\\\"
         else:
-            indent = f"\\hspace*{{{_indent(table)}pt}}" * bool(_indent(table))
+            indent = f"\\hspace*{{{_indent(table)}pt}}" if _indent(table) else ""
             yield indent + " & ".join(cell(row, at, number in table.stressed) for at in places) + r" \\"
     yield from (r"\bottomrule", r"\end{tabular}")

@@ -20,7 +20,7 @@ def trainings_in(folder: Path) -> list[Path]:
     """``folder`` itself, or those of its seeds; none if it holds no training."""
     if (folder / SEEDS).is_file():
         return sorted((path.parent for path in folder.glob(f"seed-*/{MARKER}")), key=lambda path: int(path.name[5:]))
-    return [folder] * (folder / MARKER).is_file()
+    return [folder] if (folder / MARKER).is_file() else []
 
 
 def _gains(folder: Path) -> dict[int, float]:

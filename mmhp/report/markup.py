@@ -20,7 +20,7 @@ def markdown(table: Table) -> str:
     ]
     for at, row in enumerate(table.rows):
         cells = [_markdown(cell).replace("\n", "<br>") for cell in row] + [""] * (len(table.headers) - len(row))
-        mark = "*" if len(row) == 1 else "**" * (at in table.stressed)
+        mark = "*" if len(row) == 1 else "**" if at in table.stressed else ""
         lines.append(line([f"{mark}{cells[0]}{mark}", *cells[1:]]))
     return "\n\n".join(filter(None, [_markdown(table.title), "\n".join(lines), *map(_markdown, table.notes)])) + "\n"
 

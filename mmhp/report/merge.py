@@ -10,13 +10,14 @@ import numpy as np
 
 from mmhp.base import statistics
 from mmhp.base.errors import InputError, warn
+from mmhp.base.steps import NAMED_STEPS
 from mmhp.experiment.description import ANY, Conditions, Description, differing
 from mmhp.experiment.results.rows import Row, reference_of
 from mmhp.experiment.results.run import Run
 from mmhp.experiment.settings import Settings
 from mmhp.report import wording
 
-_TOLD_BY_EVERY_ROW = ("users", "precoder", "noisy_sweep", "feedback")
+_TOLD_BY_EVERY_ROW = ("users", "precoder", "noisy_sweep", *NAMED_STEPS)
 
 
 @dataclass
@@ -53,7 +54,7 @@ def merged(runs: Sequence[Run], baseline: str | None = None) -> list[Row]:
         for label in dict.fromkeys(entry.row.scheme for entry in entries):
             new = _placed([entry for entry in entries if entry.row.scheme == label], axes)
             names = (
-                f"{label} [{run.folder.resolve().name}{f' {count}' * (count > 1)}]" if count else label
+                f"{label} [{run.folder.resolve().name}{f' {count}' if count > 1 else ''}]" if count else label
                 for count in itertools.count()
             )
             name = next(name for name in names if name not in curves or _continues(curves[name], new, axes))

@@ -49,7 +49,7 @@ def beams_of(row: Row, draw: int) -> Beams | None:
     analog = next(iter(point.run(draw, 1, keep_precoders=True).analog.values()), None)
     if analog is None:
         return None
-    channel = point.batch(replace(point.draws, count=1, start=draw), point.snr_db[0]).channel[0]
+    channel = point.truth(replace(point.draws, count=1, start=draw), point.snr_db[0]).channel[0]
     fine = DftCodebook(codebook.shape, max(1, round((_DIRECTIONS / codebook.antennas) ** (1 / len(codebook.shape)))))
     axis = codebook.shape.index(max(codebook.shape))
 

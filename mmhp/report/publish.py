@@ -99,7 +99,7 @@ def _tables(rows: list[Row], x: str | None, y: str, title: str | None, setting: 
         forms = [detail_table(rows, None, y)] * 2
     else:
         forms = [curve_tables(rows, x, y, None, with_terms=True)[0], *curve_tables(rows, x, y, None, with_terms=False)]
-    said = [f"{forms[0].title}."] * (title is not None) + [setting] * bool(setting)
+    said = [note for note in ("" if title is None else f"{forms[0].title}.", setting) if note]
     forms = [replace(form, title=form.title if title is None else title, notes=[*said, *form.notes]) for form in forms]
     return forms[0], forms[1:]
 

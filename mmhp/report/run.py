@@ -45,7 +45,7 @@ def _draw_users(run: Run, key: str, point: SweepPoint, rows: list[Row]) -> None:
         with style.drawing(folder / users.DISTRIBUTION) as figure:
             users.draw_distribution(figure, run.user_rates, rows)
     if served and point.setup.users > point.setup.rf_chains:
-        batches = (point.batch(some, rows[0].snr_db) for some in first.batches(point.batch_size))
+        batches = (point.truth(some, rows[0].snr_db) for some in first.batches(point.batch_size))
         gains = torch.cat([power(batch.channel).mean((1, 3)).cpu() for batch in batches])
         users.draw_served(
             gains.numpy(), served, names, looks, f"{title}, {first.count:,} draws", folder / "served_users"
@@ -55,7 +55,7 @@ def _draw_users(run: Run, key: str, point: SweepPoint, rows: list[Row]) -> None:
 def _draw_conflict(run: Run, point: SweepPoint, row: Row) -> None:
     s = snr_factor(row.snr_db, point.setup.subcarriers)
     for some in replace(point.draws, count=min(point.draws.count, _SEARCHED_DRAWS)).batches(min(point.batch_size, 8)):
-        responses = point.batch(some, row.snr_db).exact
+        responses = point.truth(some, row.snr_db)
         wanted = responses.mean_powers.argmax(-1)
         at = int(repeats(wanted).int().argmax())
         if repeats(wanted[at]):

@@ -49,13 +49,10 @@ def curve_tables(rows: Sequence[Row], x: str, y: str, title: str | None, with_te
     down = Table(heading, [wording.axis_label(x, rows), *headers], lines, 0, notes)
 
     points = {wording.value(row, x): wording.told(row, x) for row in rows}
-    lines = [
-        [names[label], *[told.get(label, "")] * bool(told), *(cells.get((label, value), "") for value in values)]
-        for label in groups
-    ]
-    across = Table(
-        heading, ["Scheme", *["Terms"] * bool(told), *map(points.__getitem__, values)], lines, 1 + bool(told), notes
-    )
+    texts = {label: [names[label], told.get(label, "")] if told else [names[label]] for label in groups}
+    lines = [[*texts[label], *(cells.get((label, value), "") for value in values)] for label in groups]
+    first = ["Scheme", "Terms"] if told else ["Scheme"]
+    across = Table(heading, [*first, *map(points.__getitem__, values)], lines, len(first), notes)
     return [across, down] if len(groups) > max(_SCHEMES_ABREAST, len(values)) else [down, across]
 
 

@@ -37,13 +37,10 @@ def show(*items: Table | str) -> None:
     """Print sentences and tables within the terminal's width. A line that starts with a space is left whole."""
     width = shutil.get_terminal_size().columns
     for item in items:
-        print(
-            "\n".join(render(item, width))
-            if isinstance(item, Table)
-            else item
-            if item[:1] == " "
-            else _filled(item, width)
-        )
+        if isinstance(item, Table):
+            print("\n".join(render(item, width)))
+        else:
+            print(item if item[:1] == " " else _filled(item, width))
 
 
 def _filled(text: str, width: int) -> str:
@@ -79,7 +76,8 @@ def render(shown: Table, width: int) -> Iterator[str]:
         blocks[-1].append(place)
     yield from ("", _filled(shown.title, width))
     for number, block in enumerate(blocks):
-        yield from [""] * bool(number)
+        if number:
+            yield ""
         for at, row in enumerate([shown.headers, *rows]):
             if len(row) < len(shown.headers):
                 yield f"─ {row[0]} ".ljust(total(block), "─")
@@ -91,7 +89,8 @@ def render(shown: Table, width: int) -> Iterator[str]:
                 pads = [" " * (widths[place] - cell_len(text)) for place, text in zip(block, line, strict=True)]
                 parts = zip(block, line, pads, strict=True)
                 yield _GAP.join(text + pad if place < shown.left else pad + text for place, text, pad in parts).rstrip()
-            yield from ["─" * total(block)] * (not at and not (rows and len(rows[0]) < len(row)))
+            if at == 0 and not (rows and len(rows[0]) < len(row)):  # a heading below is a rule itself
+                yield "─" * total(block)
     yield from (*(_filled(note, width) for note in shown.notes), "")
 
 

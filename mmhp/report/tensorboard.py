@@ -49,7 +49,7 @@ def _scalars(rows: list[Row], places: dict[str, int]) -> Iterator[tuple[str, int
             values = {"sum_rate": row.sum_rate, "gain_pct": row.gain_pct, "net_sum_rate": row.net_sum_rate}
             values["energy_efficiency"] = row.energy_efficiency
             values["rate_per_user"] = row.sum_rate / row.users if key == "users" else None
-            where = ", ".join([*wording.held(row, key), *[f"step in {step}"] * bool(step)])
+            where = ", ".join([*wording.held(row, key), *([f"step in {step}"] if step else [])])
             for name, value in values.items():
                 if value is not None:
                     yield f"{name}_vs_{axis}/{where}", round(wording.value(row, key) * 10**digits), value

@@ -20,7 +20,7 @@ _PREFIXES = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"), (1, "Hz"))
 
 def marked(*rows: Row) -> str:
     """The label of one scheme's ``rows``, marked if any of them did not face its rivals' conditions."""
-    return rows[0].scheme + MARK * any(row.advantage for row in rows)
+    return rows[0].scheme + (MARK if any(row.advantage for row in rows) else "")
 
 
 def footnotes(rows: Iterable[Row]) -> list[str]:
@@ -48,14 +48,9 @@ def conditions(*rows: Row) -> str:
 
 def observation(row: Row) -> str:
     """Such as "noisy sweep", "32 probes, 272 sent" or "type2, 105 bits"."""
-    seen = f"{row.readings} probes" if row.observes == "probes" else _kind(row)
+    seen = f"{row.readings} probes" if row.observes == "probes" else row.knowledge(row.observes)
     sent = f", {row.transmissions} sent" if row.transmissions != row.readings else ""
     return seen + sent + (f", {row.feedback_bits} bits" if row.feedback_bits is not None else "")
-
-
-def _kind(row: Row) -> str:
-    report = row.feedback.partition("(")[0] if row.observes != "probes" else ""
-    return "noisy " * row.noisy_sweep + (report or row.observes)
 
 
 def how_to_get(column: str) -> str:
@@ -77,12 +72,12 @@ def _terms(rows: Sequence[Row]) -> tuple[list[str], dict[str, str]]:
     groups = by_scheme(rows)
     seen, built = {}, {}
     for label, own in groups.items():  # what changes along the sweep is left to the axis
-        seen[label] = observation(own[0]) if len(set(map(observation, own))) == 1 else _kind(own[0])
+        seen[label] = observation(own[0]) if len(set(map(observation, own))) == 1 else own[0].knowledge(own[0].observes)
         built[label] = hardware(own[0]) if len(set(map(hardware, own))) == 1 else own[0].hardware
     stages = {label: own[0].precoder for label, own in groups.items()}
     usual_seen, usual_stage = _usual(seen.values()), _usual(filter(None, stages.values()))
     usual_built = built[rows[0].scheme] if len(set(built.values())) == 1 else ""
-    common = [usual_seen, usual_built * (usual_built not in _PLAIN), usual_stage and f"{usual_stage} precoder"]
+    common = [usual_seen, "" if usual_built in _PLAIN else usual_built, usual_stage and f"{usual_stage} precoder"]
     told = {}
     for label, own in groups.items():
         parts = [(seen[label], [usual_seen]), (built[label], [usual_built, *_PLAIN]), (stages[label], [usual_stage])]
@@ -110,7 +105,7 @@ def terms(rows: Sequence[Row]) -> dict[str, str]:
 def legends(rows: Sequence[Row]) -> dict[str, str]:
     told = {row.scheme: "" for row in rows if row.relabelled}
     told = terms(rows) | told
-    return {label: marked(*own) + f" ({told[label]})" * bool(told[label]) for label, own in by_scheme(rows).items()}
+    return {label: marked(*own) + (told[label] and f" ({told[label]})") for label, own in by_scheme(rows).items()}
 
 
 def value(row: Row, key: str) -> Any:

@@ -1,5 +1,8 @@
 """The four schemes that Sun and Qi compare."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -11,6 +14,7 @@ from mmhp.engine.observation import FullChannel, Sweep, chosen_mask
 from mmhp.engine.scheme import Scheme
 from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
+from mmhp.engine.step import Mark
 from mmhp.kernels.dispatch import strongest_fit, take_columns
 from mmhp.link.precoding import at_full_power, mmse_precoder, power
 from mmhp.schemes.determinants import INDEPENDENT, Span
@@ -27,6 +31,11 @@ class FromHungarian(Scheme):
     def check(self, setup: Setup) -> None:
         super().check(setup)
         candidate_counts(self.candidates, setup.users, setup.codebook.size)
+
+    def run_marks(self, setup: Setup, options: Mapping[str, Any]) -> list[Mark]:
+        if options.get("candidates") in (None, np.ravel(self.candidates or []).tolist()):
+            return []
+        return [Mark.kept("its own candidates", "candidates", "leave out its option candidates")]
 
 
 class Hungarian(FromHungarian):
@@ -46,6 +55,14 @@ class Hungarian(FromHungarian):
             return seen.assign(seen.scores, self.candidates)
         served, beams = schedule(seen.untied(seen.scores), seen.rf_chains, seen.backend)
         return Selection(beams, served=served)
+
+    def run_marks(self, setup: Setup, options: Mapping[str, Any]) -> list[Mark]:
+        if setup.users <= setup.rf_chains:
+            return super().run_marks(setup, options)
+        if not options.get("candidates") and np.ravel(self.candidates or []).tolist() in ([], [CANDIDATES]):
+            return []
+        remedy = "Leave out the candidates, or take strongest-users, which picks the users first."
+        return [Mark("keeps all codewords as candidates while it picks the users", remedy)]
 
 
 class TwoStage(Scheme):

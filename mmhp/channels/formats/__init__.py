@@ -41,7 +41,7 @@ Holder = Callable[[], AbstractContextManager[Any]]
 
 def refuse_scenario(path: Path, files: list[Path]) -> None:
     if any(_SCENARIO.fullmatch(file.name) for file in files):
-        raise InputError(f"{path} is {'part of ' * path.is_file()}{_SCENARIO_ADVICE}.")
+        raise InputError(f"{path} is {'part of ' if path.is_file() else ''}{_SCENARIO_ADVICE}.")
 
 
 def file_contents(path: Path, wanted: Iterable[str] = ()) -> Contents:
@@ -133,10 +133,8 @@ def _refuse_archive(path: Path, names: list[str]) -> None:
     refuse_scenario(path, list(map(Path, names)))
     if "[Content_Types].xml" in names:
         raise InputError(f"{path} is an Office document; save the sheet as CSV.")
-    raise InputError(
-        f"{path} is a zip archive of {', '.join(names[:3])}{', …' * (len(names) > 3)}; unzip it, and give the file "
-        "itself."
-    )
+    listed = ", ".join([*names[:3], "…"] if len(names) > 3 else names)
+    raise InputError(f"{path} is a zip archive of {listed}; unzip it, and give the file itself.")
 
 
 def _read_text(path: Path, head: bytes) -> tuple[str, Iterable[Entry]]:

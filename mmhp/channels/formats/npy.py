@@ -40,7 +40,7 @@ def read_npy(path: Path) -> tuple[str, list[Entry]]:
         shape = (sum(array.shape[0] for array in arrays), *arrays[0].shape[1:])
         load = functools.cache(lambda: np.concatenate([array.whole() for array in arrays]))
         named["joined"] = Variable("", shape, arrays[0].dtype, lambda index: load()[index])
-    joined = " 'joined' has them all, along the first axis." * ("joined" in named)
+    joined = " 'joined' has them all, along the first axis." if "joined" in named else ""
     remarks = (f"{path.name} holds {len(found)} arrays, saved one after another.{joined}",)
     return "NumPy arrays, one after another", [
         ((key,), replace(one, remarks=remarks) if isinstance(one, Variable) else one) for key, one in named.items()

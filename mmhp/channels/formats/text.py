@@ -54,7 +54,7 @@ def read_text(path: Path, text: str) -> Iterator[Entry]:
     matrix = np.delete(matrix, sorted(names), 1)
     found = in_memory(matrix if matrix.imag.any() else matrix.real, matlab=True)
     assert isinstance(found, Variable)
-    yield ("array",), replace(found, remarks=(f"Left out of {path.name}: {', '.join(left_out)}.",) * bool(left_out))
+    yield ("array",), replace(found, remarks=(f"Left out of {path.name}: {', '.join(left_out)}.",) if left_out else ())
 
 
 def _lines(text: str) -> tuple[Lines, str | None]:

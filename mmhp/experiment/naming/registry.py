@@ -14,8 +14,8 @@ from mmhp.base.blame import blamed
 from mmhp.base.defaults import PAPER_SCHEMES
 from mmhp.base.errors import InputError, canonical, unknown
 from mmhp.base.spec import Spec
+from mmhp.base.steps import NAMED_STEPS
 from mmhp.engine.hardware import Codewords, hardware_of
-from mmhp.engine.reports import make_feedback
 from mmhp.engine.scheme import Scheme
 from mmhp.experiment.naming.imported import SUFFIXES, Imported
 from mmhp.experiment.naming.variants import Variant, variants
@@ -74,7 +74,9 @@ def expanded(texts: Iterable[str]) -> list[Spec]:
 def _variants(spec: Spec) -> list[tuple[Spec, Variant | None]]:
     taken = plugins.parameters(plugins.find_class(spec.target, Scheme)) if plugins.is_reference(spec.target) else {}
     texts = [
-        canonical(name) for name, parameter in taken.items() if isinstance(parameter.default, str) or name == "feedback"
+        canonical(name)
+        for name, parameter in taken.items()
+        if isinstance(parameter.default, str) or name in NAMED_STEPS
     ]
     return variants(spec, spec.target in BUILT_IN, frozenset(texts))
 
@@ -135,7 +137,9 @@ def _make(item: Any, shared: dict[str, Any]) -> tuple[str, Scheme]:
         scheme = _build(
             kind, options | {"path": path / "best.safetensors" if path.is_dir() else path}, shared, spec.target
         )
-        stage = "".join(f"({key}={value})" for key, value in spec.options if canonical(key) in ("precoder", "feedback"))
+        stage = "".join(
+            f"({key}={value})" for key, value in spec.options if canonical(key) in ("precoder", *NAMED_STEPS)
+        )
         return spec.label or scheme.label + stage, scheme
     else:
         raise unknown(
@@ -151,7 +155,7 @@ def _make(item: Any, shared: dict[str, Any]) -> tuple[str, Scheme]:
 def _build(kind: type[Scheme], options: dict[str, Any], shared: dict[str, Any], label: str) -> Scheme:
     taken = plugins.parameters(kind)
     # Every scheme has these options. A constructor that names one keeps it for itself.
-    common = [name for name in ("precoder", "bits", "feedback") if name not in taken]
+    common = [name for name in ("precoder", "bits", *NAMED_STEPS) if name not in taken]
     if len(inspect.signature(kind).parameters) > len(taken):  # one with **options has always been handed the others
         common = [name for name in common if name == "precoder"]
     given = {canonical(key): value for key, value in options.items()}
@@ -161,8 +165,9 @@ def _build(kind: type[Scheme], options: dict[str, Any], shared: dict[str, Any], 
         scheme = plugins.build(kind, arguments, label)
     if "precoder" in common and "precoder" in given:
         scheme.digital_stage = str(given["precoder"])
-    if "feedback" in common and "feedback" in given:
-        scheme.feedback_report = make_feedback(given["feedback"]) or "none"
+    for step, (attribute, _) in NAMED_STEPS.items():
+        if step in common and step in given:
+            setattr(scheme, attribute, "none" if given[step] is None else given[step])
     if "probes" in shared and "probes" not in taken and scheme.observes == "probes":
         scheme.probes = shared["probes"]
     bits = given.get("bits", shared.get("bits") if shared.get("quantize_codewords") else None)

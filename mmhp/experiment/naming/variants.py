@@ -6,6 +6,7 @@ from typing import NamedTuple
 from mmhp.base import typed
 from mmhp.base.errors import InputError, canonical
 from mmhp.base.spec import Spec
+from mmhp.base.steps import NAMED_STEPS
 
 _TAKE_A_LIST = ("candidates",)
 
@@ -19,24 +20,24 @@ class Variant(NamedTuple):
 
 
 def variants(spec: Spec, built_in: bool, texts: frozenset[str] = frozenset()) -> list[tuple[Spec, Variant | None]]:
-    """A spec for each value of its swept option, or of its report's. The options ``texts`` are never ranges."""
-    swept = [(key, key, _values(value, built_in and canonical(key) not in _TAKE_A_LIST)) for key, value in spec.options]
-    report = Spec.parse(spec.option("feedback") or "") if "feedback" not in texts else Spec(None, "", ())
-    swept += [(f"feedback_{key}", key, _values(value, canonical(key) == "beams")) for key, value in report.options]
-    swept = [(axis, key, values) for axis, key, values in swept if values and canonical(axis) not in texts]
-    if not swept:
+    """A spec for each value of its swept option, or of a step's in it. The options ``texts`` are never ranges."""
+    swept = [("", key, _values(value, built_in and canonical(key) not in _TAKE_A_LIST)) for key, value in spec.options]
+    swept = [item for item in swept if canonical(item[1]) not in texts]
+    for step, (_, sweepable) in NAMED_STEPS.items():
+        for key, value in Spec.parse(spec.option(step) or "").options if step not in texts else ():
+            swept.append((step, key, _values(value, canonical(key) in sweepable)))
+    axes = {f"{step}_{key}" if step else key: (step, key, values) for step, key, values in swept if values}
+    if not axes:
         return [(spec, None)]
-    if len(swept) > 1:
-        raise InputError(
-            f"'{spec}' sweeps {swept[0][0]} and {swept[1][0]}; name it once for each value of one of them."
-        )
-    [(axis, key, values)] = swept
+    if len(axes) > 1:
+        raise InputError(f"'{spec}' sweeps {' and '.join(axes)}; name it once for each value of one of them.")
+    [(axis, (step, key, values))] = axes.items()
     found: list[tuple[Spec, Variant | None]] = []
     for value in dict.fromkeys(values):
-        if axis == key:
-            one = spec.with_option(canonical(key), value)
+        if step:
+            one = spec.with_option(step, str(Spec.parse(spec.option(step) or "").with_option(canonical(key), value)))
         else:
-            one = spec.with_option("feedback", str(report.with_option(canonical(key), value)))
+            one = spec.with_option(canonical(key), value)
         variant = Variant(spec.label or str(spec), canonical(axis).replace("-", "_"), typed.literal(value))
         found.append((replace(one, label=spec.label and f"{spec.label}({key}={value})"), variant))
     return found

@@ -50,5 +50,5 @@ def _options(text: str, info: SchemeInfo, settings: Settings) -> Conditions:
     if spec.target in BUILT_IN:
         return scheme_conditions(spec, BUILT_IN[spec.target], settings)
     # Whatever the run stated is taken to have reached a user's scheme, unless its row rules that out.
-    unreached = ["probes"] * (info.observes != "probes") + ["phase_bits"] * (info.hardware in ("codebook", "digital"))
-    return {"method": spec.target + spec.brackets} | dict.fromkeys(unreached, ANY)
+    unreached = {"probes": info.observes != "probes", "phase_bits": info.hardware in ("codebook", "digital")}
+    return {"method": spec.target + spec.brackets} | {key: ANY for key, holds in unreached.items() if holds}

@@ -18,7 +18,7 @@ from mmhp.base.array_files import identifiers, read_arrays, write_arrays
 from mmhp.base.errors import InputError, unknown
 from mmhp.experiment.results.rows import TIME, Arrays, Row, SchemeInfo, reference_of, summarize
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _INFO = pydantic.TypeAdapter(SchemeInfo)
 _TERMS = ("users", "baseline", "tx_power_dbm")
 KINDS = {
@@ -86,7 +86,7 @@ class Result(Views):
         delays: true time delays in seconds, [snr, draw, delay, rf_chain], with ``keep_precoders``.
         combiners: w, [snr, draw, user, user_antenna], where users have several antennas. A user receives wᴴHx.
         beam_loss_db: [snr, draw, stream], how far a served user's best chosen beam lies below its best codeword.
-        select_ms: [snr, draw], the time to select, shared out over each batch; on the CPU. It is never saved.
+        select_ms: [snr, draw], the wall time to select, shared out over each batch; on the CPU. It is never saved.
         baseline: the scheme over which gains are given; by default ``hungarian``.
     """
 
@@ -167,10 +167,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         )
     labels, keys = ([str(item.item()) for item in stored[name].ravel()] for name in ("schemes", "keys"))
     terms = json.loads(stored["terms"].item()) if "terms" in stored else {}
-    infos = {
-        label: _INFO.validate_python(terms["info"][label]) if terms else SchemeInfo("", "", 0, None, None)
-        for label in labels
-    }
+    infos = {label: _INFO.validate_python(terms["info"][label]) if terms else SchemeInfo() for label in labels}
     result = Result(stored["snr_db"].ravel().tolist(), infos)
     vars(result).update({key: terms.get(key) for key in _TERMS})
     if "tx_power_dbm" in stored:

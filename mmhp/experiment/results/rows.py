@@ -12,62 +12,53 @@ import numpy as np
 
 from mmhp.base import statistics
 from mmhp.base.errors import unknown
-from mmhp.engine.measures import beam_measures, jain, served_rates
+from mmhp.base.steps import StepColumns
 from mmhp.experiment.naming.variants import Variant
+from mmhp.link.measures import beam_measures, jain, served_rates
 
 Arrays = Callable[[str, str], np.ndarray | None]  # (kind, label) → [snr, draw, ...], if the scheme has it
 Point = dict[str, int | float]  # the values of the swept settings
 TIME = "select_ms"
 
 
-@dataclass(frozen=True)
-class SchemeInfo:
-    """The terms on which a scheme ran. Results of format version 1 lack those that have defaults.
+@dataclass(frozen=True, kw_only=True)
+class SchemeInfo(StepColumns):
+    """The terms on which a scheme ran. Results of format version 1 lack most of them.
 
     Attributes:
         readings: power readings taken by each user.
         transmissions: beams sent for each draw.
         method: its name and options, whatever its label.
-        precoder: its digital stage.
         advantage: why its row is marked: what it knew, or kept, unlike its rivals. That can be a handicap too.
-        hardware_detail: its phase bits and delays.
         circuit_w: what its parts draw.
         transmit_w: the transmit power, where no link budget sets it.
         payload_share: of the coherence time, what is left once its beams are sent.
-        feedback: the report that limited it.
-        feedback_bits: what each user sends back.
         parameters: of its network.
         variant: which value of a swept option it has.
     """
 
-    observes: str
-    hardware: str
-    rf_chains: int
-    readings: int | None
-    transmissions: int | None
+    observes: str = ""
+    hardware: str = ""
+    rf_chains: int = 0
+    readings: int | None = None
+    transmissions: int | None = None
     method: str = ""
-    precoder: str = ""
-    noisy_sweep: bool = False
     advantage: str = ""
-    hardware_detail: str = ""
     circuit_w: float | None = None
     transmit_w: float | None = None
     payload_share: float | None = None
-    feedback: str = ""
-    feedback_bits: int | None = None
     parameters: int | None = None
     variant: Variant | None = None
 
 
-@dataclass(frozen=True)
-class Row:
+@dataclass(frozen=True, kw_only=True)
+class Row(SchemeInfo):
     """A line of ``summary.csv``; the docs on run folders explain each column. Swept settings are attributes too.
 
     Where runs are merged, ``conditions`` has those in which they differ; None is one that was switched off.
     """
 
     scheme: str
-    observes: str
     users: int
     snr_db: float
     draws: int
@@ -78,28 +69,15 @@ class Row:
     gain_over: str
     conflict_pct: float | None
     fairness: float
-    hardware: str
-    rf_chains: int
-    readings: int | None
-    transmissions: int | None
     tx_power_dbm: float | None
     energy_efficiency: float | None = None
     net_sum_rate: float | None = None
-    method: str = ""
-    precoder: str = ""
-    noisy_sweep: bool = False
-    advantage: str = ""
-    hardware_detail: str = ""
-    feedback: str = ""
-    feedback_bits: int | None = None
     min_rate: float | None = None
     rate_p5: float | None = None
     best_beam_pct: float | None = None
     within_1db_pct: float | None = None
     beam_loss_db: float | None = None
-    parameters: int | None = None
     select_ms: float | None = field(default=None, compare=False, repr=False)
-    variant: Variant | None = None
     swept: Point = field(default_factory=dict, hash=False)
     conditions: dict[str, Any] = field(default_factory=dict, hash=False)
     origin: Any = field(default=None, compare=False, repr=False)  # in merged runs: its run, and its row there
@@ -136,13 +114,15 @@ def told_mark(advantage: str) -> str:
     return advantage if advantage.startswith("keeps ") else f"knows {advantage}"
 
 
-def reference_of(infos: Mapping[str, SchemeInfo | Row], baseline: str | None = None) -> str:
+def reference_of(infos: Mapping[str, SchemeInfo], baseline: str | None = None) -> str:
     """The label of the scheme over which gains are given: ``baseline``, or hungarian, or the first.
 
     A label that is asked for wins; then a scheme of that name without options; then one with options.
     """
     wanted = baseline or "hungarian"
-    found = [wanted] * (wanted in infos) + [label for label, info in infos.items() if info.method == wanted]
+    if wanted in infos:
+        return wanted
+    found = [label for label, info in infos.items() if info.method == wanted]
     found += [label for label, info in infos.items() if info.method.startswith(f"{wanted}(")]
     if baseline is not None and not found:
         raise unknown("baseline", baseline, infos)
@@ -230,8 +210,17 @@ def read_times(path: Path) -> list[float | None]:
         return [float(line[TIME]) if line[TIME] else None for line in csv.DictReader(file)]
 
 
-_NO_COLUMNS = (TIME, "variant", "swept", "conditions", "origin", "relabelled", "style")
-_TYPES = {item.name: item.type for item in fields(Row) if item.name not in _NO_COLUMNS}
+_NO_COLUMNS: tuple[str, ...] = (TIME, "variant", "swept", "conditions", "origin", "relabelled", "style")
+_NO_COLUMNS += ("circuit_w", "transmit_w", "payload_share")
+# Programs may read columns by their place, so these come first, and in this order.
+_ORDER = (
+    *("scheme", "observes", "users", "snr_db", "draws", "sum_rate", "ci95", "gain_pct", "gain_ci95", "gain_over"),
+    *("conflict_pct", "fairness", "hardware", "rf_chains", "readings", "transmissions", "tx_power_dbm"),
+    *("energy_efficiency", "net_sum_rate", "method", "precoder", "noisy_sweep", "advantage", "hardware_detail"),
+    *("feedback", "feedback_bits", "min_rate", "rate_p5", "best_beam_pct", "within_1db_pct"),
+    *("beam_loss_db", "parameters"),
+)
+_TYPES = dict.fromkeys(_ORDER) | {item.name: item.type for item in fields(Row) if item.name not in _NO_COLUMNS}
 MEASURES = (*(key for key, kind in _TYPES.items() if kind not in (str, bool)), TIME)  # the columns that hold numbers
 
 

@@ -72,8 +72,8 @@ class Run(Views):
     def key(self, users: int | None = None, **swept: float) -> str:
         """The key of the one point with these values."""
         wanted = swept | ({} if users is None else {"users": users})
-        for name in wanted.keys() - {"users", *self.swept}:
-            raise unknown("swept setting", name, ["users", *self.swept])
+        if others := wanted.keys() - {"users", *self.swept}:
+            raise unknown("swept setting", min(others), ["users", *self.swept])
         found = [key for key, point in self.points.items() if wanted.items() <= point.items()]
         if len(found) != 1:
             listed = "".join(f" and {values} {name}" for name, values in self.swept.items())

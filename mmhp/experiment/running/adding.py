@@ -40,10 +40,10 @@ def add_schemes(
         if "schemes" in changes:
             raise InputError("--add keeps the run's schemes; leave out --schemes.")
         wanted = Settings.make(run.settings.values() | changes | {"schemes": schemes})
-        plan = Plan(wanted.model_copy(update={"baseline": None}), group.local_rank, adding=True)
+        plan = Plan(wanted.model_copy(update={"baseline": None}), group.local_rank, True, progress)
         plan.use(run.record.backend_for(run.settings))
         old = next(iter(run.infos.values()))
-        for label in old.keys() & plan.first.schemes.keys():
+        if label := min(old.keys() & plan.first.schemes.keys(), default=None):
             raise InputError(f"{out} already has a scheme called '{label}'; label the new one, as in other={label}.")
         free = ("schemes", "baseline")
         require_same(run.descriptions.values(), plan.descriptions.values(), f"Cannot add to {out}", free)

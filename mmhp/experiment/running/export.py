@@ -24,7 +24,8 @@ def export_run(run: Run, path: Path, narrowed: dict[str, Any], overwrite: bool =
         raise InputError(
             f"The run sweeps {settings.users} users, and a file holds one size; add --users with one of them."
         )
-    for key, values in settings.swept.items():
+    if settings.swept:
+        key, values = next(iter(settings.swept.items()))
         raise InputError(f"The run sweeps {key} over {values}, and a file holds one point; add --at {key}={values[0]}.")
     plan = Plan(settings, adding=True)
     plan.use(run.record.backend_for(stored))
@@ -41,14 +42,8 @@ def export_run(run: Run, path: Path, narrowed: dict[str, Any], overwrite: bool =
             "narrow it with --snr-db, --draws or --schemes."
         )
     result, snapshots = point.run(0, plan.draws, keep_precoders=True), point.snapshots(point.draws)
-    channels = snapshots.present
-    more = {
-        "channels": channels.numpy(),
-        "codebook": setup.codebook.matrix.numpy(),
-        CHECK: draw_check(channels, setup.codebook),
-    }
-    older = {"observed": snapshots.observed, "pilot_channel": snapshots.at_pilots}
-    more |= {name: part.numpy() for name, part in older.items() if part is not None}
+    more = {moment: channels.numpy() for moment, channels in snapshots.items()}
+    more |= {"codebook": setup.codebook.matrix.numpy(), CHECK: draw_check(snapshots.present, setup.codebook)}
     result.baseline = stored.baseline if stored.baseline in result.info else None
     write_arrays(path, result.variables(more))
     return plan

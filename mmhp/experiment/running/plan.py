@@ -7,17 +7,20 @@ from mmhp.base import defaults, typed
 from mmhp.base.devices import choose_device
 from mmhp.base.errors import InputError, warn
 from mmhp.base.memo import Memo
+from mmhp.base.progress import Progress
+from mmhp.channels.source import ChannelFile
 from mmhp.conditions.sources import open_source
-from mmhp.engine.reports import REPORTS
 from mmhp.experiment.description import ANY, Description
-from mmhp.experiment.naming.registry import BUILT_IN
+from mmhp.experiment.naming.registry import BUILT_IN, make_schemes
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.running.batches import check_baseline, solves
 from mmhp.experiment.running.point import SweepPoint
 from mmhp.experiment.settings import Settings
 from mmhp.kernels.backend import worth_kernels
+from mmhp.learning.scheme import Checkpointed
 
 _LISTED_READINGS = 4  # of a file, along a sweep
+_QUICKLY_CHECKED = 500  # points, in about a second
 
 
 class Plan:
@@ -29,25 +32,32 @@ class Plan:
         backend: "kernels" or "torch", for all of it.
     """
 
-    def __init__(self, given: Settings, local_rank: int | None = None, adding: bool = False) -> None:
+    def __init__(
+        self, given: Settings, local_rank: int | None = None, adding: bool = False, progress: Progress | None = None
+    ) -> None:
         """``adding`` says that these schemes join others, for which the baseline and the options may be meant."""
         given, memo = given.anchored(), Memo()
         self.device = choose_device(given.device, local_rank)
         source = open_source(given, memo)
+        if source.file is not None and source.file.rules_differ and given.split_rule is None:
+            given = given.model_copy(update={"split_rule": _rule_of_checkpoints(given, source.file)})
+            source = open_source(given, memo)
         filled = source.filled()
         chains = given.swept.get("rf_chains", [given.rf_chains])
         crowded = given.rf_chains is not None and max(filled["users"]) > min(chains)
         usual: tuple[str, ...] = defaults.SCHEDULERS if crowded else defaults.PAPER_SCHEMES
-        if (report := source.feedback) is not None:
-            usual = tuple(name for name in usual if report.has_phases or BUILT_IN[name].observes != "channel")
-            filled["feedback_beams"] = vars(report)["beams"] if given.feedback in REPORTS else given.feedback_beams
+        if not source.shows_phases:
+            usual = tuple(name for name in usual if BUILT_IN[name].observes != "channel")
         filled["schemes"] = list(usual) if given.schemes is None else given.schemes
         filled["snr_db"] = None if given.tx_power_dbm else given.snr_db or typed.numbers(defaults.SNR_DB)
         filled["draws"] = given.draws or (source.file and source.file.draws) or defaults.DRAWS
         self.settings = given.model_copy(update=filled | {"out": None})
+        grid = self.settings.points()
+        if progress is not None and len(grid) > _QUICKLY_CHECKED:
+            progress(0, len(grid) * filled["draws"])
         self.points = {
             key: SweepPoint(self.settings.at(values), open_source(given.at(values), memo), self.device, memo)
-            for key, values in self.settings.points().items()
+            for key, values in grid.items()
         }
         self.first = next(iter(self.points.values()))
         self.draws = self.first.draws.count
@@ -99,26 +109,7 @@ class Plan:
         )
         if settings.swept:
             notes.append(f"Swept: {'; '.join(f'{key} = {told(key)}' for key in settings.swept)}.")
-        if settings.noisy_sweep:
-            notes.append("The sweep is noisy: readings have noise of variance 1/s; rates use the true channel.")
-        if settings.age_ms is not None or settings.pilot_age_ms is not None:
-            motion = f"Users move at {told('speed_kmh')} km/h, on a carrier of {told('carrier_hz')}. "
-            notes.append(
-                f"{motion * (settings.speed_kmh is not None)}Schemes see the channel as it was "
-                f"{told('age_ms') or 0} ms ago, and the digital stage as it was {told('pilot_age_ms') or 0} ms ago. "
-                "Rates use the present channel."
-            )
-        if settings.feedback:
-            beams = f", on {told('feedback_beams')} beams" if settings.feedback_beams else ""
-            notes.append(
-                f"Schemes have only the users' reports: {settings.feedback}{beams}. The digital stage's pilots are "
-                "not counted in the bits."
-            )
-        if settings.combiner:
-            notes.append(
-                f"Each user has {told('user_array') or told('user_antennas')} antennas and a {settings.combiner} "
-                "combiner. All schemes stand behind those combiners, fully-digital and capacity too."
-            )
+        notes += settings.link_notes()
         if settings.has_link_budget:
             noise = ", ".join(dict.fromkeys(f"{point.source.noise_dbm:.1f}" for point in self.points.values()))
             notes.append(
@@ -132,9 +123,9 @@ class Plan:
                 "takes one for each antenna."
             )
         fast = self.backend == "kernels" and self.device.type == "cpu"
-        small = settings.backend == "auto" and self.backend == "torch"
         path = "the fast path (fused CPU kernels)" if fast else "the torch path"
-        path += "; a run this small does without the fast path" * small
+        if settings.backend == "auto" and self.backend == "torch":
+            path += "; a run this small does without the fast path"
         energy = first.power.note(settings.has_link_budget)
         return [*notes, energy, f"Computed on {self.device.type} in {settings.dtype}, on {path}."]
 
@@ -143,3 +134,9 @@ class Plan:
         for key, flag in Settings.flags().items():
             if flag.option and getattr(self.settings, key) and all(row[key] == ANY for row in rows):
                 warn(f"--{key.replace('_', '-')} has no effect on these schemes; `mmhp schemes` lists their options.")
+
+
+def _rule_of_checkpoints(settings: Settings, file: ChannelFile) -> str | None:
+    """A checkpoint that was trained on ``file`` is tested under its own split rule."""
+    schemes = make_schemes(settings.schemes, **settings.scheme_options).values() if settings.schemes else ()
+    return next(filter(None, (one.split_rule(file) for one in schemes if isinstance(one, Checkpointed))), None)

@@ -10,18 +10,20 @@ import torch
 from mmhp.base import limits, memory
 from mmhp.base.errors import InputError
 from mmhp.base.memo import Memo
+from mmhp.base.progress import Progress
 from mmhp.conditions.sources import Source
 from mmhp.engine.batch import Batch
-from mmhp.engine.energy import PowerModel
 from mmhp.engine.evaluator import default_batch_size
-from mmhp.engine.rules import digital_stage, rules_of
-from mmhp.engine.scheme import OWN, Evaluation
-from mmhp.engine.snapshots import Snapshots, make_batch
+from mmhp.engine.link import digital_stage, link_of
+from mmhp.engine.responses import Responses
+from mmhp.engine.scheme import OWN, Evaluation, Scheme
+from mmhp.engine.snapshots import Snapshots
 from mmhp.experiment.description import OWN_CODEBOOK, Description, describe, scheme_conditions
 from mmhp.experiment.naming.registry import expanded, make_schemes
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.running import batches
 from mmhp.experiment.settings import Settings
+from mmhp.link.energy import PowerModel
 from mmhp.link.randomness import Draws
 from mmhp.link.rate import snr_factor
 
@@ -55,10 +57,11 @@ class SweepPoint:
     def snapshots(self, draws: Draws) -> Snapshots:
         return self.source.draw(draws, self.dtype, self.device)
 
-    def batch(self, draws: Draws, snr_db: float) -> Batch:
-        """The channels of ``draws`` behind the users' combiners, on the torch path."""
-        s = snr_factor(snr_db, self.setup.subcarriers)
-        return make_batch(self.snapshots(draws), replace(self.setup, backend="torch"), draws, s, scored=False)
+    def truth(self, draws: Draws, snr_db: float) -> Responses:
+        """The present channels of ``draws`` behind the users' combiners, on the torch path."""
+        setup = replace(self.setup, backend="torch")
+        link, batch = link_of(Scheme(), setup), Batch(self.snapshots(draws), setup, draws)
+        return batch.after(snr_factor(snr_db, setup.subcarriers), link.combiner, link.now)[0]
 
     @property
     def rate_bytes(self) -> int:
@@ -67,10 +70,10 @@ class SweepPoint:
         return len(self.snr_db) * self.draws.count * self.setup.users * reals * self.dtype.to_real().itemsize
 
     @torch.no_grad()
-    def run(self, start: int, count: int, keep_precoders: bool = False) -> Result:
+    def run(self, start: int, count: int, keep_precoders: bool = False, progress: Progress | None = None) -> Result:
         settings, evaluation = self.settings, self.evaluation(replace(self.draws, count=count, start=start))
         result = batches.run_draws(
-            evaluation, self.schemes, self.batch_size, self.power, settings.coherence_symbols, keep_precoders
+            evaluation, self.schemes, self.batch_size, self.power, settings.coherence_symbols, keep_precoders, progress
         )
         result.tx_power_dbm, result.baseline = settings.tx_power_dbm, settings.baseline
         return result
@@ -79,7 +82,7 @@ class SweepPoint:
         settings, file, rows = self.settings, self.source.file, {}
         for spec, (label, scheme) in zip(expanded(settings.schemes or []), self.schemes.items(), strict=True):
             rows[label] = scheme_conditions(spec, scheme, settings)
-            rows[label]["precoder"] = rules_of(scheme, self.setup).stage
+            rows[label]["precoder"] = link_of(scheme, self.setup).stage.name
             rows[label]["own_precoder"] = digital_stage(scheme, self.setup) == OWN
             for what, path in scheme.input_files().items():
                 rows[label][what] = self._memo.get(path, functools.partial(_digest, path))
