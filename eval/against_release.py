@@ -3,24 +3,39 @@
 import contextlib
 import io
 import os
+import statistics
 import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 from mmhp.report.tables import Table, table
 
-RELEASE = "5521be2"
-BASELINES = {
-    "sohrabi-yu": 120,
-    "pe-altmin": 60,
-    "mo-altmin": 120,
-    "swap-search": 240,
-    "greedy": 480,
-    "interference-aware": 480,
+RELEASE = "4e737d1"
+JOBS = {
+    "hungarian": "mmhp.evaluate(h, 'hungarian', backend='kernels').sum_rate['hungarian']",
+    "Its gradient": "gradient(h[:480])",
+    "A noisy sweep at 11 SNRs": (
+        "mmhp.evaluate(h[:480], 'hungarian', '-10:3:20', noisy_sweep=True, backend='kernels').sum_rate['hungarian']"
+    ),
 }
 ROOT = Path(__file__).resolve().parent.parent
+_TURNS, _PROCESSES = 12, 3
+_WORKER = """
+import resource, sys, time, mmhp, torch
+h = mmhp.GeometricChannel().draw(960)
+def gradient(h):
+    h = h.clone().requires_grad_()
+    rates = mmhp.evaluate(h, "hungarian", backend="kernels").sum_rate["hungarian"]
+    return torch.autograd.grad(rates.sum(), h)[0][:, 0].abs()
+for line in sys.stdin:
+    begun = time.perf_counter()
+    found = eval(line)
+    seconds, peak_mb = time.perf_counter() - begun, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(seconds, peak_mb, float(found.double().mean()), flush=True)
+"""
 
 
 def release(commit: str) -> Path:
@@ -33,37 +48,30 @@ def release(commit: str) -> Path:
     return place
 
 
-def baselines() -> Table:
-    """Each release waits in a process of its own, and the two take turns at every scheme."""
-    code = """
-import sys, time, mmhp
-channel = mmhp.GeometricChannel().draw(480)
-for line in sys.stdin:
-    name, draws = line.split()
-    begun = time.perf_counter()
-    rates = mmhp.evaluate(channel[: int(draws)], [name], backend="kernels").sum_rate[name]
-    print((time.perf_counter() - begun) / int(draws), float(rates.double().mean()), flush=True)
-"""
-    rows, command = [], [sys.executable, "-P", "-c", code]
-    with contextlib.ExitStack() as stack:
-        workers = [
-            stack.enter_context(
-                subprocess.Popen(
-                    command,
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    text=True,
-                    env=os.environ | {"PYTHONPATH": str(place)},
-                )
-            )
-            for place in (release(RELEASE), ROOT)
-        ]
-        for name, draws in BASELINES.items():
-            turns = [[_ask(worker, f"{name} {draws}") for worker in workers] for _ in range(5)]
-            (old, old_rate), (new, new_rate) = map(min, zip(*turns, strict=True))
-            change = 100 * (new_rate / old_rate - 1)
-            rows.append([name, f"{1e3 * old:.2f}", f"{1e3 * new:.2f}", f"{old / new:.1f}×", f"{change:+.4f}"])
-    return table("ms a draw", ["Scheme", RELEASE, "Today", "Speed-up", "Change of the mean rate (%)"], rows)
+def compare() -> Table:
+    """The least time and the median peak memory over several pairs of processes, as each process has its own luck."""
+    rows = []
+    for name, job in JOBS.items():
+        seconds, peaks = [], []
+        for _ in range(_PROCESSES):
+            with _worker(release(RELEASE)) as old, _worker(ROOT) as new:
+                turns = [(_ask(old, job), _ask(new, job)) for _ in range(_TURNS)]
+            before, today = turns[-1]
+            if abs(today[2] / before[2] - 1) > 1e-5:
+                raise SystemExit(f"{name}: the two disagree.")
+            seconds += [(before[0], today[0]) for before, today in turns]
+            peaks.append((before[1], today[1]))
+        old_time, new_time = map(min, zip(*seconds, strict=True))
+        old_peak, new_peak = map(statistics.median, zip(*peaks, strict=True))
+        rows.append([name, f"{new_time / old_time:.2f}", f"{new_peak / old_peak:.2f}"])
+    return table("", [f"Today over {RELEASE}", "Time", "Peak memory"], rows)
+
+
+@contextlib.contextmanager
+def _worker(place: Path) -> Iterator[subprocess.Popen[str]]:
+    command, environment = [sys.executable, "-P", "-c", _WORKER], os.environ | {"PYTHONPATH": str(place)}
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment) as worker:
+        yield worker
 
 
 def _ask(worker: subprocess.Popen[str], line: str) -> list[float]:

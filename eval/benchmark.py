@@ -26,7 +26,7 @@ from mmhp.report.tables import Table, show, table
 
 SNR_DB = 14
 SIZES = {"users": (4, 8, 16, 32, 64), "antennas": (64, 256, 512, 1024), "subcarriers": (1, 4, 64, 256)}
-ON_THE_PAGE = ("headline", "heavier", "3gpp", "files", "start-up")
+ON_THE_PAGE = ("headline", "heavier", "release", "3gpp", "files", "start-up")
 _ELEMENTS = 2**25  # of the channels of one comparison
 
 
@@ -107,7 +107,7 @@ def main() -> None:
     sections: dict[str, Callable[[torch.device], Table]] = {
         "headline": headline,
         "heavier": heavier,
-        "release": lambda _: against_release.baselines(),
+        "release": lambda _: against_release.compare(),
         "files": lambda _: file_times.linear_time(),
         "3gpp": lambda _: standard_times.compare(),
         "sizes": sizes,

@@ -141,7 +141,7 @@ CASES = {
         preset="umi", array="4x4", snr_db=[0, 14], user_antennas=2, feedback="type2(beams=6,8)", **PRACTICE
     ),
     "a 3GPP link budget": lambda: run(preset="umi", tx_power_dbm=[20, 30], noise_figure_db=7),
-    "a file's test split": lambda: run(**MUNICH, snr_db=14, split="test"),
+    "a file's test split": lambda: run(**MUNICH, snr_db=14, split="test", format_version=3),
 }
 
 

@@ -127,6 +127,10 @@ VALUES = {
     "conjugate": ([False, True], FILE),
     "skip_null_subcarriers": ([False, True], {"channels": "guards.npy", "axes": PARTS["axes"]}),
     "split": (["all", "training"], FILE),
+    "split_rule": (
+        ["by-place", "nonzero-rows"],
+        {"channels": "pool.npy", "axes": "user,subcarrier,antenna", "split": "test"},
+    ),
     "deepmimo_subcarriers": ([2, 4], BUDGET),
     "noise_figure_db": ([3, 9], BUDGET),
     "line_of_sight": (["always", "never"], {"preset": "umi"}),
@@ -159,6 +163,7 @@ def write_inputs():
         )
     random = np.random.default_rng(0)
     np.save("guards.npy", small_channels(4, 8, 3, 3).numpy() * np.array([0, 1, 1])[:, None, None])
+    np.save("pool.npy", small_channels(60, 8, 1, 2).numpy()[:, :, 0] * (np.arange(60) != 3)[:, None, None])
     np.savez("parts.npz", **{name: random.normal(size=(4, 4, 3, 8)) for name in "abc"})
     np.savez("cir.npz", a=files.random_array(4, 3, 8, 2), **{name: 1e-8 * random.random((4, 3, 2)) for name in "tu"})
     books = {name: np.exp(6j * random.random((8, 8))) for name in ("one", "other")}

@@ -9,6 +9,7 @@ from conftest import ROOT, summary
 
 import mmhp
 from mmhp.learning import checkpoint
+from mmhp.learning.recipe import Recipe
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmhp.MmhpWarning")
 STORED = ROOT / "tests" / "data" / "format-3-split"
@@ -64,8 +65,11 @@ def test_a_training_goes_on_under_the_rule_of_its_weights(cli, stored):
     resumed = checkpoint.read(Path("training/best.safetensors"))[1].results["test"]["network"]
     assert resumed["sum_rate"] == pytest.approx(stored.results["test"]["network"]["sum_rate"], rel=1e-4)
     cli.ok("train", "--from", "training", *POOL, *TINY, "--out", "tuned")
-    Path("old.yaml").write_text("{format_version: 3, network: probe, options: {probes: 4, width: 8}, test_draws: 8}")
-    cli.ok("train", "old.yaml", *POOL, *TINY, "--out", "fresh")
-    assert (rules("tuned"), rules("fresh")) == (["nonzero-rows"], ["by-place"])
+    for version, out in ((3, "old"), (4, "fresh")):
+        Path("r.yaml").write_text(f"{{format_version: {version}, network: probe, options: {{probes: 4}}}}")
+        cli.ok("train", "r.yaml", *POOL, *TINY, "--out", out)
+    assert (rules("tuned"), rules("old"), rules("fresh")) == (["nonzero-rows"], ["nonzero-rows"], ["by-place"])
+    for recipe, changes in (("quick", {}), ({}, {"start_from": "learned-steering"})):
+        assert Recipe.load(recipe, {"channels": "pool.npy", **changes}).split_rule is None
     assert "--split-rule" in cli.refused("evaluate", *TEST, "--schemes", "tuned,fresh")
     assert "give that one" in cli.refused("train", "--from", "training", "--split-rule", "by-place", "--out", "x")

@@ -1,5 +1,5 @@
 # The recipe of `learned-probe` with 16 probes. Each batch takes one SNR from the list, so repeats give weight.
-format_version: 1
+format_version: 4
 network: probe
 options: {probes: 16, width: 192, depth: 3}
 loss: supervised

@@ -1,5 +1,5 @@
 # The recipe of `learned-probe-steering` with 32 probes. Each batch takes one value from each list, so repeats give weight.
-format_version: 2
+format_version: 4
 network: probe-steering
 options: {probes: 32, width: 192, depth: 3}
 from: learned-probe-32

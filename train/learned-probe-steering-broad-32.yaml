@@ -1,5 +1,5 @@
 # The recipe of `learned-probe-steering(weights=broad)` with 32 probes. InH, CDL-B, CDL-E and Munich are kept out.
-format_version: 3
+format_version: 4
 network: probe-steering
 options: {probes: 32, width: 192, depth: 3, wary: true}
 from: learned-probe-steering-32

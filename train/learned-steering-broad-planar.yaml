@@ -1,5 +1,5 @@
 # The recipe of `learned-steering(weights=broad)` on planar arrays. InH, CDL-B and CDL-E are kept out.
-format_version: 3
+format_version: 4
 network: sweep
 options: {width: 16, depth: 3, steer: true, wary: true}
 loss: rate

@@ -1,5 +1,5 @@
 # The first stage of `learned-steering(weights=broad)`. InH, CDL-B, CDL-E and Munich are kept out, to show what carries over.
-format_version: 3
+format_version: 4
 network: sweep
 options: {width: 24, depth: 3, steer: true, wary: true}
 loss: rate

@@ -1,5 +1,5 @@
 # The second stage of `learned-steering(weights=broad)`: more weight on the cases in which the first falls below hungarian.
-format_version: 3
+format_version: 4
 network: sweep
 options: {width: 24, depth: 3, steer: true, wary: true}
 from: learned-steering-broad-start

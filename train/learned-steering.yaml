@@ -1,5 +1,5 @@
 # The recipe of `learned-steering`. Each batch takes one value from each list, so repeats give weight.
-format_version: 2
+format_version: 4
 network: sweep
 options: {width: 16, depth: 3, steer: true}
 loss: rate

@@ -1,5 +1,5 @@
 # The recipe of `learned`. Each batch takes one value from each list, so repeats give weight.
-format_version: 1
+format_version: 4
 network: swap
 options: {width: 32, shortlist: 12}
 loss: supervised

@@ -1,5 +1,5 @@
 # A first look at training: learns 32 probing beams and their scorer in about a minute.
-format_version: 1
+format_version: 4
 network: probe
 options: {probes: 32, width: 128, depth: 2}
 loss: supervised

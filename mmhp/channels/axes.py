@@ -118,11 +118,11 @@ class View:
         window = {}
         for name, index in chosen.items():
             size = sizes.get(name, 1)
-            or_all = f", or --user-antennas {size}" if name == "rx-antenna" else ""
+            or_all = f", or --user-antennas {size}" if name == "rx-antenna" and size > 1 else ""
             if (index is None and size > 1) or not 0 <= (index or 0) < size:
                 raise InputError(
                     f"{variable} has {size} along '{name}', and one is used; "
-                    f"add --{name} I, with I from 0 to {size - 1}{or_all * (size > 1)}."
+                    f"add --{name} I, with I from 0 to {size - 1}{or_all}."
                 )
             window[name] = slice(index or 0, (index or 0) + 1)
         for name, count in narrowed.items():

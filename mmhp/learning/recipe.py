@@ -185,11 +185,8 @@ class Recipe(SharedSettings):
         """The recipe in the file ``name``, the shipped one of that name, or that of a dict, with ``changes``."""
         path = None if isinstance(name, dict) else _recipe_path(name)
         given, changes = cls.read(path) if path else cls.spelled(name), cls.spelled(changes)  # type: ignore[arg-type]
-        version = typed.integer(given.get("format_version", FORMAT_VERSION))
-        if version <= 2:  # its test took the training's seed
+        if typed.integer(given.get("format_version", FORMAT_VERSION)) <= 2:  # its test took the training's seed
             given = {"test_seed": given.get("seed", 0)} | given
-        if 1 <= version < FORMAT_VERSION:  # it is up to date now, and so is a file that the changes name
-            given["format_version"] = FORMAT_VERSION
         if "network" not in given and (start := changes.get("start_from", given.get("start_from"))):
             given = cls.overridden(cls._of_checkpoint(str(start), given | changes), given)
         if {"array", "oversampling", "codebook"} & changes.keys() and shipped_path(str(given.get("start_from"))):
@@ -206,6 +203,7 @@ class Recipe(SharedSettings):
             raise InputError(f"A checkpoint may not import {card.network} by itself; give a recipe that names it.")
         # A mix validates so many draws of each part, so its own, smaller number stays.
         kept = {"validation_draws": card.recipe["validation_draws"]} if "mix" in card.recipe else {}
+        # Its own file keeps its split rule. Any other file takes today's.
         return cls.spelled(card.recipe | FINE_TUNING | kept) | {"format_version": FORMAT_VERSION}
 
     def anchored(self) -> Self:
