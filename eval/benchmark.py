@@ -7,6 +7,7 @@ CPU, it rewrites the tables of the page on speed.
 import argparse
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import against_release
 import contenders
@@ -26,7 +27,7 @@ from mmhp.report.tables import Table, show, table
 
 SNR_DB = 14
 SIZES = {"users": (4, 8, 16, 32, 64), "antennas": (64, 256, 512, 1024), "subcarriers": (1, 4, 64, 256)}
-ON_THE_PAGE = ("headline", "heavier", "release", "3gpp", "files", "start-up")
+ON_THE_PAGE = ("headline", "heavier", "estimators", "release", "3gpp", "files", "start-up")
 _ELEMENTS = 2**25  # of the channels of one comparison
 
 
@@ -92,6 +93,23 @@ def heavier(device: torch.device) -> Table:
     return table("", ["µs a draw", "mmhp", "Rival", "Speed-up"], rows)
 
 
+def estimators(device: torch.device) -> Table:
+    channel = mmhp.StandardChannel("umi").draw(240, device=device)
+
+    def evaluation(scheme: str, **options: Any) -> Callable[[], Any]:
+        return functools.partial(mmhp.evaluate, channel, scheme, backend="kernels", **options)
+
+    pairs = {
+        ("wiener", "hungarian"): evaluation("hungarian", estimator="wiener", noisy_sweep=True),
+        ("omp(soundings=32)", "phase-refined"): evaluation("hungarian", estimator="omp"),
+    }
+    rows = []
+    for (name, rival), job in pairs.items():
+        own, other = (1e6 * time / len(channel) for time in best_times({0: job, 1: evaluation(rival)}, 7).values())
+        rows.append([f"hungarian behind {name}", rival, f"{own:.0f}", f"{own / other:.2f}×"])
+    return table("", ["On UMi", "Against", "µs a draw", "Ratio of the times"], rows, 2)
+
+
 def sizes(device: torch.device) -> Table:
     rows = []
     for change in ({key: size} for key, values in SIZES.items() for size in values):
@@ -107,6 +125,7 @@ def main() -> None:
     sections: dict[str, Callable[[torch.device], Table]] = {
         "headline": headline,
         "heavier": heavier,
+        "estimators": estimators,
         "release": lambda _: against_release.compare(),
         "files": lambda _: file_times.linear_time(),
         "3gpp": lambda _: standard_times.compare(),

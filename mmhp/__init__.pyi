@@ -4,6 +4,7 @@ from . import link as link
 from .base.errors import InputError as InputError, MmhpWarning as MmhpWarning
 from .channels.source import load_channels as load_channels
 from .engine.assignment import assign as assign
+from .engine.estimator import Estimator as Estimator, Readings as Readings
 from .engine.feedback import Feedback as Feedback
 from .engine.hardware import Delays as Delays, PhaseShifters as PhaseShifters, Subarrays as Subarrays
 from .engine.observation import FullChannel as FullChannel, Probing as Probing, Sweep as Sweep

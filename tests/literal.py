@@ -175,3 +175,13 @@ def type2(readings, beams):
     found = np.zeros(readings.shape[1], complex)
     found[chosen] = 10 ** (rounded_db(values[-1], 1) / 20) * v.conj() / np.linalg.norm(v)
     return found
+
+
+def nmse(estimate, channel):
+    """Of one user's [subcarrier, antenna]."""
+    return (np.abs(estimate - channel) ** 2).sum() / (np.abs(channel) ** 2).sum()
+
+
+def sgcs(estimate, channel):
+    one, other = (np.linalg.eigh(sum(np.outer(row.conj(), row) for row in h))[1][:, -1] for h in (estimate, channel))
+    return abs(one.conj() @ other) ** 2

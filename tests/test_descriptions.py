@@ -143,6 +143,8 @@ VALUES = {
     "step_ms": ([1, 2], FILE | {"time_step": 2, "age_ms": 2, "step_ms": 2}),
     "feedback": (["rsrp", "type2"], {"schemes": "hungarian,interpolated"}),
     "feedback_beams": ([2, 3], {"feedback": "type2"}),
+    "estimator": (["raw", "wiener"], {"noisy_sweep": True}),
+    "estimator_soundings": ([4, 6], {"estimator": "omp"}),
     "user_antennas": ([1, 2], {}),
     "user_array": (["2x2", "1x4"], {}),
     "combiner": (["best-pair", "eigen"], {"user_antennas": 2}),

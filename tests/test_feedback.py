@@ -17,7 +17,7 @@ from test_reports import QUICK, table
 from test_training import TINY, card
 
 import mmhp
-from mmhp.engine.reports import REPORTS, make_feedback
+from mmhp.engine import naming
 from mmhp.experiment.naming.registry import BUILT_IN
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmhp.MmhpWarning")
@@ -61,7 +61,7 @@ def test_both_reports_equal_their_definitions(seed, beams, subcarriers, noisy, o
 @pytest.mark.parametrize("more", [{}, {"noisy_sweep": True}, {"combiner": "best-pair"}])
 def test_a_choice_depends_on_the_channel_only_through_the_reported_numbers(report, more):
     """Other channels, whose users send the first one's numbers, get its beams."""
-    real, sent = make_feedback(report), []
+    real, sent = naming.make_step("feedback", report), []
 
     class Replayed(mmhp.Feedback):
         has_phases, widths, decode = real.has_phases, real.widths, real.decode
@@ -268,7 +268,7 @@ def test_it_combines_with_every_other_condition(cli_with_figures):
 
 
 @pytest.mark.parametrize(("network", "options"), [("sweep", {"steer": True}), ("swap", {}), ("probe", TINY["options"])])
-@pytest.mark.parametrize("report", REPORTS)
+@pytest.mark.parametrize("report", naming.BUILT_IN["feedback"][1])
 def test_a_recipe_trains_under_it(cli, network, options, report):
     Path("r.yaml").write_text(
         json.dumps(TINY | {"network": network, "options": options, "feedback": f"{report}(beams=3)"})

@@ -16,8 +16,8 @@ from conftest import ROOT, SMALL, finish, start, summary
 from mmhp.cli import app
 
 LAYERS = [
-    *("base", "link", "kernels", "engine", "schemes", "channels", "conditions", "learning", "experiment", "report"),
-    *("sweeping", "leaderboard", "cli"),
+    *("base", "link", "kernels", "engine", "estimators", "schemes", "channels", "conditions", "learning"),
+    *("experiment", "report", "sweeping", "leaderboard", "cli"),
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

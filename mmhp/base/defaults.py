@@ -19,6 +19,7 @@ SNR_DB = "-10:2:20"
 DRAWS = 2000
 CANDIDATES = 4
 PROBES = 32
+SOUNDINGS = 32
 PAPER_SCHEMES = ("hungarian", "two-stage", "somp", "fully-digital")
 SCHEDULERS = ("hungarian", "strongest-users", "random-users")
 DELAYS_PER_CHAIN = 8

@@ -4,13 +4,14 @@ import contextlib
 import functools
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import torch
 
 from mmhp.base.errors import InputError
 
 _COPIES = 4  # of a batch's channels that are alive at once, at the least
+_PIECE_ELEMENTS = 2**18
 
 
 class OutOfMemory(InputError, torch.OutOfMemoryError):
@@ -45,6 +46,13 @@ def keep_freed() -> None:
     block, just under its 32 MiB ceiling, is never touched, so it takes no memory.
     """
     torch.empty(31 * 2**20, dtype=torch.uint8)
+
+
+def in_pieces(function: Callable[..., torch.Tensor], *tensors: torch.Tensor) -> torch.Tensor:
+    """``function`` of ``tensors`` [draw, ...]. A CPU takes a few draws at a time, which stay in its cache."""
+    first = tensors[0]
+    size = max(1, _PIECE_ELEMENTS // first[0].numel()) if first.is_cpu else len(first)
+    return torch.cat([function(*pieces) for pieces in zip(*(tensor.split(size) for tensor in tensors), strict=True)])
 
 
 @contextlib.contextmanager

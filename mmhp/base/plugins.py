@@ -26,9 +26,9 @@ def named(item: Any) -> str:
         module, name = item.__module__, item.__name__
         if getattr(sys.modules.get(module), name, None) is item:
             return f"{module}:{name}"
-    if hasattr(item, "select") or (hasattr(item, "encode") and not isinstance(item, str)):
+    if not isinstance(item, str) and any(hasattr(item, method) for method in ("select", "encode", "forward")):
         raise InputError(
-            "a run stores its schemes and its feedback by name, so give a class from the top level of a module or "
+            "a run stores its schemes and steps by name, so give a class from the top level of a module or "
             "notebook, or 'module:Class(option=value)'; mmhp.evaluate takes any object."
         )
     return str(getattr(item, "scheme_spec", item))

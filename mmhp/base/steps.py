@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 # The steps that a run or one scheme picks by name, as in feedback=rsrp(beams=4). For each: the scheme's attribute that
 # holds its choice, and those of the step's options that can be swept, as the settings <step>_<option>.
-NAMED_STEPS = {"feedback": ("feedback_report", ("beams",))}
+NAMED_STEPS = {"feedback": ("feedback_report", ("beams",)), "estimator": ("channel_estimator", ("soundings",))}
 
 
 def swept_settings(step: str) -> dict[str, str]:
@@ -21,6 +21,8 @@ class StepColumns:
         hardware_detail: the phase bits and delays.
         feedback: the report that limited the row.
         feedback_bits: what each user sends back.
+        estimator: what each user made its channel of its readings with.
+        soundings: the estimator's own beams, if it sends any.
     """
 
     precoder: str = ""
@@ -28,8 +30,11 @@ class StepColumns:
     hardware_detail: str = ""
     feedback: str = ""
     feedback_bits: int | None = None
+    estimator: str = ""
+    soundings: int | None = None
 
     def knowledge(self, observes: str) -> str:
-        """Of a scheme that observes so much, such as "noisy sweep" or "type2"."""
+        """Of a scheme that observes so much, such as "noisy sweep", "type2" or "channel from omp"."""
         report = "" if observes == "probes" else self.feedback.partition("(")[0]
-        return f"noisy {report or observes}" if self.noisy_sweep else report or observes
+        seen = f"noisy {report or observes}" if self.noisy_sweep else report or observes
+        return f"{seen} from {self.estimator.partition('(')[0]}" if self.estimator else seen

@@ -12,7 +12,12 @@ def report(
     runs: Annotated[list[str], typer.Argument(help="Folders of finished runs, or of trainings.", metavar="RUN...")],
     out: Annotated[Text, flag("The folder to write. Default: a new one under runs/.", "DIR")] = None,
     x: Annotated[
-        Text, flag("snr_db, a swept setting or option, feedback_bits or time. Default: the first that varies.", "KEY")
+        Text,
+        flag(
+            "snr_db, a swept setting or option, feedback_bits, soundings, nmse_db, sgcs or time. Default: the first "
+            "that varies.",
+            "KEY",
+        ),
     ] = None,
     y: Annotated[
         Text,

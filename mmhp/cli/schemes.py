@@ -15,7 +15,7 @@ def _print(text: str, first: int, further: int) -> None:
 def schemes() -> None:
     """List the built-in schemes: what each observes, where it comes from, and what it costs."""
     from mmhp.base.plugins import parameters
-    from mmhp.engine.reports import REPORTS
+    from mmhp.engine import naming
     from mmhp.experiment.naming.registry import BUILT_IN
     from mmhp.link.stages import STAGES
     from mmhp.report.tables import show
@@ -43,8 +43,10 @@ def schemes() -> None:
         *(f"    {name}: {stage.summary}" for name, stage in STAGES.items()),
         "    own: the scheme's own, where it has one",
     )
-    show("", "Feedback, for --feedback and for every scheme's option feedback=:")
-    show(*(f"    {kind().label}:\n        {kind.__doc__}" for kind in REPORTS.values()))
+    for step, (_, built_in) in naming.BUILT_IN.items():
+        show("", f"For --{step}, and for every scheme's option {step}=:")
+        for made in (naming.make_step(step, name) for name in built_in):
+            _print(f"{made.label}: {made.__doc__.splitlines()[0]}", 4, 8)
     show(
         "",
         "A sweep measures the power on every codeword. Probes are Q wide beams, whose noisy powers are measured.",

@@ -21,6 +21,7 @@ BUDGET_KEYS = ("tx_power_dbm", "bandwidth_hz", "noise_figure_db")
 THERMAL_NOISE_DBM_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)  # kT at 290 K
 SIGHT = {"random": None, "always": True, "never": False}
 Preset = Annotated[str, choice("preset", "mmhp.conditions.sources:PRESETS")]
+StepName = Annotated[str | None, pydantic.AfterValidator(lambda text: None if text == "none" else text)]
 Amount = Annotated[Number, pydantic.Field(ge=0)]
 
 
@@ -58,10 +59,14 @@ class SharedSettings(ChannelOptions):
         Count | None, Flag("Estimate the effective channel with so many pilots.", "N", LINK, "it is exact", "Pilots")
     ] = None
     feedback: Annotated[
-        Annotated[str | None, pydantic.AfterValidator(lambda text: None if text == "none" else text)],
+        StepName,
         Flag("The users' report: rsrp(beams=4), type2(beams=8) or module:Class.", "REPORT", LINK, "all readings"),
     ] = None
     feedback_beams: Annotated[Count | None, Flag("The report's option beams.", "N", LINK, axis="Reported beams")] = None
+    estimator: Annotated[
+        StepName, Flag("The users' estimator: wiener, omp(soundings=32) or module:Class.", "NAME", LINK, "none")
+    ] = None
+    estimator_soundings: Annotated[Count | None, Flag("Its option soundings.", "Q", LINK, axis="Soundings")] = None
     rf_chains: Annotated[
         Count | None, Flag("With fewer than users, schemes must schedule.", "S", LINK, "one for each user", "RF chains")
     ] = None
@@ -228,6 +233,8 @@ class SharedSettings(ChannelOptions):
             self.refuse(("speed_kmh", "step_ms"), "changes nothing while the channel is known fresh; add --age-ms")
         if self.feedback is None:
             self.refuse(("feedback_beams",), "needs a report; add --feedback rsrp, or type2")
+        if self.estimator is None:
+            self.refuse(("estimator_soundings",), "needs an estimator; add --estimator omp")
         if self.user_array is not None:
             self.refuse(("user_antennas",), "and --user-array both set a user's antennas; give one of them")
         elif self.array is None:
@@ -307,6 +314,11 @@ class Scenario(SharedSettings):
                 f"{'' if self.speed_kmh is None else motion}Schemes see the channel as it was {told('age_ms') or 0} ms "
                 f"ago, and the digital stage as it was {told('pilot_age_ms') or 0} ms ago. "
                 "Rates use the present channel."
+            )
+        if self.estimator:
+            sent = f", from {told('estimator_soundings')} noisy soundings in place of the sweep"
+            notes.append(
+                f"Each user estimates its channel with {self.estimator}{sent if self.estimator_soundings else ''}."
             )
         if self.feedback:
             beams = f", on {told('feedback_beams')} beams" if self.feedback_beams else ""

@@ -1,7 +1,7 @@
 """Where the channels of an evaluation or a training come from. Each kind of source declares its own settings."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import torch
@@ -11,11 +11,11 @@ from mmhp.base import defaults
 from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError
 from mmhp.base.memo import Memo
+from mmhp.base.steps import NAMED_STEPS, swept_settings
 from mmhp.channels.options import READING
 from mmhp.channels.source import SPLIT_RULES, ChannelFile
 from mmhp.conditions.settings import SIGHT, THERMAL_NOISE_DBM_HZ, Scenario
-from mmhp.engine.feedback import Feedback
-from mmhp.engine.reports import REPORTS, make_feedback
+from mmhp.engine.naming import BUILT_IN, make_step
 from mmhp.engine.setup import Setup
 from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, Snapshots
 from mmhp.link import channel, rays, standard
@@ -72,8 +72,9 @@ class Source:
         found |= {"antennas": self.antennas, "subcarriers": self.subcarriers}
         if self.user_elements is not None:
             found["combiner"] = self.scenario.combiner or defaults.COMBINER
-        if self.scenario.feedback in REPORTS:
-            found["feedback_beams"] = vars(self.feedback)["beams"]
+        for step, made in self.steps.items():
+            if getattr(self.scenario, step) in BUILT_IN[step][1]:
+                found |= {key: getattr(made, option, None) for key, option in swept_settings(step).items()}
         return found
 
     @property
@@ -112,13 +113,14 @@ class Source:
         return self._memo.get((self.antennas, scenario.oversampling), lambda: scenario.make_codebook(self.antennas))
 
     @property
-    def feedback(self) -> Feedback | None:
-        named = self.scenario.named("feedback")
-        return self._memo.get(("feedback", named), lambda: make_feedback(named))
+    def steps(self) -> dict[str, Any]:
+        """The report and the estimator. Each is made once for all points."""
+        names = {step: self.scenario.named(step) for step in NAMED_STEPS}
+        return {step: self._memo.get((step, name), partial(make_step, step, name)) for step, name in names.items()}
 
     @property
     def shows_phases(self) -> bool:
-        return self.feedback is None or self.feedback.has_phases
+        return getattr(self.steps["feedback"], "has_phases", True)
 
     def setup(self, backend: str = "auto") -> Setup:
         scenario = self.scenario
@@ -137,7 +139,8 @@ class Source:
             combiner=scenario.combiner or defaults.COMBINER,
             sees_other=bool(scenario.age_ms),
             pilots_see_other=bool(scenario.pilot_age_ms),
-            feedback=self.feedback,
+            ages_ms=(scenario.age_ms or 0.0,),
+            **self.steps,
         )
 
 

@@ -24,7 +24,7 @@ class Batch:
         backend = resolve(setup.backend, draws.count * setup.values)
         self.setup = setup if backend == setup.backend else replace(setup, backend=backend)
         self.snapshots, self.draws = snapshots, draws
-        self.scored_at = None if setup.noisy_sweep or setup.feedback else scored_at  # only exact scores come so
+        self.scored_at = None if setup.noisy_sweep or setup.feedback or setup.estimator else scored_at
         self._memo: dict[tuple[Any, ...], tuple[float | None, Any]] = {}
 
     def after(self, s: float, *steps: Any) -> Any:

@@ -39,7 +39,7 @@ def run(
     ``keep`` also forms a built-in stage's precoders. ``only_observe`` stops in front of the scheme, as training does.
     """
     scheme, s = link.scheme, factors[0]
-    known = batch.after(s, link.combiner, link.age, link.sweep, link.report)
+    known = batch.after(s, link.combiner, link.age, link.sweep, link.estimate, link.report)
     seen = HANDED[scheme.observes](known, link, batch, s, training=only_observe)
     if only_observe:
         return seen, None

@@ -1,13 +1,16 @@
 """Takes every scheme through the chain at every SNR, on one batch, and gathers the arrays of a result."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
+from mmhp.base.memory import in_pieces
 from mmhp.engine import chain
 from mmhp.engine.batch import Batch
+from mmhp.engine.hardware import Digital
 from mmhp.engine.link import Link
 from mmhp.engine.responses import Responses
 from mmhp.engine.scheme import OWN
@@ -15,6 +18,7 @@ from mmhp.engine.setup import Setup
 from mmhp.engine.step import Costs, Step
 from mmhp.engine.sweeps import Age
 from mmhp.kernels.dispatch import mean_powers
+from mmhp.link import quality
 from mmhp.link.checks import require
 
 _CPU_BATCH_BYTES = 15 * 2**20  # a double-precision copy stays below the size from which glibc maps fresh pages
@@ -82,6 +86,9 @@ def _outcome(link: Link, batch: Batch, factors: Sequence[float], keep: bool) -> 
         )
         [users] = batch.after(s, link.combiner, link.now)
         at_every_snr |= {"beams": design.beams, "served": design.served, "beam_loss_db": _loss_db(sent, users, truth)}
+        if _hands_on_a_channel(link, setup) and (design.digital is not None or not isinstance(link.hardware, Digital)):
+            exact = replace(link.age, moments=link.now.moments)
+            at_every_snr |= batch.after(s, *link.measuring, _Quality(link.combiner, exact))
         if keep:
             outcome.arrays["digital"] = torch.stack(sent.digitals).to(users.channel.dtype)
             at_every_snr |= {"analog": design.analog, "delays": design.delays}
@@ -108,3 +115,27 @@ def _loss_db(sent: chain.Sent, users: Responses, truth: Responses) -> Tensor | N
     best = truth.mean_powers.amax(-1)
     ratio = (best if served is None else best.gather(1, served)) / caught
     return 10 * ratio.nan_to_num(1).clamp(1 / _LARGEST_LOSS, _LARGEST_LOSS).log10()
+
+
+def _hands_on_a_channel(link: Link, setup: Setup) -> bool:
+    """One with phases, that an estimator, a report or the caller has made."""
+    if link.scheme.observes == "probes" or link.scheme.made_elsewhere:
+        return False
+    if link.report.feedback is not None:
+        return link.report.feedback.has_phases
+    return link.estimate.estimator is not None or setup.sees_unknown
+
+
+@dataclass(frozen=True)
+class _Quality(Step):
+    """How near what a scheme is handed comes to the ``exact`` channel. As a step, it is worked out once for all."""
+
+    combiner: Step
+    exact: Age
+
+    def __call__(self, known: list[Responses], batch: Batch, s: float) -> dict[str, Tensor | None]:
+        handed, [truth] = known[0], batch.after(s, self.combiner, self.exact)
+        errors = (
+            None if handed.is_wideband else in_pieces(quality.nmse, handed.channel.detach(), truth.channel.detach())
+        )
+        return {"nmse": errors, "sgcs": quality.sgcs(handed.direction, truth.direction)}

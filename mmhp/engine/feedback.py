@@ -65,7 +65,7 @@ class Report(Step):
             return heard
         # A report makes many values equal. Rounding would decide between those, and the back ends round differently.
         setup = replace(heard[0].setup, backend="torch")
-        return [Responses(setup, beamspace=_reported(self.feedback, sweep.beamspace, setup)) for sweep in heard]
+        return [_reported(self.feedback, sweep.beamspace, setup) for sweep in heard]
 
     def bits(self, setup: Setup, readings: int) -> int | None:
         """Of one report on so many readings."""
@@ -102,8 +102,8 @@ def _widths(feedback: Feedback, setup: Setup) -> list[int]:
 
 
 @torch.no_grad()
-def _reported(feedback: Feedback, readings: Tensor, setup: Setup) -> Tensor:
-    """What the base station has of ``readings``. Both are complex, [draw, subcarrier, user, codeword]."""
+def _reported(feedback: Feedback, readings: Tensor, setup: Setup) -> Responses:
+    """What the base station has of the complex ``readings`` [draw, subcarrier, user, codeword]."""
     who = f"The feedback '{feedback.label}'"
     draws, subcarriers, users, codewords = readings.shape
     widths, rows = _widths(feedback, setup), draws * users
@@ -129,6 +129,7 @@ def _reported(feedback: Feedback, readings: Tensor, setup: Setup) -> Tensor:
     require(fits, overflow)
     with blamed(feedback.label):
         found = torch.as_tensor(feedback.decode(numbers, setup), device=readings.device)
+    wideband = found.ndim == 2 or found.shape[1:2] != (subcarriers,)
     found = found[:, None] if found.ndim == 2 else found
     if tuple(found.shape) not in ((rows, 1, codewords), (rows, subcarriers, codewords)):
         raise InputError(
@@ -140,4 +141,8 @@ def _reported(feedback: Feedback, readings: Tensor, setup: Setup) -> Tensor:
         raise InputError(f"{who} declares has_phases = {feedback.has_phases}, so it must decode {wanted}; change one.")
     found = (found if feedback.has_phases else found.sqrt()).to(readings.dtype)
     require(found.sum().isfinite(), f"{who} decoded NaN, Inf or a negative power.")
-    return found.unflatten(0, (draws, users)).transpose(1, 2).expand_as(readings).contiguous()
+    known = Responses(
+        setup, beamspace=found.unflatten(0, (draws, users)).transpose(1, 2).expand_as(readings).contiguous()
+    )
+    known.is_wideband = wideband
+    return known

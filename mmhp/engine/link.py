@@ -1,11 +1,17 @@
 """The steps between a channel and one scheme's rate, from the run's set-up and the scheme's declarations."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
-from mmhp.base.errors import InputError, one_of
+from mmhp.base.errors import InputError, one_of, warn
+from mmhp.base.steps import NAMED_STEPS
+from mmhp.engine.estimation import Estimate, Soundings, soundings_of
+from mmhp.engine.estimator import Estimator
 from mmhp.engine.feedback import Report
-from mmhp.engine.hardware import Codewords, Delays, Hardware, hardware_of
-from mmhp.engine.reports import ProbeReport, make_feedback
+from mmhp.engine.hardware import Codewords, Delays, Digital, Hardware, hardware_of
+from mmhp.engine.naming import make_step
+from mmhp.engine.reports import ProbeReport
 from mmhp.engine.scheme import OBSERVATIONS, OWN, Scheme
 from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
@@ -23,7 +29,8 @@ class Link:
     scheme: Scheme
     combiner: Combiner
     age: Age
-    sweep: Sweeps | Probes
+    sweep: Sweeps | Soundings | Probes
+    estimate: Estimate
     report: Report
     hardware: Hardware
     pilots: Pilots
@@ -33,7 +40,7 @@ class Link:
     @property
     def measuring(self) -> tuple[Step, ...]:
         """The steps in front of the scheme, in their order."""
-        return self.combiner, self.age, self.sweep, self.report
+        return self.combiner, self.age, self.sweep, self.estimate, self.report
 
     @property
     def depends_on_snr(self) -> bool:
@@ -44,28 +51,40 @@ class Link:
         """To the true, present channel behind the same combiners, which a loss may look at."""
         scheme = Scheme()
         scheme.name, scheme.observes = self.scheme.label, "channel"
-        return replace(self, scheme=scheme, age=self.now, sweep=Sweeps(self.combiner), report=Report())
+        exact = Sweeps(self.combiner)
+        return replace(self, scheme=scheme, age=self.now, sweep=exact, estimate=Estimate(), report=Report())
 
 
 def link_of(scheme: Scheme, setup: Setup) -> Link:
     hardware, stage = hardware_of(scheme.hardware, scheme.label), digital_stage(scheme, setup)
     bits = hardware.bits if isinstance(hardware, Codewords) else None
-    delays = hardware if isinstance(hardware, Delays) and scheme.observes == "sweep" else None
     probing, swept_at = scheme.observes == "probes", OBSERVED if setup.sees_other else PRESENT
-    feedback = setup.feedback if scheme.feedback_report is None else make_feedback(scheme.feedback_report)
-    feedback = None if scheme.is_bound or scheme.made_elsewhere else feedback
+    feedback, estimator = _named("feedback", scheme, setup), None if probing else _named("estimator", scheme, setup)
     combiner = Combiner(swept_at, is_noisy=setup.noisy_sweep and setup.user_shape is not None)
+    sweep: Sweeps | Soundings | Probes = Probes(scheme.probes) if probing else Sweeps(combiner, setup.noisy_sweep)
+    if estimator is not None and (soundings := soundings_of(estimator, setup)) is not None:
+        sweep = Soundings(estimator, soundings.shape[1])
+    swept = scheme.observes == "sweep" and isinstance(sweep, Sweeps)
     return Link(
         scheme,
         combiner,
-        Age((swept_at,), bits, delays),
-        Probes(scheme.probes) if probing else Sweeps(combiner, setup.noisy_sweep),
+        Age((swept_at,), bits, hardware if swept and isinstance(hardware, Delays) else None),
+        sweep,
+        Estimate(estimator, bits, passed_by=probing),
         (ProbeReport if probing else Report)(feedback, id(feedback)),
         hardware,
         Pilots(setup.pilots, Age((AT_PILOTS,), bits) if setup.pilots_see_other else None),
         Stage(setup.precoder if stage == OWN else stage),
         Age((PRESENT,), bits),
     )
+
+
+def _named(step: str, scheme: Scheme, setup: Setup) -> Any:
+    """The scheme's own report or estimator, or else the run's."""
+    if scheme.is_bound or scheme.made_elsewhere:
+        return None
+    own = getattr(scheme, NAMED_STEPS[step][0])
+    return getattr(setup, step) if own is None else make_step(step, own)
 
 
 def digital_stage(scheme: Scheme, setup: Setup, selection: Selection | None = None) -> str:
@@ -90,8 +109,14 @@ def digital_stage(scheme: Scheme, setup: Setup, selection: Selection | None = No
 def checked_link(scheme: Scheme, setup: Setup) -> Link:
     """Refuses a scheme that cannot run in ``setup``, and gives its declarations their one spelling."""
     scheme.observes = one_of(f"observation of scheme '{scheme.label}':", scheme.observes, OBSERVATIONS)
-    if scheme.feedback_report is not None:
-        scheme.feedback_report = make_feedback(scheme.feedback_report) or "none"
+    for step, (attribute, _) in NAMED_STEPS.items():
+        if getattr(scheme, attribute) is not None:
+            setattr(scheme, attribute, make_step(step, getattr(scheme, attribute)) or "none")
+    if scheme.observes == "probes" and isinstance(own := scheme.channel_estimator, Estimator):
+        raise InputError(
+            f"Scheme '{scheme.label}' probes, so it has no complex readings for the estimator '{own.label}'; "
+            "leave out its option estimator, or take a scheme that observes a sweep."
+        )
     link = link_of(scheme, setup)
     link.report.check(setup, scheme.label, needs_phases=scheme.observes == "channel")
     if scheme.is_bound and scheme.digital_stage is not None:
@@ -102,3 +127,27 @@ def checked_link(scheme: Scheme, setup: Setup) -> Link:
     except InputError as error:
         raise InputError(f"Scheme '{scheme.label}' does not fit: {error}") from None
     return link
+
+
+def warn_of_readings(links: Mapping[str, Link], setup: Setup) -> None:
+    """Say once, for all schemes, where their readings are not what a fair comparison would give them."""
+    probing, raw = [], []
+    for label, link in links.items():
+        scheme = link.scheme
+        designs = scheme.observes == "channel" and not (scheme.made_elsewhere or isinstance(link.hardware, Digital))
+        if link.estimate.passed_by:
+            probing.append(label)
+        elif designs and setup.noisy_sweep and setup.estimator is None and scheme.channel_estimator is None:
+            raw.append(label)
+    if raw:
+        warn(
+            f"A design from phases does badly on raw noisy readings, and {', '.join(raw)} got those; add --estimator "
+            "wiener, or the option estimator=wiener."
+        )
+    if probing and setup.estimator is not None:
+        warn(f"The estimator '{setup.estimator.label}' passes by the schemes that probe: {', '.join(probing)}.")
+    if setup.sees_unknown:
+        warn(
+            "The cost of observed= is not counted: schemes are charged their usual sweep, and those that probe read "
+            "it in place of the channel. To rate an estimator, write it as an mmhp.Estimator."
+        )

@@ -13,6 +13,7 @@ from mmhp.base.timing import off_the_clock
 from mmhp.engine.answers import Answer
 from mmhp.engine.assignment import Candidates, assign
 from mmhp.engine.batch import Batch
+from mmhp.engine.estimation import Soundings
 from mmhp.engine.hardware import Hardware, hardware_of
 from mmhp.engine.link import Link
 from mmhp.engine.responses import Responses
@@ -126,7 +127,9 @@ class Sweep(Observation):
         self._responses, self._copies = known[0], not link.scheme.reads_only
         self.backend = self._responses.setup.backend
         self.feedback_bits = link.report.bits(batch.setup, self.codebook.size)
-        self.readings = self.transmissions = self.codebook.size
+        self.readings = self.transmissions = (
+            link.sweep.count if isinstance(link.sweep, Soundings) else self.codebook.size
+        )
 
     @cached_property
     def powers(self) -> Tensor:
@@ -150,7 +153,8 @@ class Sweep(Observation):
 class FullChannel(Sweep):
     """``observes = "channel"``: the complex channel, and all that follows from it.
 
-    On a noisy sweep, all of it comes from the sweep's complex readings; under feedback, from the users' reports.
+    On a noisy sweep, all of it comes from the sweep's complex readings; behind an estimator, from its
+    estimate; under feedback, from the users' reports.
 
     Attributes:
         precoder: the digital stage behind :meth:`sum_rates` and :meth:`sum_rate`: the scheme's.
@@ -158,7 +162,8 @@ class FullChannel(Sweep):
 
     def __init__(self, known: list[Responses], link: Link, batch: Batch, s: float, training: bool) -> None:
         super().__init__(known, link, batch, s, training)
-        self.readings = self.transmissions = None
+        if not isinstance(link.sweep, Soundings):
+            self.readings = self.transmissions = None
         self.precoder = link.stage.name
         self.codebook = self._responses.setup.codebook  # with phase bits, the rounded codewords of the beamspace
 

@@ -6,10 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from mmhp.base import plugins, typed
-from mmhp.base.blame import blamed
-from mmhp.base.errors import InputError, canonical, unknown, warn, whole
-from mmhp.base.spec import Spec
+from mmhp.base.errors import InputError, warn, whole
 from mmhp.engine.feedback import Feedback, Report
 from mmhp.engine.setup import Setup
 from mmhp.engine.step import Costs
@@ -136,27 +133,3 @@ def _encode_powers(powers: Tensor) -> tuple[Tensor, Tensor]:
 
 def _decode_powers(level: Tensor, distances: Tensor | int) -> Tensor:
     return 10 ** ((level + _LOWEST_DB - _DISTANCE_DB * distances).double() / 10)
-
-
-REPORTS: dict[str, type[Feedback]] = {kind.name: kind for kind in (Rsrp, Type2)}
-
-
-def make_feedback(given: Any) -> Feedback | None:
-    """From None, a report, its class, or text such as "rsrp(beams=4)" or "my_module:MyReport"."""
-    if given is None or isinstance(given, Feedback):
-        return given
-    if isinstance(given, type) and issubclass(given, Feedback):
-        return plugins.build(given, {}, given.__name__)
-    if not isinstance(given, str):
-        raise InputError(f"{given!r:.60} is no feedback; give 'rsrp', 'type2', or a subclass of mmhp.Feedback.")
-    spec = Spec.parse(given)
-    name = canonical(typed.plain(spec.target))
-    if name == "none":
-        return None
-    if name not in REPORTS and not plugins.is_reference(spec.target):
-        raise unknown("feedback", spec.target, REPORTS, "Give rsrp, type2, or your own as module:Class")
-    kind = REPORTS.get(name) or plugins.find_class(spec.target, Feedback)
-    with blamed(spec.target):
-        found = plugins.build(kind, {key: typed.literal(value) for key, value in spec.options}, spec.target)
-    found.given_options = spec.brackets
-    return found

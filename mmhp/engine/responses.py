@@ -4,10 +4,12 @@ from functools import cached_property
 
 from torch import Tensor
 
+from mmhp.base.memory import in_pieces
 from mmhp.base.timing import off_the_clock
 from mmhp.engine.setup import Setup
 from mmhp.kernels import dispatch
 from mmhp.kernels.rates import rates
+from mmhp.link.quality import top_direction
 
 
 class Responses:
@@ -15,6 +17,8 @@ class Responses:
 
     What it derives counts as measured, so its time is that of no scheme.
     """
+
+    is_wideband = False  # whether it stands for the whole band, with no phase for each subcarrier
 
     def __init__(self, setup: Setup, **known: Tensor | None) -> None:
         self.setup = setup
@@ -45,6 +49,12 @@ class Responses:
     def mean_powers(self) -> Tensor:
         """[draw, user, codeword]"""
         return dispatch.mean_powers(self.beamspace.detach(), self.setup.backend)
+
+    @cached_property
+    def direction(self) -> Tensor:
+        """Each user's top eigenvector, [draw, user, antenna]."""
+        channel = self.channel.detach()
+        return in_pieces(top_direction, channel[:, :1] if self.is_wideband else channel)
 
     @cached_property
     def mixing(self) -> dispatch.Mixing:

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from mmhp.base import defaults
 from mmhp.base.errors import InputError
+from mmhp.engine.estimator import Estimator
 from mmhp.engine.feedback import Feedback
 from mmhp.engine.hardware import Hardware
 from mmhp.engine.selection import Selection
@@ -72,6 +73,7 @@ class Scheme:
             digital precoder of its own is used whatever is stated.
         digital_stage: a stage that wins over a stated ``precoder``. The option ``precoder=`` sets it.
         feedback_report: a report, or "none", that wins over the run's. The option ``feedback=`` sets it.
+        channel_estimator: the same for the estimator, and the option ``estimator=``.
         allows_conflicts: whether two RF chains may take one codeword.
         schedules: whether the scheme picks users, and so can face more users than RF chains.
         uses_snr: False if the choice is the same at every SNR. It is then made once.
@@ -91,6 +93,7 @@ class Scheme:
     default_stage: str | None = None
     digital_stage: str | None = None
     feedback_report: Feedback | str | None = None
+    channel_estimator: Estimator | str | None = None
     allows_conflicts: bool = False
     schedules: bool = False
     uses_snr: bool = True

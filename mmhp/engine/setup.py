@@ -1,7 +1,7 @@
 """What is common to all schemes of one evaluation."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mmhp.base import defaults, limits
@@ -23,6 +23,8 @@ class Setup:
         sees_other: whether schemes see another channel than the one that is rated, such as an older one.
         pilots_see_other: the same for the digital stage.
         feedback: the users' report, a :class:`mmhp.Feedback`; None if the base station has all readings.
+        estimator: the users' :class:`mmhp.Estimator`; None if they pass their readings on as they are.
+        ages_ms: of each sweep, the newest first.
     """
 
     subcarriers: int
@@ -40,6 +42,8 @@ class Setup:
     sees_other: bool = False
     pilots_see_other: bool = False
     feedback: Any = None
+    estimator: Any = None
+    ages_ms: tuple[float, ...] = (0.0,)
 
     def __post_init__(self) -> None:
         limits.check_draw(self.subcarriers, self.users, self.antennas)
@@ -65,6 +69,15 @@ class Setup:
                 f"{self.rf_chains} {what} need as many independent beams, but there are only {beams}; "
                 f"use more antennas, or at most {beams} users or RF chains (--users, --rf-chains)."
             )
+
+    def with_phase_bits(self, bits: int | None) -> "Setup":
+        """With codewords whose phases are rounded to so many ``bits``."""
+        return self if bits is None else replace(self, codebook=self.codebook.rounded(bits))
+
+    @property
+    def sees_unknown(self) -> bool:
+        """Whether schemes see a caller's own channel, of which not even the age is known."""
+        return self.sees_other and not self.ages_ms[0]
 
     @property
     def precoder(self) -> str:

@@ -1,7 +1,7 @@
 """The steps up to a user's readings: its combiner, the channel's age, and a sweep or probes."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import torch
@@ -60,11 +60,9 @@ class Age(Step):
         return [self._at(moment, channels[moment], batch) for moment in self.moments]
 
     def _at(self, moment: str, channel: Tensor, batch: Batch) -> Responses:
-        setup = batch.setup
+        setup = batch.setup.with_phase_bits(self.bits)
         if self.delays is not None:
             return Responses(setup, beamspace=self.delays.sweep(channel.detach(), setup))
-        if self.bits is not None:
-            setup = replace(setup, codebook=setup.codebook.rounded(self.bits))
         s = batch.scored_at if moment == (OBSERVED if setup.sees_other else PRESENT) else None
         beamspace, scores, powers = dispatch.beamspace(channel, setup.codebook, s, setup.backend)
         # One NaN or Inf in a user's channel spreads to all of that user's codewords, so one codeword tells.

@@ -20,7 +20,7 @@ from mmhp.engine import chain
 from mmhp.engine.batch import Batch
 from mmhp.engine.evaluator import default_batch_size
 from mmhp.engine.link import checked_link
-from mmhp.engine.reports import make_feedback
+from mmhp.engine.naming import make_step
 from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.setup import Setup
 from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, Snapshots
@@ -69,6 +69,7 @@ def evaluate(
     combiner: str | None = None,
     user_array: tuple[int, int] | None = None,
     feedback: Any = None,
+    estimator: Any = None,
 ) -> Result:
     """Run schemes on the same channels. Rates are differentiable in a ``channel`` that requires a gradient.
 
@@ -98,17 +99,20 @@ def evaluate(
         coherence_symbols: also give the rate net of the beams sent, one symbol each.
         power: the figures behind the energy efficiency.
         progress: True shows a bar; a function is called with the draws done and in all.
-        observed: what schemes and combiners see in place of ``channel``: an older channel, or your own estimate.
+        observed: what schemes and combiners see in place of ``channel``. Its cost is not counted, so write an
+            estimator as an :class:`mmhp.Estimator`.
         pilot_channel: the same for the digital stage.
         combiner: "best-pair" (the default) or "eigen", for users with several antennas.
         user_array: (rows, columns) of a user's planar array, its elements running vertically first.
         feedback: hand schemes only what the users report: "rsrp(beams=4)", "type2(beams=8)" or a
             :class:`mmhp.Feedback`.
+        estimator: what each user makes of its readings first: "wiener", "omp(soundings=32)" or an
+            :class:`mmhp.Estimator`.
     """
     given, points = _snapshots(channel, observed, pilot_channel), checked_snrs(snr_db)
     channel, made, source = given.present, make_schemes(schemes, probes=probes), Draws(len(given.present), seed, start)
     setup = replace(
-        _setup(given, codebook, rf_chains, combiner, user_array, feedback),
+        _setup(given, codebook, rf_chains, combiner, user_array, feedback=feedback, estimator=estimator),
         stated_precoder=precoder or None,
         pilots=pilots,
         backend=backend,
@@ -158,6 +162,7 @@ def observe(
     observed: Any = None,
     combiner: str | None = None,
     user_array: tuple[int, int] | None = None,
+    estimator: Any = None,
 ) -> Any:
     """What a scheme or a network is handed for ``channel``, for a loop of your own.
 
@@ -166,7 +171,7 @@ def observe(
     arguments are those of :func:`evaluate`.
     """
     given, band, scheme = _snapshots(channel, observed), Band.of(carrier_hz, bandwidth_hz), Scheme()
-    setup = _setup(given, codebook, None, combiner, user_array, feedback)
+    setup = _setup(given, codebook, None, combiner, user_array, feedback=feedback, estimator=estimator)
     setup = replace(setup, stated_precoder=precoder, backend=backend, noisy_sweep=noisy_sweep, band=band)
     scheme.name = getattr(observes, "label", observes if isinstance(observes, str) else type(observes).__name__)
     scheme.observes, scheme.probes = observes, probes
@@ -200,7 +205,7 @@ def _channel(given: Any, name: str, axes: str) -> Tensor:
 
 
 def _setup(
-    given: Snapshots, codebook: Any, rf_chains: int | None, combiner: str | None, user_array: Any, feedback: Any
+    given: Snapshots, codebook: Any, rf_chains: int | None, combiner: str | None, user_array: Any, **steps: Any
 ) -> Setup:
     _, subcarriers, users, *_, antennas = given.present.shape
     if not isinstance(codebook, Codebook):
@@ -211,7 +216,7 @@ def _setup(
         combiner=combiner or defaults.COMBINER,
         sees_other=OBSERVED in given,
         pilots_see_other=AT_PILOTS in given,
-        feedback=make_feedback(feedback),
+        **{step: make_step(step, picked) for step, picked in steps.items()},
     )
 
 

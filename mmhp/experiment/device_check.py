@@ -34,6 +34,8 @@ _CONDITIONS: dict[str, dict[str, Any]] = {
     "noisy sweep": {"noisy_sweep": True},
     "rsrp feedback": {"feedback": "rsrp"},
     "type2 feedback": {"feedback": "type2"},
+    "wiener": {"estimator": "wiener", "noisy_sweep": True},
+    "omp": {"estimator": "omp"},
     "60 dB": {"snr_db": 60},
 }
 

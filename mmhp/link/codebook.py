@@ -175,6 +175,13 @@ class DftCodebook(Codebook):
             beamspace.device,
         )
 
+    def reconstruct_by_fft(self, beamspace: Tensor) -> Tensor:
+        """:meth:`reconstruct` by the adjoint of :meth:`project`: faster, and different in the last digits."""
+        first = self._copy("first", lambda: self._codewords((1, 1))[:, 0], beamspace.dtype, beamspace.device)
+        axes = tuple(range(-len(self.shape), 0))
+        shifted = torch.fft.fftn(beamspace.unflatten(-1, self.grid), dim=axes)[(..., *map(slice, self.shape))]
+        return shifted.flatten(axes[0]) * (first.conj() * (self.antennas / self.size))
+
     def sines(self, beams: Tensor) -> Tensor:
         """Where ``beams`` [...] point, as the sine along each axis of :attr:`shape`: float64 [..., axis]."""
         strides = [math.prod(self.grid[axis + 1 :]) for axis in range(len(self.grid))]

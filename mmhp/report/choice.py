@@ -11,7 +11,7 @@ from mmhp.experiment.results.rows import TIME, Row
 from mmhp.report import options, wording
 from mmhp.report.quantities import QUANTITIES
 
-MEASURED_AXES = ("feedback_bits", TIME, "parameters", "transmissions")
+MEASURED_AXES = ("feedback_bits", TIME, "parameters", "transmissions", "soundings", "nmse_db", "sgcs")
 _NO_RESULTS = "No run has results at that combination of settings; choose another --at."
 
 
@@ -107,7 +107,10 @@ def extra_axes(rows: Sequence[Row]) -> list[str]:
     """Those that a run's figures take beside its settings: swept options, and the time or the bits that they move."""
     swept = options.swept_options(rows)
     found, of_a_step = list(swept), tuple(f"{step}_" for step in NAMED_STEPS)
-    if any(key.startswith(of_a_step) for key in (*rows[0].swept, *swept)) and any(row.feedback_bits for row in rows):
+    if (
+        any(key.startswith(of_a_step) for key in (*rows[0].swept, *swept))
+        and len({row.feedback_bits for row in rows} - {None}) > 1
+    ):
         found.append("feedback_bits")
     if any(row.select_ms for row in rows if row.variant and not row.variant.option.startswith(of_a_step)):
         found.append(TIME)

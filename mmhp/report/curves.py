@@ -143,7 +143,7 @@ def draw_summary(rows: Sequence[Row], folder: Path, at: Mapping[str, float] | No
             compose(figure, *choice.along(rows, axis, y, at), y)
     rows = options.held(rows)
     varying: list[str | None] = [*wording.axes(rows)]
-    usual = ["sum_rate", "gain", *(["net_sum_rate"] if any(row.net_sum_rate is not None for row in rows) else [])]
+    usual = ["sum_rate", "gain", *(y for y in ("net_sum_rate", "nmse_db") if any(map(QUANTITIES[y].cell, rows)))]
     for x in varying or ([] if further else [None]):
         for y in [*usual, "rate_per_user"] if x == "users" else usual:
             # Against the level, every number of users has its own figure.

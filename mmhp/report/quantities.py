@@ -47,6 +47,8 @@ _NAMED = {
     "best_beam_pct": ("Users with their best beam (%)", ".1f"),
     "within_1db_pct": ("Users within 1 dB of their best beam (%)", ".1f"),
     "beam_loss_db": ("Beam loss (dB)", ".2f"),
+    "nmse_db": ("NMSE (dB)", ".2f"),
+    "sgcs": ("SGCS", ".3f"),
     "conflict_pct": ("Draws with a conflict (%)", ".1f"),
     TIME: ("Time to select (ms a draw)", ".3g"),
 }

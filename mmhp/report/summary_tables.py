@@ -72,8 +72,9 @@ def detail_table(rows: Sequence[Row], title: str | None = None, also: str | None
         "Sum-rate\n(bit/s/Hz)": lambda row: f"{row.rate:.3f}",
         f"Gain (%) over\n{baseline}": lambda row: "" if row.scheme == baseline else QUANTITIES["gain"].cell(row),
     }
-    if any(row.net_sum_rate is not None for row in rows):
-        numbers["Net of the\nbeams sent"] = QUANTITIES["net_sum_rate"].cell
+    for key, header in {"net_sum_rate": "Net of the\nbeams sent", "nmse_db": "NMSE (dB)", "sgcs": "SGCS"}.items():
+        if any(map(QUANTITIES[key].cell, rows)):
+            numbers[header] = QUANTITIES[key].cell
     if any(row.conflict_pct for row in rows):
         numbers["Draws with\na conflict"] = lambda row: "" if row.conflict_pct is None else f"{row.conflict_pct:.1f}%"
     if any(row.users > row.rf_chains for row in rows):

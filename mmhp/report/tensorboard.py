@@ -47,7 +47,7 @@ def _scalars(rows: list[Row], places: dict[str, int]) -> Iterator[tuple[str, int
         axis = key if key != LEVEL else "snr" if rows[0].tx_power_dbm is None else "power"
         for row in sorted(rows, key=lambda row: wording.value(row, key)):
             values = {"sum_rate": row.sum_rate, "gain_pct": row.gain_pct, "net_sum_rate": row.net_sum_rate}
-            values["energy_efficiency"] = row.energy_efficiency
+            values |= {"energy_efficiency": row.energy_efficiency, "nmse_db": row.nmse_db, "sgcs": row.sgcs}
             values["rate_per_user"] = row.sum_rate / row.users if key == "users" else None
             where = ", ".join([*wording.held(row, key), *([f"step in {step}"] if step else [])])
             for name, value in values.items():

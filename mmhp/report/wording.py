@@ -50,12 +50,15 @@ def observation(row: Row) -> str:
     """Such as "noisy sweep", "32 probes, 272 sent" or "type2, 105 bits"."""
     seen = f"{row.readings} probes" if row.observes == "probes" else row.knowledge(row.observes)
     sent = f", {row.transmissions} sent" if row.transmissions != row.readings else ""
+    if row.soundings and row.soundings == row.transmissions:
+        sent = f", {row.soundings} soundings"
     return seen + sent + (f", {row.feedback_bits} bits" if row.feedback_bits is not None else "")
 
 
 def how_to_get(column: str) -> str:
     """Advice for results that lack ``column``."""
     flags = {"net_sum_rate": "--coherence-symbols", "feedback_bits": "--feedback", "parameters": "a network"}
+    flags |= {"nmse_db": "--estimator", "sgcs": "--estimator", "soundings": "--estimator omp"}
     return f"evaluate them with {flags.get(column, 'this version of mmhp, and schemes to which it applies')}"
 
 

@@ -35,7 +35,8 @@ OWNED: tuple[str, ...] = (
     "tensorboard",
 )
 OWNED += (TIMES, "measures_u*.npz")
-MEASURED = ("beam_loss_db", "select_ms")  # arrays that stay out of the results files, which are the same in every run
+# These arrays stay out of the results files, which are the same in every run.
+MEASURED = ("beam_loss_db", "nmse", "sgcs", "select_ms")
 
 
 class Record(pydantic.BaseModel):

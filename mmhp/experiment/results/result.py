@@ -31,6 +31,8 @@ KINDS = {
     "delays": "snr, draw, delay, rf_chain",
     "combiners": "snr, draw, user, user_antenna",
     "beam_loss_db": "snr, draw, stream",
+    "nmse": "snr, draw, user",
+    "sgcs": "snr, draw, user",
     TIME: "snr, draw",
 }
 
@@ -87,6 +89,8 @@ class Result(Views):
         combiners: w, [snr, draw, user, user_antenna], where users have several antennas. A user receives wᴴHx.
         beam_loss_db: [snr, draw, stream], how far a served user's best chosen beam lies below its best codeword.
         select_ms: [snr, draw], the wall time to select, shared out over each batch; on the CPU. It is never saved.
+        nmse: [snr, draw, user], ‖ĥ − h‖²/‖h‖² of what the scheme was handed; NaN for a user without a channel.
+        sgcs: [snr, draw, user], |v̂ᴴv|² of the top eigenvectors of the two.
         baseline: the scheme over which gains are given; by default ``hungarian``.
     """
 
@@ -105,6 +109,8 @@ class Result(Views):
     combiners: dict[str, Tensor] = field(default_factory=dict)
     beam_loss_db: dict[str, Tensor] = field(default_factory=dict)
     select_ms: dict[str, Tensor] = field(default_factory=dict, compare=False)
+    nmse: dict[str, Tensor] = field(default_factory=dict)
+    sgcs: dict[str, Tensor] = field(default_factory=dict)
 
     def gain(self, scheme: str, over: str | None = None) -> list[statistics.Estimate]:
         """At each SNR, the gain in per cent with its paired 95% interval; by default over the baseline."""

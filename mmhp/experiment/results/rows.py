@@ -19,6 +19,7 @@ from mmhp.link.measures import beam_measures, jain, served_rates
 Arrays = Callable[[str, str], np.ndarray | None]  # (kind, label) → [snr, draw, ...], if the scheme has it
 Point = dict[str, int | float]  # the values of the swept settings
 TIME = "select_ms"
+_EXACT = 1e-40  # stands for an NMSE of 0, which has no decibels
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +78,8 @@ class Row(SchemeInfo):
     best_beam_pct: float | None = None
     within_1db_pct: float | None = None
     beam_loss_db: float | None = None
+    nmse_db: float | None = None
+    sgcs: float | None = None
     select_ms: float | None = field(default=None, compare=False, repr=False)
     swept: Point = field(default_factory=dict, hash=False)
     conditions: dict[str, Any] = field(default_factory=dict, hash=False)
@@ -142,8 +145,8 @@ def summarize(
     reference, rows = reference_of(infos, baseline), []
     base = arrays("sum_rate", reference)
     for label, info in infos.items():
-        kinds = ("sum_rate", "user_rate", "beams", "served", "beam_loss_db", TIME)
-        totals, rates, beams, served, losses, times = (arrays(kind, label) for kind in kinds)
+        kinds = ("sum_rate", "user_rate", "beams", "served", "beam_loss_db", "nmse", "sgcs", TIME)
+        totals, rates, beams, served, losses, errors, similarities, times = (arrays(kind, label) for kind in kinds)
         assert base is not None and totals is not None
         for at, snr in enumerate(snr_db):
             repeated = None if beams is None else (np.diff(np.sort(beams[at]), axis=-1) == 0).any(-1)
@@ -169,6 +172,8 @@ def summarize(
                 energy_efficiency=rate.value / watts if watts else None,
                 net_sum_rate=None if info.payload_share is None else rate.value * info.payload_share,
                 select_ms=None if times is None else float(np.median(times[at])),
+                nmse_db=None if errors is None else 10 * math.log10(max(_user_mean(errors[at]), _EXACT)),
+                sgcs=None if similarities is None else _user_mean(similarities[at]),
                 variant=info.variant,
                 swept=swept or {},
                 **({} if rates is None else rate_measures(rates[at], None if served is None else served[at])),
@@ -178,6 +183,12 @@ def summarize(
             rows.append(row)
         del rates, beams, losses  # before the next scheme's are loaded
     return rows
+
+
+def _user_mean(values: np.ndarray) -> float:
+    """Over the users who have a channel."""
+    known = values[~np.isnan(values)]
+    return float(known.mean(dtype=np.float64)) if len(known) else math.nan
 
 
 def rate_measures(rates: np.ndarray, served: np.ndarray | None) -> dict[str, Any]:

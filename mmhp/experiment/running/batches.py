@@ -14,7 +14,7 @@ from mmhp.base.errors import InputError, warn
 from mmhp.base.progress import Progress
 from mmhp.engine.batch import Batch
 from mmhp.engine.evaluator import Outcome, run_batch
-from mmhp.engine.link import Link, checked_link, link_of
+from mmhp.engine.link import Link, checked_link, link_of, warn_of_readings
 from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.setup import Setup
 from mmhp.engine.step import Mark
@@ -99,10 +99,12 @@ def solves(schemes: Mapping[str, Scheme], setup: Setup, snr_db: list[float]) -> 
 
 
 def check_schemes(schemes: Mapping[str, Scheme], evaluation: Evaluation) -> None:
-    for scheme in schemes.values():
+    links = {}
+    for label, scheme in schemes.items():
         with blamed(scheme):
-            checked_link(scheme, evaluation.setup)
+            links[label] = checked_link(scheme, evaluation.setup)
             scheme.check_evaluation(evaluation)
+    warn_of_readings(links, evaluation.setup)
 
 
 def check_baseline(

@@ -1,0 +1,63 @@
+"""The tables and the figure of the page on channel estimation."""
+
+from conditions import STAGE, gains
+from study import Study
+
+from mmhp.leaderboard import suite
+from mmhp.report import curves, style, wording
+from mmhp.report.tables import table
+
+NOISY = STAGE | {"noisy_sweep": True}
+ESTIMATORS = {
+    "raw readings": "raw",
+    "wiener": "wiener",
+    **{f"omp, {count} soundings": f"omp(soundings={count})" for count in (16, 32, 64)},
+}
+DRAWN = ("raw readings", "wiener", "omp, 32 soundings")
+
+
+def behind(scheme: str, labels: tuple[str, ...]) -> dict[str, str]:
+    return {f"{scheme}, {label}": f"{scheme}(estimator={ESTIMATORS[label]})" for label in labels}
+
+
+def draw(study: Study) -> None:
+    schemes = {"hungarian": "hungarian"} | behind("phase-refined", DRAWN)
+    rows = study.run("snr", [schemes], preset="umi", snr_db="-10:5:30", **NOISY).summary
+    with study.figure("estimation", (8, 3.1)) as figure:
+        left, right = figure.subplots(1, 2)
+        curves.against(left, rows, wording.LEVEL, "nmse_db")
+        handles = curves.against(right, rows, wording.LEVEL)
+        style.legend(figure, dict(zip(schemes, handles.values(), strict=True)), columns=2)
+
+
+def never_worse(study: Study) -> None:
+    """The least that wiener gains in NMSE, over all SNRs."""
+    cases = {name: {"preset": name} for name in ("paper", "paper-figures", "rayleigh", "umi", "uma", "inh")}
+    cases |= {f"cdl-{letter}": {"preset": f"cdl-{letter}"} for letter in "abcde"}
+    cases["Munich"] = suite.CASES["munich"].settings
+    least = []
+    for name, more in cases.items():
+        schemes = behind("hungarian", DRAWN[:2])
+        run = study.run(f"nmse {name}", [schemes], snr_db="-10:5:30", draws=min(study.draws, 64), **NOISY, **more)
+        raw, filtered = wording.by_scheme(run.summary).values()
+        least.append(min((one.nmse_db or 0) - (other.nmse_db or 0) for one, other in zip(raw, filtered, strict=True)))
+    lines = [[name, f"{gain:.1f}"] for name, gain in zip(cases, least, strict=True)]
+    rows = [[cell for line in lines[at::4] for cell in line] for at in range(4)]
+    study.publish("estimation", "least", table("", ["Channel", "dB"] * 3, rows, 6))
+
+
+def main() -> None:
+    study = Study(__doc__, "estimation", suite.DRAWS)
+    schemes = {"hungarian": "hungarian"} | behind("phased-zf", DRAWN[:2]) | behind("phase-refined", tuple(ESTIMATORS))
+    cases = {"paper, 14 dB": ("paper", 14), "UMi, 14 dB": ("umi", 14), "UMi, 0 dB": ("umi", 0)}
+    found = {
+        name: study.run(name, [schemes], preset=preset, snr_db=snr_db, **NOISY).summary
+        for name, (preset, snr_db) in cases.items()
+    }
+    study.publish("estimation", "gains", gains(found))
+    draw(study)
+    never_worse(study)
+
+
+if __name__ == "__main__":
+    main()

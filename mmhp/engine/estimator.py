@@ -1,0 +1,76 @@
+"""The interface of a channel estimator, and what it is handed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+from mmhp.base.errors import InputError
+from mmhp.engine.setup import Setup
+from mmhp.link.codebook import Codebook, DftCodebook
+
+
+@dataclass(frozen=True)
+class Readings:
+    """What the users have heard: h·f + n, for each beam f that was sent.
+
+    Attributes:
+        values: complex, [draw, sweep, subcarrier, user, beam], the newest sweep first.
+        beams: [antenna, beam]: the codebook, or the estimator's own soundings.
+        noise_variance: of n. That is 1/s, or 0 on a sweep without noise.
+        ages_ms: of each sweep.
+        array_shape: the sizes of the array's axes, the fastest last: (N,) for a line, or behind a codebook of your own.
+        codebook: if ``beams`` are its codewords.
+    """
+
+    values: Tensor
+    beams: Tensor
+    noise_variance: float
+    ages_ms: tuple[float, ...] = (0.0,)
+    array_shape: tuple[int, ...] = ()
+    codebook: Codebook | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "array_shape", self.array_shape or (len(self.beams),))
+
+    def undone(self, values: Tensor) -> Tensor:
+        """The least-squares channel [..., antenna] behind ``values`` [..., beam]."""
+        if isinstance(self.codebook, DftCodebook):
+            return self.codebook.reconstruct_by_fft(values)
+        return values @ torch.linalg.pinv(self.beams) if self.codebook is None else self.codebook.reconstruct(values)
+
+    @cached_property
+    def least_squares(self) -> Tensor:
+        """The channel of each sweep, with all its noise: [draw, sweep, subcarrier, user, antenna]."""
+        return self.undone(self.values)
+
+
+class Estimator(torch.nn.Module):
+    """Runs at the user. Subclass this and write :meth:`forward`.
+
+    Attributes:
+        name: what results call it. The default is the class's name.
+        keeps_users_apart: whether no user's estimate depends on another's readings. With None, mmhp tries that on the
+            first batch. With False, ``forward`` gets one user at a time.
+        given_options: the options that it was named with.
+    """
+
+    name: str = ""
+    keeps_users_apart: bool | None = None
+    given_options: str = ""
+
+    def __init__(self) -> None:  # torch's own would take any option
+        super().__init__()
+
+    def forward(self, heard: Readings) -> Tensor:
+        """The estimate of the present channel: complex [draw, subcarrier, user, antenna]."""
+        raise InputError(f"The estimator '{self.label}' has no forward method; define forward(self, heard).")
+
+    def sounding_beams(self, setup: Setup) -> Tensor | None:
+        """Beams [antenna, sounding] with entries of modulus 1/√N, to be sent in place of the sweep. None keeps that."""
+        return None
+
+    @property
+    def label(self) -> str:
+        return (self.name or type(self).__name__) + self.given_options

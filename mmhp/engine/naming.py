@@ -1,0 +1,48 @@
+"""Turns what a user gives for a report or an estimator into the object: its name and options, its class, or itself."""
+
+import pkgutil
+from typing import Any
+
+from mmhp.base import plugins, typed
+from mmhp.base.blame import blamed
+from mmhp.base.errors import InputError, canonical, unknown
+from mmhp.base.spec import Spec
+from mmhp.engine.estimator import Estimator
+from mmhp.engine.feedback import Feedback
+
+# For each step, the class to extend and the built-in ones. Those build on the engine, so they load on first use.
+BUILT_IN: dict[str, tuple[type, dict[str, str]]] = {
+    "feedback": (Feedback, {"rsrp": "mmhp.engine.reports:Rsrp", "type2": "mmhp.engine.reports:Type2"}),
+    "estimator": (
+        Estimator,
+        {
+            "raw": "mmhp.estimators.wiener:Raw",
+            "wiener": "mmhp.estimators.wiener:Wiener",
+            "omp": "mmhp.estimators.omp:Omp",
+        },
+    ),
+}
+
+
+def make_step(step: str, given: Any) -> Any:
+    """``given`` may be text such as "rsrp(beams=4)" or "my_module:MyClass". None and "none" give None."""
+    base, built_in = BUILT_IN[step]
+    if given is None or isinstance(given, base):
+        return given
+    advice = f"{', '.join(built_in)}, or a subclass of mmhp.{base.__name__}, as an object or as module:Class"
+    if isinstance(given, type) and issubclass(given, base):
+        kind, spec = given, Spec(None, given.__name__, ())
+    elif isinstance(given, str):
+        spec = Spec.parse(given)
+        name = canonical(typed.plain(spec.target))
+        if name == "none":
+            return None
+        if name not in built_in and not plugins.is_reference(spec.target):
+            raise unknown(step, spec.target, built_in, f"Give {advice}")
+        kind = pkgutil.resolve_name(built_in[name]) if name in built_in else plugins.find_class(spec.target, base)
+    else:
+        raise InputError(f"{given!r:.60} is no {step}; give {advice}.")
+    with blamed(spec.target):
+        found: Any = plugins.build(kind, {key: typed.literal(value) for key, value in spec.options}, spec.target)
+    found.given_options = spec.brackets
+    return found.eval() if isinstance(found, Estimator) else found

@@ -1,0 +1,1 @@
+"""The built-in channel estimators. ``engine/naming.py`` lists them."""

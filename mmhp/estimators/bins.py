@@ -1,0 +1,77 @@
+"""A channel in delay and angle. There a few rays fill a few bins, while noise fills all alike."""
+
+import functools
+import math
+
+import torch
+from torch import Tensor
+
+from mmhp.engine.estimator import Readings
+from mmhp.link.codebook import DftCodebook
+from mmhp.link.precoding import power
+
+
+class Bins:
+    """The transform for the array of ``heard``. Bins are [..., delay, user, *angle], with an angle for each axis.
+
+    The angles are those of the plain DFT codebook.
+    """
+
+    def __init__(self, heard: Readings) -> None:
+        self.shape, self._heard = heard.array_shape, heard
+        self.angles = tuple(range(-len(self.shape), 0))
+        self.delay = self.angles[0] - 2
+        self._plain = isinstance(heard.codebook, DftCodebook) and heard.codebook.orthonormal
+        self._codebook = dft_codebook(self.shape, 1)
+
+    def of(self, values: Tensor) -> Tensor:
+        """From readings [..., subcarrier, user, beam], by way of their least-squares channel."""
+        return self._by_angle(_along_band(values, inverse=False)).unflatten(-1, self.shape)
+
+    def back(self, bins: Tensor) -> Tensor:
+        """To a channel [..., subcarrier, user, antenna]."""
+        return self._codebook.reconstruct_by_fft(_along_band(bins.flatten(self.angles[0]), inverse=True))
+
+    def noise(self) -> Tensor | float:
+        """The variance that the readings' noise leaves in a bin: one number, or [*angle]."""
+        heard = self._heard
+        if self._plain:
+            return heard.noise_variance
+        each_beam = torch.eye(heard.beams.shape[1], dtype=heard.beams.dtype, device=heard.beams.device)
+        found = power(self._by_angle(each_beam)).sum(0).view(self.shape)
+        return heard.noise_variance * found.clamp(min=1e-6 * found.mean())  # an angle that no beam reaches has none
+
+    def smoothed(self, values: Tensor) -> Tensor:
+        """Triangular means over neighbouring angles. On a longer axis a cluster of rays covers more of them."""
+        for axis, size in zip(self.angles, self.shape, strict=True):
+            values = triangular_mean(values, axis, 2 ** (int(math.log2(size)) // 2))
+        return values
+
+    def _by_angle(self, values: Tensor) -> Tensor:
+        return values if self._plain else self._codebook.project(self._heard.undone(values))
+
+
+@functools.lru_cache(maxsize=8)
+def dft_codebook(shape: tuple[int, ...], oversampling: int) -> DftCodebook:
+    return DftCodebook(shape, oversampling)
+
+
+def _along_band(values: Tensor, inverse: bool) -> Tensor:
+    """The unitary DFT over the subcarriers of [..., subcarrier, user, entry]. A short one is faster as a product."""
+    transform, count = torch.fft.fft if inverse else torch.fft.ifft, values.shape[-3]
+    if count > 64:
+        return transform(values, dim=-3, norm="ortho")
+    matrix = transform(torch.eye(count, dtype=values.dtype, device=values.device), norm="ortho")
+    return (matrix @ values.flatten(-2)).view(values.shape)
+
+
+def triangular_mean(values: Tensor, axis: int, width: int) -> Tensor:
+    """Two running means of ``width``, a power of two, along an ``axis`` that closes on itself."""
+    if width == 1:
+        return values
+    edge, size = width - 1, values.shape[axis]
+    sums = torch.cat([values.narrow(axis, size - edge, edge), values, values.narrow(axis, 0, edge)], axis)
+    for step in 2 * [2**bit for bit in range(width.bit_length() - 1)]:  # each pass doubles the run
+        length = sums.shape[axis] - step
+        sums = sums.narrow(axis, 0, length) + sums.narrow(axis, step, length)
+    return sums / width**2
