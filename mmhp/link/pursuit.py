@@ -6,10 +6,14 @@ from torch import Tensor
 from mmhp.link.precoding import power
 
 _DEPENDENT = 1e-4  # an atom with less of its power outside the span of those before it adds nothing
+_LEAST_SHARE = 0.05  # of an atom's power by which its match is divided, so that rounding cannot win
 
 
 def pursue(rows: Tensor, atoms: Tensor, most: int, floor: float = 0.0) -> tuple[Tensor, Tensor]:
     """Pick atoms one by one, each the best match to what those before it leave of ``rows``.
+
+    A match is weighed by the atom's part outside the span of those before it (the order-recursive form). That finds the
+    second of two neighbouring atoms sooner.
 
     Args:
         rows: [problem, row, entry]. All rows of a problem share their atoms.
@@ -23,9 +27,9 @@ def pursue(rows: Tensor, atoms: Tensor, most: int, floor: float = 0.0) -> tuple[
     norms = power(atoms).sum(1).clamp(min=1e-30)
     rest, matches = rows, power(rows @ atoms.mH).sum(1)
     basis, going = rows[:, :0], torch.ones(len(rows), dtype=torch.bool, device=rows.device)
-    picks, used = [], []
+    picks, used, unspanned = [], [], norms.expand_as(matches)
     for _ in range(most):
-        best = (matches / norms).argmax(1)
+        best = (matches / unspanned.clamp(min=_LEAST_SHARE * norms)).argmax(1)
         new = atoms[best][:, None]
         for _ in range(2):  # Gram and Schmidt's step, twice, as one leaves too much rounding
             new = new - (new @ basis.mH) @ basis
@@ -38,7 +42,7 @@ def pursue(rows: Tensor, atoms: Tensor, most: int, floor: float = 0.0) -> tuple[
         # Taking along × new from the rest changes each match by this, which spares a product with all rows.
         own, cross = (torch.cat([new, along.mH @ rest], 1) @ atoms.mH).unbind(1)
         matches = matches - 2 * (own.conj() * cross).real + energy[:, None] * power(own)
-        matches = matches.scatter(1, best[:, None], -torch.inf)
+        matches, unspanned = matches.scatter(1, best[:, None], -torch.inf), unspanned - power(own)
         rest, basis = rest - along * new, torch.cat([basis, new], 1)
         picks.append(best)
         used.append(going)
