@@ -6,6 +6,7 @@ CPU, it rewrites the tables of the page on speed.
 
 import argparse
 import functools
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -22,12 +23,14 @@ import mmhp
 from mmhp.base.devices import choose_device
 from mmhp.base.errors import one_of
 from mmhp.base.timing import best_times
+from mmhp.link.channel import ArrayModel
+from mmhp.link.randomness import Draws
 from mmhp.link.stages import WMMSE_ROUNDS
 from mmhp.report.tables import Table, show, table
 
 SNR_DB = 14
 SIZES = {"users": (4, 8, 16, 32, 64), "antennas": (64, 256, 512, 1024), "subcarriers": (1, 4, 64, 256)}
-ON_THE_PAGE = ("headline", "heavier", "estimators", "release", "3gpp", "files", "start-up")
+ON_THE_PAGE = ("headline", "heavier", "estimators", "history", "release", "3gpp", "files", "start-up")
 _ELEMENTS = 2**25  # of the channels of one comparison
 
 
@@ -94,7 +97,8 @@ def heavier(device: torch.device) -> Table:
 
 
 def estimators(device: torch.device) -> Table:
-    channel = mmhp.StandardChannel("umi").draw(240, device=device)
+    model, ages = mmhp.StandardChannel("umi", speed_kmh=3), list(range(5, 45, 5))
+    channel, earlier = model.draw(240, device=device), model.draw(240, device=device, age_ms=ages)
 
     def evaluation(scheme: str, **options: Any) -> Callable[[], Any]:
         return functools.partial(mmhp.evaluate, channel, scheme, backend="kernels", **options)
@@ -102,12 +106,32 @@ def estimators(device: torch.device) -> Table:
     pairs = {
         ("wiener", "hungarian"): evaluation("hungarian", estimator="wiener", noisy_sweep=True),
         ("omp(soundings=32)", "phase-refined"): evaluation("hungarian", estimator="omp"),
+        ("ar", "phase-refined"): evaluation(
+            "hungarian", estimator="ar", noisy_sweep=True, history=earlier, ages_ms=ages
+        ),
     }
     rows = []
     for (name, rival), job in pairs.items():
         own, other = (1e6 * time / len(channel) for time in best_times({0: job, 1: evaluation(rival)}, 7).values())
         rows.append([f"hungarian behind {name}", rival, f"{own:.0f}", f"{own / other:.2f}×"])
     return table("", ["On UMi", "Against", "µs a draw", "Ratio of the times"], rows, 2)
+
+
+def history(device: torch.device) -> Table:
+    models = {
+        "umi": mmhp.StandardChannel("umi", speed_kmh=3),
+        "umi with drift": mmhp.StandardChannel("umi", speed_kmh=3, drift_deg=10),
+        "paper": mmhp.GeometricChannel(speed_kmh=3),
+    }
+    rows, seeds = [], itertools.count()  # a new seed each time, as the last rays are kept
+    for name, model in models.items():
+
+        def draw(ages_ms: list[float], model: ArrayModel = model) -> None:
+            model.at_ages(Draws(32, next(seeds)), ages_ms, torch.complex64, device)
+
+        times = best_times({count: functools.partial(draw, [5.0 * at for at in range(count)]) for count in (1, 9)}, 5)
+        rows.append([name, *(f"{1e3 * time / 32:.2f}" for time in times.values()), f"{times[9] / times[1]:.1f}×"])
+    return table("", ["ms a draw", "The present", "With the sweeps", "Ratio"], rows)
 
 
 def sizes(device: torch.device) -> Table:
@@ -126,6 +150,7 @@ def main() -> None:
         "headline": headline,
         "heavier": heavier,
         "estimators": estimators,
+        "history": history,
         "release": lambda _: against_release.compare(),
         "files": lambda _: file_times.linear_time(),
         "3gpp": lambda _: standard_times.compare(),

@@ -28,7 +28,7 @@ def test_the_stored_rates_are_those_of_todays_code(case):
 
 
 def test_the_board_is_whole_and_small():
-    assert set(BUILT_IN) - set(stored.read("umi", 2).info) == {"exhaustive"}
+    assert set(BUILT_IN) - set(stored.read("umi", 2).info) == {"exhaustive", "tracking"}
     assert sum(path.stat().st_size for path in (ROOT / "leaderboard").rglob("*")) < 2e6
 
 

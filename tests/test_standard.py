@@ -24,7 +24,7 @@ NAMES = ["umi", "uma", "inh", *(f"cdl-{letter}" for letter in "abcde")]
 SIZES = {"antennas": 8, "users": 3, "subcarriers": 4}
 
 
-def sionnas(model, age_ms=0, stretch=1.0):
+def sionnas(model, age_ms=0, stretch=1.0, steps=None):
     """Sionna's own response to the rays and phases of the first block: [draw, subcarrier, user, rx, tx]."""
     drop, carrier = rays.drop(model.environment, Draws(1)), model.carrier_hz
     for part in (drop.clusters, drop.topology):
@@ -41,13 +41,13 @@ def sionnas(model, age_ms=0, stretch=1.0):
     )
     spread = drop.cluster_delay_spread
     generator = MODELS.ChannelCoefficientsGenerator(carrier, *ends, spread is not None, precision="double")
-    a, tau = generator(2, 1000 / (age_ms or 1), drop.k_factor.double(), drop.clusters, drop.topology, spread)
+    a, tau = generator(steps or 2, 1000 / (age_ms or 1), drop.k_factor.double(), drop.clusters, drop.topology, spread)
     frequencies = torch.fft.fftfreq(model.subcarriers, dtype=torch.float64) * model.bandwidth_hz
     h = channel.cir_to_ofdm_channel(frequencies, a.permute(0, 2, 4, 1, 5, 3, 6), tau.permute(0, 2, 1, 3))
-    h = h.reshape(16, model.users, model.user_elements, model.antennas, 2, -1).permute(4, 0, 5, 1, 2, 3)
+    h = h.reshape(16, model.users, model.user_elements, model.antennas, steps or 2, -1).permute(4, 0, 5, 1, 2, 3)
     gain = h[0].abs().square().mean((1, 3, 4), keepdim=True)
     scale = 10 ** (drop.path_gain_db.reshape(gain.shape) / 20) if model.true_gains else gain.rsqrt()
-    return h[int(age_ms > 0)] * scale
+    return (h if steps else h[int(age_ms > 0)]) * scale
 
 
 def assert_near(found, expected):

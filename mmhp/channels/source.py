@@ -228,8 +228,8 @@ class ChannelFile:
         now, last = view.window["time-step"].start, view.variable.shape[view.places.get("time-step", 0)] - 1
         if whole("steps", steps, least=0) > now:
             raise InputError(
-                f"That age is {steps} time steps, and step {now} of {self.path} is rated; lower the age, or raise "
-                f"--time-step (the last is {last})."
+                f"That age is {steps} time steps, and step {now} of {self.path} is rated; lower the age or the "
+                f"history, or raise --time-step (the last is {last})."
             )
         if steps and steps not in self._earlier:
             other = self._earlier[steps] = copy.copy(self)

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 import pydantic
 
 from mmhp.base import defaults, limits, plugins, typed
-from mmhp.base.errors import InputError, canonical
+from mmhp.base.errors import InputError, canonical, whole
 from mmhp.base.settings_file import Count, Counts, Decibel, Flag, Number, Numbers, Powers, absolute, beside, choice
 from mmhp.base.spec import Spec
 from mmhp.base.steps import NAMED_STEPS, swept_settings
@@ -22,6 +22,7 @@ THERMAL_NOISE_DBM_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)  # kT at 290 K
 SIGHT = {"random": None, "always": True, "never": False}
 Preset = Annotated[str, choice("preset", "mmhp.conditions.sources:PRESETS")]
 StepName = Annotated[str | None, pydantic.AfterValidator(lambda text: None if text == "none" else text)]
+Positive = Annotated[Number, pydantic.Field(gt=0)]
 Amount = Annotated[Number, pydantic.Field(ge=0)]
 
 
@@ -125,9 +126,15 @@ class SharedSettings(ChannelOptions):
     pilot_age_ms: Annotated[
         Amount | None, Flag("The same for the digital stage.", "X", MOTION, 0, "Age of the pilots (ms)")
     ] = None
-    step_ms: Annotated[
-        Annotated[Number, pydantic.Field(gt=0)] | None, Flag("From one time step of a file to the next.", "X", MOTION)
+    history: Annotated[Count | None, Flag("Sweeps that are kept, a period apart.", "T", MOTION, 1, "Sweeps")] = None
+    period_ms: Annotated[Positive | None, Flag("From one sweep to the next.", "X", MOTION, axis="Period (ms)")] = None
+    drift_deg: Annotated[
+        Amount | None, Flag("A random walk of each path's phase, after 1 ms.", "X", MOTION, 0, "Drift (°/√ms)")
     ] = None
+    distance_m: Annotated[
+        Positive | None, Flag("Of the paper's users: their angles then move.", "X", MOTION, axis="Distance (m)")
+    ] = None
+    step_ms: Annotated[Positive | None, Flag("From one time step of a file to the next.", "X", MOTION)] = None
 
     user_antennas: Annotated[Count | None, Flag("For each user, in a line.", "R", USERS, 1, "User antennas")] = None
     user_array: Annotated[
@@ -219,18 +226,26 @@ class SharedSettings(ChannelOptions):
 
     @pydantic.model_validator(mode="after")
     def _fit_together(self) -> Self:
-        ages = ("age_ms", "pilot_age_ms")
+        ages = ("age_ms", "pilot_age_ms", "history")
+        if self.history is None:
+            self.refuse(("period_ms",), "is the time between the sweeps of a history; add --history, such as 8")
+        elif whole("history", self.history, most=limits.SWEEPS) > 1 and self.period_ms is None:
+            raise InputError("--history needs the time from one sweep to the next; add --period-ms, such as 5.")
         if self.channels is None:
             if self.speed_kmh is None:
                 self.refuse(ages, "changes nothing unless the users move; add --speed-kmh, such as 3")
             if self.user_elements is None:
                 self.refuse(("combiner",), "needs users with several antennas; add --user-antennas")
         else:
+            self.refuse(
+                ("drift_deg", "distance_m"), "needs a model's paths, and a file has its own motion; leave it out"
+            )
             self.refuse(("speed_kmh",), "cannot move a file's users; for a file with a time axis, give --step-ms")
             if self.step_ms is None:
                 self.refuse(ages, "needs the time from one step of the file to the next; add --step-ms")
-        if self.age_ms is None and self.pilot_age_ms is None:
-            self.refuse(("speed_kmh", "step_ms"), "changes nothing while the channel is known fresh; add --age-ms")
+        if all(getattr(self, key) is None for key in ages):
+            of_motion = ("speed_kmh", "step_ms", "drift_deg", "distance_m")
+            self.refuse(of_motion, "changes nothing while the channel is known fresh; add --age-ms")
         if self.feedback is None:
             self.refuse(("feedback_beams",), "needs a report; add --feedback rsrp, or type2")
         if self.estimator is None:
@@ -308,13 +323,21 @@ class Scenario(SharedSettings):
         notes, told = [], self.told
         if self.noisy_sweep:
             notes.append("The sweep is noisy: readings have noise of variance 1/s; rates use the true channel.")
-        if self.age_ms is not None or self.pilot_age_ms is not None:
+        if self.age_ms is not None or self.pilot_age_ms is not None or self.history:
             motion = f"Users move at {told('speed_kmh')} km/h, on a carrier of {told('carrier_hz')}. "
             notes.append(
                 f"{'' if self.speed_kmh is None else motion}Schemes see the channel as it was {told('age_ms') or 0} ms "
                 f"ago, and the digital stage as it was {told('pilot_age_ms') or 0} ms ago. "
                 "Rates use the present channel."
             )
+        if self.period_ms:
+            notes.append(
+                f"{told('history')} sweeps are kept, {told('period_ms')} ms apart; one in each period is charged."
+            )
+        if self.drift_deg is not None:
+            notes.append(f"Each path's phase drifts by {told('drift_deg')}° in 1 ms, as a random walk.")
+        if self.distance_m:
+            notes.append(f"The paths' angles move, as for users at {told('distance_m')} m.")
         if self.estimator:
             sent = f", from {told('estimator_soundings')} noisy soundings in place of the sweep"
             notes.append(

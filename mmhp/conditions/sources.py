@@ -17,7 +17,7 @@ from mmhp.channels.source import SPLIT_RULES, ChannelFile
 from mmhp.conditions.settings import SIGHT, THERMAL_NOISE_DBM_HZ, Scenario
 from mmhp.engine.naming import BUILT_IN, make_step
 from mmhp.engine.setup import Setup
-from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, Snapshots
+from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, Snapshots, earlier
 from mmhp.link import channel, rays, standard
 from mmhp.link.band import Band
 from mmhp.link.codebook import Codebook, array_shape
@@ -57,8 +57,14 @@ class Source:
     @property
     def ages_ms(self) -> dict[str, float]:
         """Of each moment at which the link meets the channel."""
-        earlier = {OBSERVED: self.scenario.age_ms, AT_PILOTS: self.scenario.pilot_age_ms}
-        return {PRESENT: 0.0} | {moment: age for moment, age in earlier.items() if age}
+        ages = {OBSERVED: self.scenario.age_ms, AT_PILOTS: self.scenario.pilot_age_ms}
+        ages |= {earlier(at): age for at, age in enumerate(self.sweep_ages_ms) if at}
+        return {PRESENT: 0.0} | {moment: age for moment, age in ages.items() if age}
+
+    @property
+    def sweep_ages_ms(self) -> tuple[float, ...]:
+        newest, period = self.scenario.age_ms or 0.0, self.scenario.period_ms or 0.0
+        return tuple(newest + at * period for at in range(self.scenario.history or 1))
 
     def draw(self, draws: Draws, dtype: torch.dtype = torch.complex64, device: torch.device | str = "cpu") -> Snapshots:
         needed = list(dict.fromkeys(self.ages_ms.values()))
@@ -139,7 +145,7 @@ class Source:
             combiner=scenario.combiner or defaults.COMBINER,
             sees_other=bool(scenario.age_ms),
             pilots_see_other=bool(scenario.pilot_age_ms),
-            ages_ms=(scenario.age_ms or 0.0,),
+            ages_ms=self.sweep_ages_ms,
             **self.steps,
         )
 
@@ -154,7 +160,8 @@ class Generated(Source):
         self.preset = scenario.preset or defaults.PRESET
         if scenario.panel is not None:
             scenario.make_codebook(scenario.antennas or math.prod(scenario.panel))  # refuses sizes that disagree
-        keys = (*self.KEYS, "antennas", "subcarriers", "carrier_hz", "bandwidth_hz", "element_order", "speed_kmh")
+        keys = (*self.KEYS, "antennas", "subcarriers", "carrier_hz", "bandwidth_hz", "element_order")
+        keys += ("speed_kmh", "drift_deg", "distance_m")
         given = {key: value for key in keys if (value := getattr(scenario, key)) is not None}
         self.users = (scenario.users or [defaults.USERS])[0]
         self.model = self._model(
@@ -224,6 +231,7 @@ class Standard(Generated):
     """A model of 3GPP TR 38.901."""
 
     def _model(self, given: dict[str, Any]) -> standard.StandardChannel:
+        self.scenario.refuse(("distance_m",), "moves the angles of the paper's channel, and 3GPP's stay; leave it out")
         given["line_of_sight"] = SIGHT[given.get("line_of_sight", "random")]
         return standard.StandardChannel(self.preset, true_gains=self.scenario.has_link_budget, **given)
 
@@ -297,7 +305,7 @@ class FromFile(Source):
         self.users = (scenario.users or [file.default_users])[0]
         self.antennas, self.subcarriers = file.antennas, file.subcarriers
         self.user_elements = self.user_elements or file.user_antennas
-        for age in self.ages_ms.values():
+        for age in sorted(self.ages_ms.values(), reverse=True):  # an error then tells the oldest
             self._at_age(age)
         if scenario.carrier_hz is not None and scenario.bandwidth_hz is not None:
             order = scenario.subcarrier_order or "ascending"
@@ -314,7 +322,10 @@ class FromFile(Source):
     def _at_age(self, age_ms: float) -> ChannelFile:
         steps = age_ms / (self.scenario.step_ms or 1)
         if not math.isclose(steps, round(steps), abs_tol=1e-6):
-            raise InputError(f"An age of {age_ms:g} ms falls between the file's steps; give a multiple of --step-ms.")
+            raise InputError(
+                f"An age of {age_ms:g} ms falls between the file's steps; give ages and periods in multiples of "
+                "--step-ms."
+            )
         return self.file.earlier(round(steps))
 
     @property

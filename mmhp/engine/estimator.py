@@ -51,12 +51,14 @@ class Estimator(torch.nn.Module):
 
     Attributes:
         name: what results call it. The default is the class's name.
+        uses_history: False spares the work on all sweeps but the newest.
         keeps_users_apart: whether no user's estimate depends on another's readings. With None, mmhp tries that on the
             first batch. With False, ``forward`` gets one user at a time.
         given_options: the options that it was named with.
     """
 
     name: str = ""
+    uses_history: bool = True
     keeps_users_apart: bool | None = None
     given_options: str = ""
 

@@ -39,6 +39,7 @@ def default_batch_size(setup: Setup, dtype: torch.dtype, device: torch.device) -
     """As many draws as spread the cost of a batch's Python on a CPU, or fill an accelerator."""
     width = max(max(setup.antennas, setup.codebook.size) * setup.user_antennas, 4 * setup.users)
     size = setup.subcarriers * setup.users * width * dtype.itemsize
+    size *= -(-setup.sweeps // 4)  # a history's batch is larger, as smaller ones would slow the schemes
     if device.type != "cpu":
         return max(1, _ACCELERATOR_BATCH_BYTES // size)
     threads = torch.get_num_threads()
@@ -123,7 +124,7 @@ def _hands_on_a_channel(link: Link, setup: Setup) -> bool:
         return False
     if link.report.feedback is not None:
         return link.report.feedback.has_phases
-    return link.estimate.estimator is not None or setup.sees_unknown
+    return link.estimate.estimator is not None or not setup.ages_ms
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from mmhp.engine.reports import ProbeReport
 from mmhp.engine.scheme import OBSERVATIONS, OWN, Scheme
 from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
-from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT
+from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, earlier
 from mmhp.engine.stage import Pilots, Stage
 from mmhp.engine.step import Step
 from mmhp.engine.sweeps import Age, Combiner, Probes, Sweeps
@@ -64,11 +64,16 @@ def link_of(scheme: Scheme, setup: Setup) -> Link:
     sweep: Sweeps | Soundings | Probes = Probes(scheme.probes) if probing else Sweeps(combiner, setup.noisy_sweep)
     if estimator is not None and (soundings := soundings_of(estimator, setup)) is not None:
         sweep = Soundings(estimator, soundings.shape[1])
+    sweeps = setup.sweeps if (scheme if estimator is None else estimator).uses_history and not probing else 1
     swept = scheme.observes == "sweep" and isinstance(sweep, Sweeps)
     return Link(
         scheme,
         combiner,
-        Age((swept_at,), bits, hardware if swept and isinstance(hardware, Delays) else None),
+        Age(
+            (swept_at, *map(earlier, range(1, sweeps))),
+            bits,
+            hardware if swept and isinstance(hardware, Delays) else None,
+        ),
         sweep,
         Estimate(estimator, bits, passed_by=probing),
         (ProbeReport if probing else Report)(feedback, id(feedback)),
@@ -146,7 +151,7 @@ def warn_of_readings(links: Mapping[str, Link], setup: Setup) -> None:
         )
     if probing and setup.estimator is not None:
         warn(f"The estimator '{setup.estimator.label}' passes by the schemes that probe: {', '.join(probing)}.")
-    if setup.sees_unknown:
+    if not setup.ages_ms:
         warn(
             "The cost of observed= is not counted: schemes are charged their usual sweep, and those that probe read "
             "it in place of the channel. To rate an estimator, write it as an mmhp.Estimator."

@@ -19,6 +19,7 @@ BUILT_IN: dict[str, tuple[type, dict[str, str]]] = {
             "raw": "mmhp.estimators.wiener:Raw",
             "wiener": "mmhp.estimators.wiener:Wiener",
             "omp": "mmhp.estimators.omp:Omp",
+            "ar": "mmhp.estimators.ar:Ar",
         },
     ),
 }

@@ -120,12 +120,17 @@ class Probing(Observation):
 
 
 class Sweep(Observation):
-    """``observes = "sweep"``: each user's power on each codeword and subcarrier, without phases."""
+    """``observes = "sweep"``: each user's power on each codeword and subcarrier, without phases.
+
+    Attributes:
+        ages_ms: of the sweeps in :attr:`history`. An estimator leaves one, which stands for the present.
+    """
 
     def __init__(self, known: list[Responses], link: Link, batch: Batch, s: float, training: bool) -> None:
         super().__init__(link, batch, s)
         self._responses, self._copies = known[0], not link.scheme.reads_only
-        self.backend = self._responses.setup.backend
+        self._sweeps, self.backend = known, self._responses.setup.backend
+        self.ages_ms = (0.0,) if link.estimate.limit else batch.setup.ages_ms[: len(known)] or (0.0,)
         self.feedback_bits = link.report.bits(batch.setup, self.codebook.size)
         self.readings = self.transmissions = (
             link.sweep.count if isinstance(link.sweep, Soundings) else self.codebook.size
@@ -135,6 +140,13 @@ class Sweep(Observation):
     def powers(self) -> Tensor:
         """|h_u[k] f_n|², or |h_u[k] f_n + n|² on a noisy sweep: [draw, subcarrier, user, codeword]."""
         return power(self._responses.beamspace.detach())
+
+    @cached_property
+    def history(self) -> Tensor:
+        """The :attr:`powers` of all sweeps, the newest first: [draw, sweep, subcarrier, user, codeword]."""
+        if not self._link.scheme.uses_history:
+            raise InputError(f"Scheme '{self._link.scheme.label}' asked for the history; set uses_history = True.")
+        return torch.stack([power(sweep.beamspace.detach()) for sweep in self._sweeps], 1)
 
     @cached_property
     def mean_powers(self) -> Tensor:

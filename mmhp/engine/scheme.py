@@ -77,6 +77,7 @@ class Scheme:
         allows_conflicts: whether two RF chains may take one codeword.
         schedules: whether the scheme picks users, and so can face more users than RF chains.
         uses_snr: False if the choice is the same at every SNR. It is then made once.
+        uses_history: True to get the powers of all sweeps, as ``seen.history``.
         reads_only: True promises not to change what it is handed, which spares the copies.
         is_bound: True if :meth:`bound` gives its sum-rate, in place of a selection.
         made_elsewhere: True if its answers were made beforehand, by a tool that had the true channel.
@@ -97,6 +98,7 @@ class Scheme:
     allows_conflicts: bool = False
     schedules: bool = False
     uses_snr: bool = True
+    uses_history: bool = False
     reads_only: bool = False
     is_bound: bool = False
     made_elsewhere: bool = False

@@ -24,7 +24,7 @@ class Setup:
         pilots_see_other: the same for the digital stage.
         feedback: the users' report, a :class:`mmhp.Feedback`; None if the base station has all readings.
         estimator: the users' :class:`mmhp.Estimator`; None if they pass their readings on as they are.
-        ages_ms: of each sweep, the newest first.
+        ages_ms: of each sweep, the newest first. Empty if schemes see a caller's own channel, of no stated age.
     """
 
     subcarriers: int
@@ -48,6 +48,8 @@ class Setup:
     def __post_init__(self) -> None:
         limits.check_draw(self.subcarriers, self.users, self.antennas)
         limits.check_elements(self.subcarriers, self.users, max(self.users, self.codebook.size * self.user_antennas))
+        whole("history", self.sweeps, most=limits.SWEEPS)
+        limits.check_elements(self.subcarriers, self.users, self.sweeps * self.antennas * self.user_antennas)
         object.__setattr__(self, "combiner", one_of("combiner", self.combiner, COMBINERS))
         if self.stated_precoder is not None:
             object.__setattr__(self, "stated_precoder", one_of("precoder", self.stated_precoder, STAGES))
@@ -75,14 +77,13 @@ class Setup:
         return self if bits is None else replace(self, codebook=self.codebook.rounded(bits))
 
     @property
-    def sees_unknown(self) -> bool:
-        """Whether schemes see a caller's own channel, of which not even the age is known."""
-        return self.sees_other and not self.ages_ms[0]
-
-    @property
     def precoder(self) -> str:
         """The digital stage behind a scheme that asks for no other."""
         return self.stated_precoder or defaults.PRECODER
+
+    @property
+    def sweeps(self) -> int:
+        return len(self.ages_ms) or 1
 
     @property
     def user_antennas(self) -> int:

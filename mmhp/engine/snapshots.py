@@ -10,6 +10,11 @@ OBSERVED = "observed"  # the newest sweep
 AT_PILOTS = "pilot_channel"
 
 
+def earlier(sweep: int) -> str:
+    """The moment of the sweep that lies so many before the newest."""
+    return f"history_{sweep}"
+
+
 class Snapshots(dict[str, Tensor]):
     """Each is [draw, subcarrier, user, antenna], or has an axis of the user's antennas before the last."""
 

@@ -24,6 +24,7 @@ class Omp(Estimator):
     """
 
     name = "omp"
+    uses_history = False
     keeps_users_apart = True
 
     def __init__(self, soundings: int = defaults.SOUNDINGS) -> None:

@@ -14,6 +14,7 @@ class Raw(Estimator):
     """Undoes the codebook and no more, so it shows the NMSE of the raw readings."""
 
     name = "raw"
+    uses_history = False
     keeps_users_apart = True
 
     def forward(self, heard: Readings) -> Tensor:
@@ -24,6 +25,7 @@ class Wiener(Estimator):
     """Scales each delay and angle of the newest sweep by p / (p + v): its estimated power over that and the noise."""
 
     name = "wiener"
+    uses_history = False
     keeps_users_apart = True
 
     def forward(self, heard: Readings) -> Tensor:

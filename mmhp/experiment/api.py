@@ -13,7 +13,7 @@ from torch import Tensor
 from mmhp.base import defaults, memory
 from mmhp.base.defaults import PAPER_SCHEMES
 from mmhp.base.devices import choose_device, full_precision
-from mmhp.base.errors import InputError, one_of, warn, whole
+from mmhp.base.errors import InputError, one_of, real, warn, whole
 from mmhp.base.progress import Progress, shown
 from mmhp.base.steps import NAMED_STEPS
 from mmhp.engine import chain
@@ -23,7 +23,7 @@ from mmhp.engine.link import checked_link
 from mmhp.engine.naming import make_step
 from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.setup import Setup
-from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, Snapshots
+from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, Snapshots, earlier
 from mmhp.experiment.naming.registry import make_schemes
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.running.batches import check_baseline, check_schemes, checked_snrs, run_draws, solves
@@ -70,12 +70,14 @@ def evaluate(
     user_array: tuple[int, int] | None = None,
     feedback: Any = None,
     estimator: Any = None,
+    history: Any = None,
+    ages_ms: Any = None,
 ) -> Result:
     """Run schemes on the same channels. Rates are differentiable in a ``channel`` that requires a gradient.
 
     Args:
         channel: complex tensor or array [draw, subcarrier, user, antenna], used as given. For users with several
-            antennas it is [draw, subcarrier, user, user_antenna, antenna].
+            antennas it is [draw, subcarrier, user, user_antenna, antenna]. Earlier channels go into ``history``.
         schemes: names such as "hungarian(candidates=2)", checkpoints' paths, or your own schemes; a list, or a
             dict by label.
         snr_db: SNR = ρ/(Sσ²), one value or several.
@@ -108,11 +110,13 @@ def evaluate(
             :class:`mmhp.Feedback`.
         estimator: what each user makes of its readings first: "wiener", "omp(soundings=32)" or an
             :class:`mmhp.Estimator`.
+        history: the channel at each sweep, in place of ``observed``: [draw, sweep, ...], the newest first.
+        ages_ms: how long ago each of those was.
     """
-    given, points = _snapshots(channel, observed, pilot_channel), checked_snrs(snr_db)
+    given, points = _snapshots(channel, observed, history, pilot_channel), checked_snrs(snr_db)
     channel, made, source = given.present, make_schemes(schemes, probes=probes), Draws(len(given.present), seed, start)
     setup = replace(
-        _setup(given, codebook, rf_chains, combiner, user_array, feedback=feedback, estimator=estimator),
+        _setup(given, codebook, rf_chains, combiner, user_array, ages_ms, feedback=feedback, estimator=estimator),
         stated_precoder=precoder or None,
         pilots=pilots,
         backend=backend,
@@ -163,6 +167,8 @@ def observe(
     combiner: str | None = None,
     user_array: tuple[int, int] | None = None,
     estimator: Any = None,
+    history: Any = None,
+    ages_ms: Any = None,
 ) -> Any:
     """What a scheme or a network is handed for ``channel``, for a loop of your own.
 
@@ -170,12 +176,19 @@ def observe(
     noise is that of draws ``start`` onwards of ``stream``, so advance ``start`` from step to step. The other
     arguments are those of :func:`evaluate`.
     """
-    given, band, scheme = _snapshots(channel, observed), Band.of(carrier_hz, bandwidth_hz), Scheme()
-    setup = _setup(given, codebook, None, combiner, user_array, feedback=feedback, estimator=estimator)
+    given, band, scheme = _snapshots(channel, observed, history), Band.of(carrier_hz, bandwidth_hz), Scheme()
+    setup = _setup(given, codebook, None, combiner, user_array, ages_ms, feedback=feedback, estimator=estimator)
     setup = replace(setup, stated_precoder=precoder, backend=backend, noisy_sweep=noisy_sweep, band=band)
     scheme.name = getattr(observes, "label", observes if isinstance(observes, str) else type(observes).__name__)
     scheme.observes, scheme.probes = observes, probes
-    for key in ("observes", "probes", "hardware", "digital_stage", *(key for key, _ in NAMED_STEPS.values())):
+    for key in (
+        "observes",
+        "probes",
+        "hardware",
+        "digital_stage",
+        "uses_history",
+        *(key for key, _ in NAMED_STEPS.values()),
+    ):
         setattr(scheme, key, getattr(observes, key, getattr(scheme, key)))
     whole("probes", scheme.probes)
     s = rate.snr_factor(_one_snr(snr_db, "observe"), setup.subcarriers)
@@ -183,7 +196,7 @@ def observe(
     return chain.observe(checked_link(scheme, setup), batch, s)
 
 
-def _snapshots(channel: Any, observed: Any, pilot_channel: Any = None) -> Snapshots:
+def _snapshots(channel: Any, observed: Any, history: Any, pilot_channel: Any = None) -> Snapshots:
     antennas = "user_antenna, antenna" if np.ndim(channel) == 5 else "antenna"
     present = _channel(channel, "channel", f"draw, subcarrier, user, {antennas}")
     found = Snapshots({PRESENT: present})
@@ -193,7 +206,27 @@ def _snapshots(channel: Any, observed: Any, pilot_channel: Any = None) -> Snapsh
             if found[name].shape != present.shape:
                 shapes = f"{tuple(present.shape)}; got {tuple(found[name].shape)}"
                 raise InputError(f"{name} must have the channel's shape {shapes}.")
+    if history is not None:
+        sweeps = _channel(history, "history", "..., antenna").to(present.dtype)
+        if observed is not None:
+            raise InputError("history= begins with the sweep that observed= would give; leave out observed=.")
+        if sweeps.shape[:1] + sweeps.shape[2:] != present.shape:
+            shape = (len(present), "sweeps", *present.shape[1:])
+            raise InputError(f"history must have the shape {shape}, the newest sweep first; got {tuple(sweeps.shape)}.")
+        found |= {earlier(at) if at else OBSERVED: sweep for at, sweep in enumerate(sweeps.unbind(1))}
     return found
+
+
+def _ages(given: Snapshots, ages_ms: Any) -> tuple[float, ...]:
+    sweeps = len(given.keys() - {PRESENT, AT_PILOTS})
+    if ages_ms is None and sweeps < 2:
+        return () if sweeps else (0.0,)
+    ages = tuple(real("An age in ages_ms", age) for age in ([] if ages_ms is None else np.ravel(ages_ms).tolist()))
+    if len(ages) != sweeps:
+        raise InputError(f"history= has {sweeps} sweeps, and ages_ms= has {len(ages)} ages; give one age for each.")
+    if list(ages) != sorted(set(ages)):
+        raise InputError(f"ages_ms must ascend, as the newest sweep comes first; got {list(ages)}. Reorder both.")
+    return ages
 
 
 def _channel(given: Any, name: str, axes: str) -> Tensor:
@@ -205,7 +238,13 @@ def _channel(given: Any, name: str, axes: str) -> Tensor:
 
 
 def _setup(
-    given: Snapshots, codebook: Any, rf_chains: int | None, combiner: str | None, user_array: Any, **steps: Any
+    given: Snapshots,
+    codebook: Any,
+    rf_chains: int | None,
+    combiner: str | None,
+    user_array: Any,
+    ages_ms: Any,
+    **steps: Any,
 ) -> Setup:
     _, subcarriers, users, *_, antennas = given.present.shape
     if not isinstance(codebook, Codebook):
@@ -216,6 +255,7 @@ def _setup(
         combiner=combiner or defaults.COMBINER,
         sees_other=OBSERVED in given,
         pilots_see_other=AT_PILOTS in given,
+        ages_ms=_ages(given, ages_ms),
         **{step: make_step(step, picked) for step, picked in steps.items()},
     )
 

@@ -42,8 +42,8 @@ CASES = {
 PRACTICE = "In practice means a noisy sweep, 16 pilots, and beams 5 ms old at 3 km/h."
 
 _RSRP, _TYPE2 = "feedback=rsrp(beams=4)", "feedback=type2(beams=8)"
-# By label. exhaustive cannot finish at this size.
-RIVALS = {name: name for name in BUILT_IN if name != "exhaustive"} | {
+# By label. exhaustive cannot finish at this size, and tracking needs a history, which no case has.
+RIVALS = {name: name for name in BUILT_IN if name not in ("exhaustive", "tracking")} | {
     "somp": f"somp(precoder={STAGE})",
     **{f"{name}, broad": f"{name}(weights=broad)" for name in ("learned-steering", "learned-probe-steering")},
     "pe-altmin, from hungarian": "pe-altmin(start=hungarian)",

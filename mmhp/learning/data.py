@@ -52,7 +52,8 @@ class ChannelData(lightning.LightningDataModule):
         check_pools(self.training.parts)
         setups = self.setups()
         largest = max(setup.values for setup in setups)
-        memory.check_batch(self.recipe.batch_size, largest * torch.complex64.itemsize)
+        sweeps = max(setup.sweeps for setup in setups)
+        memory.check_batch(self.recipe.batch_size, sweeps * largest * torch.complex64.itemsize)
         # The recipe alone decides, so that a resumed training takes the same path.
         self.backend = "kernels" if worth_kernels(largest * self.recipe.batch_size * self.recipe.steps) else "torch"
 

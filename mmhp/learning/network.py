@@ -45,6 +45,7 @@ class Network(nn.Module):
         probes: the readings that each user may take, for ``observes = "probes"``.
         hardware: as for a scheme.
         schedules: as for a scheme.
+        uses_history: as for a scheme.
         picked_by: the measure whose best validation picks the checkpoint: "sum_rate", "min_rate", "fairness",
             "beam_loss_db", "best_beam_pct" or "within_1db_pct".
         temperature: the bit/s/Hz that one unit of score stands for, in the rate loss.
@@ -54,6 +55,7 @@ class Network(nn.Module):
     probes: int = defaults.PROBES
     hardware: str | Hardware = "codebook"
     schedules: bool = False
+    uses_history: bool = False
     picked_by: str = "sum_rate"
     temperature: float = 0.1
 

@@ -27,7 +27,7 @@ class NetworkScheme(Scheme):
     def __init__(self, network: Network) -> None:
         self.network = network
         self.observes, self.probes, self.hardware = network.observes, network.probes, network.hardware
-        self.schedules = network.schedules
+        self.schedules, self.uses_history = network.schedules, network.uses_history
 
     def check(self, setup: Setup) -> None:
         super().check(setup)

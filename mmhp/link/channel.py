@@ -12,9 +12,10 @@ from torch import Tensor
 from mmhp.base import defaults, limits
 from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError, one_of, real, whole
-from mmhp.link.arrays import LIGHT_M_S, phasor, plane_wave
+from mmhp.link.arrays import phasor, plane_wave
 from mmhp.link.band import Band
 from mmhp.link.codebook import ELEMENT_ORDERS, array_shape
+from mmhp.link.motion import doppler_turn, drifts, travelled_m
 from mmhp.link.randomness import Draws
 
 PRESETS: dict[str, dict[str, Any]] = {
@@ -55,13 +56,6 @@ def _sinc(time: Tensor) -> Tensor:
     return torch.where(turn == 0, 1, turn.sin() / turn)
 
 
-def doppler_turn(speed_kmh: float | None, carrier_hz: float, age_ms: float) -> float:
-    """−2π (v f_c/c) × age: the phase that a path from straight ahead had ``age_ms`` ago, against its phase now."""
-    if real("age_ms", age_ms) and speed_kmh is None:
-        raise InputError("A channel ages only if its users move; add --speed-kmh (in Python, speed_kmh=).")
-    return -2 * math.pi * (speed_kmh or 0) / 3.6 * carrier_hz / LIGHT_M_S * age_ms / 1000
-
-
 class ArrayModel:
     """What the channel models share: the arrays at both ends, and the users' speed."""
 
@@ -73,6 +67,7 @@ class ArrayModel:
     element_order: str
     user_antennas: int | tuple[int, int] | None
     speed_kmh: float | None
+    drift_deg: float | None
 
     def _check_arrays(self) -> None:
         object.__setattr__(self, "element_order", one_of("element order", self.element_order, ELEMENT_ORDERS))
@@ -91,6 +86,7 @@ class ArrayModel:
         if not 0 < self.spacing < math.inf:
             raise InputError(f"spacing must be a positive number of wavelengths; got {self.spacing}.")
         real("speed_kmh", self.speed_kmh or 0)
+        real("drift_deg", self.drift_deg or 0)
 
     @property
     def user_elements(self) -> int:
@@ -105,14 +101,18 @@ class ArrayModel:
         stream: str = "evaluation",
         dtype: torch.dtype = torch.complex64,
         device: torch.device | str = "cpu",
-        age_ms: float = 0,
+        age_ms: float | Sequence[float] = 0,
     ) -> Tensor:
         """Draws ``start`` to ``start + draws``, as they were ``age_ms`` ago: [draw, subcarrier, user, antenna].
 
-        With ``user_antennas`` it is [draw, subcarrier, user, user_antenna, antenna].
+        With ``user_antennas`` it is [draw, subcarrier, user, user_antenna, antenna]. A list of ages gives a
+        ``history`` for :func:`mmhp.evaluate`, with an axis of sweeps after the first.
         """
+        ages, source = np.ravel(age_ms).tolist(), Draws(whole("draws", draws), seed, start, stream)
+        whole("The number of ages", len(ages), most=limits.SWEEPS)
         with full_precision():
-            return self.at_ages(Draws(whole("draws", draws), seed, start, stream), [age_ms], dtype, device)[0]
+            found = self.at_ages(source, ages, dtype, device)
+        return torch.stack(found, 1) if np.ndim(age_ms) else found[0]
 
     def at_ages(
         self, draws: Draws, ages_ms: Sequence[float], dtype: torch.dtype, device: torch.device | str
@@ -150,6 +150,8 @@ class GeometricChannel(ArrayModel):
             arrival are drawn as those of departure are, and antenna 0 has the channel of a user with one antenna.
         speed_kmh: v. Each path turns by e^(j2π (v f_c/c) t cos ψ), with a uniform ψ of its own. ``carrier_hz`` may then
             be given alone, and is 28 GHz otherwise.
+        drift_deg: D. Back from the present, each path's phase also takes a random walk, of deviation D√(t / 1 ms).
+        distance_m: d. Each path's angle (on a planar array, its azimuth) then turns at the rate (v/d) sin ψ.
     """
 
     antennas: int = defaults.ANTENNAS
@@ -170,6 +172,8 @@ class GeometricChannel(ArrayModel):
     rayleigh: bool = False
     user_antennas: int | tuple[int, int] | None = None
     speed_kmh: float | None = None
+    drift_deg: float | None = None
+    distance_m: float | None = None
 
     def __post_init__(self) -> None:
         self._check_arrays()
@@ -177,6 +181,8 @@ class GeometricChannel(ArrayModel):
             raise InputError("Rayleigh fading has no directions that could squint; leave out the carrier.")
         if self.speed_kmh is not None and self.rayleigh:
             raise InputError("Rayleigh fading has no paths that could turn with time; leave out the speed.")
+        if self.distance_m is not None and not real("distance_m", self.distance_m):
+            raise InputError("distance_m must be more than 0 metres; leave it out to keep the angles still.")
         whole("paths", self.paths, most=1024)
         whole("taps", self.taps, most=4096)
         if self._tap_elements > limits.PATH_ELEMENTS:
@@ -244,20 +250,38 @@ class GeometricChannel(ArrayModel):
     def at_ages(
         self, draws: Draws, ages_ms: Sequence[float], dtype: torch.dtype, device: torch.device | str
     ) -> list[Tensor]:
-        check_allocation(draws.count, self.subcarriers * self.users * self.user_elements * self.antennas, dtype)
-        return [self._at_age(draws, age, dtype, device) for age in ages_ms]
-
-    def _at_age(self, source: Draws, age_ms: float, dtype: torch.dtype, device: torch.device | str) -> Tensor:
-        turn = doppler_turn(self.speed_kmh, self.carrier_hz or defaults.CARRIER_HZ, age_ms)
+        size = self.subcarriers * self.users * self.user_elements * self.antennas
+        check_allocation(draws.count, size * len(ages_ms), dtype)
+        turns = [doppler_turn(self.speed_kmh, self.carrier_hz or defaults.CARRIER_HZ, age) for age in ages_ms]
         if self.rayleigh:
-            each = [self._fading(source, element, dtype, device) for element in range(self.user_elements)]
+            found = [[self._fading(draws, element, dtype, device) for element in range(self.user_elements)]] * len(
+                turns
+            )
         else:
-            paths = self.draw_paths(source.count, source.seed, start=source.start, stream=source.stream, device=device)
-            if turn:
-                heading = 2 * math.pi * source.uniform("motion", self.users, self.paths).to(device)
-                paths = paths._replace(gain=paths.gain * phasor(turn * heading.cos()))
-            each = [self._in_chunks(paths._replace(gain=gain), dtype) for gain in self._received(paths.gain, source)]
-        return each[0] if self.user_antennas is None else torch.stack(each, 3)
+            found = [
+                [self._in_chunks(paths._replace(gain=gain), dtype) for gain in self._received(paths.gain, draws)]
+                for paths in self._earlier_paths(draws, ages_ms, turns, device)
+            ]
+        return [each[0] if self.user_antennas is None else torch.stack(each, 3) for each in found]
+
+    def _earlier_paths(
+        self, draws: Draws, ages_ms: Sequence[float], turns: list[float], device: torch.device | str
+    ) -> list[Paths]:
+        now = self.draw_paths(draws.count, draws.seed, start=draws.start, stream=draws.stream, device=device)
+        if not any(ages_ms):
+            return [now] * len(ages_ms)
+        heading = 2 * math.pi * draws.uniform("motion", self.users, self.paths).to(device)
+        phases = [turn * heading.cos() for turn in turns]
+        if self.drift_deg:
+            walks = drifts(draws, (self.users, self.paths), ages_ms, self.drift_deg)
+            phases = [phase + walk.to(phase) for phase, walk in zip(phases, walks, strict=True)]
+        across = heading.sin() / (self.distance_m or math.inf)  # radians for each metre that a user moves
+        if self.array is not None:
+            across = torch.stack([across, torch.zeros_like(across)], -1)
+        return [
+            Paths(now.gain * phasor(phase), now.delay, now.angle - travelled_m(self.speed_kmh, age) * across)
+            for phase, age in zip(phases, ages_ms, strict=True)
+        ]
 
     def _fading(self, source: Draws, element: int, dtype: torch.dtype, device: torch.device | str) -> Tensor:
         """Rayleigh fading at one of the user's antennas."""

@@ -12,7 +12,8 @@ from mmhp.base.errors import InputError, one_of, real
 from mmhp.link import rays as sionna
 from mmhp.link.arrays import phasor
 from mmhp.link.band import Band
-from mmhp.link.channel import ArrayModel, check_allocation, doppler_turn
+from mmhp.link.channel import ArrayModel, check_allocation
+from mmhp.link.motion import doppler_turn, drifts
 from mmhp.link.randomness import Draws
 
 CDL = tuple(f"cdl-{letter}" for letter in "abcde")
@@ -52,6 +53,7 @@ class StandardChannel(ArrayModel):
         element_order: "vertical-first" or "horizontal-first", as in :meth:`mmhp.Codebook.dft`.
         user_antennas: R, or (rows, columns), at half a wavelength. The channel then has an axis for them.
         speed_kmh: of the users, each in a horizontal direction of its own.
+        drift_deg: D. Back from the present, each ray's phase also takes a random walk, of deviation D√(t / 1 ms).
     """
 
     name: str
@@ -70,6 +72,7 @@ class StandardChannel(ArrayModel):
     element_order: str = "vertical-first"
     user_antennas: int | tuple[int, int] | None = None
     speed_kmh: float | None = None
+    drift_deg: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", one_of("3GPP model", self.name, MODELS))
@@ -102,35 +105,41 @@ class StandardChannel(ArrayModel):
         self, draws: Draws, ages_ms: Sequence[float], dtype: torch.dtype, device: torch.device | str
     ) -> list[Tensor]:
         shape = (self.subcarriers, self.users, self.user_elements, self.antennas)
-        check_allocation(draws.count, math.prod(shape), dtype)
+        check_allocation(draws.count, math.prod(shape) * len(ages_ms), dtype)
         memory.keep_freed()
-        turns = [doppler_turn(self.speed_kmh, self.carrier_hz, age) for age in ages_ms]
-        found = [torch.empty(draws.count, *shape, dtype=dtype, device=device) for _ in turns]
+        earlier = [age for age in dict.fromkeys(ages_ms) if age]
+        turns = [doppler_turn(self.speed_kmh, self.carrier_hz, age) for age in earlier]
+        found = [torch.empty(draws.count, *shape, dtype=dtype, device=device) for _ in ages_ms]
         for at in range(draws.count):
             block, place = divmod(draws.start + at, sionna.BLOCK)
             every = sionna.rays(self.environment, Draws(1, draws.seed, block, draws.stream))
             rays = sionna.Rays(*(part[place].to(device) for part in every))
-            channels = self._channels(rays, [0.0, *turns], dtype)
+            phases = [turn * rays.approach.to(dtype.to_real()) for turn in turns]
+            if self.drift_deg:
+                own = Draws(1, draws.seed, draws.start + at, draws.stream)
+                walks = drifts(own, rays.gain.shape, earlier, self.drift_deg)
+                phases = [phase + walk[0].to(phase) for phase, walk in zip(phases, walks, strict=True)]
+            channels = dict(zip([0.0, *earlier], self._channels(rays, phases, dtype), strict=True))
             if self.true_gains:
                 scale = 10 ** (rays.path_gain_db / 20)
             else:
                 scale = math.sqrt(channels[0.0][0].numel()) / torch.view_as_real(channels[0.0]).flatten(1).norm(dim=1)
-            for out, turn in zip(found, turns, strict=True):
-                out[at] = (channels[turn] * scale[:, None, None, None]).transpose(0, 1)
+            for out, age in zip(found, ages_ms, strict=True):
+                out[at] = (channels[age] * scale[:, None, None, None]).transpose(0, 1)
         return [out[:, :, :, 0] for out in found] if self.user_antennas is None else found
 
-    def _channels(self, rays: sionna.Rays, turns: list[float], dtype: torch.dtype) -> dict[float, Tensor]:
-        """One draw [user, subcarrier, user_antenna, antenna] for each Doppler turn. No value depends on the others."""
+    def _channels(self, rays: sionna.Rays, phases: list[Tensor], dtype: torch.dtype) -> list[Tensor]:
+        """One draw [user, subcarrier, user_antenna, antenna]: now, and with its rays turned by each of ``phases``."""
         offsets = self.band.offsets_hz(self.subcarriers, rays.gain.device)[:, None]
         # The phase from one antenna to the next, for each unit of a ray's sine: [subcarrier, 1].
         step = (2 * math.pi * (1 + self.squint * offsets / self.carrier_hz)).to(dtype.to_real())
         station = self._axes(self.array or (1, self.antennas))
         user = self._axes(self.user_antennas if isinstance(self.user_antennas, tuple) else (1, self.user_elements))
         size = self.subcarriers * rays.gain.shape[1] * (_RUN + self.user_elements * self.antennas // _RUN)
-        found: dict[float, list[Tensor]] = {turn: [] for turn in turns}
+        turns, found = [phasor(phase)[:, None, None] for phase in phases], list[list[Tensor]]()
         chunk = max(1, _CHUNK_ELEMENTS // size)
         for at in range(0, self.users, chunk):
-            gain, delay, departure, arrival, approach = (part[at : at + chunk, None] for part in rays[:5])
+            gain, delay, departure, arrival = (part[at : at + chunk, None] for part in rays[:4])
             # Each axis of both arrays, the fastest last: its size, and its phase step [user, subcarrier, ray].
             axes = [(count, 0.5 * step * arrival[..., axis]) for count, axis in user]
             axes += [(count, self.spacing * step * departure[..., axis]) for count, axis in station]
@@ -142,14 +151,12 @@ class StandardChannel(ArrayModel):
                 axes.append((-(-count // _RUN), _RUN * phase))
                 count = _RUN
             fastest = _powers(torch.ones_like(first, dtype=dtype)[..., None, :], phasor(phase), count)
-            slower = [(count, phasor(phase)) for count, phase in reversed(axes)]
-            for turn, parts in found.items():
-                waves = (gain * phasor(first + turn * approach.to(step.dtype)))[..., None, :]
-                for count, factor in slower:
-                    waves = _powers(waves, factor, count)
-                response = (waves @ fastest.mT).reshape(len(gain), self.subcarriers, self.user_elements, -1)
-                parts.append(response[..., : self.antennas])
-        return {turn: torch.cat(parts) for turn, parts in found.items()}
+            waves = (gain * phasor(first))[..., None, :]
+            for count, phase in reversed(axes):
+                waves = _powers(waves, phasor(phase), count)
+            found.append([waves @ fastest.mT, *((waves * turn[at : at + chunk]) @ fastest.mT for turn in turns)])
+        shape = (self.users, self.subcarriers, self.user_elements, -1)
+        return [torch.cat(parts).reshape(shape)[..., : self.antennas] for parts in zip(*found, strict=True)]
 
     def _axes(self, panel: tuple[int, int]) -> list[tuple[int, int]]:
         """The size of each axis of more than one element, the fastest last, and its place in a ray's sines."""

@@ -11,8 +11,8 @@ from mmhp.report.quantities import quantity
 from mmhp.report.summary_tables import summary_tables
 
 
-def html(rows: Sequence[Row]) -> str:
-    return "".join(map(markup.web, summary_tables(rows)))
+def html(rows: Sequence[Row], heading: str) -> str:
+    return (heading and f"<p>{heading}</p>") + "".join(map(markup.web, summary_tables(rows)))
 
 
 def figure(

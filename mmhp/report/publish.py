@@ -30,6 +30,10 @@ _STATED = {
     "speed_kmh": "{:g} km/h",
     "age_ms": "beams {:g} ms old",
     "pilot_age_ms": "pilots {:g} ms old",
+    "history": "{} sweeps",
+    "period_ms": "a sweep every {:g} ms",
+    "drift_deg": "a drift of {:g} degrees in 1 ms",
+    "distance_m": "users at {:g} m",
     "draws": "{:,} draws",
 }
 

@@ -42,6 +42,7 @@ _BUILT_IN = {
     "swap-search": ("#332288", "X", "long"),
     "exhaustive": ("#666666", "+", "short"),
     "interpolated": ("#CC79A7", "<", "short"),
+    "tracking": ("#009988", "*", "short"),
     "phased-zf": ("#6699CC", ">", "mixed"),
     "delay-phase": ("#D55E00", "d", "long"),
     "pe-altmin": ("#661100", "p", "long"),

@@ -31,7 +31,7 @@ def require_plain_dft(setup: Setup, who: str) -> None:
         )
 
 
-def interpolated_offsets(powers: Tensor, beams: Tensor, codebook: DftCodebook) -> Tensor:
+def interpolated_offsets(powers: Tensor, beams: Tensor, codebook: DftCodebook, furthest: float = _FURTHEST) -> Tensor:
     """Where one path would lie, in spacings from ``beams`` [draw, user]: [draw, user, axis].
 
     With a the amplitude on a user's codeword and b that on its stronger neighbour, that is b / (a + b).
@@ -46,7 +46,7 @@ def interpolated_offsets(powers: Tensor, beams: Tensor, codebook: DftCodebook) -
         beside = torch.maximum(before, after)
         # With two codewords or fewer, both neighbours are the same, and powers cannot tell the side.
         offsets.append(
-            (beside / (own + beside).clamp(min=1e-300)).clamp(max=_FURTHEST) * (after - before).sign() * (size > 2)
+            (beside / (own + beside).clamp(min=1e-300)).clamp(max=furthest) * (after - before).sign() * (size > 2)
         )
     return torch.stack(offsets, -1)
 

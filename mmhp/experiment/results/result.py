@@ -40,6 +40,10 @@ KINDS = {
 class Views:
     """What results and runs share: their rows as a data frame, a figure and a notebook's table."""
 
+    @property
+    def heading(self) -> str:
+        return ""
+
     def rows(self) -> list[Row]:
         raise NotImplementedError
 
@@ -64,7 +68,7 @@ class Views:
         return _report().figure(self.rows(), x, y, ax, **options)
 
     def _repr_html_(self) -> str:
-        return str(_report().html(self.rows()))
+        return str(_report().html(self.rows(), self.heading))
 
 
 def _report() -> Any:
@@ -158,7 +162,17 @@ class Result(Views):
 
     def __repr__(self) -> str:
         draws = next(iter(self.sum_rate.values())).shape[1]
-        return f"Result({list(self.info)}, snr_db={self.snr_db}, draws={draws})"
+        read = f"; {self.heading}" if self.heading else ""
+        return f"Result({list(self.info)}, snr_db={self.snr_db}, draws={draws}{read})"
+
+    @property
+    def heading(self) -> str:
+        """How a channel of five axes was read, as a stack of earlier channels has five too."""
+        if not self.combiners:
+            return ""
+        *_, users, antennas = next(iter(self.combiners.values())).shape
+        read = f"{users} users with {antennas} antennas each, from the channel's fourth axis"
+        return f"{read} (earlier sweeps go into history=)"
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:

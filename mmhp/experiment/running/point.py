@@ -46,7 +46,7 @@ class SweepPoint:
         self.power = PowerModel(**{key: value for key, value in stated.items() if value is not None})
         self.batch_size = settings.batch_size or default_batch_size(self.setup, self.dtype, device)
         if device.type == "cpu":
-            size = self.setup.values * self.setup.user_antennas * self.dtype.itemsize
+            size = self.setup.values * self.setup.sweeps * self.setup.user_antennas * self.dtype.itemsize
             memory.check_batch(min(self.batch_size, self.draws.count), size)
         batches.check_schemes(self.schemes, self.evaluation(self.draws))
         if self.rate_bytes > limits.LOADED_BYTES:

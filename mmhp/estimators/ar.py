@@ -1,0 +1,123 @@
+"""Channel prediction from a history of sweeps."""
+
+import itertools
+import math
+
+import torch
+from torch import Tensor
+
+from mmhp.base.errors import warn, whole
+from mmhp.base.memory import in_pieces
+from mmhp.engine.estimator import Estimator, Readings
+from mmhp.estimators.bins import Bins, triangular_mean
+from mmhp.estimators.wiener import Wiener
+from mmhp.link.precoding import power
+
+# These were chosen on training draws of UMi. The first two are in noise variances.
+_LOADING = 0.3
+_WEAK = 0.5  # a bin with this much signal keeps half of its prediction
+_HOPELESS, _SURE = 0.2, 0.4  # shares of a user's power that its prediction has
+_ROUNDING = 1e-10  # of a user's mean power: the least that counts as noise
+_REACH = 7  # periods on each side from which a value between two of them is interpolated
+_FURTHEST = 100  # periods ahead; a prediction has faded long before
+
+
+class Ar(Estimator):
+    """Predicts each delay and angle from its own past, by a linear predictor of ``order`` that it fits to that past.
+
+    Where little of a user's power can be predicted, it falls back on the newest sweep, filtered.
+    """
+
+    name = "ar"
+    keeps_users_apart = True
+
+    def __init__(self, order: int = 4) -> None:
+        super().__init__()
+        self.order = whole("order", order, most=16)
+
+    def forward(self, heard: Readings) -> Tensor:
+        ages = _evenly_spaced(heard.ages_ms)
+        if len(ages) == 1 or ages[0] > _FURTHEST * (ages[1] - ages[0]):
+            return Wiener()(heard)
+        bins, periods = Bins(heard), round(ages[0] / (ages[1] - ages[0]), 6)
+        noise = bins.noise()
+
+        def predicted(readings: Tensor) -> Tensor:
+            past = bins.of(readings.flip(1).transpose(0, 1))  # [sweep, draw, ...], the oldest first
+            return bins.back(self._present(past, periods, noise, bins))
+
+        return in_pieces(predicted, heard.values[:, : len(ages)])
+
+    def _present(self, past: Tensor, periods: float, noise: Tensor | float, bins: Bins) -> Tensor:
+        of_a_user = (bins.delay, *bins.angles)
+        powers = _mean_power(past)
+        noise = noise + _ROUNDING * powers.mean(of_a_user, keepdim=True) + 1e-30
+        ratios = (_pooled(powers, bins) / noise - 1).clamp(min=0)
+        gains = ratios / (ratios + 1)
+        taps, errors = _fit(past, min(self.order, len(past) // 2), noise, bins)
+        series = list(past)
+        for _ in range(math.ceil(periods) + (_REACH - 1 if periods % 1 else 0)):
+            series.append(
+                sum((tap * value for tap, value in zip(taps[1:], series[-2::-1], strict=False)), taps[0] * series[-1])
+            )
+        if periods % 1 or not periods:  # measured values then count too, so their noise comes off
+            noise_share = (noise / _pooled(_mean_power(errors), bins).clamp(min=1e-30)).clamp(max=1)
+            series[: len(past)] = [*(past[:-1] * gains), past[-1] - noise_share * errors[-1]]
+        found = _between(series, len(past) - 1 + periods) * (ratios.square() / (ratios.square() + _WEAK**2))
+
+        # The best guess of a channel that cannot be predicted is 0, and that would leave a scheme nothing to aim at.
+        stale = past[-1] * gains
+        share = power(found).sum(of_a_user, keepdim=True) / power(stale).sum(of_a_user, keepdim=True).clamp(min=1e-30)
+        trust = ((share - _HOPELESS) / (_SURE - _HOPELESS)).clamp(0, 1)
+        return found * trust + stale * (1 - trust)
+
+
+def _evenly_spaced(ages_ms: tuple[float, ...]) -> tuple[float, ...]:
+    """As many of the newest as are one period apart."""
+    steps = [later - earlier for earlier, later in itertools.pairwise(ages_ms)]
+    count = 1 + len(list(itertools.takewhile(lambda step: math.isclose(step, steps[0], rel_tol=1e-3), steps)))
+    if count < len(ages_ms):
+        warn(f"The estimator 'ar' needs evenly spaced sweeps, so it takes only the newest {count} of {len(ages_ms)}.")
+    return ages_ms[:count]
+
+
+def _mean_power(values: Tensor) -> Tensor:
+    """Over the first axis. Adding up the two parts last keeps the long passes contiguous."""
+    squares = torch.view_as_real(values).square().mean(0)
+    return squares[..., 0] + squares[..., 1]
+
+
+def _pooled(values: Tensor, bins: Bins) -> Tensor:
+    """Means over the next angles and delays, which the same rays fill."""
+    for axis in bins.angles:
+        values = triangular_mean(values, axis, 2)
+    return 0.7 * values + 0.15 * (values.roll(1, bins.delay) + values.roll(-1, bins.delay))
+
+
+def _fit(past: Tensor, order: int, noise: Tensor, bins: Bins) -> tuple[list[Tensor], Tensor]:
+    """By Burg's method, whose predictors never grow: the taps a_i of x_t ≈ Σ a_i x_(t−i), and their errors in time.
+
+    Each stage fits one reflection coefficient to the errors of predicting forwards and backwards.
+    """
+    forwards, backwards, taps = past, past, list[Tensor]()
+    for _ in range(order):
+        forwards, backwards = forwards[1:], backwards[:-1]
+        energy = _pooled(_mean_power(forwards) + _mean_power(backwards), bins) / 2
+        reflection = _pooled((forwards * backwards.conj()).mean(0), bins) * (1 / (energy + _LOADING * noise))
+        forwards, backwards = forwards.addcmul(-reflection, backwards), backwards.addcmul(-reflection.conj(), forwards)
+        taps = [
+            *(tap - reflection * mirrored.conj() for tap, mirrored in zip(taps, taps[::-1], strict=True)),
+            reflection,
+        ]
+    return taps, forwards
+
+
+def _between(series: list[Tensor], place: float) -> Tensor:
+    """The value at ``place``, by a windowed sinc. That holds while no path turns by half a cycle in a period."""
+    if not place % 1:
+        return series[int(place)]
+    near = {at: at - place for at in range(len(series)) if abs(at - place) < _REACH}
+    weights = {
+        at: math.sin(math.pi * x) / (math.pi * x) * math.cos(math.pi * x / (2 * _REACH)) for at, x in near.items()
+    }
+    return torch.stack([series[at] * weight for at, weight in weights.items()]).sum(0)
