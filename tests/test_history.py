@@ -152,7 +152,7 @@ def test_the_command_python_and_a_file_agree(cli):
     for found in (mmhp.load_run("r").result(drift_deg=10), mmhp.load_run("f").result()):
         torch.testing.assert_close((found.sum_rate, found.nmse), (expected.sum_rate, expected.nmse))
     assert "4 time steps, and step 3" in cli.refused("evaluate", *file, "--time-step", 3)
-    assert "multiples of --step-ms" in cli.refused("evaluate", *file, "--time-step", 4, "--period-ms", 4)
+    assert "multiple of --step-ms" in cli.refused("evaluate", *file, "--time-step", 4, "--period-ms", 4)
     assert "its own motion" in cli.refused("evaluate", *file, "--time-step", 4, "--drift-deg", 4)
     cli.ok("export", "f", "x.npz")
     np.testing.assert_allclose(np.load("x.npz")["history_3"], steps[:, 0])

@@ -323,7 +323,7 @@ class FromFile(Source):
         steps = age_ms / (self.scenario.step_ms or 1)
         if not math.isclose(steps, round(steps), abs_tol=1e-6):
             raise InputError(
-                f"An age of {age_ms:g} ms falls between the file's steps; give ages and periods in multiples of "
+                f"An age of {age_ms:g} ms falls between the file's steps; make each age and the period a multiple of "
                 "--step-ms."
             )
         return self.file.earlier(round(steps))
