@@ -331,10 +331,10 @@ def test_every_file_that_a_network_was_trained_on_stays_refused(cli):
 )
 def test_a_condition_that_fails_to_reach_a_scheme_marks_its_row(cli, scheme, flags, remedy, fair_scheme, fair_flags):
     marked = cli.ok("evaluate", *FLAGS, "--schemes", f"x={scheme}", *flags.split(), "--out", "r")
-    assert "x*" in marked.out and "* x k" in marked.out and remedy in marked.err
+    assert "x*" in marked.out and "* x k" in marked.out and "Warning: Scheme" in marked.err and remedy in marked.err
     assert all(row["advantage"] for row in summary("r"))
     fair = cli.ok("evaluate", *FLAGS, "--schemes", f"x={fair_scheme}", *(fair_flags or flags).split(), "--out", "fair")
-    assert "*" not in fair.out and "Warning" not in fair.err and not summary("fair")[0]["advantage"]
+    assert "*" not in fair.out and "Warning: Scheme" not in fair.err and not summary("fair")[0]["advantage"]
 
 
 @pytest.mark.parametrize("bits", [1, 3])

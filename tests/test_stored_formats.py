@@ -14,10 +14,12 @@ from mmhp.learning import checkpoint
 STORED = ROOT / "tests" / "data" / "format-1"
 
 
-def assert_same_rows(found, expected):
+def assert_same_rows(found, expected, added_since=()):
     """Their last digits follow the versions of NumPy and SciPy."""
     tables = (pandas.DataFrame([row.columns() for row in rows]) for rows in (found, expected))
-    pandas.testing.assert_frame_equal(*tables, rtol=1e-4, atol=1e-4)
+    pandas.testing.assert_frame_equal(
+        *(table.drop(columns=list(added_since)) for table in tables), rtol=1e-4, atol=1e-4
+    )
 
 
 def test_a_run_opens_and_its_settings_give_it_again(cli):
@@ -104,11 +106,27 @@ def test_version_3(cli):
     resume_and_repeat(cli, stored)
     expected = mmhp.load_run(stored / "run")
     for found in map(mmhp.load_run, ("r", "again")):
-        assert_same_rows(found.summary, expected.summary)
+        assert_same_rows(found.summary, expected.summary, added_since=["sgcs"])
         assert (found.infos, found.descriptions) == (expected.infos, expected.descriptions)
     assert all(row.select_ms for row in expected.summary)
     assert_same_rows(mmhp.load_result(stored / "result.mat").summary(), expected.result(age_ms=5).summary())
+    assert_training_resumes(cli, stored)
 
+
+@pytest.mark.filterwarnings("ignore::mmhp.MmhpWarning")
+def test_version_4(cli):
+    stored = STORED.with_name("format-4")
+    resume_and_repeat(cli, stored)
+    expected = mmhp.load_run(stored / "run")
+    for found in map(mmhp.load_run, ("r", "again")):
+        assert_same_rows(found.summary, expected.summary)
+        assert (found.infos, found.descriptions) == (expected.infos, expected.descriptions)
+    assert all(row.nmse_db and row.sgcs for row in expected.summary)
+    assert_same_rows(mmhp.load_result(stored / "result.mat").summary(), expected.result(drift_deg=10).summary())
+    assert_training_resumes(cli, stored)
+
+
+def assert_training_resumes(cli, stored):
     shutil.copytree(stored / "training", "t")
     cli.ok("train", "--resume", "--out", "t")
     before, after = (checkpoint.read(folder / "best.safetensors")[1] for folder in (stored / "training", Path("t")))

@@ -136,7 +136,7 @@ class StandardChannel(ArrayModel):
         station = self._axes(self.array or (1, self.antennas))
         user = self._axes(self.user_antennas if isinstance(self.user_antennas, tuple) else (1, self.user_elements))
         size = self.subcarriers * rays.gain.shape[1] * (_RUN + self.user_elements * self.antennas // _RUN)
-        turns, found = [phasor(phase)[:, None, None] for phase in phases], list[list[Tensor]]()
+        found: list[list[Tensor]] = [[] for _ in range(1 + len(phases))]
         chunk = max(1, _CHUNK_ELEMENTS // size)
         for at in range(0, self.users, chunk):
             gain, delay, departure, arrival = (part[at : at + chunk, None] for part in rays[:4])
@@ -151,12 +151,14 @@ class StandardChannel(ArrayModel):
                 axes.append((-(-count // _RUN), _RUN * phase))
                 count = _RUN
             fastest = _powers(torch.ones_like(first, dtype=dtype)[..., None, :], phasor(phase), count)
-            waves = (gain * phasor(first))[..., None, :]
-            for count, phase in reversed(axes):
-                waves = _powers(waves, phasor(phase), count)
-            found.append([waves @ fastest.mT, *((waves * turn[at : at + chunk]) @ fastest.mT for turn in turns)])
+            slower = [(count, phasor(phase)) for count, phase in reversed(axes)]
+            for parts, turn in zip(found, [0.0, *(phase[at : at + chunk, None] for phase in phases)], strict=True):
+                waves = (gain * phasor(first + turn))[..., None, :]
+                for count, factor in slower:
+                    waves = _powers(waves, factor, count)
+                parts.append(waves @ fastest.mT)
         shape = (self.users, self.subcarriers, self.user_elements, -1)
-        return [torch.cat(parts).reshape(shape)[..., : self.antennas] for parts in zip(*found, strict=True)]
+        return [torch.cat(parts).reshape(shape)[..., : self.antennas] for parts in found]
 
     def _axes(self, panel: tuple[int, int]) -> list[tuple[int, int]]:
         """The size of each axis of more than one element, the fastest last, and its place in a ray's sines."""
