@@ -1,4 +1,4 @@
-"""The tables on age, users' antennas and feedback, and the README's figure, which also reads the leaderboard."""
+"""The tables on arrays, age, users' antennas and feedback, and the README's figure, which reads the leaderboard."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -85,8 +85,23 @@ def draw_overview(study: Study, ageing: Sequence[Row]) -> None:
         style.legend(figure, dict(zip(names, handles.values(), strict=True)), columns=3)
 
 
+def compare_arrays(study: Study) -> None:
+    budget, panel = {"snr_db": None, "tx_power_dbm": 33, "noise_figure_db": 10}, {"array": "8x16"}
+    cases: dict[str, dict[str, Any]] = {
+        "Line": {},
+        "Line, 33 dBm": budget,
+        "and upright": budget | {"upright": True},
+        "and 8 × 16": budget | panel | {"upright": True},
+        "and two polarisations": budget | panel | {"upright": True, "polarizations": 2},
+    }
+    schemes = ["hungarian", "interpolated", "phased-zf", "phase-refined"]
+    found = {name: study.run(name, schemes, preset="umi", **more, **STAGE).summary for name, more in cases.items()}
+    study.publish("conditions", "arrays", gains(found))
+
+
 def main() -> None:
     study = Study(__doc__, "conditions", suite.DRAWS)
+    compare_arrays(study)
     featured = {"hungarian": "hungarian"} | {name: spec for name, (spec, _, _) in FEATURED.items()}
     ageing = study.run("age", [featured], age_ms=[0, 2, 5, 10, 20], **WALKING, **STAGE).summary
     study.publish("conditions", "age", gains(along(ageing, "age_ms")))

@@ -31,12 +31,13 @@ def sionnas(model, age_ms=0, stretch=1.0, steps=None):
         vars(part).update({k: v.double() for k, v in vars(part).items() if getattr(v, "dtype", None) == torch.float32})
     drop.topology.velocities *= -(model.speed_kmh or 0) / 3.6  # Sionna's time runs forwards
 
-    def array(panel, pattern, spacing):
-        return MODELS.AntennaArray(*panel, "single", "V", pattern, carrier, spacing, spacing, precision="double")
+    def array(panel, pattern, spacing, polarizations=1):
+        kind = ("dual", "cross") if polarizations == 2 else ("single", "V")
+        return MODELS.AntennaArray(*panel, *kind, pattern, carrier, spacing, spacing, precision="double")
 
     user = model.user_antennas if isinstance(model.user_antennas, tuple) else (1, model.user_elements)
     ends = (
-        array(model.array or (1, model.antennas), "38.901", model.spacing * stretch),
+        array(model.array or (1, model.antennas), "38.901", model.spacing * stretch, model.polarizations),
         array(user, "omni", stretch / 2),
     )
     spread = drop.cluster_delay_spread
@@ -44,7 +45,7 @@ def sionnas(model, age_ms=0, stretch=1.0, steps=None):
     a, tau = generator(steps or 2, 1000 / (age_ms or 1), drop.k_factor.double(), drop.clusters, drop.topology, spread)
     frequencies = torch.fft.fftfreq(model.subcarriers, dtype=torch.float64) * model.bandwidth_hz
     h = channel.cir_to_ofdm_channel(frequencies, a.permute(0, 2, 4, 1, 5, 3, 6), tau.permute(0, 2, 1, 3))
-    h = h.reshape(16, model.users, model.user_elements, model.antennas, steps or 2, -1).permute(4, 0, 5, 1, 2, 3)
+    h = h.reshape(16, model.users, model.user_elements, -1, steps or 2, model.subcarriers).permute(4, 0, 5, 1, 2, 3)
     gain = h[0].abs().square().mean((1, 3, 4), keepdim=True)
     scale = 10 ** (drop.path_gain_db.reshape(gain.shape) / 20) if model.true_gains else gain.rsqrt()
     return (h if steps else h[int(age_ms > 0)]) * scale
@@ -65,6 +66,9 @@ def assert_near(found, expected):
         ("uma", {"array": (2, 4), "indoor_share": 0.5, "user_antennas": (2, 2), "speed_kmh": 3, "true_gains": True}),
         ("inh", {"array": (8, 1), "carrier_hz": 60e9, "line_of_sight": False, "speed_kmh": 3}),
         ("cdl-d", {"array": (4, 2), "delay_spread_ns": 300, "user_antennas": 4, "speed_kmh": 10}),
+        ("umi", {"array": (2, 4), "polarizations": 2, "upright": True, "true_gains": True, "speed_kmh": 3}),
+        ("uma", {"polarizations": 2, "user_antennas": 2, "line_of_sight": True}),
+        ("cdl-d", {"polarizations": 2}),
         ("cdl-a", {"antennas": 1, "subcarriers": 1}),
     ],
 )

@@ -8,12 +8,12 @@ import numpy as np
 
 from mmhp.base import typed
 from mmhp.base.errors import InputError, canonical, one_of
-from mmhp.channels.paths import Response, delay_forms
+from mmhp.channels.paths import SIONNAS_DELAYS, Response, delay_forms, delay_places
 from mmhp.channels.variable import Variable, join_parts
 
 KEPT = ("draw", "subcarrier", "user", "antenna")
 CHOSEN = ("base-station", "rx-antenna", "time-step")  # one index of each is used
-AXES = (*KEPT, *CHOSEN, "complex", "path", "tap")
+AXES = (*KEPT, *CHOSEN, "complex", "path", "tap", "polarization")
 ALONG_THE_BAND = ("subcarrier", "path", "tap")
 _BLOCK_ELEMENTS = 2**22
 _ALIASES = {
@@ -23,6 +23,7 @@ _ALIASES = {
     "time": "time-step",
     "position": "user",
     "re-im": "complex",
+    "polarisation": "polarization",
 }
 
 
@@ -62,8 +63,17 @@ def places_of(variable: Variable, axes: list[str]) -> tuple[Variable, dict[str, 
     return (variable, dict(zip(axes, longer, strict=True))) if len(longer) == len(axes) else None
 
 
-def _delay_places(sizes: dict[str, int], delays: Variable) -> dict[str, int] | None:
-    return delay_forms(sizes).get(delays.shape)
+def _polarizations(variable: Variable, sizes: dict[str, int], stated: int | None) -> int:
+    """An axis of their own says how many there are. Without one, the antennas of two are stacked."""
+    found = sizes.get("polarization", stated or 1)
+    if found > 2 or stated not in (None, found):
+        raise InputError(
+            f"{variable} has {found} along 'polarization', and {stated or '1 or 2'} were expected; "
+            "check --axes and --polarizations."
+        )
+    if "polarization" not in sizes and sizes.get("antenna", 1) % found:
+        raise InputError(f"{variable} has an odd number of antennas, so no two polarisations; check --axes.")
+    return found
 
 
 @dataclass(frozen=True)
@@ -77,6 +87,7 @@ class View:
     window: dict[str, slice]  # the part of an axis that is used, where it is not all
     response: Response | None = None  # for paths or taps
     kept: tuple[int, ...] | None = None  # the subcarriers that are used, if null ones are left out
+    polarizations: int = 1
 
     @classmethod
     def of(
@@ -87,6 +98,7 @@ class View:
         chosen: dict[str, int | None],
         narrowed: dict[str, int | None],
         response: Response | None = None,
+        polarizations: int | None = None,
     ) -> "View":
         placed = places_of(variable, axes)
         assert placed is not None
@@ -110,11 +122,16 @@ class View:
                 "The 'complex' axis holds the real and imaginary part, so it needs size 2 in a real array; "
                 f"got {variable}."
             )
-        if response and response.delays and (response.delays.is_complex or not _delay_places(sizes, response.delays)):
-            shapes = " or ".join("×".join(map(str, shape)) for shape in delay_forms(sizes))
-            raise InputError(
-                f"The delays of {variable} must be real, and {shapes}; got {response.delays}. Check --delays."
-            )
+        delays = response and response.delays
+        if delays and (delays.is_complex or delay_places(sizes, delays) is None):
+            forms = [{"path": sizes.get("path", 1)}, *delay_forms(sizes, SIONNAS_DELAYS)]
+            shapes = " or ".join("×".join(map(str, form.values())) for form in forms)
+            raise InputError(f"The delays of {variable} must be real, and {shapes}; got {delays}. Check --delays.")
+        polarizations = _polarizations(variable, sizes, polarizations)
+        if polarizations > sizes.get("polarization", 1):
+            if narrowed["antenna"] not in (None, pairs := sizes["antenna"] // 2):
+                raise InputError(f"{variable} stacks {pairs} pairs of antennas, all in use; leave out --antennas.")
+            narrowed = narrowed | {"antenna": None}
         window = {}
         for name, index in chosen.items():
             size = sizes.get(name, 1)
@@ -134,7 +151,7 @@ class View:
                     f"lower --{name.replace('rx', 'user')}s, or leave it out."
                 )
             window[name] = slice(count)
-        return cls(variable, imag, axes, places, window, response)
+        return cls(variable, imag, axes, places, window, response, polarizations=polarizations)
 
     def __str__(self) -> str:
         def told(name: str) -> str:
@@ -167,14 +184,19 @@ class View:
         return self.size("user" if self.pool else "draw")
 
     @property
+    def antennas(self) -> int:
+        """Those of the first polarisation come first."""
+        return self.size("polarization") * self.size("antenna")
+
+    @property
     def row_shape(self) -> tuple[int, int, int]:
         """The last axis runs through all antennas for each of the user's antennas."""
-        antennas = self.size("rx-antenna") * self.size("antenna")
+        antennas = self.size("rx-antenna") * self.antennas
         return self.size("subcarrier"), 1 if self.pool else self.size("user"), antennas
 
     def read(self, rows: np.ndarray) -> np.ndarray:
         """The rising ``rows`` as [row, subcarrier, user, antenna]; a pool's rows have one user each."""
-        block = self._gains(rows) if self.response is None else self._responses(rows, self.response)
+        block = self.gains(rows) if self.response is None else self._responses(rows, self.response)
         block = block.reshape(*block.shape[:3], -1)
         return block if self.kept is None else block[:, self.kept]
 
@@ -186,7 +208,8 @@ class View:
     def step(self) -> int:
         return max(1, _BLOCK_ELEMENTS // math.prod(self.row_shape))
 
-    def _gains(self, rows: np.ndarray) -> np.ndarray:
+    def gains(self, rows: np.ndarray) -> np.ndarray:
+        """As stored: [row, subcarrier or path or tap, user, rx antenna, antenna]."""
         block = self._arranged(self.variable, self.places, rows)
         if self.imag is not None:
             return join_parts(block[0], self._arranged(self.imag, self.places, rows)[0])
@@ -194,13 +217,13 @@ class View:
 
     def _responses(self, rows: np.ndarray, response: Response) -> np.ndarray:
         delays, sizes = response.delays, {name: self.variable.shape[place] for name, place in self.places.items()}
-        places = delays and _delay_places(sizes, delays)
+        places = delay_places(sizes, delays) if delays else None
         # Delays for each antenna take a phase for each path and subcarrier.
         phases = response.subcarriers if "antenna" in (places or ()) else 1
         step, found = max(1, _BLOCK_ELEMENTS * self.rows // (self.variable.size * phases)), []
         for some in np.split(rows, range(step, len(rows), step)):
-            times = self._arranged(delays, places, some)[0] if delays and places else None
-            found.append(response.of(self._gains(some), times))
+            times = self._arranged(delays, places, some)[0] if delays and places is not None else None
+            found.append(response.of(self.gains(some), times))
         return np.concatenate(found)
 
     def _arranged(self, variable: Variable, places: dict[str, int], rows: np.ndarray) -> np.ndarray:
@@ -212,11 +235,11 @@ class View:
             index[place] = run if name == leading else self.window.get(name, slice(None))
         block = variable.read(tuple(index))
         band = next((name for name in ALONG_THE_BAND if name in places), None)
-        names = ("complex", leading, band, None if self.pool else "user", "rx-antenna", "antenna")
+        names = ("complex", leading, band, None if self.pool else "user", "rx-antenna", "polarization", "antenna")
         order = [places.get(name or "") for name in names]
         there = [place for place in order if place is not None]
         shape = [1 if place is None else block.shape[place] for place in order]
-        return np.moveaxis(block, there, range(len(there))).reshape(shape)
+        return np.moveaxis(block, there, range(len(there))).reshape(*shape[:-2], shape[-2] * shape[-1])
 
     def position(self, row: int, subcarrier: int, user: int, antenna: int) -> str:
         """An entry of :meth:`read` in words."""

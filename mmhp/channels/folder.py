@@ -59,7 +59,7 @@ def folder_contents(path: Path, files: list[Path], open_file: Callable[[Path], C
         # Later files may be more precise.
         widest = replace(like, dtype=np.result_type(like.dtype, np.float64))
         found = stacked(like.name, widest, member, (len(files),), slow=not direct)
-        return replace(found, stacked_in=like.stacked_in, remarks=(*like.remarks, remark))
+        return replace(found, stacked_in=like.stacked_in, remarks=(*like.remarks, remark), member=like)
 
     variables = [stack(variable) for variable in first.variables if variable.size > 1]
     return Contents(f"{len(files):,} files, {first.kind}", variables, first.skipped)

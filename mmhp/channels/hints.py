@@ -6,7 +6,7 @@ from typing import NamedTuple
 from mmhp.base.shell import quoted
 from mmhp.channels import layouts, plausibility
 from mmhp.channels.axes import AXES
-from mmhp.channels.paths import delay_forms
+from mmhp.channels.paths import SIONNAS_DELAYS, delay_forms
 from mmhp.channels.variable import Variable
 
 EXAMPLE_BAND = {"subcarriers": "16", "bandwidth-hz": "16MHz"}
@@ -34,8 +34,11 @@ def named_like_delays(variable: Variable) -> bool:
 def delays_beside(variable: Variable, variables: list[Variable]) -> Variable | None:
     """The array that would be the delays, were ``variable`` Sionna's path coefficients."""
     axes = layouts.form_of("sionna-cir", variable)
-    forms = delay_forms(dict(zip(axes, variable.shape, strict=False))) if axes and variable.is_complex else {}
-    found = [other for other in variables if not other.is_complex and len(forms.get(other.shape, ())) > 1]
+    if not (axes and variable.is_complex):
+        return None
+    forms = delay_forms(dict(zip(axes, variable.shape, strict=False)), SIONNAS_DELAYS)
+    shapes = [tuple(form.values()) for form in forms]
+    found = [other for other in variables if not other.is_complex and other.shape in shapes]
     return next(filter(named_like_delays, found), found[0] if found else None)
 
 

@@ -96,7 +96,7 @@ def suggestions(path: Path, contents: Contents, options: ChannelOptions) -> list
     lines += [line for offer in offers[:_SUGGESTED] for line in offer]
     if any("<axis" in line for line in lines):
         lines.append(f"Name each axis as one of {', '.join(AXES)}: a shape alone cannot tell.")
-        for delays in [v for v in variables if hints.named_like_delays(v) and v.size > 1][:1]:
+        for delays in [v for v in ranked(variables, 0) if hints.named_like_delays(v) and v.size > 1][:1]:
             lines.append(f"If an axis runs along paths, add {flags({'delays': delays.name} | EXAMPLE_BAND)}.")
     if any("--subcarriers" in line for line in lines):
         lines.append("Paths and taps fit any band, so those numbers are yours to choose.")

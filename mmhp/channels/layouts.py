@@ -6,6 +6,7 @@ from mmhp.channels.variable import Variable
 
 _SIONNA = ("user", "rx-antenna", "base-station", "antenna")
 _DEEPMIMO = ("user", "rx-antenna", "antenna", "subcarrier")
+_DEEPMIMO_CELLS = ["user", "base-station", "time-step"]
 # Each layout's forms. An array must have exactly the axes of one of them.
 LAYOUTS: dict[str, list[tuple[str, ...]]] = {
     "sionna": [("draw", *_SIONNA, "time-step", "subcarrier")],
@@ -29,8 +30,15 @@ def is_deepmimo_struct(variable: Variable) -> bool:
 def form_of(layout: str, variable: Variable) -> list[str] | None:
     """The axes of ``variable`` under ``layout``; None if it has no such form."""
     rank, cells = len(variable.shape), variable.cell_axes
-    if layout == "deepmimo" and is_deepmimo_struct(variable) and rank - cells <= 3 and cells <= 2:
-        return [*_DEEPMIMO[1:][: rank - cells], *("user", "base-station")[:cells]]
+    if layout == "deepmimo" and variable.member is not None:  # a file for each scene
+        scene = (form_of(layout, variable.member) or [])[: rank - 1]
+        return [*scene, "time-step"] if scene and "time-step" not in scene else None
+    if layout == "deepmimo" and is_deepmimo_struct(variable) and rank - cells <= 3:
+        # dataset{scene}{base station}.user{user}, of which the innermost cell has the first axis
+        places = re.findall(r"[{(](:|\d+)[})]", variable.name)[::-1]
+        stacked = [name for name, place in zip(_DEEPMIMO_CELLS, places, strict=False) if place == ":"]
+        stacked = stacked if len(stacked) == cells else _DEEPMIMO_CELLS[:cells]
+        return [*_DEEPMIMO[1:][: rank - cells], *stacked] if cells <= len(_DEEPMIMO_CELLS) else None
     if cells:  # only QuaDRiGa's users come last, where the cells are
         form = LAYOUTS[layout][0]
         return [*form[: rank - 1], "user"] if layout == "quadriga" and cells == 1 and rank <= len(form) else None

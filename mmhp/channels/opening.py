@@ -117,6 +117,8 @@ def open_view(
     chosen: dict[str, int | None],
     narrowed: dict[str, int | None],
     bandwidth_hz: float | None,
+    wrapped_taps: bool | None,
+    polarizations: int | None,
 ) -> View:
     """Of ``array``, or else of ``path``. ``imag`` and ``delays`` are each an array, a variable's name or a path."""
     # Sionna's layouts look for delays beside the channel, so they need the whole list.
@@ -142,6 +144,10 @@ def open_view(
         return choose_variable(other, there, alike[0] if alike else None, naming)
 
     axes = _axes(path, real, contents.variables, naming, chosen, explicit=variable is not None)
+    of_scenes = naming.layout == "deepmimo" and layouts.is_deepmimo_struct(real) and "time-step" in axes
+    one_station = dict(zip(axes, real.shape, strict=False)).get("base-station", 1) == 1
+    if of_scenes and one_station and chosen["time-step"] is None:  # up to version 0.3, --base-station picked the scene
+        chosen = chosen | {"base-station": None, "time-step": chosen["base-station"]}
     if imag is None and "complex" not in axes and (other := layouts.imaginary_beside(real, contents.variables)):
         warn(f"'{other.name}' in {path} looks like the imaginary part of '{real.name}'; add --imag {other.name}.")
     response, subcarriers = None, narrowed["subcarrier"]
@@ -158,14 +164,24 @@ def open_view(
                 f"{real} holds path coefficients. A channel needs their delays, and a band of your choice; add "
                 f"{flags(needs)}."
             )
+        if real.cell_axes and times.stacked_in and not times.cell_axes:
+            warn(f"'{times.name}' belongs to one cell, yet serves all; give --delays {quoted(times.stacked_in)}.")
         response = Response(subcarriers, times, bandwidth_hz)
     elif delays is not None:
         raise InputError("--delays names the delays of path coefficients; add --layout sionna-cir, or a 'path' axis.")
     elif "tap" in axes:
         if subcarriers is None:
             raise InputError(f"{real} holds delay taps, which fit any number of subcarriers; add --subcarriers 16.")
-        response = Response(subcarriers)
-    return View.of(real, None if imag is None else companion(imag), axes, chosen, narrowed, response)
+        response = Response(subcarriers, wrapped=bool(wrapped_taps))
+    if wrapped_taps and "tap" not in axes:
+        raise InputError("--wrapped-taps describes delay taps; name a 'tap' axis in --axes, or leave it out.")
+    view = View.of(real, None if imag is None else companion(imag), axes, chosen, narrowed, response, polarizations)
+    if wrapped_taps is None and "tap" in axes and plausibility.taps_wrap_round(view):
+        warn(
+            f"The power of {real} rises again in its last taps, as after an inverse FFT. If those come before the "
+            "first, add --wrapped-taps; if they are late, add --no-wrapped-taps."
+        )
+    return view
 
 
 def _axes(

@@ -29,6 +29,7 @@ READING = (
     "delays",
     "deepmimo_subcarriers",
     "skip_null_subcarriers",
+    "wrapped_taps",
 )
 
 
@@ -83,12 +84,16 @@ class ChannelOptions(Model):
     skip_null_subcarriers: Annotated[bool | None, Flag("Leave out those without power, such as guards.", "", FILE)] = (
         None
     )
+    wrapped_taps: Annotated[bool | None, Flag("The last taps come first, as after an inverse FFT.", "", FILE)] = None
     array: Annotated[
         Annotated[str, pydantic.BeforeValidator(panel_text)] | None, Flag("A planar array, such as 8x16.", "RxC", ARRAY)
     ] = None
     element_order: Annotated[
         Annotated[str, choice("element order", "mmhp.link.codebook:ELEMENT_ORDERS")] | None,
         Flag("vertical-first or horizontal-first.", "NAME", ARRAY, "the layout's"),
+    ] = None
+    polarizations: Annotated[
+        Annotated[Count, pydantic.Field(le=2)] | None, Flag("2 puts a slanted pair at each place.", "N", ARRAY, 1)
     ] = None
     oversampling: Annotated[Count, Flag("DFT codewords for each antenna.", "N", ARRAY, axis="Oversampling")] = 1
     codebook: Annotated[str | None, Flag("Your own codebook: antennas down, codewords across.", "FILE", ARRAY)] = None
@@ -151,7 +156,7 @@ class ChannelOptions(Model):
         from mmhp.channels.source import load_channels
 
         assert self.channels is not None
-        given = {key: getattr(self, key) for key in READING} | more
+        given = {key: getattr(self, key) for key in (*READING, "polarizations")} | more
         given["bandwidth_hz"] = self.bandwidth_hz if self.reads_paths else None
         return load_channels(self.channels, **{key: value for key, value in given.items() if value is not None})
 
@@ -171,7 +176,8 @@ class ChannelOptions(Model):
         """A planar array's rows and columns."""
         return panel_of(self.array)
 
-    def make_codebook(self, antennas: int) -> "Codebook":
+    def make_codebook(self, antennas: int, polarizations: int = 1) -> "Codebook":
+        """``antennas`` are those of one polarisation."""
         from mmhp.channels.opening import Naming, candidates, choose_variable, list_variables, listing
         from mmhp.link.codebook import Codebook
 
@@ -182,11 +188,11 @@ class ChannelOptions(Model):
                 raise InputError(f"{path} holds several arrays: {listing(found)}; add --codebook-variable NAME.")
             return Codebook(choose_variable(path, contents, self.codebook_variable, Naming()).whole())
         if self.panel is None:
-            return Codebook.dft(antennas, self.oversampling)
+            return Codebook.dft(antennas, self.oversampling, polarizations=polarizations)
         rows, columns = self.panel
         if rows * columns != antennas:
             raise InputError(
                 f"--array {self.array} has {rows * columns} elements, but the channel has {antennas} antennas; "
-                "correct --array or --axes."
+                "correct --array, --axes or --polarizations."
             )
-        return Codebook.dft((rows, columns), self.oversampling, self.order)
+        return Codebook.dft((rows, columns), self.oversampling, self.order, polarizations)

@@ -10,6 +10,7 @@ _FEWEST = 4  # users, over all draws, from which anything is concluded
 _UNEVEN = 2.5  # times the mean over the band
 _WHITE, _DIRECTED = 1.25, 2.0
 _NULL = 1e-6  # of a user's largest value: what rounding leaves of nothing
+_WRAPPED, _FAINT = 4.0, 1e-3  # the last tap's power, over that of the middle taps and of the strongest
 _OFFSET = 0.4  # the share of the power in the mean of all values; independent users leave about 1 / their number
 
 
@@ -36,7 +37,12 @@ def doubts(block: np.ndarray, view: View) -> list[str]:
             "mmhp.load_channels or save it again."
         ]
     found, enough = [], len(users) >= _FEWEST
-    if enough and _looks_like_beamspace(users):
+    if enough and (real := int(users.imag.any((0, 1))[::-1].argmax())):
+        found.append(
+            f"The last {real} along 'antenna' of {name} are purely real, as an SNR or a position is. If they are no "
+            f"antennas, add --antennas {users.shape[-1] - real}."
+        )
+    elif enough and _looks_like_beamspace(users):
         found.append(
             f"Along 'antenna', a few entries of {name} have most of the power, as in beamspace. If it is that, turn it "
             "back with an inverse FFT; if not, check the axes' order."
@@ -112,6 +118,16 @@ def may_be_taps(variable: Variable) -> bool:
     powers = powers[powers.any(1)]
     profile = (powers / powers.mean(1, keepdims=True)).mean(0) if len(powers) else np.ones(1)
     return bool(profile.max() > _UNEVEN * profile.min())
+
+
+def taps_wrap_round(view: View) -> bool:
+    """Whether the power falls along the taps and rises again at their end, and whether that changes the channel."""
+    taps = view.whole_size("tap")
+    if taps < _SHORTEST or taps % view.whole_size("subcarrier") == 0:
+        return False
+    rows = np.arange(min(view.rows, max(1, 2**20 * view.rows // view.variable.size)))
+    powers = (np.abs(view.gains(rows).astype(np.complex128)) ** 2).sum((0, 2, 3, 4))
+    return bool(powers[-1] > max(_WRAPPED * powers[taps // 2 : 3 * taps // 4].mean(), _FAINT * powers.max()))
 
 
 def looks_like_paths(variable: Variable) -> bool:

@@ -23,6 +23,7 @@ from mmhp.channels.layouts import LAYOUTS, is_deepmimo_struct
 from mmhp.channels.opening import Naming, given_array, open_view
 from mmhp.channels.plausibility import doubts, is_null, null_subcarriers
 from mmhp.channels.variable import Variable
+from mmhp.link.band import Band
 from mmhp.link.channel import check_allocation
 from mmhp.link.randomness import Draws
 
@@ -55,6 +56,8 @@ def load_channels(
     user_antennas: int | str | None = None,
     skip_null_subcarriers: bool = False,
     split_rule: str = SPLIT_RULES[0],
+    wrapped_taps: bool | None = None,
+    polarizations: int | None = None,
 ) -> "ChannelFile":
     """Open and check channels; ``load_channels(...).draw()`` is then [draw, subcarrier, user, antenna].
 
@@ -82,6 +85,9 @@ def load_channels(
         skip_null_subcarriers: leave out those on which no user has any power, such as guard bands.
         split_rule: "by-place" splits all of the file's rows. "nonzero-rows" leaves all-zero ones out first, as versions
             up to 0.3 did.
+        wrapped_taps: whether the second half of the taps comes before the first, as after an inverse FFT. None says
+            no, and warns if they look so.
+        polarizations: 2 if the axis "antenna" has all of one polarisation and then all of the other.
     """
     source = _name_or_array("values", path)
     file, array = (Path(source).expanduser(), None) if isinstance(source, str) else (_IN_MEMORY, source)
@@ -103,8 +109,9 @@ def load_channels(
     times = None if delays is None else _name_or_array("delays", delays)
     band = None if bandwidth_hz is None else typed.number(bandwidth_hz, "Hz")
     power = None if deepmimo_subcarriers is None else whole("deepmimo_subcarriers", deepmimo_subcarriers)
+    stacked = None if polarizations is None else whole("polarizations", polarizations, most=2)
     with np.errstate(all="ignore"):
-        view = open_view(file, array, naming, variable, imaginary, times, chosen, narrowed, band)
+        view = open_view(file, array, naming, variable, imaginary, times, chosen, narrowed, band, wrapped_taps, stacked)
         _check_size(view, file)
         view = _without_nulls(view, narrowed["subcarrier"]) if skip_null_subcarriers else view
         deepmimo = naming.layout == "deepmimo" or is_deepmimo_struct(view.variable)
@@ -140,7 +147,8 @@ class ChannelFile:
         pool: whether the file lists users, from which draws are sampled, rather than draws.
         users: the usable users of a pool, or the users of each draw.
         draws: the file's draws; None for a pool.
-        antennas: N.
+        antennas: N, those of both polarisations if there are two.
+        polarizations: 1 or 2.
         subcarriers: K.
         user_antennas: R, if a user's antennas are kept.
         zero_users: all-zero users. A pool leaves them out; in a file of draws they stay, with rate 0.
@@ -157,7 +165,7 @@ class ChannelFile:
         self._power, self._deepmimo = power, deepmimo
         self.pool, self._view = view.pool, view
         self.subcarriers, _, self._width = view.row_shape
-        self.antennas = view.size("antenna")
+        self.antennas, self.polarizations = view.antennas, view.polarizations
         self.user_antennas = view.size("rx-antenna") if view.window["rx-antenna"].start is None else None
         self._earlier: dict[int, ChannelFile] = {}
         self._held: tuple[np.ndarray, np.ndarray] | None
@@ -173,7 +181,8 @@ class ChannelFile:
     def _doubt(self) -> None:
         view = self._view
         block = self._fetch(np.flatnonzero(self.gains.any(1))[: min(view.step, 256)], ahead=False)
-        for doubt in doubts(block[..., : self.antennas], view) if block[..., : self.antennas].any() else ():
+        one_array = block[..., : self.antennas // self.polarizations]
+        for doubt in doubts(one_array, view) if one_array.any() else ():
             warn(doubt)
         if is_null(block).any() and (null := int(null_subcarriers(view).sum())):
             warn(
@@ -251,6 +260,15 @@ class ChannelFile:
     def draws(self) -> int | None:
         return None if self.pool else len(self._rows)
 
+    def band(self, carrier_hz: float, bandwidth_hz: float, order: str | None = None) -> Band:
+        """Where its subcarriers lie, for ``band=`` of :func:`mmhp.evaluate`.
+
+        ``order`` is "ascending", "descending" or "fft". Without it they ascend, as those made from paths or taps do.
+        """
+        view, made = self._view, self._view.response is not None
+        spanned, stated = view.whole_size("subcarrier"), made or order is not None
+        return Band(carrier_hz, bandwidth_hz, order or "ascending", spanned, view.kept, stated=stated)
+
     @property
     def band_subcarriers(self) -> int:
         """All of the file's subcarriers, of which :attr:`subcarriers` may be only the first."""
@@ -296,6 +314,8 @@ class ChannelFile:
         view = self._view
         notes = [f"Read {view.variable} of {self.path.name} as {view}{'; conjugated' if self.conjugate else ''}."]
         notes += dict.fromkeys([*view.variable.remarks, *(view.imag.remarks if view.imag else ())])
+        if self.polarizations == 2:
+            notes.append(f"Its antennas are {self.antennas // 2} pairs of two polarisations.")
         if self._power is not None:
             notes.append(f"Multiplied by √{self._power}, which DeepMIMO had divided by.")
         if self.pool:

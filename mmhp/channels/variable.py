@@ -24,6 +24,7 @@ class Variable:
         stacked_in: the name of the stack of cells that holds it.
         cell_axes: of a stack, how many of its last axes run along cells.
         flat: the same stack with those as one axis, in MATLAB's linear order.
+        member: of a folder's stack, the array of one file.
         remarks: what a run must say of how it was read, in sentences.
     """
 
@@ -36,6 +37,7 @@ class Variable:
     cell_axes: int = 0
     flat: "Variable | None" = None
     remarks: tuple[str, ...] = ()
+    member: "Variable | None" = None
 
     @property
     def size(self) -> int:

@@ -118,6 +118,7 @@ class SharedSettings(ChannelOptions):
         Amount | None, Flag("Of a CDL profile.", "X", STANDARD, defaults.DELAY_SPREAD_NS, "Delay spread (ns)")
     ] = None
     squint: Annotated[bool | None, Flag("Sionna itself has none.", "", STANDARD, "on")] = None
+    upright: Annotated[bool | None, Flag("Users' antennas are vertical, not tilted at random.", "", STANDARD)] = None
 
     speed_kmh: Annotated[Amount | None, Flag("Of the users.", "X", MOTION, axis="Speed (km/h)")] = None
     age_ms: Annotated[

@@ -33,6 +33,7 @@ class Source:
 
     Attributes:
         KEYS: the settings that it takes, of those that only some sources take.
+        antennas: those of both ``polarizations``, if there are two. Settings count the places.
         band: the carrier and the bandwidth, if they are known.
         file: the channel file, if there is one.
         user_elements: a user's antennas, or their rows and columns, if users have a combiner.
@@ -42,6 +43,7 @@ class Source:
     users: int
     antennas: int
     subcarriers: int
+    polarizations: int = 1
     band: Band | None = None
     file: ChannelFile | None = None
 
@@ -75,7 +77,8 @@ class Source:
     def filled(self) -> dict[str, Any]:
         """The settings that it fills in, for a run to store."""
         found: dict[str, Any] = {"users": self.scenario.users or [self.users]}
-        found |= {"antennas": self.antennas, "subcarriers": self.subcarriers}
+        found |= {"antennas": self.antennas // self.polarizations, "subcarriers": self.subcarriers}
+        found["polarizations"] = 2 if self.polarizations == 2 else None
         if self.user_elements is not None:
             found["combiner"] = self.scenario.combiner or defaults.COMBINER
         for step, made in self.steps.items():
@@ -115,8 +118,8 @@ class Source:
 
     @property
     def codebook(self) -> Codebook:
-        scenario = self.scenario
-        return self._memo.get((self.antennas, scenario.oversampling), lambda: scenario.make_codebook(self.antennas))
+        sizes = (self.antennas // self.polarizations, self.polarizations)
+        return self._memo.get((sizes, self.scenario.oversampling), lambda: self.scenario.make_codebook(*sizes))
 
     @property
     def steps(self) -> dict[str, Any]:
@@ -167,7 +170,9 @@ class Generated(Source):
         self.model = self._model(
             given | {"users": self.users, "array": scenario.panel, "user_antennas": self.user_elements}
         )
-        self.antennas, self.subcarriers, self.band = self.model.antennas, self.model.subcarriers, self.model.band
+        self.polarizations = scenario.polarizations or 1
+        self.antennas = self.polarizations * self.model.antennas
+        self.subcarriers, self.band = self.model.subcarriers, self.model.band
 
     def _model(self, given: dict[str, Any]) -> channel.GeometricChannel | standard.StandardChannel:
         raise NotImplementedError
@@ -199,6 +204,8 @@ class Geometric(Generated):
             raise InputError(
                 "--tx-power-dbm needs a channel file, or the path loss of umi, uma or inh; or give --snr-db."
             )
+        if scenario.polarizations == 2:
+            raise InputError(f"The preset {self.preset} has one polarisation; take a 3GPP one, such as --preset umi.")
         if scenario.carrier_hz is None:
             scenario.refuse(("bandwidth_hz",), "needs --carrier-hz for beam squint, or a link budget (--tx-power-dbm)")
         if scenario.bandwidth_hz is None and scenario.speed_kmh is None:
@@ -233,6 +240,7 @@ class Standard(Generated):
     def _model(self, given: dict[str, Any]) -> standard.StandardChannel:
         self.scenario.refuse(("distance_m",), "moves the angles of the paper's channel, and 3GPP's stay; leave it out")
         given["line_of_sight"] = SIGHT[given.get("line_of_sight", "random")]
+        given["polarizations"] = self.scenario.polarizations or 1
         return standard.StandardChannel(self.preset, true_gains=self.scenario.has_link_budget, **given)
 
     def at_ages(
@@ -253,13 +261,15 @@ class Standard(Generated):
     @classmethod
     def resolved(cls, scenario: Scenario) -> dict[str, Any]:
         sight = {"line_of_sight": scenario.line_of_sight or "random"} if "line_of_sight" in cls.KEYS else {}
-        return super().resolved(scenario) | sight | {"normalize": "none" if scenario.has_link_budget else "user"}
+        found = super().resolved(scenario) | sight | {"normalize": "none" if scenario.has_link_budget else "user"}
+        return found | {"upright": scenario.upright or None}  # runs up to version 0.3 do not name it
 
     def fingerprints(self) -> dict[str, str]:
         return {VERSIONS[0]: rays.sionna_version(), VERSIONS[1]: rays.STANDARD_VERSION}
 
     def notes(self, run: Scenario) -> list[str]:
         changed = "".join(f", {key} = {run.told(key)}" for key in self.KEYS if getattr(run, key) is not None)
+        changed += ", two polarisations" if self.polarizations == 2 else ""
         gains = "Users have the standard's path loss" if run.has_link_budget else "Each user has a mean gain of 1"
         return [
             f"3GPP channels: '{self.preset}' of TR 38.901 V{rays.STANDARD_VERSION}, from Sionna {rays.sionna_version()}"
@@ -268,15 +278,15 @@ class Standard(Generated):
 
 
 class Urban(Standard):
-    KEYS = ("line_of_sight", "indoor_share", "squint", "spacing")
+    KEYS = ("line_of_sight", "indoor_share", "squint", "spacing", "upright")
 
 
 class Office(Standard):
-    KEYS = ("line_of_sight", "squint", "spacing")
+    KEYS = ("line_of_sight", "squint", "spacing", "upright")
 
 
 class Cdl(Standard):
-    KEYS = ("delay_spread_ns", "squint", "spacing")
+    KEYS = ("delay_spread_ns", "squint", "spacing", "upright")
 
 
 class FromFile(Source):
@@ -296,22 +306,20 @@ class FromFile(Source):
             scenario.refuse(("carrier_hz",), _NEEDS_BANDWIDTH)
         if "tap" in (scenario.axes or []) and scenario.subcarrier_order not in (None, "ascending"):
             raise InputError("The subcarriers that are made from taps ascend; leave out --subcarrier-order.")
-        key = (options, [getattr(scenario, name) for name in READING], scenario.reads_paths and scenario.bandwidth_hz)
+        reading = [getattr(scenario, name) for name in (*READING, "polarizations")]
+        key = (options, reading, scenario.reads_paths and scenario.bandwidth_hz)
         whole = memo.get(key, lambda: scenario.open_channels(**options))
         share = (scenario.split or "all", scenario.split_rule or SPLIT_RULES[0])
         self.file = file = memo.get((key, share), lambda: whole.share(*share))
         if scenario.has_link_budget:
             file.check_true_gains()
         self.users = (scenario.users or [file.default_users])[0]
-        self.antennas, self.subcarriers = file.antennas, file.subcarriers
+        self.antennas, self.polarizations, self.subcarriers = file.antennas, file.polarizations, file.subcarriers
         self.user_elements = self.user_elements or file.user_antennas
         for age in sorted(self.ages_ms.values(), reverse=True):  # an error then tells the oldest
             self._at_age(age)
         if scenario.carrier_hz is not None and scenario.bandwidth_hz is not None:
-            order = scenario.subcarrier_order or "ascending"
-            self.band = Band(
-                scenario.carrier_hz, scenario.bandwidth_hz, order, file.band_subcarriers, file.kept_subcarriers
-            )
+            self.band = file.band(scenario.carrier_hz, scenario.bandwidth_hz, scenario.subcarrier_order)
 
     def at_ages(
         self, draws: Draws, ages_ms: list[float], dtype: torch.dtype, device: torch.device | str
@@ -342,6 +350,7 @@ class FromFile(Source):
             key: getattr(scenario, key)
             for key in ("normalize", "conjugate", "deepmimo_subcarriers", "skip_null_subcarriers")
         }
+        found["wrapped_taps"] = scenario.wrapped_taps or None
         found |= {key: getattr(scenario, key) or 0 for key in ("base_station", "rx_antenna", "time_step")}
         band = {"bandwidth_hz": scenario.bandwidth_hz} if scenario.reads_paths else {}
         return {"split": scenario.split or "all", **found, **band}

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from mmhp.base import limits
-from mmhp.base.errors import InputError, one_of, whole
+from mmhp.base.errors import InputError, one_of, warn, whole
 from mmhp.engine.answers import Answer
 from mmhp.engine.responses import Responses
 from mmhp.engine.selection import Selection
@@ -216,6 +216,11 @@ class Delays(PhaseShifters):
                 "true time delays need the band; add --carrier-hz and --bandwidth-hz "
                 "(in Python, carrier_hz= and bandwidth_hz=)."
             )
+        if not setup.band.stated and setup.subcarriers > 1:
+            warn(
+                f"Delays depend on the order of the subcarriers, which is taken to be '{setup.band.order}'; state it "
+                "with --subcarrier-order (in Python, subcarrier_order=, or the band= of a model or a file)."
+            )
         if setup.antennas % self.count:
             raise InputError(
                 f"{setup.antennas} antennas do not divide among {self.count} delays; choose a divisor of "
@@ -233,7 +238,8 @@ class Delays(PhaseShifters):
             raise InputError("Only a DFT codebook tells which delays a codeword needs; leave out --codebook.")
         assert setup.band is not None
         phases = setup.codebook.phases(beams, offsets)
-        delays = phases.unflatten(-2, (self.count, -1)).mean(-2) / (-2 * math.pi * setup.band.carrier_hz)
+        squinting = setup.codebook.path_phases(beams, offsets) if setup.band.squint else torch.zeros_like(phases)
+        delays = squinting.unflatten(-2, (self.count, -1)).mean(-2) / (-2 * math.pi * setup.band.carrier_hz)
         delays = delays - delays.amin(-2, keepdim=True)
         if self.max_delay_s is not None:  # a common delay changes nothing, so both ends give way equally
             excess = (delays.amax(-2, keepdim=True) - self.max_delay_s).clamp(min=0)

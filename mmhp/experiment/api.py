@@ -30,7 +30,7 @@ from mmhp.experiment.running.batches import check_baseline, check_schemes, check
 from mmhp.kernels.backend import BACKENDS, plain, resolve
 from mmhp.kernels.rates import rates
 from mmhp.link import rate
-from mmhp.link.band import Band
+from mmhp.link.band import ASSUMED_ORDER, Band
 from mmhp.link.codebook import Codebook, array_shape
 from mmhp.link.energy import PowerModel
 from mmhp.link.precoding import transmit_power
@@ -59,7 +59,7 @@ def evaluate(
     noisy_sweep: bool = False,
     carrier_hz: float | None = None,
     bandwidth_hz: float | None = None,
-    subcarrier_order: str = "fft",
+    subcarrier_order: str = ASSUMED_ORDER,
     baseline: str | None = None,
     coherence_symbols: int | None = None,
     power: PowerModel | None = None,
@@ -72,6 +72,7 @@ def evaluate(
     estimator: Any = None,
     history: Any = None,
     ages_ms: Any = None,
+    band: Band | None = None,
 ) -> Result:
     """Run schemes on the same channels. Rates are differentiable in a ``channel`` that requires a gradient.
 
@@ -112,6 +113,8 @@ def evaluate(
             :class:`mmhp.Estimator`.
         history: the channel at each sweep, in place of ``observed``: [draw, sweep, ...], the newest first.
         ages_ms: how long ago each of those was.
+        band: a model's ``band``, or a file's ``band(carrier_hz, bandwidth_hz)``. It stands for ``carrier_hz``,
+            ``bandwidth_hz`` and ``subcarrier_order``, and also tells whether the channel squints.
     """
     given, points = _snapshots(channel, observed, history, pilot_channel), checked_snrs(snr_db)
     channel, made, source = given.present, make_schemes(schemes, probes=probes), Draws(len(given.present), seed, start)
@@ -121,7 +124,7 @@ def evaluate(
         pilots=pilots,
         backend=backend,
         noisy_sweep=noisy_sweep,
-        band=Band.of(carrier_hz, bandwidth_hz, subcarrier_order),
+        band=_band(band, carrier_hz, bandwidth_hz, subcarrier_order),
     )
     setup = replace(setup, backend=resolve(setup.backend, source.count * setup.values, solves(made, setup, points)))
     place = channel.device if device is None else choose_device(device)
@@ -169,6 +172,7 @@ def observe(
     estimator: Any = None,
     history: Any = None,
     ages_ms: Any = None,
+    band: Band | None = None,
 ) -> Any:
     """What a scheme or a network is handed for ``channel``, for a loop of your own.
 
@@ -176,7 +180,7 @@ def observe(
     noise is that of draws ``start`` onwards of ``stream``, so advance ``start`` from step to step. The other
     arguments are those of :func:`evaluate`.
     """
-    given, band, scheme = _snapshots(channel, observed, history), Band.of(carrier_hz, bandwidth_hz), Scheme()
+    given, band, scheme = _snapshots(channel, observed, history), _band(band, carrier_hz, bandwidth_hz), Scheme()
     setup = _setup(given, codebook, None, combiner, user_array, ages_ms, feedback=feedback, estimator=estimator)
     setup = replace(setup, stated_precoder=precoder, backend=backend, noisy_sweep=noisy_sweep, band=band)
     scheme.name = getattr(observes, "label", observes if isinstance(observes, str) else type(observes).__name__)
@@ -194,6 +198,18 @@ def observe(
     s = rate.snr_factor(_one_snr(snr_db, "observe"), setup.subcarriers)
     batch = Batch(given, setup, Draws(len(given.present), seed, start, stream), s)
     return chain.observe(checked_link(scheme, setup), batch, s)
+
+
+def _band(
+    band: Band | None, carrier_hz: float | None, bandwidth_hz: float | None, order: str = ASSUMED_ORDER
+) -> Band | None:
+    if band is None:
+        return Band.of(carrier_hz, bandwidth_hz, order)
+    if not isinstance(band, Band):
+        raise InputError(f"band must be a model's band, or a file's band(carrier_hz, bandwidth_hz); got {band!r:.40}.")
+    if carrier_hz is not None or bandwidth_hz is not None or order is not ASSUMED_ORDER:
+        raise InputError("band holds the carrier, the bandwidth and the subcarriers' order; leave those three out.")
+    return band
 
 
 def _snapshots(channel: Any, observed: Any, history: Any, pilot_channel: Any = None) -> Snapshots:

@@ -22,7 +22,7 @@ from mmhp.experiment.settings import ENERGY, Settings
 Conditions = dict[str, Any]
 ANY = "any"
 OWN_CODEBOOK = "the codebook"
-_SIZES = ("users", "antennas", "subcarriers", "user_antennas", "user_array", "seed", "draws")
+_SIZES = ("users", "antennas", "polarizations", "subcarriers", "user_antennas", "user_array", "seed", "draws")
 # Files are known by their content, and a source tells its split rule where that matters.
 _NO_EFFECT = ("format_version", "device", "batch_size", "out", "channels", "codebook", "split_rule")
 # These belong to the whole run. The file's fingerprint changes along a sweep of its antennas, so rows go by its name.

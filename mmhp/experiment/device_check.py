@@ -22,7 +22,7 @@ from mmhp.link.stages import STAGES
 MEDIAN_LIMIT, LARGEST_LIMIT = 1e-3, 0.05
 DRAWS = 8
 _TIMED_SECONDS, _MOST_DRAWS = 0.25, 1024
-_BAND = {"carrier_hz": 28e9, "bandwidth_hz": 400e6}
+_BAND = {"carrier_hz": 28e9, "bandwidth_hz": 400e6, "subcarrier_order": "fft"}
 _SIZES: dict[str, dict[str, Any]] = {"exhaustive": {"antennas": 16, "users": 3}}
 _OPTIONS: dict[str, dict[str, Any]] = {
     "delay-phase": _BAND,

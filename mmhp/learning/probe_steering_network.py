@@ -12,7 +12,7 @@ from mmhp.learning.probe_network import Belief, ProbeNetwork
 from mmhp.learning.steering_head import WINDOW, SteeringHead, window
 from mmhp.link.codebook import DftCodebook
 from mmhp.link.precoding import power
-from mmhp.schemes.steering import interpolated_offsets, require_plain_dft
+from mmhp.schemes.steering import interpolated_offsets, require_one_polarization, require_plain_dft
 
 _NOTES = 2  # numbers that the scorer leaves at each codeword for the steering
 _STEPS = (-0.5, -0.25, 0.0, 0.25, 0.5)  # of a spacing: where the readings are matched with one path's
@@ -31,6 +31,7 @@ class ProbeSteeringNetwork(ProbeNetwork):
         self.steering = SteeringHead(WINDOW * (_NOTES + 4) + 2 * len(_STEPS) + 2, wary)
 
     def check(self, setup: Setup) -> None:
+        require_one_polarization(setup, "its network")
         require_plain_dft(setup, "its network")
 
     def forward(self, seen: Probing) -> Tensor:

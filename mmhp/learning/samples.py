@@ -69,7 +69,7 @@ class Part:
             users = [min(count if count <= file.users else most, file.antennas) for count in wanted]
         self.lists: dict[str, list[Any]] = {
             "users": users,
-            "antennas": recipe.antennas or [first.antennas],
+            "antennas": recipe.antennas or [first.antennas // first.polarizations],
             "subcarriers": recipe.subcarriers or [first.subcarriers],
             "preset": self.presets,
             "paths": recipe.paths or [defaults.PATHS],

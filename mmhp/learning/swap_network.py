@@ -19,6 +19,7 @@ from mmhp.learning.stand_in import StandIn
 from mmhp.link.codebook import DftCodebook
 from mmhp.schemes.determinants import apply_swaps, swap_gains, swap_pool
 from mmhp.schemes.paper import CANDIDATES
+from mmhp.schemes.steering import require_one_polarization
 
 _POOL = 3  # codewords in play, for each user
 _LARGEST = 3.0  # bit/s/Hz; a greater change is clipped, as only its sign matters
@@ -57,6 +58,7 @@ class SwapNetwork(Network):
         nn.init.zeros_(last.bias)
 
     def check(self, setup: Setup) -> None:
+        require_one_polarization(setup, "its network")
         codebook = setup.codebook
         if not (isinstance(codebook, DftCodebook) and len(codebook.shape) == 1 and codebook.orthonormal):
             raise InputError(

@@ -19,7 +19,7 @@ from mmhp.learning.sweep_features import LOCAL, OVERALL, RICH_LOCAL, RICH_OVERAL
 from mmhp.link import rate
 from mmhp.link.codebook import DftCodebook
 from mmhp.schemes.determinants import apply_swaps
-from mmhp.schemes.steering import interpolated_offsets, require_plain_dft
+from mmhp.schemes.steering import interpolated_offsets, require_one_polarization, require_plain_dft
 
 _HEARD = 4  # features that go from each user to the others
 
@@ -48,6 +48,7 @@ class SweepNetwork(Network):
         self.hardware = "off-codebook" if steer else "codebook"
 
     def check(self, setup: Setup) -> None:
+        require_one_polarization(setup, "its network")
         require_plain_dft(setup, "its network")
         assert isinstance(setup.codebook, DftCodebook)
         if len(setup.codebook.shape) != self.axes:

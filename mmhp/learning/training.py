@@ -227,7 +227,7 @@ def _build(recipe: Recipe, resumed: Path | None) -> tuple[Selector, checkpoint.C
     sizes = {
         "antennas": codebook.antennas,
         "codewords": codebook.size,
-        "array_axes": len(getattr(codebook, "shape", [0])),
+        "array_axes": len(getattr(codebook, "panel", [0])),
     }
     fixed = {key: size for key, size in sizes.items() if key in plugins.parameters(kind)}
     if recipe.probes is not None:

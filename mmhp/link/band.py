@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import torch
 from torch import Tensor
@@ -10,6 +10,13 @@ from torch import Tensor
 from mmhp.base.errors import InputError, one_of
 
 SUBCARRIER_ORDERS = ("ascending", "descending", "fft")
+
+
+class _Assumed(str):
+    """An order that nobody has stated."""
+
+
+ASSUMED_ORDER: str = _Assumed("fft")
 
 
 def subcarrier_offsets(subcarriers: int, order: str) -> Tensor:
@@ -25,7 +32,8 @@ def subcarrier_offsets(subcarriers: int, order: str) -> Tensor:
 class Band:
     """``spanned`` is the number of subcarriers across the band, if only some of them are used.
 
-    Those are the ones in ``kept``, or else the first few.
+    Those are the ones in ``kept``, or else the first few. ``squint`` says whether the array's response changes across
+    the band, and ``stated`` whether the order is known or only assumed.
     """
 
     carrier_hz: float
@@ -33,6 +41,8 @@ class Band:
     order: str = "fft"
     spanned: int | None = None
     kept: tuple[int, ...] | None = None
+    squint: bool = True
+    stated: bool = field(default=True, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "order", one_of("subcarrier order", self.order, SUBCARRIER_ORDERS))
@@ -53,7 +63,7 @@ class Band:
             return None
         if carrier_hz is None or bandwidth_hz is None:
             raise InputError("Beam squint needs both carrier_hz and bandwidth_hz; give both, or neither.")
-        return cls(carrier_hz, bandwidth_hz, order)
+        return cls(carrier_hz, bandwidth_hz, str(order), stated=order is not ASSUMED_ORDER)
 
     def offsets_hz(self, subcarriers: int, device: torch.device) -> Tensor:
         """f_k − f_c: float64 [subcarrier]."""

@@ -22,6 +22,8 @@ class Codebook:
     ``Codebook(matrix)`` scales each column of your matrix to unit norm; see also :meth:`dft`.
     """
 
+    polarizations = 1
+
     def __init__(self, matrix: Any) -> None:
         matrix = torch.as_tensor(matrix).detach().to("cpu", torch.complex128).resolve_conj()
         if matrix.ndim != 2:
@@ -37,7 +39,9 @@ class Codebook:
             warn("The codebook's entries differ in modulus, so phase shifters alone cannot form its beams.")
 
     @staticmethod
-    def dft(antennas: int | tuple[int, int], oversampling: int = 1, order: str | None = None) -> "Codebook":
+    def dft(
+        antennas: int | tuple[int, int], oversampling: int = 1, order: str | None = None, polarizations: int = 1
+    ) -> "Codebook":
         """The DFT codebook of a half-wavelength array. Codeword n of M points at sin θ = −1 + (2n + 1)/M.
 
         Args:
@@ -45,8 +49,11 @@ class Codebook:
             oversampling: codewords for each antenna, along each axis of the array.
             order: planar arrays only. Which way the element index runs first: "vertical-first"
                 (Sionna) or "horizontal-first" (DeepMIMO). Codewords are numbered the same way.
+            polarizations: 2 puts a pair at each of those places, with all of one polarisation first. Each codeword f
+                then becomes [f; −jf]/√2 in the first half of the codebook, and [f; jf]/√2 in the second.
         """
-        return DftCodebook(array_shape(antennas, order), whole("oversampling", oversampling, most=64))
+        finer, pairs = whole("oversampling", oversampling, most=64), whole("polarizations", polarizations, most=2)
+        return DftCodebook(array_shape(antennas, order), finer, pairs)
 
     @property
     def antennas(self) -> int:
@@ -127,13 +134,17 @@ class Codebook:
 
 
 class DftCodebook(Codebook):
-    """A DFT codebook, applied by an FFT. ``shape`` lists the array's axes, the fastest index last."""
+    """A DFT codebook, applied by an FFT. ``panel`` lists the array's axes, the fastest index last.
 
-    def __init__(self, shape: tuple[int, ...], oversampling: int) -> None:
-        self.shape = shape
-        self.oversampling = oversampling
-        self.grid = tuple(size * oversampling for size in shape)
-        _check_size(math.prod(shape), math.prod(self.grid))
+    Two polarisations are one more axis of ``shape``, the first. Its two codewords are [1; ∓j]/√2.
+    """
+
+    def __init__(self, panel: tuple[int, ...], oversampling: int, polarizations: int = 1) -> None:
+        self.panel, self.oversampling, self.polarizations = panel, oversampling, polarizations
+        pair = (2,) if polarizations == 2 else ()
+        self.shape = (*pair, *panel)
+        self.grid = (*pair, *(size * oversampling for size in panel))
+        _check_size(math.prod(self.shape), math.prod(self.grid))
         self._copies = {}
         self.orthonormal = oversampling == 1
 
@@ -151,16 +162,18 @@ class DftCodebook(Codebook):
 
     @property
     def description(self) -> str:
-        kind = "DFT" if len(self.shape) == 1 else "2-D DFT"
+        kind = "DFT" if len(self.panel) == 1 else "2-D DFT"
         extra = f", oversampled {self.oversampling}×" if self.oversampling > 1 else ""
-        return f"{kind} codebook of {self.size} codewords{extra}"
+        pairs = " for two polarisations" if self.polarizations == 2 else ""
+        return f"{kind} codebook of {self.size} codewords{pairs}{extra}"
 
     @property
     def identity(self) -> str:
-        return f"dft {'x'.join(map(str, self.shape))} oversampling {self.oversampling}"
+        pairs = " polarizations 2" if self.polarizations == 2 else ""
+        return f"dft {'x'.join(map(str, self.panel))} oversampling {self.oversampling}{pairs}"
 
     def project(self, channel: Tensor) -> Tensor:
-        first = self._copy("first", lambda: self._codewords((1, 1))[:, 0], channel.dtype, channel.device)
+        first = self._copy("first", lambda: self._codewords((1, 1, 1))[:, 0], channel.dtype, channel.device)
         # Codeword n is codeword 0 times a row of the inverse DFT matrix.
         shifted = (channel * first).unflatten(-1, self.shape)
         axes = tuple(range(-len(self.shape), 0))
@@ -177,7 +190,7 @@ class DftCodebook(Codebook):
 
     def reconstruct_by_fft(self, beamspace: Tensor) -> Tensor:
         """:meth:`reconstruct` by the adjoint of :meth:`project`: faster, and different in the last digits."""
-        first = self._copy("first", lambda: self._codewords((1, 1))[:, 0], beamspace.dtype, beamspace.device)
+        first = self._copy("first", lambda: self._codewords((1, 1, 1))[:, 0], beamspace.dtype, beamspace.device)
         axes = tuple(range(-len(self.shape), 0))
         shifted = torch.fft.fftn(beamspace.unflatten(-1, self.grid), dim=axes)[(..., *map(slice, self.shape))]
         return shifted.flatten(axes[0]) * (first.conj() * (self.antennas / self.size))
@@ -211,6 +224,10 @@ class DftCodebook(Codebook):
         """
         spacing = self._copy("spacing", lambda: 2 / torch.tensor(self.grid).double(), torch.float64, beams.device)
         return math.pi * self.positions(beams.device) @ (self.sines(beams) + offsets * spacing).mT
+
+    def path_phases(self, beams: Tensor, offsets: Tensor | float = 0.0) -> Tensor:
+        """The part of :meth:`phases` that the way across the array makes. Both of a pair stand at one place."""
+        return self.phases(beams, offsets)[..., : math.prod(self.panel), :].tile(self.polarizations, 1)
 
     def _codewords(self, counts: tuple[int, ...]) -> Tensor:
         """The first ``counts[i]`` codewords along each axis i."""

@@ -24,10 +24,12 @@ from mmhp.link.randomness import Draws
 
 STANDARD_VERSION = "19.2"
 BLOCK = 16  # Sionna's numbers depend on its batch size, so it always makes this many draws from one seed
-_INSTALL = 'pip install "sionna-no-rt>=2.2,<3"'
+_TESTED = "2.2."
+_INSTALL = 'pip install "sionna-no-rt>=2.2,<2.3"'
 # Table 7.5-5: how far each ray of the two strongest clusters lags, in units of the cluster's delay spread.
 _SUBCLUSTER_LAGS = (0,) * 8 + (1.28,) * 4 + (2.56,) * 4 + (1.28,) * 2 + (0,) * 2
 _OFFICE = {"isd": 20.0, "min_bs_ut_dist": 0.0, "bs_height": 3.0, "min_ut_height": 1.0, "max_ut_height": 1.0}  # 7.2-2
+_SLANTS = {1: [0], 2: [-45, 45]}  # in degrees, by the number of polarisations
 _CDL_TURN = math.radians(60)
 _ON_CPU = {"precision": "single", "device": "cpu"}
 _ONE_AT_A_TIME = threading.RLock()  # Sionna has one generator for the whole process
@@ -43,13 +45,15 @@ class Environment:
     line_of_sight: bool | None
     indoor_share: float | None
     delay_spread_ns: float | None
+    upright: bool = False
+    polarizations: int = 1
 
 
 class Rays(NamedTuple):
     """Each is [draw, user, ray], but for those that say otherwise.
 
     Attributes:
-        gain: complex, with both antennas' patterns and polarisations.
+        gain: complex [..., polarisation of the base station], with both antennas' patterns.
         delay: in seconds.
         departure: [..., 2], the sines along the base station's rows and down its columns.
         arrival: the same at the user.
@@ -146,6 +150,8 @@ def _sector(environment: Environment) -> Drop:
         **(_OFFICE if indoors else {}),
         **_ON_CPU,
     )
+    if environment.upright:
+        places[2][..., 1:] = 0  # the users' orientations: a bearing, a downtilt and a slant
     large_scale, small_scale = models.LSPGenerator(scenario), models.RaysGenerator(scenario)
     scenario.set_topology(*places, los=environment.line_of_sight)
     large_scale.topology_updated_callback()
@@ -180,7 +186,10 @@ def _cdl(environment: Environment) -> Drop:
         **_antennas(environment.carrier_hz),
         **_ON_CPU,
     )
-    # CDL has no public way to its rays.
+    # CDL has no public way to its rays, so a version that was not tested may give others.
+    version, private = sionna_version(), ("_create_topology", "_get_k_factor", "_create_rays")
+    if not (version.startswith(_TESTED) and all(hasattr(model, name) for name in private)):
+        raise InputError(f"CDL is tested with Sionna {_TESTED}x alone, and this is {version}; run: {_INSTALL}")
     topology = model._create_topology(links, torch.stack([heading.cos(), heading.sin(), zero], 1))
     return Drop(model._get_k_factor(links), model._create_rays(links), topology, None, zero)
 
@@ -214,11 +223,15 @@ def rays(environment: Environment, block: Draws) -> Rays:
     wavelengths = topology.distance_3d.double() * environment.carrier_hz / LIGHT_M_S
     direct = (k_factor / (k_factor + 1)).sqrt() * phasor(-2 * math.pi * wavelengths, torch.complex64)
     scattered = (clusters.powers / (clusters.aoa.shape[-1] * (k_factor[..., None] + 1))).sqrt()[..., None]
-    gain = torch.zeros_like(angles["aoa"], dtype=torch.complex64)
+    # The parts along θ and φ of the base station's field, [..., polarisation]. A slant turns it around the ray.
+    theta, phi = (part[..., None] for part in leaving.field)
+    slants = torch.tensor(_SLANTS[environment.polarizations], dtype=torch.float32, device="cpu").deg2rad()
+    field = (slants.cos() * theta - slants.sin() * phi, slants.cos() * phi + slants.sin() * theta)
+    gain = torch.zeros_like(field[0], dtype=torch.complex64)
     for at, (received, sent) in enumerate(itertools.product(range(2), repeat=2)):
         size = scattered if received == sent else scattered * clusters.xpr.rsqrt()
         coupling = in_a_row(direct * (1, 0, 0, -1)[at], size * phasor(clusters.phases[..., at]))
-        gain += coupling * (arriving.field[received] * leaving.field[sent])
+        gain += coupling[..., None] * (arriving.field[received][..., None] * field[sent])
 
     delays = clusters.delays[..., None].double()
     if found.cluster_delay_spread is not None:

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from mmhp.base import defaults, limits, memory
-from mmhp.base.errors import InputError, one_of, real
+from mmhp.base.errors import InputError, one_of, real, whole
 from mmhp.link import rays as sionna
 from mmhp.link.arrays import phasor
 from mmhp.link.band import Band
@@ -33,10 +33,11 @@ class StandardChannel(ArrayModel):
     """h_u[k] = Σ_m g_m e^(−j2π(f_k − f_c)τ_m) e^(j2π (f_k/c) r_m·d), over the rays m that Sionna draws.
 
     r_m is a ray's direction and d an antenna's place, from the array's centre. The base station has the standard's
-    element and the user an omnidirectional one, both polarised vertically. Subcarriers are in FFT order.
+    element, polarised vertically, and the user an omnidirectional one. Subcarriers are in FFT order.
 
     Attributes:
-        name: "umi" (street canyon), "uma" (urban macrocell), "inh" (open office), or "cdl-a" to "cdl-e".
+        name: "umi" (street canyon), "uma" (urban macrocell), "inh" (a small sector with an open office's
+            parameters), or "cdl-a" to "cdl-e".
         antennas: N.
         users: U. They are dropped anew in one sector for each draw. A CDL profile has fixed angles, so there the base
             station is turned for each user, uniformly within ±60°.
@@ -54,6 +55,10 @@ class StandardChannel(ArrayModel):
         user_antennas: R, or (rows, columns), at half a wavelength. The channel then has an axis for them.
         speed_kmh: of the users, each in a horizontal direction of its own.
         drift_deg: D. Back from the present, each ray's phase also takes a random walk, of deviation D√(t / 1 ms).
+        upright: hold each user's antenna vertically. Otherwise Sionna tilts it at random, but for CDL, where it is
+            always upright.
+        polarizations: 2 puts a pair of elements, slanted by −45° and +45°, at each of the base station's places. The
+            channel then has 2N antennas, those of −45° first.
     """
 
     name: str
@@ -73,10 +78,14 @@ class StandardChannel(ArrayModel):
     user_antennas: int | tuple[int, int] | None = None
     speed_kmh: float | None = None
     drift_deg: float | None = None
+    upright: bool = False
+    polarizations: int = 1
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", one_of("3GPP model", self.name, MODELS))
         self._check_arrays()
+        elements = self.antennas * whole("polarizations", self.polarizations, most=2)
+        limits.check_draw(self.subcarriers, self.users, elements)
         for key in ("line_of_sight", "indoor_share", "delay_spread_ns"):
             if getattr(self, key) is None:
                 object.__setattr__(self, key, MODELS[self.name].get(key))
@@ -94,17 +103,17 @@ class StandardChannel(ArrayModel):
 
     @property
     def band(self) -> Band:
-        return Band(self.carrier_hz, self.bandwidth_hz)
+        return Band(self.carrier_hz, self.bandwidth_hz, squint=bool(self.squint))
 
     @property
     def environment(self) -> sionna.Environment:
-        shapes = (self.line_of_sight, self.indoor_share, self.delay_spread_ns)
+        shapes = (self.line_of_sight, self.indoor_share, self.delay_spread_ns, bool(self.upright), self.polarizations)
         return sionna.Environment(self.name, int(self.users), float(self.carrier_hz), *shapes)
 
     def at_ages(
         self, draws: Draws, ages_ms: Sequence[float], dtype: torch.dtype, device: torch.device | str
     ) -> list[Tensor]:
-        shape = (self.subcarriers, self.users, self.user_elements, self.antennas)
+        shape = (self.subcarriers, self.users, self.user_elements, self.polarizations * self.antennas)
         check_allocation(draws.count, math.prod(shape) * len(ages_ms), dtype)
         memory.keep_freed()
         earlier = [age for age in dict.fromkeys(ages_ms) if age]
@@ -117,9 +126,10 @@ class StandardChannel(ArrayModel):
             phases = [turn * rays.approach.to(dtype.to_real()) for turn in turns]
             if self.drift_deg:
                 own = Draws(1, draws.seed, draws.start + at, draws.stream)
-                walks = drifts(own, rays.gain.shape, earlier, self.drift_deg)
+                walks = drifts(own, rays.approach.shape, earlier, self.drift_deg)
                 phases = [phase + walk[0].to(phase) for phase, walk in zip(phases, walks, strict=True)]
-            channels = dict(zip([0.0, *earlier], self._channels(rays, phases, dtype), strict=True))
+            each = [self._channels(rays._replace(gain=gain), phases, dtype) for gain in rays.gain.unbind(-1)]
+            channels = {age: torch.cat(parts, -1) for age, *parts in zip([0.0, *earlier], *each, strict=True)}
             if self.true_gains:
                 scale = 10 ** (rays.path_gain_db / 20)
             else:
@@ -129,7 +139,7 @@ class StandardChannel(ArrayModel):
         return [out[:, :, :, 0] for out in found] if self.user_antennas is None else found
 
     def _channels(self, rays: sionna.Rays, phases: list[Tensor], dtype: torch.dtype) -> list[Tensor]:
-        """One draw [user, subcarrier, user_antenna, antenna]: now, and with its rays turned by each of ``phases``."""
+        """One polarisation [user, subcarrier, user_antenna, antenna]: now, and turned by each of ``phases``."""
         offsets = self.band.offsets_hz(self.subcarriers, rays.gain.device)[:, None]
         # The phase from one antenna to the next, for each unit of a ray's sine: [subcarrier, 1].
         step = (2 * math.pi * (1 + self.squint * offsets / self.carrier_hz)).to(dtype.to_real())
@@ -152,8 +162,9 @@ class StandardChannel(ArrayModel):
                 count = _RUN
             fastest = _powers(torch.ones_like(first, dtype=dtype)[..., None, :], phasor(phase), count)
             slower = [(count, phasor(phase)) for count, phase in reversed(axes)]
-            for parts, turn in zip(found, [0.0, *(phase[at : at + chunk, None] for phase in phases)], strict=True):
-                waves = (gain * phasor(first + turn))[..., None, :]
+            turned = [first, *(first + phase[at : at + chunk, None] for phase in phases)]
+            for parts, start in zip(found, turned, strict=True):
+                waves = (gain * phasor(start))[..., None, :]
                 for count, factor in slower:
                     waves = _powers(waves, factor, count)
                 parts.append(waves @ fastest.mT)

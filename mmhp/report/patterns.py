@@ -50,15 +50,20 @@ def beams_of(row: Row, draw: int) -> Beams | None:
     if analog is None:
         return None
     channel = point.truth(replace(point.draws, count=1, start=draw), point.snr_db[0]).channel[0]
-    fine = DftCodebook(codebook.shape, max(1, round((_DIRECTIONS / codebook.antennas) ** (1 / len(codebook.shape)))))
-    axis = codebook.shape.index(max(codebook.shape))
+    panel = codebook.panel
+    fine = DftCodebook(panel, max(1, round((_DIRECTIONS / math.prod(panel)) ** (1 / len(panel)))))
+    axis = panel.index(max(panel))
+
+    def pattern(rows: Tensor) -> Tensor:
+        """The power of both polarisations together."""
+        return power(fine.project(rows.unflatten(-1, (-1, fine.antennas)))).sum(-2)
 
     def along(powers: Tensor) -> Tensor:
         return powers if len(fine.grid) == 1 else powers.unflatten(1, fine.grid).amax(2 - axis)
 
     sines = fine.sines(torch.arange(fine.size))[:, axis].unique()
-    gains = along(power(fine.project(analog[0, 0].mH))) * fine.antennas
-    users = sines[along(power(fine.project(channel)).mean(0)).argmax(-1)]
+    gains = along(pattern(analog[0, 0].mH)) * fine.antennas
+    users = sines[along(pattern(channel).mean(0)).argmax(-1)]
     return Beams(row, sines, 10 * gains.clamp(min=1e-9).log10().T, users)
 
 

@@ -24,6 +24,7 @@ _STATED = {
     "channels": "channels from {}",
     "antennas": "{} antennas",
     "array": "a {} array",
+    "polarizations": "{} polarisations",
     "subcarriers": "{} subcarriers",
     "user_antennas": "{} antennas for each user",
     "pilots": "{} pilots",

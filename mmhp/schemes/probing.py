@@ -19,7 +19,7 @@ from mmhp.engine.setup import Setup
 from mmhp.link.codebook import DftCodebook
 from mmhp.schemes import probe_design
 from mmhp.schemes.posterior import Posterior
-from mmhp.schemes.steering import require_plain_dft
+from mmhp.schemes.steering import require_one_polarization, require_plain_dft
 
 _GUESS_WEIGHT = 0.6
 _TILT = 1e-6
@@ -49,6 +49,7 @@ class _ProbingScheme(Scheme):
 
     def check(self, setup: Setup) -> None:
         super().check(setup)
+        require_one_polarization(setup, f"Scheme '{self.label}'")
         if self.prior != "flat" and not isinstance(setup.codebook, DftCodebook):
             raise InputError(f"Scheme '{self.label}' needs a DFT codebook to know the angles; leave out prior=.")
         if self.probes > setup.codebook.size:

@@ -31,6 +31,11 @@ def require_plain_dft(setup: Setup, who: str) -> None:
         )
 
 
+def require_one_polarization(setup: Setup, who: str) -> None:
+    if setup.codebook.polarizations > 1:
+        raise InputError(f"{who} is made for one polarisation; take another scheme, or leave out --polarizations.")
+
+
 def interpolated_offsets(powers: Tensor, beams: Tensor, codebook: DftCodebook, furthest: float = _FURTHEST) -> Tensor:
     """Where one path would lie, in spacings from ``beams`` [draw, user]: [draw, user, axis].
 

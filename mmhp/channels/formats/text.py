@@ -11,6 +11,7 @@ import numpy as np
 
 from mmhp.base import typed
 from mmhp.base.errors import InputError
+from mmhp.channels.layouts import imaginary_names
 from mmhp.channels.tree import Entry
 from mmhp.channels.variable import Variable, in_memory
 
@@ -47,25 +48,49 @@ def read_text(path: Path, text: str) -> Iterator[Entry]:
     if not header and len(matrix) > 1 and matrix.shape[1] > 2 and _counts(matrix[0], matrix[1:], repeats=False):
         header, matrix = ["number"] * matrix.shape[1], matrix[1:]
         left_out.append(f"line {lines[0][0]} (a heading)")
-    if len(header) == matrix.shape[1]:  # pandas gives its index no name, and calls it "Unnamed" once it has read it
-        names |= {at for at, name in enumerate(header) if not name or name.startswith("Unnamed: ")}
-    names |= {at for at, column in enumerate(matrix.T) if len(matrix) > 1 and _counts(column, matrix, bool(header))}
-    left_out += [f"column {at + 1} (labels or an index)" for at in sorted(names)]
-    matrix = np.delete(matrix, sorted(names), 1)
-    found = in_memory(matrix if matrix.imag.any() else matrix.real, matlab=True)
+    header = header if len(header) == matrix.shape[1] else []
+    if pairs := _paired_columns(header, matrix):
+        values = matrix[:, list(pairs)] + 1j * matrix[:, list(pairs.values())]
+        names = set(range(len(header))) - {*pairs, *pairs.values()}
+    else:
+        names |= _other_quantities(header, matrix)
+        names |= {at for at, column in enumerate(matrix.T) if len(matrix) > 1 and _counts(column, matrix, bool(header))}
+        values = np.delete(matrix, sorted(names), 1)
+    left_out += [f"column {at + 1} (labels, an index or another quantity)" for at in sorted(names)]
+    found = in_memory(values if values.imag.any() else values.real, matlab=True)
     assert isinstance(found, Variable)
     yield ("array",), replace(found, remarks=(f"Left out of {path.name}: {', '.join(left_out)}.",) if left_out else ())
+
+
+def _paired_columns(header: list[str], matrix: np.ndarray) -> dict[int, int]:
+    """For each column such as re0, the place of its im0."""
+    places = {name: at for at, name in enumerate(header) if not matrix[:, at].imag.any()}
+    others = {at: map(_spelt, imaginary_names(name)) for name, at in places.items()}
+    pairs = {at: places[name] for at, names in others.items() for name in names if name in places}
+    return pairs if len(pairs) > 1 else {}
+
+
+def _other_quantities(header: list[str], matrix: np.ndarray) -> set[int]:
+    """The columns that pandas made of its index, and real ones that are not named like any of the complex ones."""
+    stems = [re.sub(r"\d+", "", name) for name in header]
+    of_complex = {stem for at, stem in enumerate(stems) if matrix[:, at].imag.any()}
+    found = {at for at, stem in enumerate(stems) if len(of_complex) == 1 and stem not in of_complex}
+    return found | {at for at, name in enumerate(header) if not name or name.startswith("Unnamed: ")}
+
+
+def _spelt(text: str) -> str:
+    for pattern, python in _SPELLINGS:
+        text = pattern.sub(python, text)
+    return text
 
 
 def _lines(text: str) -> tuple[Lines, str | None]:
     """Those that are not empty or comments, in Python's spelling; and what separates their cells, if not spaces."""
     if not text.isascii():
         text = "\n".join(line if line.isascii() else typed.plain(line) for line in text.splitlines())
-    for pattern, python in _SPELLINGS:
-        text = pattern.sub(python, text)
     lines = [
         (number, line.replace("'", '"').rstrip(" \t,;\x1a"))
-        for number, line in enumerate(text.splitlines(), 1)
+        for number, line in enumerate(_spelt(text).splitlines(), 1)
         if line.strip(' \t,;"\x1a') and not line.lstrip().startswith(("#", "%", "sep=", "```"))
     ]
     separator = next((mark for mark in ";\t,|" if lines and mark in lines[-1][1].strip()), None)

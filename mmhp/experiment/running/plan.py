@@ -101,9 +101,10 @@ class Plan:
         book = books[0] if len(books) == 1 else "DFT codebooks"
         array = f" on a planar array of {settings.array}, elements {settings.order}" if settings.array else ""
         chains = f"; {told('rf_chains')} RF chains" if settings.rf_chains else ""
+        pairs = "pairs of " if settings.polarizations == 2 else ""
         estimate = f", from an estimate with {told('pilots')} pilots" if settings.pilots else ""
         notes.append(
-            f"{self.draws:,} draws, seed {told('seed')}; N = {told('antennas')} antennas, "
+            f"{self.draws:,} draws, seed {told('seed')}; N = {told('antennas')} {pairs}antennas, "
             f"K = {told('subcarriers')} subcarriers{chains}; {book}{array}; "
             f"{settings.precoder.upper()} precoder unless a row names another{estimate}."
         )
