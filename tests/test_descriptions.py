@@ -138,7 +138,7 @@ VALUES = {
     "delay_spread_ns": ([10, 100], {"preset": "cdl-a"}),
     "squint": ([False, True], {"preset": "cdl-a"}),
     "upright": ([False, True], {"preset": "umi"}),
-    "polarizations": ([1, 2], {"preset": "cdl-a"}),
+    "polarizations": ([1, 2], {"preset": "cdl-a", "schemes": "hungarian,phased-zf"}),
     "wrapped_taps": ([False, True], {"channels": "guards.npy", "axes": "draw,tap,user,antenna", "subcarriers": 7}),
     "speed_kmh": ([1, 30], MOVING),
     "age_ms": ([0, 5], MOVING | {"age_ms": None, "pilot_age_ms": 0}),

@@ -133,3 +133,15 @@ def assert_training_resumes(cli, stored):
     assert after.results["test"]["network"]["sum_rate"] == pytest.approx(
         before.results["test"]["network"]["sum_rate"], rel=1e-3
     )
+
+
+def test_version_3_keeps_its_delays_on_a_channel_without_squint(cli):
+    stored = STORED.with_name("format-3-no-squint")
+    resume_and_repeat(cli, stored)
+    cli.ok("evaluate", "--out", "r", "--add", "now=delay-phase")
+    expected = mmhp.load_run(stored / "run").result().sum_rate["delay-phase"]
+    for folder in ("r", "again"):
+        torch.testing.assert_close(mmhp.load_run(folder).result().sum_rate["delay-phase"], expected, rtol=1e-4, atol=0)
+    rates = mmhp.load_run("r").result().sum_rate
+    torch.testing.assert_close(rates["now"], rates["hungarian"], rtol=1e-3, atol=0)
+    assert not torch.allclose(rates["now"], expected, rtol=0.01)

@@ -261,8 +261,7 @@ class Standard(Generated):
     @classmethod
     def resolved(cls, scenario: Scenario) -> dict[str, Any]:
         sight = {"line_of_sight": scenario.line_of_sight or "random"} if "line_of_sight" in cls.KEYS else {}
-        found = super().resolved(scenario) | sight | {"normalize": "none" if scenario.has_link_budget else "user"}
-        return found | {"upright": scenario.upright or None}  # runs up to version 0.3 do not name it
+        return super().resolved(scenario) | sight | {"normalize": "none" if scenario.has_link_budget else "user"}
 
     def fingerprints(self) -> dict[str, str]:
         return {VERSIONS[0]: rays.sionna_version(), VERSIONS[1]: rays.STANDARD_VERSION}
@@ -348,9 +347,8 @@ class FromFile(Source):
     def resolved(cls, scenario: Scenario) -> dict[str, Any]:
         found = {
             key: getattr(scenario, key)
-            for key in ("normalize", "conjugate", "deepmimo_subcarriers", "skip_null_subcarriers")
+            for key in ("normalize", "conjugate", "deepmimo_subcarriers", "skip_null_subcarriers", "wrapped_taps")
         }
-        found["wrapped_taps"] = scenario.wrapped_taps or None
         found |= {key: getattr(scenario, key) or 0 for key in ("base_station", "rx_antenna", "time_step")}
         band = {"bandwidth_hz": scenario.bandwidth_hz} if scenario.reads_paths else {}
         return {"split": scenario.split or "all", **found, **band}

@@ -197,12 +197,14 @@ class Delays(PhaseShifters):
     """Each RF chain has ``count`` true time delays, and each of them feeds N / ``count`` phase shifters.
 
     A scheme returns ``analog`` and ``delays``, the latter from 0 to ``max_delay_s``. Or it returns codewords, which
-    are then formed free of squint, as are those of its sweep.
+    are then formed free of squint, as are those of its sweep. A channel without squint gets no delays for them,
+    unless the hardware ``assumes_squint``.
     """
 
     name = "delays"
     count: int
     max_delay_s: float | None = None
+    assumes_squint: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -238,7 +240,8 @@ class Delays(PhaseShifters):
             raise InputError("Only a DFT codebook tells which delays a codeword needs; leave out --codebook.")
         assert setup.band is not None
         phases = setup.codebook.phases(beams, offsets)
-        squinting = setup.codebook.path_phases(beams, offsets) if setup.band.squint else torch.zeros_like(phases)
+        squints = setup.band.squint or self.assumes_squint
+        squinting = setup.codebook.path_phases(beams, offsets) if squints else torch.zeros_like(phases)
         delays = squinting.unflatten(-2, (self.count, -1)).mean(-2) / (-2 * math.pi * setup.band.carrier_hz)
         delays = delays - delays.amin(-2, keepdim=True)
         if self.max_delay_s is not None:  # a common delay changes nothing, so both ends give way equally

@@ -38,6 +38,7 @@ _FORMER_DEFAULTS = (
     (1, "interference-aware", "rule", "rate"),
     *((1, f"probe-{name}", "likelihood", "fixed") for name in ("subsampled", "matched", "hierarchical")),
     (2, "probe-subsampled", "spread", "by-index"),
+    (3, "delay-phase", "squint", "assumed"),
 )
 
 
@@ -133,7 +134,7 @@ class Settings(Scenario):
         made = super().make(given, origin)
         for key, values in made.swept.items():
             require_distinct(key, values)
-        return made._with_defaults_of(typed.integer(cls.spelled(given).get("format_version", made.format_version)))
+        return made.with_defaults_of(typed.integer(cls.spelled(given).get("format_version", made.format_version)))
 
     def points(self) -> dict[str, dict[str, Any]]:
         """The users and the swept values of each point, by the key that names its files."""
@@ -187,11 +188,12 @@ class Settings(Scenario):
         specs = self.schemes and [_registry().moved(text, absolute) for text in self.schemes]
         return super().anchored().model_copy(update={"schemes": specs})
 
-    def _with_defaults_of(self, version: int) -> Self:
+    def with_defaults_of(self, version: int) -> Self:
         """These settings, with the options that give each scheme the results which it had in that format version."""
         specs = [_registry().parse(text) for text in self.schemes or []]
+        matters = {"spread": self.array is not None, "squint": self.squint is False}  # elsewhere, nothing has changed
         for last, name, option, value in _FORMER_DEFAULTS:
-            if version <= last and (option != "spread" or self.array):  # linear arrays are spread as they were
+            if version <= last and matters.get(option, True):
                 specs = [spec.pinned(option, value) if spec.target == name else spec for spec in specs]
         return self.model_copy(update={"schemes": self.schemes and list(map(str, specs))})
 

@@ -122,6 +122,7 @@ class DelayPhase(Hungarian):
     """The paper's assignment on codewords that ``delays`` true time delays for each chain keep free of squint.
 
     With ``steer="path"`` it observes the complex channel, and steers each beam on to its user's path, on a fine grid.
+    ``squint="assumed"`` sets delays even for a channel without squint, as version 0.3 did.
     """
 
     name = "delay-phase"
@@ -136,12 +137,15 @@ class DelayPhase(Hungarian):
         bits: int | None = None,
         max_delay_s: float | None = None,
         steer: str = "codeword",
+        squint: str = "actual",
     ) -> None:
         super().__init__(candidates)
+        assumed = one_of("squint", squint, ("actual", "assumed")) == "assumed"
         self.steer = one_of("steer", steer, ("codeword", "path"))
         if self.steer == "path":
             self.observes = "channel"
-        self.hardware, self.bits, self.delays = Delays(delays, max_delay_s, bits=bits), bits, delays
+        self.hardware = Delays(delays, max_delay_s, bits=bits, assumes_squint=assumed)
+        self.bits, self.delays = bits, delays
 
     def check(self, setup: Setup) -> None:
         super().check(setup)

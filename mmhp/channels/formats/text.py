@@ -73,8 +73,9 @@ def _paired_columns(header: list[str], matrix: np.ndarray) -> dict[int, int]:
 def _other_quantities(header: list[str], matrix: np.ndarray) -> set[int]:
     """The columns that pandas made of its index, and real ones that are not named like any of the complex ones."""
     stems = [re.sub(r"\d+", "", name) for name in header]
-    of_complex = {stem for at, stem in enumerate(stems) if matrix[:, at].imag.any()}
-    found = {at for at, stem in enumerate(stems) if len(of_complex) == 1 and stem not in of_complex}
+    of_complex = [stem for at, stem in enumerate(stems) if matrix[:, at].imag.any()]
+    numbered = len(of_complex) > 1 and len(set(of_complex)) == 1  # a table of rays has only one gain
+    found = {at for at, stem in enumerate(stems) if numbered and stem != of_complex[0]}
     return found | {at for at, name in enumerate(header) if not name or name.startswith("Unnamed: ")}
 
 

@@ -89,10 +89,21 @@ class Record(pydantic.BaseModel):
 
     def described(self, settings: Settings) -> dict[str, Description]:
         """The description of each point. Older folders have theirs worked out from their stored ``settings``."""
+        if self.descriptions:
+            return {key: self._with_former_defaults(one, settings) for key, one in self.descriptions.items()}
         infos = older.completed(next(iter(self.schemes.values()), {}), settings)
-        return self.descriptions or {
+        return {
             key: older.description(settings.at(values), self.inputs, infos) for key, values in settings.points().items()
         }
+
+    def _with_former_defaults(self, stored: Description, settings: Settings) -> Description:
+        """Its list of schemes, spelled as the ``settings`` of its version now are."""
+        if self.format_version == FORMAT_VERSION or "schemes" not in stored.shared:
+            return stored
+        listed = settings.model_copy(update={"schemes": np.ravel(stored.shared["schemes"]).tolist()})
+        schemes = listed.with_defaults_of(self.format_version).schemes or []
+        shared = stored.shared | {"schemes": schemes if len(schemes) > 1 else schemes[0]}
+        return stored.model_copy(update={"shared": shared})
 
 
 def results_path(folder: Path, key: str, suffix: str = ".npz") -> Path:
