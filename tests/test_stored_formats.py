@@ -101,32 +101,20 @@ def test_version_2(cli):
 
 
 @pytest.mark.filterwarnings("ignore::mmhp.MmhpWarning")
-def test_version_3(cli):
-    stored = STORED.with_name("format-3")
+@pytest.mark.parametrize(
+    ("version", "measured", "added_since", "point"),
+    [(3, ["select_ms"], ["sgcs"], {"age_ms": 5}), (4, ["nmse_db", "sgcs"], [], {"drift_deg": 10})],
+)
+def test_later_versions(cli, version, measured, added_since, point):
+    stored = STORED.with_name(f"format-{version}")
     resume_and_repeat(cli, stored)
     expected = mmhp.load_run(stored / "run")
     for found in map(mmhp.load_run, ("r", "again")):
-        assert_same_rows(found.summary, expected.summary, added_since=["sgcs"])
+        assert_same_rows(found.summary, expected.summary, added_since)
         assert (found.infos, found.descriptions) == (expected.infos, expected.descriptions)
-    assert all(row.select_ms for row in expected.summary)
-    assert_same_rows(mmhp.load_result(stored / "result.mat").summary(), expected.result(age_ms=5).summary())
-    assert_training_resumes(cli, stored)
+    assert all(getattr(row, key) for row in expected.summary for key in measured)
+    assert_same_rows(mmhp.load_result(stored / "result.mat").summary(), expected.result(**point).summary())
 
-
-@pytest.mark.filterwarnings("ignore::mmhp.MmhpWarning")
-def test_version_4(cli):
-    stored = STORED.with_name("format-4")
-    resume_and_repeat(cli, stored)
-    expected = mmhp.load_run(stored / "run")
-    for found in map(mmhp.load_run, ("r", "again")):
-        assert_same_rows(found.summary, expected.summary)
-        assert (found.infos, found.descriptions) == (expected.infos, expected.descriptions)
-    assert all(row.nmse_db and row.sgcs for row in expected.summary)
-    assert_same_rows(mmhp.load_result(stored / "result.mat").summary(), expected.result(drift_deg=10).summary())
-    assert_training_resumes(cli, stored)
-
-
-def assert_training_resumes(cli, stored):
     shutil.copytree(stored / "training", "t")
     cli.ok("train", "--resume", "--out", "t")
     before, after = (checkpoint.read(folder / "best.safetensors")[1] for folder in (stored / "training", Path("t")))

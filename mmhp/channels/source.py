@@ -265,9 +265,9 @@ class ChannelFile:
 
         ``order`` is "ascending", "descending" or "fft". Without it they ascend, as those made from paths or taps do.
         """
-        view, made = self._view, self._view.response is not None
-        spanned, stated = view.whole_size("subcarrier"), made or order is not None
-        return Band(carrier_hz, bandwidth_hz, order or "ascending", spanned, view.kept, stated=stated)
+        stated = order is not None or self._view.response is not None
+        spanned, kept = self.band_subcarriers, self.kept_subcarriers
+        return Band(carrier_hz, bandwidth_hz, order or "ascending", spanned, kept, stated=stated)
 
     @property
     def band_subcarriers(self) -> int:

@@ -52,7 +52,9 @@ class Soundings(Step):
             torch.add(clean.channel.detach() @ beams, batch.noise(f"soundings {number}", self.count), alpha=s**-0.5)
             for number, clean in enumerate(exact)
         ]
-        return Readings(torch.stack(values, 1), beams, 1 / s, _ages_ms(batch.setup, values), _array_shape(batch.setup))
+        return Readings(
+            torch.stack(values, 1), beams, 1 / s, batch.setup.newest_ages_ms(len(values)), _array_shape(batch.setup)
+        )
 
     def beams(self, setup: Setup, costs: Costs) -> int:
         return self.count
@@ -77,7 +79,7 @@ class Estimate(Step):
             values, codebook = torch.stack([sweep.beamspace.detach() for sweep in heard], 1), setup.codebook
             variance, shape = 1 / s if setup.noisy_sweep else 0.0, _array_shape(batch.setup)
             heard = Readings(
-                values, codebook.columns(values).mT.clone(), variance, _ages_ms(setup, heard), shape, codebook
+                values, codebook.columns(values).mT.clone(), variance, setup.newest_ages_ms(len(heard)), shape, codebook
             )
         with torch.no_grad():
             return [Responses(setup, channel=_user_by_user(self.estimator.to(heard.values.device), heard))]
@@ -95,12 +97,7 @@ class Estimate(Step):
             yield Mark.kept(own, "estimator", "leave out its option estimator")
 
     def bypassed(self, setup: Setup) -> Mark | None:
-        remedy = "That is an advantage. Add --pilots to give it an estimate."
-        return None if setup.pilots else Mark(f"the exact channel, not {self.limit}", remedy)
-
-
-def _ages_ms(setup: Setup, sweeps: list[Any]) -> tuple[float, ...]:
-    return setup.ages_ms[: len(sweeps)] or (0.0,)
+        return None if setup.pilots else Mark.exact(self.limit)
 
 
 def _array_shape(setup: Setup) -> tuple[int, ...]:

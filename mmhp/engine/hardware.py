@@ -240,8 +240,11 @@ class Delays(PhaseShifters):
             raise InputError("Only a DFT codebook tells which delays a codeword needs; leave out --codebook.")
         assert setup.band is not None
         phases = setup.codebook.phases(beams, offsets)
-        squints = setup.band.squint or self.assumes_squint
-        squinting = setup.codebook.path_phases(beams, offsets) if squints else torch.zeros_like(phases)
+        if setup.band.squint or self.assumes_squint:  # both of a pair stand at one place, so they share a delay
+            polarizations = setup.codebook.polarizations
+            squinting = phases.chunk(polarizations, -2)[0].tile(polarizations, 1)
+        else:
+            squinting = torch.zeros_like(phases)
         delays = squinting.unflatten(-2, (self.count, -1)).mean(-2) / (-2 * math.pi * setup.band.carrier_hz)
         delays = delays - delays.amin(-2, keepdim=True)
         if self.max_delay_s is not None:  # a common delay changes nothing, so both ends give way equally

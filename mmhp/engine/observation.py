@@ -130,7 +130,7 @@ class Sweep(Observation):
         super().__init__(link, batch, s)
         self._responses, self._copies = known[0], not link.scheme.reads_only
         self._sweeps, self.backend = known, self._responses.setup.backend
-        self.ages_ms = (0.0,) if link.estimate.limit else batch.setup.ages_ms[: len(known)] or (0.0,)
+        self.ages_ms = (0.0,) if link.estimate.limit else batch.setup.newest_ages_ms(len(known))
         self.feedback_bits = link.report.bits(batch.setup, self.codebook.size)
         self.readings = self.transmissions = (
             link.sweep.count if isinstance(link.sweep, Soundings) else self.codebook.size

@@ -72,6 +72,10 @@ class Setup:
                 f"use more antennas, or at most {beams} users or RF chains (--users, --rf-chains)."
             )
 
+    def newest_ages_ms(self, count: int) -> tuple[float, ...]:
+        """Those of so many sweeps. A caller's own channel counts as fresh."""
+        return self.ages_ms[:count] or (0.0,)
+
     def with_phase_bits(self, bits: int | None) -> "Setup":
         """With codewords whose phases are rounded to so many ``bits``."""
         return self if bits is None else replace(self, codebook=self.codebook.rounded(bits))

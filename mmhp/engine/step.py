@@ -16,6 +16,11 @@ class Mark(NamedTuple):
     def kept(cls, what: str, flag: str, remedy: str) -> "Mark":
         return cls(f"keeps {what} against --{flag}", f"For a fair row, {remedy}.")
 
+    @classmethod
+    def exact(cls, limit: str) -> "Mark":
+        """Of a digital stage without pilots, which sees past the noise of a ``limit``."""
+        return cls(f"the exact channel, not {limit}", "That is an advantage. Add --pilots to give it an estimate.")
+
 
 class Costs(NamedTuple):
     """What a scheme's observation counted. None is no limit."""

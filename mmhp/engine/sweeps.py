@@ -114,8 +114,7 @@ class Sweeps(Step):
         return 0 if setup.user_antennas > 1 else setup.codebook.size
 
     def bypassed(self, setup: Setup) -> Mark | None:
-        remedy = "That is an advantage. Add --pilots to give it an estimate."
-        return None if setup.pilots else Mark("the exact channel, not the noisy sweep", remedy)
+        return None if setup.pilots else Mark.exact("the noisy sweep")
 
 
 @dataclass(frozen=True)

@@ -254,9 +254,8 @@ class GeometricChannel(ArrayModel):
         check_allocation(draws.count, size * len(ages_ms), dtype)
         turns = [doppler_turn(self.speed_kmh, self.carrier_hz or defaults.CARRIER_HZ, age) for age in ages_ms]
         if self.rayleigh:
-            found = [[self._fading(draws, element, dtype, device) for element in range(self.user_elements)]] * len(
-                turns
-            )
+            fading = [self._fading(draws, element, dtype, device) for element in range(self.user_elements)]
+            found = [fading] * len(ages_ms)
         else:
             found = [
                 [self._in_chunks(paths._replace(gain=gain), dtype) for gain in self._received(paths.gain, draws)]

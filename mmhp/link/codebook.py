@@ -173,9 +173,8 @@ class DftCodebook(Codebook):
         return f"dft {'x'.join(map(str, self.panel))} oversampling {self.oversampling}{pairs}"
 
     def project(self, channel: Tensor) -> Tensor:
-        first = self._copy("first", lambda: self._codewords((1, 1, 1))[:, 0], channel.dtype, channel.device)
         # Codeword n is codeword 0 times a row of the inverse DFT matrix.
-        shifted = (channel * first).unflatten(-1, self.shape)
+        shifted = (channel * self._first(channel)).unflatten(-1, self.shape)
         axes = tuple(range(-len(self.shape), 0))
         return torch.fft.ifftn(shifted, s=self.grid, dim=axes, norm="forward").flatten(axes[0])
 
@@ -190,10 +189,9 @@ class DftCodebook(Codebook):
 
     def reconstruct_by_fft(self, beamspace: Tensor) -> Tensor:
         """:meth:`reconstruct` by the adjoint of :meth:`project`: faster, and different in the last digits."""
-        first = self._copy("first", lambda: self._codewords((1, 1, 1))[:, 0], beamspace.dtype, beamspace.device)
         axes = tuple(range(-len(self.shape), 0))
         shifted = torch.fft.fftn(beamspace.unflatten(-1, self.grid), dim=axes)[(..., *map(slice, self.shape))]
-        return shifted.flatten(axes[0]) * (first.conj() * (self.antennas / self.size))
+        return shifted.flatten(axes[0]) * (self._first(beamspace).conj() * (self.antennas / self.size))
 
     def sines(self, beams: Tensor) -> Tensor:
         """Where ``beams`` [...] point, as the sine along each axis of :attr:`shape`: float64 [..., axis]."""
@@ -225,9 +223,9 @@ class DftCodebook(Codebook):
         spacing = self._copy("spacing", lambda: 2 / torch.tensor(self.grid).double(), torch.float64, beams.device)
         return math.pi * self.positions(beams.device) @ (self.sines(beams) + offsets * spacing).mT
 
-    def path_phases(self, beams: Tensor, offsets: Tensor | float = 0.0) -> Tensor:
-        """The part of :meth:`phases` that the way across the array makes. Both of a pair stand at one place."""
-        return self.phases(beams, offsets)[..., : math.prod(self.panel), :].tile(self.polarizations, 1)
+    def _first(self, like: Tensor) -> Tensor:
+        """Codeword 0, with the dtype and device of ``like``."""
+        return self._copy("first", lambda: self._codewords((1,) * len(self.shape))[:, 0], like.dtype, like.device)
 
     def _codewords(self, counts: tuple[int, ...]) -> Tensor:
         """The first ``counts[i]`` codewords along each axis i."""
