@@ -11,7 +11,7 @@ import torch
 from mmhp.base.errors import InputError
 
 _COPIES = 4  # of a batch's channels that are alive at once, at the least
-_PIECE_ELEMENTS = 2**18
+_PIECE_ELEMENTS = 2**19
 
 
 class OutOfMemory(InputError, torch.OutOfMemoryError):

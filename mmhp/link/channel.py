@@ -257,30 +257,29 @@ class GeometricChannel(ArrayModel):
             fading = [self._fading(draws, element, dtype, device) for element in range(self.user_elements)]
             found = [fading] * len(ages_ms)
         else:
-            found = [
-                [self._in_chunks(paths._replace(gain=gain), dtype) for gain in self._received(paths.gain, draws)]
-                for paths in self._earlier_paths(draws, ages_ms, turns, device)
-            ]
+            paths = self._earlier_paths(draws, ages_ms, turns, device)
+            elements = [self._in_chunks(paths._replace(gain=gain), dtype) for gain in self._received(paths.gain, draws)]
+            found = [list(each) for each in zip(*elements, strict=True)]
         return [each[0] if self.user_antennas is None else torch.stack(each, 3) for each in found]
 
     def _earlier_paths(
         self, draws: Draws, ages_ms: Sequence[float], turns: list[float], device: torch.device | str
-    ) -> list[Paths]:
+    ) -> Paths:
+        """Each part is [age, draw, user, path]. What does not change has one age, so its work is done once."""
         now = self.draw_paths(draws.count, draws.seed, start=draws.start, stream=draws.stream, device=device)
         if not any(ages_ms):
-            return [now] * len(ages_ms)
+            return Paths(now.gain.expand(len(ages_ms), -1, -1, -1), now.delay[None], now.angle[None])
         heading = 2 * math.pi * draws.uniform("motion", self.users, self.paths).to(device)
         phases = [turn * heading.cos() for turn in turns]
         if self.drift_deg:
             walks = drifts(draws, (self.users, self.paths), ages_ms, self.drift_deg)
             phases = [phase + walk.to(phase) for phase, walk in zip(phases, walks, strict=True)]
-        across = heading.sin() / (self.distance_m or math.inf)  # radians for each metre that a user moves
-        if self.array is not None:
-            across = torch.stack([across, torch.zeros_like(across)], -1)
-        return [
-            Paths(now.gain * phasor(phase), now.delay, now.angle - travelled_m(self.speed_kmh, age) * across)
-            for phase, age in zip(phases, ages_ms, strict=True)
-        ]
+        angles = [now.angle]
+        if self.distance_m is not None:
+            across = heading.sin() / self.distance_m  # radians for each metre that a user moves
+            across = across if self.array is None else torch.stack([across, torch.zeros_like(across)], -1)
+            angles = [now.angle - travelled_m(self.speed_kmh, age) * across for age in ages_ms]
+        return Paths(torch.stack([now.gain * phasor(phase) for phase in phases]), now.delay[None], torch.stack(angles))
 
     def _fading(self, source: Draws, element: int, dtype: torch.dtype, device: torch.device | str) -> Tensor:
         """Rayleigh fading at one of the user's antennas."""
@@ -299,21 +298,21 @@ class GeometricChannel(ArrayModel):
         return (gain[..., None] * plane_wave(math.pi * sines, shape, gain.dtype)).unbind(-1)
 
     def _in_chunks(self, paths: Paths, dtype: torch.dtype) -> Tensor:
-        draws = len(paths.gain)
+        """[age, draw, subcarrier, user, antenna]"""
+        ages, draws = paths.gain.shape[:2]
         if paths.gain.device.type != "cpu":
-            return self.from_paths(*paths, dtype=dtype)
+            return self._steered(self._responses(paths.gain, paths.delay, dtype), paths.angle).contiguous()
         # NumPy asks for huge pages, which spares a large result most of its page faults.
-        raw = np.empty(draws * self.subcarriers * self.users * self.antennas * dtype.itemsize, np.uint8)
-        channel = torch.from_numpy(raw).view(dtype).view(draws, self.subcarriers, self.users, self.antennas)
+        shape = (ages, draws, self.subcarriers, self.users, self.antennas)
+        channel = torch.from_numpy(np.empty(math.prod(shape) * dtype.itemsize, np.uint8)).view(dtype).view(shape)
         spread = max(self.subcarriers, self.paths) if self.band is None else self.subcarriers * self.paths
-        step = max(1, _CHUNK_ELEMENTS // max(self.users * self.antennas * spread, self._tap_elements))
-        block = step * max(
-            1, _CHUNK_ELEMENTS // (step * max(self._tap_elements, self.users * self.paths * self.subcarriers))
-        )
+        room = _CHUNK_ELEMENTS // ages
+        step = max(1, room // max(self.users * self.antennas * spread, self._tap_elements))
+        block = step * max(1, room // (step * max(self._tap_elements, self.users * self.paths * self.subcarriers)))
         for first in range(0, draws, block):
-            gain, delay, angle, out = (part[first : first + block] for part in (*paths, channel))
+            gain, delay, angle, out = (part[:, first : first + block] for part in (*paths, channel))
             parts = (self._responses(gain, delay, dtype), angle, out)
-            for responses, angles, some in zip(*(part.split(step) for part in parts), strict=True):
+            for responses, angles, some in zip(*(part.split(step, 1) for part in parts), strict=True):
                 some.copy_(self._steered(responses, angles))
         return channel
 
