@@ -9,8 +9,8 @@ from torch.utils._python_dispatch import TorchDispatchMode
 import mmhp
 from mmhp.base.devices import choose_device
 from mmhp.engine import assignment
-from mmhp.learning import training
-from mmhp.learning.recipe import Recipe
+from mmhp.training import run as training
+from mmhp.training.recipe import Recipe
 
 NAMES = ["hungarian", "two-stage", "somp", "fully-digital", "greedy", "strongest-users"]
 MODEL = mmhp.GeometricChannel(antennas=32, users=4, subcarriers=4)

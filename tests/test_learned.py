@@ -12,7 +12,7 @@ import mmhp
 from mmhp.engine.responses import Responses
 from mmhp.experiment.naming.registry import make_schemes
 from mmhp.learning import checkpoint
-from mmhp.learning.recipe import Recipe
+from mmhp.training.recipe import Recipe
 
 SHIPPED = [path.stem for path in sorted((ROOT / "checkpoints").glob("*.safetensors"))]
 PROBING = ["probe-subsampled", "probe-matched", "probe-hierarchical", "learned-probe"]

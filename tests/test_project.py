@@ -17,7 +17,7 @@ from mmhp.cli import app
 
 LAYERS = [
     *("base", "link", "kernels", "engine", "estimators", "schemes", "channels", "conditions", "learning"),
-    *("experiment", "report", "sweeping", "leaderboard", "cli"),
+    *("experiment", "training", "report", "sweeping", "leaderboard", "cli"),
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -89,7 +89,7 @@ def test_the_wheel_works_elsewhere_with_nowhere_to_cache(tmp_path):
     blocked.touch()
     code = """
 import mmhp
-from mmhp.learning.recipe import Recipe
+from mmhp.training.recipe import Recipe
 print(mmhp.__file__, Recipe.load("quick", {}).network)
 print(mmhp.evaluate(mmhp.GeometricChannel().draw(2), ["learned", "learned-probe"], backend="torch"))
 print(mmhp.assign([[1.0, 2.0], [0.0, 5.0]]))

@@ -17,7 +17,7 @@ from test_training import OWN, TINY, card, last_weights, recipe
 import mmhp
 from mmhp.conditions.settings import Scenario
 from mmhp.learning import checkpoint
-from mmhp.learning.recipe import Recipe
+from mmhp.training.recipe import Recipe
 
 SWEEP = {"network": "sweep", "options": {"width": 4, "depth": 1, "steer": True, "wary": True}, "steps": 4}
 SMALL = {"antennas": 16, "users": 3, "subcarriers": 2, "batch_size": 2}

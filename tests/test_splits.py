@@ -9,7 +9,7 @@ from conftest import ROOT, summary
 
 import mmhp
 from mmhp.learning import checkpoint
-from mmhp.learning.recipe import Recipe
+from mmhp.training.recipe import Recipe
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmhp.MmhpWarning")
 STORED = ROOT / "tests" / "data" / "format-3-split"

@@ -19,9 +19,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import mmhp
 from mmhp.channels.source import ChannelFile
 from mmhp.learning import checkpoint
-from mmhp.learning.data import ChannelData
-from mmhp.learning.module import Selector
-from mmhp.learning.recipe import FINE_TUNING, Recipe
+from mmhp.training.data import ChannelData
+from mmhp.training.module import Selector
+from mmhp.training.recipe import FINE_TUNING, Recipe
 
 TINY = {
     "network": "probe",

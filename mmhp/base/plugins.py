@@ -40,17 +40,17 @@ def moved(reference: str, move: Callable[[str], str]) -> str:
     return f"{move(place)}:{member}" if is_reference(reference) and place.endswith(".py") else reference
 
 
-def find_class(reference: str, base: type[T]) -> type[T]:
-    """The subclass of ``base`` that ``reference`` names. Modules in the working folder are found too."""
+def find_class(reference: str, *bases: type) -> type[Any]:
+    """The subclass of one of ``bases`` that ``reference`` names. Modules in the working folder are found too."""
     place, name = reference.rsplit(":", 1)
     with blamed(place):
         module = _import(place)
-    found = getattr(module, name, None)
+    found, wanted = getattr(module, name, None), " or ".join(f"mmhp.{base.__name__}" for base in bases)
     if found is None:
-        own = [key for key, value in vars(module).items() if inspect.isclass(value) and issubclass(value, base)]
-        raise unknown("class", name, own, "" if own else f"{place} defines no subclass of mmhp.{base.__name__}")
-    if not (inspect.isclass(found) and issubclass(found, base)):
-        raise InputError(f"{reference} is not a subclass of mmhp.{base.__name__}; derive it from that class.")
+        own = [key for key, value in vars(module).items() if inspect.isclass(value) and issubclass(value, bases)]
+        raise unknown("class", name, own, "" if own else f"{place} defines no subclass of {wanted}")
+    if not (inspect.isclass(found) and issubclass(found, bases)):
+        raise InputError(f"{reference} is not a subclass of {wanted}; derive it from that class.")
     return found
 
 

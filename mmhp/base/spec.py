@@ -4,10 +4,13 @@ import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from mmhp.base import plugins, typed
 from mmhp.base.errors import InputError, canonical
 from mmhp.base.steps import NAMED_STEPS
+
+BEST = "best.safetensors"  # the checkpoint in a training's folder
 
 
 @dataclass(frozen=True)
@@ -48,12 +51,23 @@ class Spec:
             return self
         return replace(self.with_option(key, value), label=label or self.label or self.target + self.brackets)
 
-    def moved(self, move: Callable[[str], str]) -> "Spec":
-        """This spec with ``move`` applied to the path of each Python file that it names."""
+    @property
+    def is_path(self) -> bool:
+        """Whether it names a file or a training's folder. The caller rules out the built-in names."""
+        has_marks = any(mark in self.target for mark in "./\\")
+        return not plugins.is_reference(self.target) and (has_marks or Path(self.target, BEST).is_file())
+
+    def moved(self, move: Callable[[str], str], is_step: bool = False) -> "Spec":
+        """This spec with ``move`` applied to the path of each Python file that it names, and of a step's checkpoint."""
         found = replace(self, target=plugins.moved(self.target, move))
+        if is_step and self.is_path:
+            network = self.option("network")
+            found = replace(self, target=move(self.target)).with_option(
+                "network", network and plugins.moved(network, move)
+            )
         for step in NAMED_STEPS:
             if (named := self.option(step)) is not None:
-                found = found.with_option(step, str(Spec.parse(named).moved(move)))
+                found = found.with_option(step, str(Spec.parse(named).moved(move, is_step=True)))
         return found
 
     def __str__(self) -> str:

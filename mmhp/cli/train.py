@@ -11,7 +11,7 @@ from mmhp.cli import flags
 from mmhp.cli.flags import RUN, Text, flag
 from mmhp.cli.terminal import progress_bar, resumable
 from mmhp.conditions.settings import SharedSettings
-from mmhp.learning.recipe import Recipe
+from mmhp.training.recipe import Recipe
 
 
 @flags.takes(Recipe)
@@ -31,9 +31,9 @@ def train(
     device: Annotated[str, flag("cpu (default), cuda, cuda:N or auto.", "NAME", RUN)] = "cpu",
     **typed: Any,
 ) -> None:
-    """Train a selector with Lightning. Its best checkpoint is then a scheme for `evaluate`."""
-    from mmhp.learning import training
+    """Train a scheme, an estimator or a report with Lightning. `evaluate` then takes its best checkpoint."""
     from mmhp.report.tables import show
+    from mmhp.training import run as training
 
     folder = training.folder_for(recipe, out, resume)
     with resumable(folder), progress_bar() as update:
@@ -64,14 +64,16 @@ def _results(trainings: list[Any]) -> list[Any]:
         f"seed {done.card.seed}" if several else "network": done.card.results["test"]["network"] for done in trainings
     }
     rows = own | {name: row for name, row in first.card.results["test"].items() if name != "network"}
-    more = [] if first.network.picked_by == "sum_rate" else [first.network.picked_by]
+    more = [
+        key for key in rows[next(iter(own))] if key not in ("observes", "sum_rate", "ci95", "gain_pct", "gain_ci95")
+    ]
     lines = [
         [
             name,
             row["observes"],
             f"{Estimate(row['sum_rate'], row['ci95']):.2f}",
             f"{Estimate(row['gain_pct'], row['gain_ci95']):+.2f}",
-            *(f"{row[key]:.3f}" for key in more),
+            *(f"{row[key]:.3f}" if key in row else "" for key in more),
         ]
         for name, row in rows.items()
     ]

@@ -32,7 +32,7 @@ def require_distinct(key: str, values: list[Any]) -> None:
 
 
 def _moved_steps(given: Mapping[str, Any], move: Callable[[str], str]) -> dict[str, str]:
-    return {step: str(Spec.parse(given[step]).moved(move)) for step in NAMED_STEPS if given.get(step)}
+    return {step: str(Spec.parse(given[step]).moved(move, is_step=True)) for step in NAMED_STEPS if given.get(step)}
 
 
 class SharedSettings(ChannelOptions):
@@ -61,11 +61,11 @@ class SharedSettings(ChannelOptions):
     ] = None
     feedback: Annotated[
         StepName,
-        Flag("The users' report: rsrp(beams=4), type2(beams=8) or module:Class.", "REPORT", LINK, "all readings"),
+        Flag("The users' report: rsrp, type2, sparse, module:Class or a checkpoint.", "REPORT", LINK, "all readings"),
     ] = None
     feedback_beams: Annotated[Count | None, Flag("The report's option beams.", "N", LINK, axis="Reported beams")] = None
     estimator: Annotated[
-        StepName, Flag("The users' estimator: wiener, omp(soundings=32) or module:Class.", "NAME", LINK, "none")
+        StepName, Flag("wiener, omp, ar, learned, module:Class or a checkpoint.", "NAME", LINK, "none")
     ] = None
     estimator_soundings: Annotated[Count | None, Flag("Its option soundings.", "Q", LINK, axis="Soundings")] = None
     rf_chains: Annotated[
@@ -186,15 +186,15 @@ class SharedSettings(ChannelOptions):
         if "x" in str(found.get("user_antennas", "")).lower() and "user_array" not in found:
             found["user_array"] = found.pop("user_antennas")
         for step in NAMED_STEPS.keys() & found.keys():
-            spec = Spec.parse(plugins.named(found[step]))
+            spec = Spec.parse(plugins.named(getattr(found[step], "checkpoint_spec", found[step])))
             for key, option in swept_settings(step).items():
                 if (value := spec.option(option)) is not None:
                     if key in found:
                         both = f"--{step} and --{step}-{option}"
                         raise InputError(f"{both} both set the {option}; give one of them.")
                     found[key], spec = value, spec.with_option(option, None)
-            name = spec.target if plugins.is_reference(spec.target) else canonical(typed.plain(spec.target))
-            found[step] = name + spec.brackets
+            as_typed = spec.is_path or plugins.is_reference(spec.target)
+            found[step] = (spec.target if as_typed else canonical(typed.plain(spec.target))) + spec.brackets
         return found
 
     @classmethod

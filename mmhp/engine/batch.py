@@ -17,13 +17,16 @@ class Batch:
     """The ``snapshots`` of ``draws``.
 
     ``scored_at`` is the s at which scores will first be asked for. One pass then forms the beamspace and those scores.
+    In ``training``, gradients reach probes, soundings, estimators and reports. Otherwise they would show the channel.
     """
 
-    def __init__(self, snapshots: Snapshots, setup: Setup, draws: Draws, scored_at: float | None = None) -> None:
+    def __init__(
+        self, snapshots: Snapshots, setup: Setup, draws: Draws, scored_at: float | None = None, training: bool = False
+    ) -> None:
         memory.keep_freed()
         backend = resolve(setup.backend, draws.count * setup.values)
         self.setup = setup if backend == setup.backend else replace(setup, backend=backend)
-        self.snapshots, self.draws = snapshots, draws
+        self.snapshots, self.draws, self.training = snapshots, draws, training
         self.scored_at = None if setup.noisy_sweep or setup.feedback or setup.estimator else scored_at
         self._memo: dict[tuple[Any, ...], tuple[float | None, Any]] = {}
 

@@ -40,7 +40,7 @@ def run(
     """
     scheme, s = link.scheme, factors[0]
     known = batch.after(s, link.combiner, link.age, link.sweep, link.estimate, link.report)
-    seen = HANDED[scheme.observes](known, link, batch, s, training=only_observe)
+    seen = HANDED[scheme.observes](known, link, batch, s)
     if only_observe:
         return seen, None
     [users] = batch.after(s, link.combiner, link.now)  # the true channel
@@ -55,7 +55,7 @@ def run(
 
 
 def observe(link: Link, batch: Batch, s: float) -> Any:
-    """What the scheme of ``link`` would be handed, with every gradient that training needs."""
+    """What the scheme of ``link`` would be handed."""
     return run(link, batch, [s], only_observe=True)[0]
 
 

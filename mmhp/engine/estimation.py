@@ -17,7 +17,6 @@ from mmhp.engine.responses import Responses
 from mmhp.engine.setup import Setup
 from mmhp.engine.step import Costs, Mark, Step
 from mmhp.link.checks import require, require_modulus
-from mmhp.link.codebook import DftCodebook
 
 _SAME = 1e-3  # of the largest entry: an estimate that moves by less has only been rounded differently
 
@@ -46,14 +45,15 @@ class Soundings(Step):
     is_noisy = True
 
     def __call__(self, exact: list[Responses], batch: Batch, s: float) -> Readings:
-        beams = torch.as_tensor(self.estimator.sounding_beams(batch.setup)).detach()
+        beams = torch.as_tensor(self.estimator.sounding_beams(batch.setup))
+        beams = beams if batch.training else beams.detach()
         beams = beams.to(exact[0].channel.device, exact[0].channel.dtype, copy=True, non_blocking=beams.is_cpu)
         values = [
             torch.add(clean.channel.detach() @ beams, batch.noise(f"soundings {number}", self.count), alpha=s**-0.5)
             for number, clean in enumerate(exact)
         ]
         return Readings(
-            torch.stack(values, 1), beams, 1 / s, batch.setup.newest_ages_ms(len(values)), _array_shape(batch.setup)
+            torch.stack(values, 1), beams, 1 / s, batch.setup.newest_ages_ms(len(values)), batch.setup.array_shape
         )
 
     def beams(self, setup: Setup, costs: Costs) -> int:
@@ -77,12 +77,14 @@ class Estimate(Step):
         setup = batch.setup.with_phase_bits(self.bits)
         if not isinstance(heard, Readings):
             values, codebook = torch.stack([sweep.beamspace.detach() for sweep in heard], 1), setup.codebook
-            variance, shape = 1 / s if setup.noisy_sweep else 0.0, _array_shape(batch.setup)
+            variance, shape = 1 / s if setup.noisy_sweep else 0.0, batch.setup.array_shape
             heard = Readings(
                 values, codebook.columns(values).mT.clone(), variance, setup.newest_ages_ms(len(heard)), shape, codebook
             )
-        with torch.no_grad():
-            return [Responses(setup, channel=_user_by_user(self.estimator.to(heard.values.device), heard))]
+        with torch.set_grad_enabled(batch.training and torch.is_grad_enabled()):
+            found = Responses(setup, channel=_user_by_user(self.estimator.to(heard.values.device), heard))
+        found.learns = found.channel.requires_grad
+        return [found]
 
     @property
     def limit(self) -> str:
@@ -98,10 +100,6 @@ class Estimate(Step):
 
     def bypassed(self, setup: Setup) -> Mark | None:
         return None if setup.pilots else Mark.exact(self.limit)
-
-
-def _array_shape(setup: Setup) -> tuple[int, ...]:
-    return setup.codebook.shape if isinstance(setup.codebook, DftCodebook) else (setup.antennas,)
 
 
 def _user_by_user(estimator: Estimator, heard: Readings) -> Tensor:

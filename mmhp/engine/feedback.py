@@ -15,13 +15,14 @@ from mmhp.engine.setup import Setup
 from mmhp.engine.step import Costs, Mark, Step
 from mmhp.link.checks import require
 
-_WIDEST = 62  # bits of one number
+WIDEST = 62  # bits of one number
 
 
 class Feedback:
     """What each user reports of a sweep. Subclass this, and write :meth:`widths`, :meth:`encode` and :meth:`decode`.
 
     Each method gets the ``setup``, which has the sizes and the ``codebook``. A row of every tensor is one user's.
+    To be trained, a report also extends ``torch.nn.Module``, and makes its numbers with :func:`quantize`.
 
     Attributes:
         name: what results call it. The default is the class's name.
@@ -53,6 +54,15 @@ class Feedback:
         return (self.name or type(self).__name__) + self.given_options
 
 
+def quantize(values: Tensor, bits: int) -> Tensor:
+    """Turn ``values`` from 0 to 1 into the whole numbers 0 to 2^bits − 1, of the same dtype.
+
+    The gradient passes straight through the rounding. Values outside that range are clipped.
+    """
+    scaled = values.clamp(0, 1) * (2 ** whole("bits", bits, most=24) - 1)
+    return scaled.detach().round() + (scaled - scaled.detach())
+
+
 @dataclass(frozen=True)
 class Report(Step):
     """The users send their sweeps through ``feedback``, which its ``identity`` tells from others. None is no limit."""
@@ -65,7 +75,9 @@ class Report(Step):
             return heard
         # A report makes many values equal. Rounding would decide between those, and the back ends round differently.
         setup = replace(heard[0].setup, backend="torch")
-        return [_reported(self.feedback, sweep.beamspace, setup) for sweep in heard]
+        learning = batch.training and torch.is_grad_enabled() and isinstance(self.feedback, torch.nn.Module)
+        with torch.set_grad_enabled(learning):
+            return [_reported(self.feedback, sweep.readings, setup) for sweep in heard]
 
     def bits(self, setup: Setup, readings: int) -> int | None:
         """Of one report on so many readings."""
@@ -76,7 +88,7 @@ class Report(Step):
         if self.feedback is not None and needs_phases and not self.feedback.has_phases:
             raise InputError(
                 f"Scheme '{scheme}' needs the complex channel, and the feedback {self.feedback.label} has no phases; "
-                "take type2, or leave that scheme out."
+                "take sparse or type2, or leave that scheme out."
             )
 
     @property
@@ -98,24 +110,29 @@ class Report(Step):
 def _widths(feedback: Feedback, setup: Setup) -> list[int]:
     with blamed(feedback.label):
         widths = list(feedback.widths(setup))
-    return [whole(f"A width of the feedback '{feedback.label}'", width, least=0, most=_WIDEST) for width in widths]
+    return [whole(f"A width of the feedback '{feedback.label}'", width, least=0, most=WIDEST) for width in widths]
 
 
-@torch.no_grad()
 def _reported(feedback: Feedback, readings: Tensor, setup: Setup) -> Responses:
     """What the base station has of the complex ``readings`` [draw, subcarrier, user, codeword]."""
     who = f"The feedback '{feedback.label}'"
     draws, subcarriers, users, codewords = readings.shape
     widths, rows = _widths(feedback, setup), draws * users
-    own = readings.detach().transpose(1, 2).clone(memory_format=torch.contiguous_format).flatten(0, 1)
-    with blamed(feedback.label):  # a twin encodes, so that nothing can be left anywhere on the object for decode
-        numbers = torch.as_tensor(twin(feedback).encode(own, setup), device=readings.device)
-    if numbers.shape != (rows, len(widths)) or numbers.is_floating_point() or numbers.is_complex():
-        raise InputError(
-            f"{who} must encode whole numbers [user, number], one for each width: ({rows}, {len(widths)}); "
-            f"got {numbers.dtype} {tuple(numbers.shape)}."
-        )
-    numbers = numbers.to(torch.long, copy=True)
+    own = readings.transpose(1, 2).clone(memory_format=torch.contiguous_format).flatten(0, 1)
+    if isinstance(feedback, torch.nn.Module):
+        feedback.to(readings.device)
+    # Outside training a twin encodes, so that nothing can be left anywhere on the object for decode.
+    encoder = feedback if torch.is_grad_enabled() else twin(feedback)
+    with blamed(feedback.label):
+        sent = torch.as_tensor(encoder.encode(own, setup), device=readings.device)
+    complaint = (
+        f"{who} must encode whole numbers [user, number], one for each width: ({rows}, {len(widths)}); "
+        f"got {sent.dtype} {tuple(sent.shape)}. mmhp.quantize rounds them, and keeps their gradient."
+    )
+    if sent.shape != (rows, len(widths)) or sent.is_complex():
+        raise InputError(complaint)
+    numbers = sent.to(torch.long, copy=True)
+    require(numbers == sent, complaint)
     fits = (numbers >> torch.tensor(widths).to(numbers.device, non_blocking=True) == 0).all(0)
 
     def overflow() -> str:
@@ -127,6 +144,8 @@ def _reported(feedback: Feedback, readings: Tensor, setup: Setup) -> Responses:
         )
 
     require(fits, overflow)
+    if sent.is_floating_point():
+        numbers = sent if torch.is_grad_enabled() else numbers.to(sent.dtype)
     with blamed(feedback.label):
         found = torch.as_tensor(feedback.decode(numbers, setup), device=readings.device)
     wideband = found.ndim == 2 or found.shape[1:2] != (subcarriers,)
@@ -144,5 +163,5 @@ def _reported(feedback: Feedback, readings: Tensor, setup: Setup) -> Responses:
     known = Responses(
         setup, beamspace=found.unflatten(0, (draws, users)).transpose(1, 2).expand_as(readings).contiguous()
     )
-    known.is_wideband = wideband
+    known.is_wideband, known.learns = wideband, found.requires_grad
     return known

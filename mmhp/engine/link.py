@@ -142,7 +142,9 @@ def warn_of_readings(links: Mapping[str, Link], setup: Setup) -> None:
         designs = scheme.observes == "channel" and not (scheme.made_elsewhere or isinstance(link.hardware, Digital))
         if link.estimate.passed_by:
             probing.append(label)
-        elif designs and setup.noisy_sweep and setup.estimator is None and scheme.channel_estimator is None:
+        elif (
+            designs and setup.noisy_sweep and not (setup.estimator or scheme.channel_estimator or scheme.expects_noise)
+        ):
             raw.append(label)
     if raw:
         warn(

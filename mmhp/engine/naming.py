@@ -1,7 +1,11 @@
 """Turns what a user gives for a report or an estimator into the object: its name and options, its class, or itself."""
 
+import functools
+import os
 import pkgutil
 from typing import Any
+
+import torch
 
 from mmhp.base import plugins, typed
 from mmhp.base.blame import blamed
@@ -12,7 +16,14 @@ from mmhp.engine.feedback import Feedback
 
 # For each step, the class to extend and the built-in ones. Those build on the engine, so they load on first use.
 BUILT_IN: dict[str, tuple[type, dict[str, str]]] = {
-    "feedback": (Feedback, {"rsrp": "mmhp.engine.reports:Rsrp", "type2": "mmhp.engine.reports:Type2"}),
+    "feedback": (
+        Feedback,
+        {
+            "rsrp": "mmhp.engine.reports:Rsrp",
+            "type2": "mmhp.engine.reports:Type2",
+            "sparse": "mmhp.engine.sparse:Sparse",
+        },
+    ),
     "estimator": (
         Estimator,
         {
@@ -20,24 +31,29 @@ BUILT_IN: dict[str, tuple[type, dict[str, str]]] = {
             "wiener": "mmhp.estimators.wiener:Wiener",
             "omp": "mmhp.estimators.omp:Omp",
             "ar": "mmhp.estimators.ar:Ar",
+            "learned": "mmhp.learning.steps:learned_estimator",
         },
     ),
 }
 
 
 def make_step(step: str, given: Any) -> Any:
-    """``given`` may be text such as "rsrp(beams=4)" or "my_module:MyClass". None and "none" give None."""
+    """``given`` may be text such as "rsrp(beams=4)", "my_module:MyClass" or a checkpoint. "none" gives None."""
     base, built_in = BUILT_IN[step]
+    given = getattr(given, "checkpoint_spec", given)
     if given is None or isinstance(given, base):
         return given
-    advice = f"{', '.join(built_in)}, or a subclass of mmhp.{base.__name__}, as an object or as module:Class"
+    advice = f"{', '.join(built_in)}, a checkpoint, or a subclass of mmhp.{base.__name__}: an object or module:Class"
     if isinstance(given, type) and issubclass(given, base):
         kind, spec = given, Spec(None, given.__name__, ())
-    elif isinstance(given, str):
-        spec = Spec.parse(given)
+    elif isinstance(given, str | os.PathLike):
+        spec = Spec.parse(os.fspath(given))
         name = canonical(typed.plain(spec.target))
         if name == "none":
             return None
+        if name not in built_in and spec.is_path:
+            load = functools.partial(pkgutil.resolve_name("mmhp.learning.steps:load_step"), step, spec.target)
+            return plugins.build(load, dict(spec.options), spec.target)
         if name not in built_in and not plugins.is_reference(spec.target):
             raise unknown(step, spec.target, built_in, f"Give {advice}")
         kind = pkgutil.resolve_name(built_in[name]) if name in built_in else plugins.find_class(spec.target, base)
@@ -46,4 +62,4 @@ def make_step(step: str, given: Any) -> Any:
     with blamed(spec.target):
         found: Any = plugins.build(kind, {key: typed.literal(value) for key, value in spec.options}, spec.target)
     found.given_options = spec.brackets
-    return found.eval() if isinstance(found, Estimator) else found
+    return found.eval() if isinstance(found, torch.nn.Module) else found

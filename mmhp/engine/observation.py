@@ -37,7 +37,10 @@ class Observation:
         band: the carrier and the bandwidth, if they are known.
         transmissions: beams sent for each draw; None for the complex channel.
         feedback_bits: what each user has sent back; None if there is no limit.
+        learns: whether a step in front of the scheme is being trained, so that the tensors have its gradient.
     """
+
+    learns = False
 
     def __init__(self, link: Link, batch: Batch, s: float) -> None:
         self._link, self._setup, self._draws = link, batch.setup, batch.draws
@@ -84,9 +87,9 @@ class Observation:
 class Probing(Observation):
     """``observes = "probes"``: noisy power readings of beams that the scheme sends, ``probes`` for each user."""
 
-    def __init__(self, probe: Probe, link: Link, batch: Batch, s: float, training: bool) -> None:
+    def __init__(self, probe: Probe, link: Link, batch: Batch, s: float) -> None:
         super().__init__(link, batch, s)
-        self._probe, self._training, self.probes = probe, training, link.scheme.probes
+        self._probe, self._training, self.probes = probe, batch.training, link.scheme.probes
         self.readings = self.transmissions = 0
 
     @off_the_clock()
@@ -124,13 +127,18 @@ class Sweep(Observation):
 
     Attributes:
         ages_ms: of the sweeps in :attr:`history`. An estimator leaves one, which stands for the present.
+        measured_ms: the ages of the sweeps that were used, by an estimator too.
+        is_estimate: whether an estimator has worked on the readings. ``noisy_sweep`` is then False.
     """
 
-    def __init__(self, known: list[Responses], link: Link, batch: Batch, s: float, training: bool) -> None:
+    def __init__(self, known: list[Responses], link: Link, batch: Batch, s: float) -> None:
         super().__init__(link, batch, s)
         self._responses, self._copies = known[0], not link.scheme.reads_only
         self._sweeps, self.backend = known, self._responses.setup.backend
-        self.ages_ms = (0.0,) if link.estimate.limit else batch.setup.newest_ages_ms(len(known))
+        self.measured_ms = batch.setup.newest_ages_ms(len(link.age.moments))
+        self.is_estimate, self.learns = bool(link.estimate.limit), self._responses.learns
+        self.ages_ms = (0.0,) if self.is_estimate else self.measured_ms
+        self.noisy_sweep = self.noisy_sweep and not self.is_estimate
         self.feedback_bits = link.report.bits(batch.setup, self.codebook.size)
         self.readings = self.transmissions = (
             link.sweep.count if isinstance(link.sweep, Soundings) else self.codebook.size
@@ -139,14 +147,14 @@ class Sweep(Observation):
     @cached_property
     def powers(self) -> Tensor:
         """|h_u[k] f_n|², or |h_u[k] f_n + n|² on a noisy sweep: [draw, subcarrier, user, codeword]."""
-        return power(self._responses.beamspace.detach())
+        return power(self._responses.readings)
 
     @cached_property
     def history(self) -> Tensor:
         """The :attr:`powers` of all sweeps, the newest first: [draw, sweep, subcarrier, user, codeword]."""
         if not self._link.scheme.uses_history:
             raise InputError(f"Scheme '{self._link.scheme.label}' asked for the history; set uses_history = True.")
-        return torch.stack([power(sweep.beamspace.detach()) for sweep in self._sweeps], 1)
+        return torch.stack([power(sweep.readings) for sweep in self._sweeps], 1)
 
     @cached_property
     def mean_powers(self) -> Tensor:
@@ -172,8 +180,8 @@ class FullChannel(Sweep):
         precoder: the digital stage behind :meth:`sum_rates` and :meth:`sum_rate`: the scheme's.
     """
 
-    def __init__(self, known: list[Responses], link: Link, batch: Batch, s: float, training: bool) -> None:
-        super().__init__(known, link, batch, s, training)
+    def __init__(self, known: list[Responses], link: Link, batch: Batch, s: float) -> None:
+        super().__init__(known, link, batch, s)
         if not isinstance(link.sweep, Soundings):
             self.readings = self.transmissions = None
         self.precoder = link.stage.name
@@ -187,8 +195,7 @@ class FullChannel(Sweep):
     @cached_property
     def beamspace(self) -> Tensor:
         """h_u[k] f_n, [draw, subcarrier, user, codeword]."""
-        beamspace = self._responses.beamspace
-        return beamspace.detach().clone() if self._copies else beamspace
+        return self._responses.readings.clone() if self._copies else self._responses.beamspace
 
     @cached_property
     def mixing(self) -> Tensor:

@@ -14,7 +14,7 @@ from mmhp.engine.sweeps import Probe
 from mmhp.link.arrays import phasor
 from mmhp.link.precoding import power, top_eigenpair
 
-_LEVEL_BITS, _LOWEST_DB = 7, -70  # a level in steps of 1 dB, so up to +57 dB
+LEVEL_BITS, _LOWEST_DB = 7, -70  # a level in steps of 1 dB, so up to +57 dB
 _DISTANCE_BITS, _DISTANCE_DB = 4, 2  # below the strongest, so at most 30 dB
 _MODULUS_BITS = _PHASE_BITS = 3
 _ZERO = 2**_MODULUS_BITS - 1  # the modulus 2^(−i/2) for i below this, and 0 for this
@@ -36,7 +36,7 @@ class _StrongestBeams(Feedback):
         if self.beams > setup.codebook.size:
             raise InputError(f"{self.label} reports more than the {setup.codebook.size} codewords; lower its beams.")
         others = [width for width in self.other_widths for _ in range(self.beams - 1)]
-        return [*[_index_bits(setup.codebook.size)] * self.beams, _LEVEL_BITS, *others]
+        return [*[index_bits(setup.codebook.size)] * self.beams, LEVEL_BITS, *others]
 
     def _spread(self, values: Tensor, numbers: Tensor, setup: Setup) -> Tensor:
         """``values`` [user, beam] on their codewords, and 0 on all others."""
@@ -59,7 +59,7 @@ class Rsrp(_StrongestBeams):
 
     def decode(self, numbers: Tensor, setup: Setup) -> Tensor:
         distances = torch.nn.functional.pad(numbers[:, self.beams + 1 :], (1, 0))
-        return self._spread(_decode_powers(numbers[:, self.beams, None], distances), numbers, setup)
+        return self._spread(decode_powers(numbers[:, self.beams, None], distances), numbers, setup)
 
 
 class Type2(_StrongestBeams):
@@ -80,13 +80,13 @@ class Type2(_StrongestBeams):
         phases = vector.gather(1, order).angle()  # the largest entry goes first, and is taken as 1
         steps = (-2 * (moduli[:, 1:] / moduli[:, :1]).log2()).round().clamp(max=_ZERO)
         turns = ((phases[:, 1:] - phases[:, :1]) * (2**_PHASE_BITS / (2 * math.pi))).round() % 2**_PHASE_BITS
-        return torch.cat([beams.gather(1, order), _encode_level(value[:, None]), steps.long(), turns.long()], 1)
+        return torch.cat([beams.gather(1, order), encode_level(value[:, None]), steps.long(), turns.long()], 1)
 
     def decode(self, numbers: Tensor, setup: Setup) -> Tensor:
         others = numbers[:, self.beams + 1 :].reshape(len(numbers), 2, self.beams - 1)
         steps, turns = torch.nn.functional.pad(others, (1, 0)).double().unbind(1)
         moduli = 2 ** (-steps / 2) * (steps < _ZERO)
-        moduli = moduli * (_decode_powers(numbers[:, self.beams, None], 0) / power(moduli).sum(1, keepdim=True)).sqrt()
+        moduli = moduli * (decode_powers(numbers[:, self.beams, None], 0) / power(moduli).sum(1, keepdim=True)).sqrt()
         return self._spread(moduli * phasor(turns * (-2 * math.pi / 2**_PHASE_BITS)), numbers, setup)
 
 
@@ -98,27 +98,27 @@ class ProbeReport(Report):
             """Gradients pass the rounding by, so that probing beams can still be trained."""
             readings = probe(beams, pick, places)
             exact = readings.detach()
-            return _decode_powers(*_encode_powers(exact)).to(exact.dtype) + (readings - exact)
+            return decode_powers(*_encode_powers(exact)).to(exact.dtype) + (readings - exact)
 
         return probe if self.feedback is None else rounded
 
     def bits(self, setup: Setup, readings: int) -> int | None:
-        return None if self.feedback is None else _index_bits(readings) + _LEVEL_BITS + _DISTANCE_BITS * (readings - 1)
+        return None if self.feedback is None else index_bits(readings) + LEVEL_BITS + _DISTANCE_BITS * (readings - 1)
 
     def columns(self, costs: Costs) -> dict[str, Any]:
         return {} if self.feedback is None else {"feedback": Rsrp.name, "feedback_bits": costs.feedback_bits}
 
 
-def _index_bits(count: int) -> int:
+def index_bits(count: int) -> int:
     return (count - 1).bit_length()
 
 
-def _encode_level(powers: Tensor) -> Tensor:
+def encode_level(powers: Tensor) -> Tensor:
     steps = (10 * powers.double().clamp(min=1e-300).log10()).round() - _LOWEST_DB
-    level = steps.clamp(0, 2**_LEVEL_BITS - 1)
+    level = steps.clamp(0, 2**LEVEL_BITS - 1)
     if steps.is_cpu and ((level != steps) & (powers > 0)).double().mean() > 0.5:
         warn(
-            f"Most users' powers lie outside the {_LOWEST_DB} to +{_LOWEST_DB + 2**_LEVEL_BITS - 1} dB that a report "
+            f"Most users' powers lie outside the {_LOWEST_DB} to +{_LOWEST_DB + 2**LEVEL_BITS - 1} dB that a report "
             "can carry; scale the channel so that its mean gain is near 1 (--normalize dataset)."
         )
     return level.long()
@@ -128,8 +128,8 @@ def _encode_powers(powers: Tensor) -> tuple[Tensor, Tensor]:
     """The level [..., 1] of the largest of ``powers``, and the distance of each below it."""
     largest = powers.amax(-1, keepdim=True).double()
     below_db = 10 * (largest.clamp(min=1e-300) / powers.double().clamp(min=1e-300)).log10()
-    return _encode_level(largest), (below_db / _DISTANCE_DB).round().clamp(max=2**_DISTANCE_BITS - 1).long()
+    return encode_level(largest), (below_db / _DISTANCE_DB).round().clamp(max=2**_DISTANCE_BITS - 1).long()
 
 
-def _decode_powers(level: Tensor, distances: Tensor | int) -> Tensor:
+def decode_powers(level: Tensor, distances: Tensor | int) -> Tensor:
     return 10 ** ((level + _LOWEST_DB - _DISTANCE_DB * distances).double() / 10)

@@ -19,6 +19,7 @@ class Responses:
     """
 
     is_wideband = False  # whether it stands for the whole band, with no phase for each subcarrier
+    learns = False  # whether its gradient is that of a step in training
 
     def __init__(self, setup: Setup, **known: Tensor | None) -> None:
         self.setup = setup
@@ -37,23 +38,28 @@ class Responses:
         """[draw, subcarrier, user, codeword]"""
         return dispatch.beamspace(self.channel, self.setup.codebook, None, self.setup.backend).beamspace
 
+    @property
+    def readings(self) -> Tensor:
+        """The beamspace, with no gradient by the true channel."""
+        return self.beamspace if self.learns else self.beamspace.detach()
+
     @off_the_clock()
     def scores(self, s: float) -> Tensor:
         """Interference-free scores [draw, user, codeword]. The latest are kept for the next scheme."""
         if self.scored is None or self.scored[0] != s:
-            self.scored = (s, dispatch.scores(self.beamspace.detach(), s, self.setup.backend))
+            self.scored = (s, dispatch.scores(self.readings, s, self.setup.backend))
         return self.scored[1]
 
     @cached_property
     @off_the_clock()
     def mean_powers(self) -> Tensor:
         """[draw, user, codeword]"""
-        return dispatch.mean_powers(self.beamspace.detach(), self.setup.backend)
+        return dispatch.mean_powers(self.readings, self.setup.backend)
 
     @cached_property
     def direction(self) -> Tensor:
         """Each user's top eigenvector, [draw, user, antenna]."""
-        channel = self.channel.detach()
+        channel = self.channel if self.learns else self.channel.detach()
         return in_pieces(top_direction, channel[:, :1] if self.is_wideband else channel)
 
     @cached_property

@@ -78,6 +78,7 @@ class Scheme:
         schedules: whether the scheme picks users, and so can face more users than RF chains.
         uses_snr: False if the choice is the same at every SNR. It is then made once.
         uses_history: True to get the powers of all sweeps, as ``seen.history``.
+        expects_noise: True if it is made for noisy complex readings, so that it needs no estimator.
         reads_only: True promises not to change what it is handed, which spares the copies.
         is_bound: True if :meth:`bound` gives its sum-rate, in place of a selection.
         made_elsewhere: True if its answers were made beforehand, by a tool that had the true channel.
@@ -99,6 +100,7 @@ class Scheme:
     schedules: bool = False
     uses_snr: bool = True
     uses_history: bool = False
+    expects_noise: bool = False
     reads_only: bool = False
     is_bound: bool = False
     made_elsewhere: bool = False

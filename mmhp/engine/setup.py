@@ -8,7 +8,7 @@ from mmhp.base import defaults, limits
 from mmhp.base.errors import InputError, one_of, whole
 from mmhp.kernels.backend import BACKENDS
 from mmhp.link.band import Band
-from mmhp.link.codebook import Codebook
+from mmhp.link.codebook import Codebook, DftCodebook
 from mmhp.link.combining import COMBINERS
 from mmhp.link.stages import STAGES
 
@@ -84,6 +84,11 @@ class Setup:
     def precoder(self) -> str:
         """The digital stage behind a scheme that asks for no other."""
         return self.stated_precoder or defaults.PRECODER
+
+    @property
+    def array_shape(self) -> tuple[int, ...]:
+        """The sizes of the array's axes, the fastest last. Behind a codebook of one's own, it counts as a line."""
+        return self.codebook.shape if isinstance(self.codebook, DftCodebook) else (self.antennas,)
 
     @property
     def sweeps(self) -> int:

@@ -17,7 +17,6 @@ from mmhp.link.precoding import power
 _LOADING = 0.3
 _WEAK = 0.5  # a bin with this much signal keeps half of its prediction
 _HOPELESS, _SURE = 0.2, 0.4  # shares of a user's power that its prediction has
-_ROUNDING = 1e-10  # of a user's mean power: the least that counts as noise
 _REACH = 7  # periods on each side from which a value between two of them is interpolated
 _FURTHEST = 100  # periods ahead; a prediction has faded long before
 
@@ -36,58 +35,61 @@ class Ar(Estimator):
         self.order = whole("order", order, most=16)
 
     def forward(self, heard: Readings) -> Tensor:
-        ages = _evenly_spaced(heard.ages_ms)
-        if len(ages) == 1 or ages[0] > _FURTHEST * (ages[1] - ages[0]):
+        sweeps, periods = usable_history(heard)
+        if sweeps == 1:
             return Wiener()(heard)
-        bins, periods = Bins(heard), round(ages[0] / (ages[1] - ages[0]), 6)
-        noise = bins.noise()
+        bins = Bins(heard)
 
         def predicted(readings: Tensor) -> Tensor:
-            past = bins.of(readings.flip(1).transpose(0, 1))  # [sweep, draw, ...], the oldest first
-            return bins.back(self._present(past, periods, noise, bins))
+            past = bins.of(readings.flip(1).transpose(0, 1))
+            return bins.back(unless_hopeless(*predict(past, periods, self.order, bins), bins))
 
-        return in_pieces(predicted, heard.values[:, : len(ages)])
-
-    def _present(self, past: Tensor, periods: float, noise: Tensor | float, bins: Bins) -> Tensor:
-        of_a_user = (bins.delay, *bins.angles)
-        powers = _mean_power(past)
-        noise = noise + _ROUNDING * powers.mean(of_a_user, keepdim=True) + 1e-30
-        ratios = (_pooled(powers, bins) / noise - 1).clamp(min=0)
-        gains = ratios / (ratios + 1)
-        taps, errors = _fit(past, min(self.order, len(past) // 2), noise, bins)
-        series = list(past)
-        for _ in range(math.ceil(periods) + (_REACH - 1 if periods % 1 else 0)):
-            series.append(
-                sum((tap * value for tap, value in zip(taps[1:], series[-2::-1], strict=False)), taps[0] * series[-1])
-            )
-        if periods % 1 or not periods:  # measured values then count too, so their noise comes off
-            noise_share = (noise / _pooled(_mean_power(errors), bins).clamp(min=1e-30)).clamp(max=1)
-            series[: len(past)] = [*(past[:-1] * gains), past[-1] - noise_share * errors[-1]]
-        found = _between(series, len(past) - 1 + periods) * (ratios.square() / (ratios.square() + _WEAK**2))
-
-        # The best guess of a channel that cannot be predicted is 0, and that would leave a scheme nothing to aim at.
-        stale = past[-1] * gains
-        share = power(found).sum(of_a_user, keepdim=True) / power(stale).sum(of_a_user, keepdim=True).clamp(min=1e-30)
-        trust = ((share - _HOPELESS) / (_SURE - _HOPELESS)).clamp(0, 1)
-        return found * trust + stale * (1 - trust)
+        return in_pieces(predicted, heard.values[:, :sweeps])
 
 
-def _evenly_spaced(ages_ms: tuple[float, ...]) -> tuple[float, ...]:
-    """As many of the newest as are one period apart."""
-    steps = [later - earlier for earlier, later in itertools.pairwise(ages_ms)]
+def predict(past: Tensor, periods: float, order: int, bins: Bins) -> tuple[Tensor, Tensor]:
+    """The bins so many ``periods`` after ``past`` [sweep, draw, ...], the oldest first; and its newest, filtered."""
+    powers = mean_power(past)
+    noise = bins.noise_with_rounding(powers)
+    ratios = (pooled(powers, bins) / noise - 1).clamp(min=0)
+    gains = ratios / (ratios + 1)
+    taps, errors = _fit(past, min(order, len(past) // 2), noise, bins)
+    series = list(past)
+    for _ in range(math.ceil(periods) + (_REACH - 1 if periods % 1 else 0)):
+        series.append(
+            sum((tap * value for tap, value in zip(taps[1:], series[-2::-1], strict=False)), taps[0] * series[-1])
+        )
+    if periods % 1 or not periods:  # measured values then count too, so their noise comes off
+        noise_share = (noise / pooled(mean_power(errors), bins).clamp(min=1e-30)).clamp(max=1)
+        series[: len(past)] = [*(past[:-1] * gains), past[-1] - noise_share * errors[-1]]
+    found = _between(series, len(past) - 1 + periods) * (ratios.square() / (ratios.square() + _WEAK**2))
+    return found, past[-1] * gains
+
+
+def unless_hopeless(found: Tensor, stale: Tensor, bins: Bins) -> Tensor:
+    """The best guess of a channel that cannot be predicted is 0, and that would leave a scheme nothing to aim at."""
+    kept, whole_power = (power(values).sum(bins.of_a_user, keepdim=True) for values in (found, stale))
+    trust = ((kept / whole_power.clamp(min=1e-30) - _HOPELESS) / (_SURE - _HOPELESS)).clamp(0, 1)
+    return found * trust + stale * (1 - trust)
+
+
+def usable_history(heard: Readings) -> tuple[int, float]:
+    """How many of the newest sweeps are one period apart, and how many periods old the newest is."""
+    ages = heard.ages_ms
+    steps = [later - earlier for earlier, later in itertools.pairwise(ages)]
     count = 1 + len(list(itertools.takewhile(lambda step: math.isclose(step, steps[0], rel_tol=1e-3), steps)))
-    if count < len(ages_ms):
-        warn(f"The estimator 'ar' needs evenly spaced sweeps, so it takes only the newest {count} of {len(ages_ms)}.")
-    return ages_ms[:count]
+    if count < len(ages):
+        warn(f"A predictor needs evenly spaced sweeps, so it takes only the newest {count} of {len(ages)}.")
+    return (1, 0) if count == 1 or ages[0] > _FURTHEST * steps[0] else (count, round(ages[0] / steps[0], 6))
 
 
-def _mean_power(values: Tensor) -> Tensor:
+def mean_power(values: Tensor) -> Tensor:
     """Over the first axis. Adding up the two parts last keeps the long passes contiguous."""
     squares = torch.view_as_real(values).square().mean(0)
     return squares[..., 0] + squares[..., 1]
 
 
-def _pooled(values: Tensor, bins: Bins) -> Tensor:
+def pooled(values: Tensor, bins: Bins) -> Tensor:
     """Means over the next angles and delays, which the same rays fill."""
     for axis in bins.angles:
         values = triangular_mean(values, axis, 2)
@@ -102,8 +104,8 @@ def _fit(past: Tensor, order: int, noise: Tensor, bins: Bins) -> tuple[list[Tens
     forwards, backwards, taps = past, past, list[Tensor]()
     for _ in range(order):
         forwards, backwards = forwards[1:], backwards[:-1]
-        energy = _pooled(_mean_power(forwards) + _mean_power(backwards), bins) / 2
-        reflection = _pooled((forwards * backwards.conj()).mean(0), bins) * (1 / (energy + _LOADING * noise))
+        energy = pooled(mean_power(forwards) + mean_power(backwards), bins) / 2
+        reflection = pooled((forwards * backwards.conj()).mean(0), bins) * (1 / (energy + _LOADING * noise))
         forwards, backwards = forwards.addcmul(-reflection, backwards), backwards.addcmul(-reflection.conj(), forwards)
         taps = [
             *(tap - reflection * mirrored.conj() for tap, mirrored in zip(taps, taps[::-1], strict=True)),

@@ -7,8 +7,10 @@ import torch
 from torch import Tensor
 
 from mmhp.engine.estimator import Readings
-from mmhp.link.codebook import DftCodebook
+from mmhp.link.codebook import DftCodebook, dft_codebook
 from mmhp.link.precoding import power
+
+_ROUNDING = 1e-10  # of a user's mean power: the least that counts as noise
 
 
 class Bins:
@@ -21,6 +23,7 @@ class Bins:
         self.shape, self._heard = heard.array_shape, heard
         self.angles = tuple(range(-len(self.shape), 0))
         self.delay = self.angles[0] - 2
+        self.of_a_user = (self.delay, *self.angles)
         self._plain = isinstance(heard.codebook, DftCodebook) and heard.codebook.orthonormal
         self._codebook = dft_codebook(self.shape, 1)
 
@@ -32,6 +35,7 @@ class Bins:
         """To a channel [..., subcarrier, user, antenna]."""
         return self._codebook.reconstruct_by_fft(_along_band(bins.flatten(self.angles[0]), inverse=True))
 
+    @functools.cached_property
     def noise(self) -> Tensor | float:
         """The variance that the readings' noise leaves in a bin: one number, or [*angle]."""
         heard = self._heard
@@ -41,6 +45,10 @@ class Bins:
         found = power(self._by_angle(each_beam)).sum(0).view(self.shape)
         return heard.noise_variance * found.clamp(min=1e-6 * found.mean())  # an angle that no beam reaches has none
 
+    def noise_with_rounding(self, powers: Tensor) -> Tensor:
+        """The noise of bins with these ``powers``. It is never 0."""
+        return self.noise + _ROUNDING * powers.mean(self.of_a_user, keepdim=True) + 1e-30
+
     def smoothed(self, values: Tensor) -> Tensor:
         """Triangular means over neighbouring angles. On a longer axis a cluster of rays covers more of them."""
         for axis, size in zip(self.angles, self.shape, strict=True):
@@ -49,11 +57,6 @@ class Bins:
 
     def _by_angle(self, values: Tensor) -> Tensor:
         return values if self._plain else self._codebook.project(self._heard.undone(values))
-
-
-@functools.lru_cache(maxsize=8)
-def dft_codebook(shape: tuple[int, ...], oversampling: int) -> DftCodebook:
-    return DftCodebook(shape, oversampling)
 
 
 def _along_band(values: Tensor, inverse: bool) -> Tensor:

@@ -10,8 +10,8 @@ from mmhp.base import defaults, limits
 from mmhp.base.errors import whole
 from mmhp.engine.estimator import Estimator, Readings
 from mmhp.engine.setup import Setup
-from mmhp.estimators.bins import dft_codebook
 from mmhp.link.arrays import phasor
+from mmhp.link.codebook import dft_codebook
 from mmhp.link.precoding import power
 from mmhp.link.pursuit import pursue
 from mmhp.link.randomness import Draws

@@ -32,11 +32,10 @@ class Wiener(Estimator):
         if not heard.noise_variance:
             return heard.undone(heard.values[:, 0])
         bins = Bins(heard)
-        noise = bins.noise()
 
         def filtered(readings: Tensor) -> Tensor:
             values = bins.of(readings)
-            ratios = signal_to_noise(power(values) / noise, bins)
+            ratios = signal_to_noise(power(values) / bins.noise, bins)
             return bins.back(values * (ratios / (ratios + 1)))
 
         return in_pieces(filtered, heard.values[:, 0])

@@ -196,7 +196,7 @@ def observe(
         setattr(scheme, key, getattr(observes, key, getattr(scheme, key)))
     whole("probes", scheme.probes)
     s = rate.snr_factor(_one_snr(snr_db, "observe"), setup.subcarriers)
-    batch = Batch(given, setup, Draws(len(given.present), seed, start, stream), s)
+    batch = Batch(given, setup, Draws(len(given.present), seed, start, stream), s, training=True)
     return chain.observe(checked_link(scheme, setup), batch, s)
 
 

@@ -1,1 +1,1 @@
-"""Networks that score codewords, their training with Lightning, and their checkpoints."""
+"""Networks, their checkpoints, and the schemes and steps that those make."""

@@ -8,23 +8,36 @@ from typing import Any
 import pydantic
 import safetensors.torch
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from mmhp.base import plugins
 from mmhp.base.atomic import replacing, write_text
 from mmhp.base.errors import InputError, canonical, one_of
+from mmhp.base.steps import NAMED_STEPS
+from mmhp.engine.estimator import Estimator
+from mmhp.engine.feedback import Feedback
+from mmhp.learning.filter_network import FilterNetwork
 from mmhp.learning.network import Network
 from mmhp.learning.probe_network import ProbeNetwork
 from mmhp.learning.probe_steering_network import ProbeSteeringNetwork
+from mmhp.learning.refine_network import RefineNetwork
 from mmhp.learning.swap_network import SwapNetwork
 from mmhp.learning.sweep_network import SweepNetwork
 
-FORMAT_VERSION = 1
-NETWORKS: dict[str, type[Network]] = {
+FORMAT_VERSION = 2  # version 1 held only schemes
+NETWORKS: dict[str, type[nn.Module]] = {
     "swap": SwapNetwork,
     "probe": ProbeNetwork,
     "sweep": SweepNetwork,
     "probe-steering": ProbeSteeringNetwork,
+    "refine": RefineNetwork,
+    "filter": FilterNetwork,
+}
+_BASES = {"scheme": Network, "estimator": Estimator, "feedback": Feedback}
+_GIVEN_AS = {
+    "scheme": "a scheme (--schemes)",
+    "estimator": "an estimator (--estimator)",
+    "feedback": "a report (--feedback)",
 }
 
 
@@ -59,6 +72,7 @@ class Card(pydantic.BaseModel):
 
     format_version: int = FORMAT_VERSION
     network: str
+    trained: list[str] = ["scheme"]  # the steps of the link that it holds
     options: dict[str, Any]
     seed: int
     step: int = 0
@@ -68,10 +82,25 @@ class Card(pydantic.BaseModel):
     versions: dict[str, str]
 
 
-def network_class(name: str) -> type[Network]:
-    if plugins.is_reference(name):
-        return plugins.find_class(name, Network)
-    return NETWORKS[one_of("network", name, NETWORKS)]
+def network_class(name: str) -> type[Any]:
+    if not plugins.is_reference(name):
+        return NETWORKS[one_of("network", name, NETWORKS)]
+    found = plugins.find_class(name, *_BASES.values())
+    if not issubclass(found, nn.Module):
+        raise InputError(f"{name} cannot hold weights; declare it as (mmhp.Feedback, torch.nn.Module).")
+    return found
+
+
+def steps_of(network: nn.Module) -> dict[str, Any]:
+    """The step that ``network`` is, and then those that it holds as ``channel_estimator`` or ``feedback_report``."""
+    found = {step: network for step, base in _BASES.items() if isinstance(network, base)}
+    if not found:
+        raise InputError(f"{type(network).__name__} is no step; extend mmhp.Network, mmhp.Estimator or mmhp.Feedback.")
+    for step, (attribute, _) in NAMED_STEPS.items():
+        held = getattr(network, attribute, None)
+        if isinstance(held, nn.Module) and isinstance(held, _BASES[step]):
+            found.setdefault(step, held)
+    return found
 
 
 def save(path: Path, weights: dict[str, Tensor], card: Card) -> None:
@@ -102,10 +131,8 @@ def read(path: Path) -> tuple[dict[str, Tensor], Card]:
         if "card" not in header:
             raise InputError(f"{path} has no mmhp card; give a checkpoint written by `mmhp train`.")
         version = json.loads(header["card"])["format_version"]
-        if version != FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format version {version}, and this mmhp reads {FORMAT_VERSION}; upgrade mmhp."
-            )
+        if version not in range(1, FORMAT_VERSION + 1):
+            raise InputError(f"{path} has format version {version}, and this mmhp reads 1 and 2; upgrade mmhp.")
         card = Card.model_validate_json(header["card"])
     except InputError:
         raise
@@ -116,9 +143,12 @@ def read(path: Path) -> tuple[dict[str, Tensor], Card]:
     return weights, card
 
 
-def load(path: Path, network: str | None = None) -> tuple[Network, Card]:
-    """A user's own class is imported only if the caller names it as ``network``: a file cannot run code."""
+def load(path: Path, network: str | None = None, step: str = "scheme") -> tuple[Any, Card]:
+    """Its ``step``. A user's own class is imported only if the caller names it as ``network``: a file runs no code."""
     weights, card = read(path)
+    if step not in card.trained:
+        held = " and ".join(_GIVEN_AS[name] for name in card.trained)
+        raise InputError(f"{path} holds {held}, and was given as {_GIVEN_AS[step]}; give it as what it is.")
     if network is None and canonical(card.network) not in NETWORKS:
         raise InputError(
             f"{path} holds weights of the class {card.network}, which a checkpoint may not import by itself; "
@@ -128,11 +158,11 @@ def load(path: Path, network: str | None = None) -> tuple[Network, Card]:
         module = plugins.build(network_class(network or card.network), card.options, card.network)
     try:
         module.load_state_dict(weights)
-    except RuntimeError:
+        return steps_of(module.eval().requires_grad_(False))[step], card
+    except (RuntimeError, KeyError):
         raise InputError(
             f"The weights in {path} do not fit {network or card.network}; use the class they were trained with."
         ) from None
-    return module.eval().requires_grad_(False), card
 
 
 def _digest(weights: dict[str, Tensor], card: str) -> str:

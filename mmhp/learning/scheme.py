@@ -1,6 +1,5 @@
 """A network as a scheme."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,14 +9,15 @@ from torch import Tensor
 
 from mmhp.base import defaults
 from mmhp.base.errors import InputError, one_of, warn
-from mmhp.channels.source import ChannelFile
+from mmhp.base.steps import NAMED_STEPS
 from mmhp.engine.hardware import Hardware, PhaseShifters, hardware_of
 from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
 from mmhp.learning import checkpoint
 from mmhp.learning.network import Network
-from mmhp.learning.weights import WEIGHTS, shipped_path
+from mmhp.learning.origin import Origin
+from mmhp.learning.weights import WEIGHTS, checkpoint_path, shipped_path
 from mmhp.link import standard
 
 
@@ -28,6 +28,8 @@ class NetworkScheme(Scheme):
         self.network = network
         self.observes, self.probes, self.hardware = network.observes, network.probes, network.hardware
         self.schedules, self.uses_history = network.schedules, network.uses_history
+        for step, held in list(checkpoint.steps_of(network).items())[1:]:
+            setattr(self, NAMED_STEPS[step][0], held)
 
     def check(self, setup: Setup) -> None:
         super().check(setup)
@@ -37,7 +39,7 @@ class NetworkScheme(Scheme):
             raise InputError(f"Scheme '{self.label}' does not fit: {error}") from None
 
     def select(self, seen: Any) -> Tensor | Selection:
-        with torch.no_grad():
+        with torch.set_grad_enabled(seen.learns):
             return self.network.to(seen.device).select(seen)
 
 
@@ -48,7 +50,7 @@ class Checkpointed(NetworkScheme):
         self, path: Path, network: str | None = None, probes: int | None = None, bits: int | None = None
     ) -> None:
         self._load(path, network, bits)
-        self.name = self.name or (path.resolve().parent.name if path.stem == "best" else path.stem)
+        self.name = self.name or self.origin.name
         if self.observes == "probes" and probes not in (None, self.probes):
             raise InputError(
                 f"{path} was trained for {self.probes} probes, not {probes}; set --probes {self.probes}, or train anew."
@@ -59,66 +61,24 @@ class Checkpointed(NetworkScheme):
         if bits is not None and isinstance(hardware := hardware_of(module.hardware, path.stem), PhaseShifters):
             module.hardware = replace(hardware, bits=bits)
         NetworkScheme.__init__(self, module)
-        self.path = path
+        self.path, self.origin = path, Origin(path, self.card)
 
     def check(self, setup: Setup) -> None:
-        trained, codebook = self.card.training_range, setup.codebook
-        if {"antennas", "codewords"} & set(self.card.options) and codebook.identity not in trained.codebooks:
-            raise InputError(
-                f"Scheme '{self.label}' was trained for {trained.antennas[0]} antennas and the codebook "
-                f"'{trained.codebooks[0]}', "
-                f"not {setup.antennas} and '{codebook.identity}'; train one for this array with `mmhp train`."
-            )
+        self.origin.check_array(f"Scheme '{self.label}'", setup)
         super().check(setup)
 
     def input_files(self) -> dict[str, Path]:
         return {"the checkpoint": self.path}
 
     def check_evaluation(self, evaluation: Evaluation) -> None:
-        if evaluation.file is not None:
-            self._check_unseen(evaluation.file)
-        self._review(evaluation.setup, evaluation.snr_db)
-
-    def _review(self, setup: Setup, snr_db: list[float]) -> None:
-        """Warn of use outside the training range."""
-        used: dict[str, Any] = {
-            "snr_db": snr_db,
-            "users": [setup.users],
-            "antennas": [setup.antennas],
-            "subcarriers": [setup.subcarriers],
-        }
-        outside = []
-        for key, values in used.items():
-            low, high = getattr(self.card.training_range, key)
-            if stray := [value for value in values if not (low <= value <= high or math.isclose(value, low))]:
-                outside.append(f"{key} = {stray[0]:g} (trained on {low:g}{'' if low == high else f' to {high:g}'})")
-        if setup.noisy_sweep and self.observes != "probes" and True not in self.card.recipe.get("noisy_sweep", []):
+        self.origin.review(f"Scheme '{self.label}'", evaluation)
+        setup = evaluation.setup
+        noisy = setup.noisy_sweep and self.observes != "probes" and not (setup.estimator or self.channel_estimator)
+        if noisy and True not in self.card.recipe.get("noisy_sweep", []):
             warn(
                 f"Scheme '{self.label}' was trained without noise, and can do worse than hungarian on a noisy sweep; "
                 "learned-sweep is made for one."
             )
-        if outside:
-            warn(f"Scheme '{self.label}' is used outside its training range: {', '.join(outside)}.")
-
-    def split_rule(self, file: ChannelFile) -> str | None:
-        return self.card.training_range.split_rule(file.identity)
-
-    def _check_unseen(self, file: ChannelFile) -> None:
-        """Refuse to be evaluated on the positions that it was trained or picked on."""
-        rule = self.split_rule(file)
-        if rule not in (None, file.split_rule) and file.rules_differ:
-            raise InputError(
-                f"Scheme '{self.label}' was trained on {file.path} under --split-rule {rule}, so it has seen part of "
-                "this split; give that rule, and evaluate it apart from checkpoints with the other one."
-            )
-        if rule is not None and file.split != "test":
-            message = (
-                f"Scheme '{self.label}' was trained on part of {file.path}; add --split test to evaluate on the "
-                "positions that it has not seen."
-            )
-            if file.split == "all":
-                raise InputError(message)
-            warn(message)
 
 
 class _Shipped(Checkpointed):
@@ -213,4 +173,20 @@ class LearnedProbeSteering(_Shipped):
         super().__init__(weights, probes, bits)
 
 
-SHIPPED: tuple[type[Scheme], ...] = (Learned, LearnedSweep, LearnedSteering, LearnedProbe, LearnedProbeSteering)
+class LearnedRefined(Checkpointed):
+    """Ten steps of gradient ascent on the phases, with a learned start, step sizes and assumed SNR."""
+
+    name = "learned-refined"
+    observes = "channel"
+    hardware: str | Hardware = "off-codebook"
+    source, cost = _Shipped.source, "10 rates with their gradients"
+    reads_only = expects_noise = True
+
+    def __init__(self, bits: int | None = None) -> None:
+        super().__init__(checkpoint_path(self.name), bits=bits)
+
+    def rates_needed(self, setup: Setup) -> int:
+        return 30
+
+
+SHIPPED = (Learned, LearnedSweep, LearnedSteering, LearnedProbe, LearnedProbeSteering, LearnedRefined)

@@ -6,9 +6,8 @@ from typing import Any
 from mmhp.base import defaults, typed
 from mmhp.base.errors import canonical, one_of
 from mmhp.base.shipped import shipped_folder
-from mmhp.base.spec import Spec
+from mmhp.base.spec import BEST, Spec
 
-BEST = "best.safetensors"
 MARKER = "training.json"  # marks a training's folder
 SEEDS = "seeds.json"  # marks a folder that holds a training for each seed
 WEIGHTS = ("paper", "broad")  # named after the channels that they were trained on

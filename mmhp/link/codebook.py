@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import torch
@@ -235,6 +235,11 @@ class DftCodebook(Codebook):
             phase = math.pi * torch.arange(size, dtype=torch.float64)[:, None] * sines
             matrix = torch.kron(matrix, torch.exp(1j * phase) / math.sqrt(size))
         return matrix
+
+
+@lru_cache(maxsize=8)
+def dft_codebook(shape: tuple[int, ...], oversampling: int) -> DftCodebook:
+    return DftCodebook(shape, oversampling)
 
 
 def array_shape(antennas: int | tuple[int, int], order: str | None) -> tuple[int, ...]:

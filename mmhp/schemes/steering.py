@@ -16,6 +16,7 @@ from mmhp.engine.setup import Setup
 from mmhp.link.arrays import with_delays
 from mmhp.link.codebook import DftCodebook
 from mmhp.link.precoding import power, top_eigenpair
+from mmhp.link.quality import top_direction
 from mmhp.link.rate import interference_free_scores
 from mmhp.schemes.paper import FromHungarian, Hungarian
 
@@ -109,12 +110,14 @@ class PhasedZf(Scheme):
 
     def select(self, seen: FullChannel) -> Selection:
         rows = seen.channel.detach().transpose(1, 2).to(torch.complex128)
-        if seen.subcarriers <= seen.antennas:  # the smaller of the two Gram matrices
+        if seen.learns:  # an eigendecomposition has no gradient where eigenvalues repeat, as behind a wideband report
+            top = top_direction(seen.channel)[..., None].to(rows.dtype)
+        elif seen.subcarriers <= seen.antennas:  # the smaller of the two Gram matrices
             top = rows.mH @ top_eigenpair(rows @ rows.mH)[1][..., None]
         else:
             top = top_eigenpair(rows.mH @ rows)[1][..., None]
         # An eigenvector's phase is free, and matters once it is rounded. This one is the channel's own at K = 1.
-        phases = top.angle() - (rows[:, :, :1] @ top).angle()
+        phases = top.angle() - (rows[:, :, :1] @ top.detach()).angle()
         return Selection(analog=self.hardware.analog(phases[..., 0].mT))
 
 

@@ -13,7 +13,7 @@ from mmhp.base import plugins, typed
 from mmhp.base.blame import blamed
 from mmhp.base.defaults import PAPER_SCHEMES
 from mmhp.base.errors import InputError, canonical, unknown
-from mmhp.base.spec import Spec
+from mmhp.base.spec import BEST, Spec
 from mmhp.base.steps import NAMED_STEPS
 from mmhp.engine.hardware import Codewords, hardware_of
 from mmhp.engine.scheme import Scheme
@@ -91,7 +91,7 @@ def parse(text: str) -> Spec:
 def moved(text: str, move: Callable[[str], str]) -> str:
     """The spec ``text`` with ``move`` applied to the path in it, if there is one."""
     spec = parse(text).moved(move)
-    is_file = _is_path(spec.target) and not plugins.is_reference(spec.target)
+    is_file = spec.target not in BUILT_IN and spec.is_path
     return str(replace(spec, target=move(spec.target)) if is_file else spec)
 
 
@@ -105,10 +105,6 @@ def options_taken(scheme: Scheme | type[Scheme], quantize_codewords: bool) -> di
     if on_codebook and quantize_codewords:
         found.setdefault("bits", None)
     return found | {"probes": scheme.probes} if scheme.observes == "probes" else found
-
-
-def _is_path(text: str) -> bool:
-    return text not in BUILT_IN and (any(mark in text for mark in "./\\") or Path(text, "best.safetensors").is_file())
 
 
 def _make(item: Any, shared: dict[str, Any]) -> tuple[str, Scheme]:
@@ -131,12 +127,10 @@ def _make(item: Any, shared: dict[str, Any]) -> tuple[str, Scheme]:
         scheme = _build(BUILT_IN[spec.target], options, shared, spec.target)
     elif plugins.is_reference(spec.target):
         scheme = _build(plugins.find_class(spec.target, Scheme), options, shared, spec.target)
-    elif _is_path(spec.target):
+    elif spec.is_path:
         path = Path(spec.target).expanduser()
         kind = Imported if path.suffix.lower() in SUFFIXES else Checkpointed
-        scheme = _build(
-            kind, options | {"path": path / "best.safetensors" if path.is_dir() else path}, shared, spec.target
-        )
+        scheme = _build(kind, options | {"path": path / BEST if path.is_dir() else path}, shared, spec.target)
         stage = "".join(
             f"({key}={value})" for key, value in spec.options if canonical(key) in ("precoder", *NAMED_STEPS)
         )

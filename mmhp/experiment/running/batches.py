@@ -22,6 +22,7 @@ from mmhp.experiment.results.result import Result
 from mmhp.experiment.results.rows import SchemeInfo, reference_of, told_mark
 from mmhp.experiment.running.marks import beams_sent, columns_of, marks_of
 from mmhp.kernels.noise import made_ahead
+from mmhp.learning.origin import origins
 from mmhp.link.checks import settled
 from mmhp.link.energy import PowerModel
 from mmhp.link.rate import snr_factor
@@ -104,6 +105,12 @@ def check_schemes(schemes: Mapping[str, Scheme], evaluation: Evaluation) -> None
         with blamed(scheme):
             links[label] = checked_link(scheme, evaluation.setup)
             scheme.check_evaluation(evaluation)
+    steps = {
+        (step, one.name): one for link in links.values() for step, one in origins(link).items() if step != "scheme"
+    }
+    for (step, name), origin in steps.items():
+        origin.check_array(f"The {step} '{name}'", evaluation.setup)
+        origin.review(f"The {step} '{name}'", evaluation)
     warn_of_readings(links, evaluation.setup)
 
 

@@ -9,7 +9,8 @@ from mmhp.base.errors import InputError, warn
 from mmhp.base.memo import Memo
 from mmhp.base.progress import Progress
 from mmhp.channels.source import ChannelFile
-from mmhp.conditions.sources import open_source
+from mmhp.conditions.sources import Source, open_source
+from mmhp.engine.link import link_of
 from mmhp.experiment.description import ANY, Description
 from mmhp.experiment.naming.registry import BUILT_IN, make_schemes
 from mmhp.experiment.results.result import Result
@@ -17,7 +18,7 @@ from mmhp.experiment.running.batches import check_baseline, solves
 from mmhp.experiment.running.point import SweepPoint
 from mmhp.experiment.settings import Settings
 from mmhp.kernels.backend import worth_kernels
-from mmhp.learning.scheme import Checkpointed
+from mmhp.learning.origin import origins
 
 _LISTED_READINGS = 4  # of a file, along a sweep
 _QUICKLY_CHECKED = 500  # points, in about a second
@@ -40,7 +41,7 @@ class Plan:
         self.device = choose_device(given.device, local_rank)
         source = open_source(given, memo)
         if source.file is not None and source.file.rules_differ and given.split_rule is None:
-            given = given.model_copy(update={"split_rule": _rule_of_checkpoints(given, source.file)})
+            given = given.model_copy(update={"split_rule": _rule_of_checkpoints(given, source, source.file)})
             source = open_source(given, memo)
         filled = source.filled()
         chains = given.swept.get("rf_chains", [given.rf_chains])
@@ -137,7 +138,8 @@ class Plan:
                 warn(f"--{key.replace('_', '-')} has no effect on these schemes; `mmhp schemes` lists their options.")
 
 
-def _rule_of_checkpoints(settings: Settings, file: ChannelFile) -> str | None:
+def _rule_of_checkpoints(settings: Settings, source: Source, file: ChannelFile) -> str | None:
     """A checkpoint that was trained on ``file`` is tested under its own split rule."""
-    schemes = make_schemes(settings.schemes, **settings.scheme_options).values() if settings.schemes else ()
-    return next(filter(None, (one.split_rule(file) for one in schemes if isinstance(one, Checkpointed))), None)
+    schemes = make_schemes(settings.schemes or "hungarian", **settings.scheme_options).values()
+    found = [origin for scheme in schemes for origin in origins(link_of(scheme, source.setup())).values()]
+    return next(filter(None, (origin.split_rule(file) for origin in found)), None)

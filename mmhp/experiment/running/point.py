@@ -23,6 +23,7 @@ from mmhp.experiment.naming.registry import expanded, make_schemes
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.running import batches
 from mmhp.experiment.settings import Settings
+from mmhp.learning.origin import origins
 from mmhp.link.energy import PowerModel
 from mmhp.link.randomness import Draws
 from mmhp.link.rate import snr_factor
@@ -82,9 +83,11 @@ class SweepPoint:
         settings, file, rows = self.settings, self.source.file, {}
         for spec, (label, scheme) in zip(expanded(settings.schemes or []), self.schemes.items(), strict=True):
             rows[label] = scheme_conditions(spec, scheme, settings)
-            rows[label]["precoder"] = link_of(scheme, self.setup).stage.name
+            link = link_of(scheme, self.setup)
+            rows[label]["precoder"] = link.stage.name
             rows[label]["own_precoder"] = digital_stage(scheme, self.setup) == OWN
-            for what, path in scheme.input_files().items():
+            steps = {f"the {step}'s checkpoint": one.path for step, one in origins(link).items() if step != "scheme"}
+            for what, path in (scheme.input_files() | steps).items():
                 rows[label][what] = self._memo.get(path, functools.partial(_digest, path))
         files = {
             "channels": file and f"{file.path.name} ({file.identity[:8]})",

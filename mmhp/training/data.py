@@ -19,9 +19,9 @@ from mmhp.conditions.sources import Source, Standard
 from mmhp.engine.batch import Batch
 from mmhp.engine.setup import Setup
 from mmhp.kernels.backend import worth_kernels
-from mmhp.learning.recipe import Recipe
-from mmhp.learning.samples import SPLITS, Sample, Samples, check_pools
 from mmhp.link.rays import load_sionna
+from mmhp.training.recipe import Recipe
+from mmhp.training.samples import SPLITS, Sample, Samples, check_pools
 
 
 class _NextEpoch(Sampler[int]):
@@ -70,9 +70,9 @@ class ChannelData(lightning.LightningDataModule):
         found = {key: value for source in sources for key, value in source.fingerprints().items()}
         return found | {"the codebook": sources[0].codebook.identity}
 
-    def batch(self, sample: Sample) -> Batch:
+    def batch(self, sample: Sample, training: bool = False) -> Batch:
         setup = self.training.parts[sample.part].source(**sample.picked).setup(self.backend)
-        return Batch(sample.snapshots, setup, sample.draws, sample.s)
+        return Batch(sample.snapshots, setup, sample.draws, sample.s, training)
 
     def first_draws(self, count: int, device: torch.device) -> Sample:
         """Of the validation."""

@@ -23,15 +23,16 @@ from mmhp.base.blame import blamed
 from mmhp.base.devices import choose_device
 from mmhp.base.errors import InputError
 from mmhp.base.progress import Progress, shown
+from mmhp.base.spec import BEST, Spec
 from mmhp.base.versions import versions
 from mmhp.learning import checkpoint
-from mmhp.learning.callbacks import LAST, Keeper, Monitor
 from mmhp.learning.checkpoint import Card
-from mmhp.learning.data import ChannelData
-from mmhp.learning.module import Selector, joined
-from mmhp.learning.network import Network
-from mmhp.learning.recipe import Recipe
-from mmhp.learning.weights import BEST, MARKER, SEEDS, checkpoint_path
+from mmhp.learning.weights import MARKER, SEEDS, checkpoint_path
+from mmhp.training.callbacks import LAST, Keeper, Monitor
+from mmhp.training.data import ChannelData
+from mmhp.training.module import Selector, joined
+from mmhp.training.recipe import Recipe
+from mmhp.training.rivals import fixed_design
 
 RECIPE = "recipe.yaml"
 _FREE = ("workers", "test_seed")  # they do not change the weights
@@ -40,26 +41,38 @@ _OWNED = (RECIPE, LAST, BEST, "best.json", "tensorboard")
 
 @dataclass(frozen=True)
 class Training:
-    """A finished training. It stands for its checkpoint's path, so it can be given as a scheme.
+    """A finished training. It stands for its checkpoint's path, so it can be given as the step that it holds.
 
     Attributes:
         checkpoint: the best weights.
         card: what they are, with their validation and test ``results``.
         network: the network, with those weights.
         test_users: the users in a draw of the test, which a small file can lower.
+        design: the fixed scheme behind an estimator or a report.
     """
 
     checkpoint: Path
     card: Card = field(repr=False)
-    network: Network = field(repr=False)
+    network: Any = field(repr=False)
     test_users: int
+    design: str | None = None
 
     def __fspath__(self) -> str:
         return str(self.checkpoint)
 
     @property
     def scheme_spec(self) -> str:
-        """How a list of schemes names it. A checkpoint imports no class by itself, so one's own is named too."""
+        """How a list of schemes names the row that was tested."""
+        if self.design is None:
+            return self.checkpoint_spec
+        spec = Spec.parse(self.design)
+        for step in self.card.trained:
+            spec = spec.with_option(step, self.checkpoint_spec)
+        return str(spec)
+
+    @property
+    def checkpoint_spec(self) -> str:
+        """Its path. A checkpoint imports no class by itself, so one's own is named too."""
         network = self.card.network
         return f"{self.checkpoint}(network={network})" if plugins.is_reference(network) else str(self.checkpoint)
 
@@ -146,7 +159,8 @@ def _train_one(made: Recipe, place: Path, options: _Options) -> Training | None:
             trainer = _trainer(made, place, devices, [*callbacks, *ours], loggers)
             trainer.fit(module, module.channels, ckpt_path=state, weights_only=True)
         users = module.channels.test.parts[0].lists["users"][0]
-        return Training(place / BEST, _test(module, place), module.network, users) if first else None
+        design = None if "scheme" in module.steps else fixed_design(module.steps, made, module.channels.setups())
+        return Training(place / BEST, _test(module, place), module.network, users, design) if first else None
 
 
 def folder_for(recipe: Any, out: str | os.PathLike[str] | None, resume: bool) -> Path:
@@ -250,9 +264,10 @@ def _build(recipe: Recipe, resumed: Path | None) -> tuple[Selector, checkpoint.C
                 "real parts."
             )
     module = Selector(network, data)
-    network.prepare(setups[0])
+    if "scheme" in module.steps:
+        network.prepare(setups[0])
     before = checkpoint.read(resumed)[1].training_range if resumed and resumed.is_file() else None
-    start = recipe.start_from and checkpoint_path(recipe.start_from, network.probes)
+    start = recipe.start_from and checkpoint_path(recipe.start_from, module.scheme.probes)
     if start and (resumed is None or start.is_file()):
         weights, first = _take_weights(network, start)
         module.inherited, before = set() if recipe.from_share is None else set(weights), first.training_range
@@ -275,16 +290,18 @@ def _build(recipe: Recipe, resumed: Path | None) -> tuple[Selector, checkpoint.C
     )
     card = checkpoint.Card(
         network=recipe.network,
+        trained=list(module.steps),
         options=recipe.options | fixed,
         seed=recipe.seed,
         training_range=trained,
         recipe=recipe.values(),
         versions=versions("lightning"),
     )
+    module.check_gradients()
     return module, card
 
 
-def _take_weights(network: Network, path: Path) -> tuple[dict[str, torch.Tensor], checkpoint.Card]:
+def _take_weights(network: torch.nn.Module, path: Path) -> tuple[dict[str, torch.Tensor], checkpoint.Card]:
     """All of the checkpoint's weights must fit. The network may have more, such as a head for steering."""
     weights, card = checkpoint.read(path)
     own = network.state_dict()
@@ -292,8 +309,7 @@ def _take_weights(network: Network, path: Path) -> tuple[dict[str, torch.Tensor]
         if name not in own or own[name].shape != value.shape:
             raise InputError(
                 f"The weights in {path} ('{card.network}' with {card.options}) do not fit this network and array, "
-                "first "
-                f"at '{name}'; use the same network, options and array, or leave out --from (the key `from`)."
+                f"first at '{name}'; use the same network, options and array, or leave out --from (the key `from`)."
             )
     network.load_state_dict(weights, strict=False)
     return weights, card
@@ -341,7 +357,7 @@ def _test(module: Selector, out: Path) -> checkpoint.Card:
     module.cpu().eval().network.load_state_dict(weights)
     samples = module.channels.test
     found = joined([module.judged(samples[index], references=True) for index in range(len(samples))])
-    card.results["test"] = module.measured(found["sum_rate"], found[module.measure])
+    card.results["test"] = module.measured(found["sum_rate"], found[module.measure], found)
     checkpoint.save(out / BEST, weights, card)
     return card
 

@@ -11,30 +11,26 @@ from mmhp.base import statistics
 from mmhp.base.blame import blamed
 from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError, one_of
-from mmhp.engine.chain import observe
 from mmhp.engine.evaluator import run_batch
-from mmhp.engine.hardware import Codewords, Hardware, PhaseShifters, hardware_of
-from mmhp.engine.link import checked_link, link_of
-from mmhp.engine.scheme import Scheme
-from mmhp.engine.setup import Setup
-from mmhp.learning.data import ChannelData
-from mmhp.learning.network import Network
-from mmhp.learning.recipe import Recipe
-from mmhp.learning.samples import Sample
-from mmhp.learning.scheme import NetworkScheme
+from mmhp.engine.link import link_of
+from mmhp.learning.checkpoint import steps_of
 from mmhp.link.checks import settled
 from mmhp.link.measures import OF_BEAMS, OF_RATES, measures
-from mmhp.schemes.paper import Hungarian, TwoStage
-from mmhp.schemes.probing import ProbeMatched, ProbeSteering
-from mmhp.schemes.search import SwapSearch
-from mmhp.schemes.steering import Interpolated
+from mmhp.training.data import ChannelData
+from mmhp.training.losses import loss_of
+from mmhp.training.rivals import rated_scheme, rivals
+from mmhp.training.samples import Sample
 
 Judged = dict[str, dict[str, Tensor]]  # values [draw], by measure and scheme
 _WARM_UP = 0.03  # the share of the steps over which the learning rate rises; it then falls to zero
+QUALITY = {"nmse": "nmse_db", "sgcs": "sgcs"}  # arrays of an estimate, and their columns
 
 
 class Selector(lightning.LightningModule):
     """Trains ``network`` on ``data``, with the loss and the learning rate of that module's recipe.
+
+    ``network`` is a :class:`mmhp.Network`, an :class:`mmhp.Estimator` or a :class:`mmhp.Feedback` with weights. Steps
+    that it holds as ``channel_estimator`` or ``feedback_report`` are trained with it.
 
     It logs ``validation/sum_rate``, ``validation/gain_pct`` over ``hungarian``, and the measure that the network is
     picked by. The loss that it logs is that of one fixed batch, as a step's own loss mostly shows the step's SNR.
@@ -46,17 +42,16 @@ class Selector(lightning.LightningModule):
         inherited: the parameters that learn at the recipe's ``from_share`` of the rate.
     """
 
-    def __init__(self, network: Network, data: ChannelData) -> None:
+    def __init__(self, network: torch.nn.Module, data: ChannelData) -> None:
         super().__init__()
         self.network, self.recipe, self.channels = network, data.recipe, data
-        self.measure = one_of("measure in picked_by:", network.picked_by, (*OF_RATES, *OF_BEAMS))
-        network.hardware = _with_bits(network.hardware, self.recipe)
-        self.scheme, setups = NetworkScheme(network), data.setups()
-        self.scheme.name = type(network).__name__
-        for setup in setups:
-            checked_link(self.scheme, setup)
-        network.observes = self.scheme.observes
-        self.references = _references(network, self.recipe, setups)
+        self.steps, setups = steps_of(network), data.setups()
+        picked_by = getattr(network, "picked_by", "sum_rate")
+        self.measure = one_of("measure in picked_by:", picked_by, (*OF_RATES, *OF_BEAMS))
+        self.scheme = rated_scheme(self.steps, self.recipe, setups)
+        self.references = rivals(self.scheme, self.steps, self.recipe, setups)
+        if "scheme" in self.steps:
+            self.steps["scheme"].observes = self.scheme.observes
         self.rates: dict[str, Tensor] = {}
         self.results: dict[str, dict[str, Any]] = {}
         self.inherited: set[str] = set()
@@ -84,33 +79,44 @@ class Selector(lightning.LightningModule):
         kind = "rate" if self.global_step >= self.recipe.steps - self.recipe.rate_steps else self.recipe.loss
         if self.global_step % self.trainer.log_every_n_steps == 0:  # type: ignore[attr-defined]
             rate = self.trainer.optimizers[0].param_groups[0]["lr"]
-            self._record({f"training/{kind}_loss": self._fixed_loss(kind), "training/learning_rate": rate})
+            self._record({f"training/{kind}_loss": self._fixed_loss(kind).item(), "training/learning_rate": rate})
         # Dropout then depends on the batch alone, so that a resumed training equals an unbroken one.
         torch.manual_seed(int(replace(sample.draws, count=1).uniform("dropout", 1) * 2**53))
         loss = self._loss(sample, kind)
         if not loss.isfinite():
             raise InputError(f"The loss is not finite at step {self.global_step}; lower learning_rate.")
         if not loss.requires_grad:
-            raise InputError(
-                "No gradient reaches the network's weights; return scores, phases or precoders, not indices alone."
-            )
+            raise InputError(_no_gradient(next(iter(self.steps)), kind, self.scheme.label))
         return loss
 
-    def _loss(self, sample: Sample, kind: str) -> Tensor:
-        batch, network = self.channels.batch(sample), self.network
-        link, loss = link_of(self.scheme, batch.setup), network.rate_loss if kind == "rate" else network.supervised_loss
-        with settled():
-            seen, truth = observe(link, batch, sample.s), observe(link.ideal(), batch, sample.s)
-            with blamed(self.scheme):
-                return loss(seen, truth)
+    def check_gradients(self) -> None:
+        """Refuse a loss that does not fit, or whose gradient does not reach every step, before any training."""
+        if list(self.steps) == ["scheme"] and self.recipe.loss not in QUALITY:
+            return  # a scheme may have a gradient only in training mode, so its first step tells
+        weights = {step: set(module.parameters()) for step, module in self.steps.items()}
+        first, *held = weights
+        weights[first] = weights[first].difference(*(weights[step] for step in held))
+        for kind in {self.recipe.loss, "rate" if self.recipe.rate_steps else self.recipe.loss}:
+            if (loss := self._fixed_loss(kind)).requires_grad:
+                loss.backward()
+            for step, own in weights.items():
+                slopes = [weight.grad for weight in own if weight.grad is not None]
+                if own and not (slopes and all(slope.isfinite().all() for slope in slopes)):
+                    raise InputError(_no_gradient(step, kind, self.scheme.label))
+            self.zero_grad()
 
-    def _fixed_loss(self, kind: str) -> float:
+    def _loss(self, sample: Sample, kind: str) -> Tensor:
+        batch = self.channels.batch(sample, training=True)
+        with settled(), blamed(self.scheme):
+            return loss_of(kind, self.steps, link_of(self.scheme, batch.setup), batch, sample.s)
+
+    def _fixed_loss(self, kind: str) -> Tensor:
         """On the first draws of the validation, without dropout."""
-        if self._fixed is None:
+        if self._fixed is None or self._fixed.channel.device != self.device:
             self._fixed = self.channels.first_draws(self.recipe.batch_size, self.device)
         modes = {layer: layer.training for layer in self.network.modules()}
         self.network.eval()
-        loss = self._loss(self._fixed, kind).item()
+        loss = self._loss(self._fixed, kind)
         for layer, mode in modes.items():
             layer.training = mode
         return loss
@@ -134,9 +140,13 @@ class Selector(lightning.LightningModule):
         parts = self._judged["sum_rate"]["hungarian"].tensor_split(len(self.channels.validation.parts))
         scale = torch.cat([(parts[0].mean() / part.mean()).nan_to_num(1, 1).expand_as(part) for part in parts])
         self.rates = {name: rates * scale for name, rates in self._judged["sum_rate"].items()}
-        self.results = self.measured(self.rates, self._judged[self.measure])
+        self.results = self.measured(self.rates, self._judged[self.measure], self._judged)
         own = self.results["network"]
-        self._record({f"validation/{key}": own[key] for key in ("sum_rate", "gain_pct", self.measure)})
+        self._record({f"validation/{key}": own[key] for key in self.logged if key in own})
+
+    @property
+    def logged(self) -> set[str]:
+        return {"sum_rate", "gain_pct", self.measure, *QUALITY.values()}
 
     def judged(self, sample: Sample, references: bool) -> Judged:
         """The true sum-rates and the network's own measure, of the network and, if asked, of the references."""
@@ -150,23 +160,34 @@ class Selector(lightning.LightningModule):
         }
         if self.measure not in found["network"]:
             raise InputError(f"{self.scheme.name} has no analog beams, so no {self.measure}; change its picked_by.")
-        return {key: {name: torch.from_numpy(found[name][key]) for name in found} for key in ("sum_rate", self.measure)}
+        judged = {
+            key: {name: torch.from_numpy(found[name][key]) for name in found} for key in ("sum_rate", self.measure)
+        }
+        for key in QUALITY:
+            judged[key] = {name: one.arrays[key][0].cpu() for name, one in outcomes.items() if key in one.arrays}
+        return judged
 
     def sum_rates(self, sample: Sample, references: bool) -> dict[str, Tensor]:
         """The true sum-rates [draw] of the network and, if asked, of the references."""
         return self.judged(sample, references)["sum_rate"]
 
-    def measured(self, rates: dict[str, Tensor], own: dict[str, Tensor] | None = None) -> dict[str, dict[str, Any]]:
+    def measured(
+        self, rates: dict[str, Tensor], own: dict[str, Tensor] | None = None, judged: Judged | None = None
+    ) -> dict[str, dict[str, Any]]:
         """What each scheme observes, and its mean sum-rate and gain over ``hungarian`` with their intervals.
 
-        ``own`` holds the measure that the network is picked by, whose mean is added.
+        ``own`` holds the measure that the network is picked by, whose mean is added. So are the NMSE and the SGCS
+        in ``judged``.
         """
         keys, found = ("observes", "sum_rate", "ci95", "gain_pct", "gain_ci95"), {}
         for name, values in rates.items():
             estimates = (*statistics.mean(values), *statistics.gain(values, rates["hungarian"]))
-            found[name] = dict(zip(keys, (self.references.get(name, self.network).observes, *estimates), strict=True))
+            found[name] = dict(zip(keys, (self.references.get(name, self.scheme).observes, *estimates), strict=True))
             if own is not None:
                 found[name].setdefault(self.measure, statistics.mean(own[name]).value)
+        for key, column in QUALITY.items():
+            for name, values in (judged or {}).get(key, {}).items():
+                found[name][column] = float(10 * values.nanmean().log10() if key == "nmse" else values.nanmean())
         return found
 
     @property
@@ -176,35 +197,19 @@ class Selector(lightning.LightningModule):
 
 
 def joined(batches: list[Judged]) -> Judged:
+    """In a mix, only some parts may have an estimate."""
     return {
-        measure: {name: torch.cat([batch[measure][name] for batch in batches]) for name in names}
+        measure: {name: torch.cat([one[measure][name] for one in batches if name in one[measure]]) for name in names}
         for measure, names in batches[0].items()
     }
 
 
-def _with_bits(hardware: str | Hardware, recipe: Recipe) -> str | Hardware:
-    """As in an evaluation, codewords are rounded only on request."""
-    found = hardware_of(hardware, "the network")
-    rounds = recipe.quantize_codewords if isinstance(found, Codewords) else isinstance(found, PhaseShifters)
-    return replace(found, bits=recipe.phase_bits) if rounds and recipe.phase_bits else hardware
-
-
-def _references(network: Network, recipe: Recipe, setups: list[Setup]) -> dict[str, Scheme]:
-    """``hungarian``, ``two-stage``, and a strong scheme that observes no less, on like hardware; those that can run."""
-
-    def runs(scheme: Scheme) -> bool:
-        try:
-            for setup in setups:
-                checked_link(scheme, setup)
-        except InputError:
-            return False
-        return True
-
-    probing, probes = network.observes == "probes", max(2, network.probes)
-    rivals: list[Scheme] = [ProbeMatched(probes) if probing else SwapSearch()]
-    if not isinstance(hardware_of(network.hardware, ""), Codewords):
-        rivals.insert(0, ProbeSteering(probes) if probing else Interpolated())
-    found = [Hungarian(), *filter(runs, [TwoStage()]), *list(filter(runs, rivals))[:1]]
-    for scheme in found:
-        scheme.hardware = _with_bits(scheme.hardware, recipe)
-    return {scheme.label: scheme for scheme in found}
+def _no_gradient(step: str, kind: str, design: str) -> str:
+    if step == "scheme":
+        return "No gradient reaches the network's weights; return scores, phases or precoders, not indices alone."
+    if kind != "rate":
+        return f"No finite gradient reaches the {step}'s weights; do not detach, and round only with mmhp.quantize."
+    return (
+        f"No finite gradient of the rate reaches the {step}'s weights through the design '{design}'. Take scheme: "
+        "phased-zf or learned-refined, with no built-in report in between; or take the loss nmse or sgcs."
+    )

@@ -1,7 +1,7 @@
-"""A training recipe: the network, the loss, the channels and the schedule."""
+"""A training recipe: the step to train, the loss, the channels and the schedule."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
@@ -28,7 +28,7 @@ from mmhp.channels.options import READING
 from mmhp.conditions.settings import LINK, MODEL, STANDARD, Preset, Scenario, SharedSettings, require_distinct
 from mmhp.learning.weights import checkpoint_path, shipped_path
 
-LOSSES = ("supervised", "rate")
+LOSSES = ("supervised", "rate", "nmse", "sgcs")
 _GENERATED = (*(key for key, flag in Scenario.flags().items() if flag.panel in (MODEL, STANDARD)), "gain_spread_db")
 # What changes in a checkpoint's recipe when it is only the starting point.
 FINE_TUNING = {
@@ -52,6 +52,12 @@ def _network(given: Any) -> str:
     if not isinstance(given, str):
         raise InputError("give a name or a class; to train an object that you built, use mmhp.Selector.")
     return given if plugins.is_reference(given) else one_of("network", typed.plain(given), NETWORKS)
+
+
+def _moved_scheme(text: str, move: Callable[[str], str]) -> str:
+    from mmhp.experiment.naming.registry import moved  # as above
+
+    return moved(text, move)
 
 
 def _options(given: Any) -> Any:
@@ -83,7 +89,12 @@ class Recipe(SharedSettings):
     options: Annotated[dict[str, Any], pydantic.BeforeValidator(_options)] = pydantic.Field(default_factory=dict)
     start_from: str | None = None
     from_share: Annotated[Number, pydantic.Field(ge=0)] | None = None  # of the learning rate, for those first weights
-    loss: Annotated[str, choice("loss", LOSSES), Flag("supervised or rate.", "NAME", otherwise=_OWN)] = "supervised"
+    loss: Annotated[str, choice("loss", LOSSES), Flag("supervised, rate, nmse or sgcs.", "NAME", otherwise=_OWN)] = (
+        "supervised"
+    )
+    scheme: Annotated[
+        str | None, Flag("The fixed design behind a trained estimator or report.", "NAME", otherwise="phased-zf")
+    ] = None
     seed: Annotated[Index, Flag("Of weights and draws. A list trains each.", "LIST", None, _OWN, "Seed")] = 0
     steps: Annotated[Count, Flag("Of the optimiser.", otherwise=_OWN)] = 1000
     rate_steps: Index = 0  # the last so many steps take the rate loss, whatever ``loss`` says
@@ -165,6 +176,8 @@ class Recipe(SharedSettings):
         given = super().read(path)
         if isinstance(given.get("network"), str):
             given["network"] = plugins.moved(given["network"], lambda name: beside(path, name))
+        if isinstance(given.get("scheme"), str):
+            given["scheme"] = _moved_scheme(given["scheme"], lambda name: beside(path, name))
         if isinstance(start := given.get("start_from"), str) and shipped_path(start) is None:
             given["start_from"] = beside(path, start)
         return given
@@ -213,6 +226,7 @@ class Recipe(SharedSettings):
         start = self.start_from
         paths = {
             "network": plugins.moved(f"{module}.py:{member}" if local else self.network, absolute),
+            "scheme": self.scheme and _moved_scheme(self.scheme, absolute),
             "start_from": start if start is None or shipped_path(start) else absolute(start),
         }
         return super().anchored().model_copy(update=paths)

@@ -18,9 +18,9 @@ from mmhp.base.memo import Memo
 from mmhp.conditions.settings import Scenario, SharedSettings
 from mmhp.conditions.sources import Source, Standard, open_source, source_kind
 from mmhp.engine.snapshots import Snapshots
-from mmhp.learning.recipe import Recipe
 from mmhp.link.randomness import Draws
 from mmhp.link.rate import snr_factor
+from mmhp.training.recipe import Recipe
 
 T = TypeVar("T")
 SPLITS = {"training": "training", "validation": "validation", "evaluation": "test"}  # a file's share for each stream

@@ -12,11 +12,11 @@ from torch.utils.tensorboard.summary import hparams
 
 from mmhp.base.atomic import UNFINISHED
 from mmhp.base.progress import Progress
+from mmhp.base.spec import BEST
 from mmhp.engine import chain
 from mmhp.engine.link import link_of
 from mmhp.learning import checkpoint
-from mmhp.learning.module import Selector
-from mmhp.learning.weights import BEST
+from mmhp.training.module import Selector
 
 LAST = "last.ckpt"
 _HEADLINE = "gain over hungarian/validation (%)"  # TensorBoard sorts its cards by name, and this one comes first
@@ -81,10 +81,11 @@ class Monitor(Callback):
         step, results = trainer.global_step, module.results
         gains = 100 * (module.rates["network"] / module.rates["hungarian"].clamp(min=1e-30) - 1)
         self._writers["network"].add_histogram("validation/gain_pct_by_draw", gains, step)
-        self._writers["network"].add_figure("validation/scores_and_beams", _picture(module), step, close=False)
+        if "scheme" in module.steps:
+            self._writers["network"].add_figure("validation/scores_and_beams", _picture(module), step, close=False)
         for name, writer in self._writers.items():
             writer.add_scalar(_HEADLINE, results[name]["gain_pct"], step)
-            for key in {"sum_rate", "gain_pct", module.measure} if name != "network" else ():  # the module logs its own
+            for key in module.logged & results[name].keys() if name != "network" else ():  # the module logs its own
                 writer.add_scalar(f"validation/{key}", results[name][key], step)
             writer.flush()
         self._remark = f"{results['network']['gain_pct']:+.2f}% over hungarian"

@@ -1,0 +1,140 @@
+"""The network behind the estimator ``learned``: a filter for each delay and angle, with taps from a small network.
+
+The network reads only powers and correlations, over the noise, and passes messages between neighbouring bins. So one
+set of weights serves any array, band and history, and no phase that is common to a user's readings matters.
+"""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from mmhp.base.errors import whole
+from mmhp.base.memory import in_pieces
+from mmhp.engine.estimator import Estimator, Readings
+from mmhp.estimators.ar import mean_power, pooled, predict, unless_hopeless, usable_history
+from mmhp.estimators.bins import Bins
+from mmhp.estimators.wiener import signal_to_noise
+from mmhp.link.arrays import phasor
+from mmhp.link.precoding import power
+
+_TAPS, _LAGS = 6, 4  # the newest sweeps that are filtered, and the lags whose correlations are read
+_NEIGHBOURS = 6  # on both sides in delay, and along two axes of the array
+_OF_SPACE, _OF_TIME = 8 + _NEIGHBOURS, 2 * _LAGS + 9  # features
+_REACHES = (1, 2, 4, 8)  # of each layer's messages, in angles
+
+
+class FilterNetwork(Estimator):
+    """Corrects ``wiener`` on one sweep, and ``ar`` on a history. Each bin also takes from its neighbours."""
+
+    keeps_users_apart = True
+
+    def __init__(self, width: int = 24) -> None:
+        super().__init__()
+        self.for_one = _Taps(_OF_SPACE, whole("width", width, most=1024), _NEIGHBOURS + 1)
+        self.for_history = _Taps(_OF_SPACE + _OF_TIME, width, _NEIGHBOURS + 2 * (1 + _TAPS))
+
+    def forward(self, heard: Readings) -> Tensor:
+        sweeps, periods = usable_history(heard)
+        if sweeps == 1 and not heard.noise_variance:
+            return heard.undone(heard.values[:, 0])
+        bins = Bins(heard)
+
+        def estimated(readings: Tensor) -> Tensor:
+            past = bins.of(readings.flip(1).transpose(0, 1))  # [sweep, draw, ...], the oldest first
+            return bins.back(self._filtered(past, bins) if sweeps == 1 else self._predicted(past, periods, bins))
+
+        return in_pieces(estimated, heard.values[:, :sweeps])
+
+    def _filtered(self, past: Tensor, bins: Bins) -> Tensor:
+        scaled = past * bins.noise_with_rounding(mean_power(past)).rsqrt()
+        features, turns = _in_space(scaled, bins)
+        taps = self.for_one(features, bins)
+        gain = (taps[-1] + (signal_to_noise(power(scaled[0]), bins) + 0.05).log()).sigmoid()
+        return gain * past[0] + (1 - gain) * _from_neighbours(gain * past[0], taps, turns)
+
+    def _predicted(self, past: Tensor, periods: float, bins: Bins) -> Tensor:
+        scale = bins.noise_with_rounding(mean_power(past)).rsqrt()
+        guess, stale = predict(past, periods, _LAGS, bins)
+        features, turns = _in_space(past * scale, bins)
+        of_time, turned = _in_time(past * scale, guess * scale, periods, bins)
+        taps = self.for_history(features + of_time, bins)
+        in_time = torch.complex(*taps[_NEIGHBOURS:].chunk(2))
+        found = guess * (1 + in_time[0]) + (in_time[1 : 1 + len(turned)] * turned).sum(0) * (0.3 / scale)
+        found = found + _from_neighbours(found, taps, turns)
+        return found if self.training else unless_hopeless(found, stale, bins)
+
+
+class _Taps(nn.Module):
+    """In each layer, a bin hears its neighbours in angle and delay, and the means of its angle and of its delay."""
+
+    def __init__(self, features: int, width: int, taps: int) -> None:
+        super().__init__()
+        self.first, self.last = nn.Linear(features, width), nn.Linear(width, taps)
+        self.near = nn.ModuleList(nn.Linear(5 * width, width) for _ in _REACHES)
+        self.by_angle, self.by_delay = (nn.ModuleList(nn.Linear(width, width) for _ in _REACHES) for _ in range(2))
+        nn.init.zeros_(self.last.weight)
+        nn.init.zeros_(self.last.bias)
+
+    def forward(self, features: list[Tensor], bins: Bins) -> Tensor:
+        """[tap, *bins]. Inside, the features are on the last axis, which moves the others by one."""
+        stacked = torch.stack(torch.broadcast_tensors(*features)).movedim(0, -1)
+        hidden = self.first(stacked.to(self.first.weight.dtype)).relu_()
+        delay, angles = bins.delay - 1, [axis - 1 for axis in bins.angles]
+        for reach, near, by_angle, by_delay in zip(_REACHES, self.near, self.by_angle, self.by_delay, strict=True):
+            sides = [hidden.roll(step, angles[-1]) for step in (reach, -reach)]
+            if len(angles) > 1:
+                sides = [
+                    side.lerp(hidden.roll(step, angles[-2]), 0.5)
+                    for side, step in zip(sides, (reach, -reach), strict=True)
+                ]
+            heard = near(torch.cat([hidden, *sides, hidden.roll(1, delay), hidden.roll(-1, delay)], -1))
+            heard = heard + by_angle(hidden.mean(delay, keepdim=True))
+            hidden = hidden + heard.add_(by_delay(hidden.mean(angles, keepdim=True))).relu_()
+        return self.last(hidden).movedim(-1, 0).contiguous().to(stacked.dtype)
+
+
+def _level(powers: Tensor, averaged: float) -> Tensor:
+    """How far a mean of so many ``powers`` rises above the noise: linear within its scatter, and then logarithmic."""
+    return ((powers - 1) * (averaged**0.5 / 2)).clamp(max=1e5).asinh() / 2
+
+
+def _in_space(values: Tensor, bins: Bins) -> tuple[list[Tensor], dict[int, Tensor]]:
+    """The features; and for each axis, the phase by which a path's leakage turns from one bin to the next."""
+    powers, sweeps, delays = mean_power(values), len(values), values.shape[bins.delay]
+    features = [_level(powers, sweeps), _level(bins.smoothed(powers), 8 * sweeps)]
+    for axes in (bins.delay, bins.angles, bins.of_a_user):
+        mean = powers.mean(axes, keepdim=True)
+        features.append(_level(mean, sweeps * powers.numel() / mean.numel()))
+    features += [powers.new_full((1,), value) for value in (len(bins.angles) > 1, delays**-0.5, 4 / bins.shape[-1])]
+    turns = {}
+    for axis in (bins.delay, *bins.angles[-2:]):
+        products = (values * values.roll(1, axis).conj()).mean(0)
+        if axis == bins.delay:  # this turn depends on the order of the subcarriers, so it is measured
+            turns[axis] = products.sum(bins.of_a_user, keepdim=True).sgn()
+        else:
+            turns[axis] = phasor(powers.new_full((1,) * powers.ndim, math.pi * (1 - 1 / values.shape[axis])))
+        alike = 4 * (products * turns[axis].conj()).real / (powers + powers.roll(1, axis) + 4 / sweeps)
+        features += [alike, alike.roll(-1, axis)]
+    return features + [powers.new_zeros(1)] * (_OF_SPACE - len(features)), turns
+
+
+def _from_neighbours(values: Tensor, taps: Tensor, turns: dict[int, Tensor]) -> Tensor:
+    sides = [values.roll(1, axis) * turn for axis, turn in turns.items()]
+    sides += [values.roll(-1, axis) * turn.conj() for axis, turn in turns.items()]
+    return (torch.stack(sides) * taps[:_NEIGHBOURS].unflatten(0, (2, -1))[:, : len(turns)].flatten(0, 1)).sum(0)
+
+
+def _in_time(values: Tensor, guess: Tensor, periods: float, bins: Bins) -> tuple[list[Tensor], Tensor]:
+    """The features; and the newest sweeps, each turned on to the present at its bin's mean Doppler shift."""
+    sweeps, powers = len(values), pooled(mean_power(values), bins) + 0.1
+    products = [(values[lag:] * values[:-lag].conj()).mean(0) for lag in range(1, min(_LAGS + 1, sweeps))]
+    lagged = pooled(torch.stack(products + [torch.zeros_like(products[0])] * (_LAGS - len(products))), bins)
+    doppler = (lagged[0] + bins.smoothed(lagged[0])).angle()
+    turns = phasor(doppler).expand(_TAPS, *doppler.shape).cumprod(0)
+    turned = values.flip(0)[:_TAPS] * turns[:sweeps] * phasor(doppler * (periods - 1))
+    alike = torch.cat([lagged * turns[:_LAGS].conj(), pooled(turned[:1] * guess.conj(), bins)]) * (2 / powers)
+    features = [*alike.real, *alike.imag, 2 * pooled(power(guess), bins) / powers, doppler.abs() / 2]
+    features.append(2 * lagged[0].abs().mean(bins.of_a_user, keepdim=True) / powers.mean(bins.of_a_user, keepdim=True))
+    constants = (math.log1p(min(periods, 8)), min(periods, 1), 2 / sweeps, periods % 1 > 0)
+    return features + [powers.new_full((1,), value) for value in constants], turned

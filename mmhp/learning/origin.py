@@ -1,0 +1,72 @@
+"""The checkpoint behind a scheme, an estimator or a report, which is held to what its card says."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mmhp.base.errors import InputError, warn
+from mmhp.channels.source import ChannelFile
+from mmhp.engine.link import Link
+from mmhp.engine.scheme import Evaluation
+from mmhp.engine.setup import Setup
+from mmhp.learning.checkpoint import Card
+
+
+@dataclass(frozen=True)
+class Origin:
+    """In each check, ``who`` begins the sentence."""
+
+    path: Path
+    card: Card
+
+    @property
+    def name(self) -> str:
+        return self.path.resolve().parent.name if self.path.stem == "best" else self.path.stem
+
+    def check_array(self, who: str, setup: Setup) -> None:
+        trained, codebook = self.card.training_range, setup.codebook
+        if {"antennas", "codewords"} & set(self.card.options) and codebook.identity not in trained.codebooks:
+            raise InputError(
+                f"{who} was trained for {trained.antennas[0]} antennas and the codebook '{trained.codebooks[0]}', "
+                f"not {setup.antennas} and '{codebook.identity}'; train one for this array with `mmhp train`."
+            )
+
+    def review(self, who: str, evaluation: Evaluation) -> None:
+        """Refuse the positions that it has seen, and warn of use outside the training range."""
+        if evaluation.file is not None:
+            self._check_unseen(who, evaluation.file)
+        sizes = ["users", "antennas", "subcarriers"] if "scheme" in self.card.trained else ["antennas", "subcarriers"]
+        used: dict[str, Any] = {"snr_db": evaluation.snr_db} | {key: [getattr(evaluation.setup, key)] for key in sizes}
+        outside = []
+        for key, values in used.items():
+            low, high = getattr(self.card.training_range, key)
+            if stray := [value for value in values if not (low <= value <= high or math.isclose(value, low))]:
+                outside.append(f"{key} = {stray[0]:g} (trained on {low:g}{'' if low == high else f' to {high:g}'})")
+        if outside:
+            warn(f"{who} is used outside its training range: {', '.join(outside)}.")
+
+    def split_rule(self, file: ChannelFile) -> str | None:
+        return self.card.training_range.split_rule(file.identity)
+
+    def _check_unseen(self, who: str, file: ChannelFile) -> None:
+        rule = self.split_rule(file)
+        if rule not in (None, file.split_rule) and file.rules_differ:
+            raise InputError(
+                f"{who} was trained on {file.path} under --split-rule {rule}, so it has seen part of this split; "
+                "give that rule, and evaluate it apart from checkpoints with the other one."
+            )
+        if rule is not None and file.split != "test":
+            message = (
+                f"{who} was trained on part of {file.path}; add --split test to evaluate on the positions that it "
+                "has not seen."
+            )
+            if file.split == "all":
+                raise InputError(message)
+            warn(message)
+
+
+def origins(link: Link) -> dict[str, Origin]:
+    """By step, for those of ``link`` that come from a checkpoint."""
+    steps = {"scheme": link.scheme, "estimator": link.estimate.estimator, "report": link.report.feedback}
+    return {name: found for name, step in steps.items() if isinstance(found := getattr(step, "origin", None), Origin)}

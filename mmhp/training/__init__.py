@@ -1,0 +1,1 @@
+"""Trains any step of the link with Lightning: recipes, their channels, the losses and the rivals."""

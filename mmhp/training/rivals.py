@@ -1,0 +1,107 @@
+"""The scheme through which a trained step is rated, and the classical rivals that know the same."""
+
+from dataclasses import replace
+from typing import Any
+
+from mmhp.base.errors import InputError
+from mmhp.base.spec import Spec
+from mmhp.base.steps import NAMED_STEPS
+from mmhp.engine.estimation import soundings_of
+from mmhp.engine.feedback import Report
+from mmhp.engine.hardware import Codewords, PhaseShifters, Subarrays, hardware_of
+from mmhp.engine.link import checked_link
+from mmhp.engine.reports import Rsrp
+from mmhp.engine.scheme import Scheme
+from mmhp.engine.setup import Setup
+from mmhp.experiment.naming.registry import make_schemes
+from mmhp.learning.scheme import NetworkScheme
+from mmhp.training.recipe import Recipe
+
+Steps = dict[str, Any]  # those that are trained, by name
+
+
+def fixed_design(steps: Steps, recipe: Recipe, setups: list[Setup]) -> str:
+    """The scheme behind an estimator or a report."""
+    reports = [steps.get("feedback", setup.feedback) for setup in setups]
+    return recipe.scheme or ("phased-zf" if all(not one or one.has_phases for one in reports) else "interpolated")
+
+
+def rated_scheme(steps: Steps, recipe: Recipe, setups: list[Setup]) -> Scheme:
+    for step in steps:
+        if getattr(recipe, step, None) or any(getattr(setup, step, None) for setup in setups):
+            raise InputError(f"The network is the {step} that is trained; leave out the key {step}.")
+    if "scheme" in steps:
+        network = steps["scheme"]
+        hardware = hardware_of(network.hardware, "the network")
+        # As in an evaluation, codewords are rounded only on request.
+        rounds = recipe.quantize_codewords if isinstance(hardware, Codewords) else isinstance(hardware, PhaseShifters)
+        if rounds and recipe.phase_bits:
+            network.hardware = replace(hardware, bits=recipe.phase_bits)
+        scheme: Scheme = NetworkScheme(network)
+        scheme.name = type(network).__name__
+    else:
+        scheme = _made(fixed_design(steps, recipe, setups), recipe, recipe.probes)
+        for step, trained in steps.items():
+            setattr(scheme, NAMED_STEPS[step][0], trained)
+    for setup in setups:
+        checked_link(scheme, setup)
+    return scheme
+
+
+def rivals(scheme: Scheme, steps: Steps, recipe: Recipe, setups: list[Setup]) -> dict[str, Scheme]:
+    """``hungarian``, and those that can run of the designs like ``scheme``, behind classical steps of the same cost."""
+    found, probes = {"hungarian": _made("hungarian", recipe)}, max(2, scheme.probes)
+    for choices in _designs(scheme) if "scheme" in steps else [[fixed_design(steps, recipe, setups)]]:
+        for text in choices:
+            spec = Spec.parse(text)
+            for step, name in _classical(steps, setups).items():
+                spec = spec.with_option(step, name)
+            try:
+                [(label, rival)] = make_schemes(str(spec), probes=probes, **_rounding(recipe)).items()
+                for setup in setups:
+                    checked_link(rival, setup)
+            except InputError:
+                continue
+            found[label] = rival
+            break
+    return found
+
+
+def _rounding(recipe: Recipe) -> dict[str, Any]:
+    return {"bits": recipe.phase_bits, "quantize_codewords": recipe.quantize_codewords}
+
+
+def _made(text: str, recipe: Recipe, probes: int | None = None) -> Scheme:
+    scheme, *others = make_schemes(text, probes=probes, **_rounding(recipe)).values()
+    if others or scheme.is_bound or scheme.made_elsewhere:
+        raise InputError(f"'{text}' is not one design that works from what it is handed; name one, such as phased-zf.")
+    return scheme
+
+
+def _designs(scheme: Scheme) -> list[list[str]]:
+    """Of each list, the first that can run is taken."""
+    hardware = hardware_of(scheme.hardware, scheme.label)
+    on_codebook, steering = (
+        ("probe-matched", "probe-steering") if scheme.observes == "probes" else ("swap-search", "interpolated")
+    )
+    if isinstance(hardware, Codewords):
+        return [["two-stage"], [on_codebook]]
+    from_phases = (
+        ["phase-refined(subarrays=true)"] if isinstance(hardware, Subarrays) else ["phased-zf", "phase-refined"]
+    )
+    return [["two-stage"], [steering, on_codebook], *([name] for name in from_phases if scheme.observes == "channel")]
+
+
+def _classical(steps: Steps, setups: list[Setup]) -> dict[str, str]:
+    """For each trained estimator or report, one with as many soundings, or with no more bits."""
+    found, setup = {}, setups[0]
+    if estimator := steps.get("estimator"):
+        predicts = estimator.uses_history and any(one.sweeps > 1 for one in setups)
+        soundings = soundings_of(estimator, setup)
+        from_sweeps = "ar" if predicts else "wiener"
+        found["estimator"] = from_sweeps if soundings is None else f"omp(soundings={soundings.shape[1]})"
+    if report := steps.get("feedback"):
+        bits = Report(report).bits(setup, setup.codebook.size) or 0
+        beams = sum(sum(Rsrp(count).widths(setup)) <= bits for count in range(1, setup.codebook.size + 1))
+        found["feedback"] = f"sparse(bits={bits})" if report.has_phases else f"rsrp(beams={beams})"
+    return found
