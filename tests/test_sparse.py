@@ -62,7 +62,9 @@ def test_it_beats_type2_on_umi_with_as_many_bits():
     assert sparse.sgcs > type2.sgcs and sparse.sum_rate > 1.03 * type2.sum_rate
 
 
-@pytest.mark.parametrize("codebook", [None, mmhp.Codebook.dft(16, 2), mmhp.Codebook.dft((4, 2), 1, "vertical-first", 2)])
+@pytest.mark.parametrize(
+    "codebook", [None, mmhp.Codebook.dft(16, 2), mmhp.Codebook.dft((4, 2), 1, "vertical-first", 2)]
+)
 def test_any_codebook_a_silent_user_and_more_bits_than_it_can_use(codebook):
     h = small_channels()
     h[:, :, 0] = 0

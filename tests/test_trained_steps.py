@@ -270,7 +270,7 @@ def test_a_checkpoint_stands_wherever_its_step_s_name_does(cli, monkeypatch):
 def test_a_checkpoint_of_another_step_is_refused(cli):
     cli.ok("train", recipe("Coder", "sgcs", steps=1), "--out", "t")
     for flag, words in (("--schemes", "a scheme"), ("--estimator", "an estimator")):
-        assert f"holds a report (--feedback), and was given as {words}" in cli.refused("evaluate", flag, "t")
+        assert f"holds a report, and was given as {words}; give it as --feedback" in cli.refused("evaluate", flag, "t")
     scheme = ROOT / "checkpoints" / "learned.safetensors"
     assert "holds a scheme" in cli.refused("evaluate", "--feedback", scheme)
     assert "network=" in cli.refused("evaluate", "--feedback", "t")

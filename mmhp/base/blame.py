@@ -21,11 +21,8 @@ def blamed(owner: Any) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        frames = [
-            frame
-            for frame in traceback.extract_tb(error.__traceback__)
-            if not frame.filename.startswith((_PACKAGE + "/", _PACKAGE + "\\", "<frozen", contextlib.__file__))
-        ]
+        ours = (_PACKAGE + "/", _PACKAGE + "\\", "<frozen", contextlib.__file__)
+        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(ours)]
         own = [frame for frame in frames if not frame.filename.startswith(_LIBRARIES)]
         if not own and not isinstance(owner, str) and not type(owner).__module__.startswith("mmhp."):
             own = frames  # a scheme that is installed as a package

@@ -47,9 +47,8 @@ def real(name: str, value: Any, most: float = math.inf) -> float:
     """``value`` as a float, if it is a finite number from 0 to ``most``."""
     number = float(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else math.nan
     if not 0 <= number <= most or math.isinf(number):
-        raise InputError(
-            f"{name} must be a number, {'0 or more' if most == math.inf else f'0 to {most:g}'}; got {value!r}."
-        )
+        bounds = "0 or more" if most == math.inf else f"0 to {most:g}"
+        raise InputError(f"{name} must be a number, {bounds}; got {value!r}.")
     return float(value)
 
 
@@ -60,3 +59,8 @@ def whole(name: str, value: Any, least: int = 1, most: int | None = None) -> int
     if most is not None and int(value) > most:
         raise InputError(f"{name} = {int(value):,} is beyond the limit of {most:,}; choose a smaller value.")
     return int(value)
+
+
+def require_version(what: object, version: Any, newest: int) -> None:
+    if version not in range(1, newest + 1):
+        raise InputError(f"{what} has format version {version}, and this mmhp reads up to {newest}; upgrade mmhp.")

@@ -54,13 +54,9 @@ def choose(out: str | None, command: str, resume: bool) -> Path:
     return next(path for path in names if not path.exists())
 
 
-def require_same(
-    before: dict[str, Any], now: dict[str, Any], free: Collection[str], folder: Path, action: str = "resume"
-) -> None:
+def require_same(before: dict[str, Any], now: dict[str, Any], free: Collection[str], folder: Path) -> None:
     """Refuse to go on under settings that differ, in any key but the ``free`` ones, from those ``before``."""
     changed = [key for key in before | now if key not in free and before.get(key) != now.get(key)]
     if changed:
         changes = "; ".join(f"{key} was {before.get(key)} and is now {now.get(key)}" for key in changed)
-        raise InputError(
-            f"Cannot {action} {folder} with changed settings: {changes}. Restore them, or choose another --out."
-        )
+        raise InputError(f"Cannot resume {folder} with changed settings: {changes}. Restore them, or change --out.")

@@ -129,11 +129,8 @@ class Model(pydantic.BaseModel):
             where = ".".join(str(part) for part in first["loc"] if not isinstance(part, int))
             cause = first.get("ctx", {}).get("error")
             if cause is None:
-                cause = (
-                    "is required."
-                    if first["type"] == "missing"
-                    else f"{first['msg'].replace('Input should', 'must')}; got {first['input']!r}."
-                )
+                wrong = f"{first['msg'].replace('Input should', 'must')}; got {first['input']!r}."
+                cause = "is required." if first["type"] == "missing" else wrong
             raise InputError(": ".join(str(part) for part in (origin, where, cause) if part)) from None
 
     @classmethod

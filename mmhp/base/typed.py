@@ -26,12 +26,8 @@ def _decimal(value: Any, unit: str) -> Decimal:
     match = _NUMBER.fullmatch(text)
     if isinstance(value, bool) or not match:
         comma = re.fullmatch(r"[+-]?\d+([,' .]\d+)+", text)
-        hint = (
-            "write it with a decimal point and no thousands separators"
-            if comma
-            else "write one such as 14, -2.5 or 1e-3"
-        )
-        raise InputError(f"'{value}' is not a number; {hint}.")
+        remedy = "it with a decimal point and no thousands separators" if comma else "one such as 14, -2.5 or 1e-3"
+        raise InputError(f"'{value}' is not a number; write {remedy}.")
     factors: dict[str, int] = {"": 1, **_UNITS[unit]}
     if match[2].lower() not in factors:
         raise InputError(f"'{value}' has the unit {match[2]}; give it {'in ' + unit if unit else 'as a plain number'}.")

@@ -44,10 +44,8 @@ def folder_contents(path: Path, files: list[Path], open_file: Callable[[Path], C
     _check_alike(path, files)
     # MATLAB and text store a user without paths as real zeros, so the first complex file sets the example.
     leading = ((file, open_file(file)) for file in files[:_LOOKED_AT])
-    model, first = next((pair for pair in leading if any(v.is_complex for v in pair[1].variables)), None) or (
-        files[0],
-        open_file(files[0]),
-    )
+    with_complex = (pair for pair in leading if any(v.is_complex for v in pair[1].variables))
+    model, first = next(with_complex, None) or (files[0], open_file(files[0]))
     remark = f"Its last axis runs through {len(files):,} files in natural order, {files[0].name} to {files[-1].name}."
     direct = first.kind == npy.KIND  # only a header is kept of these, and any part can be read at once
     opened = functools.cache(open_file) if direct else open_file

@@ -34,10 +34,8 @@ class Survey:
     not_finite: int
 
     def remarks(self, shape: tuple[int, ...]) -> list[str]:
-        zero = [
-            f"{count} of the {shape[axis]} along axis {axis + 1} are all zero"
-            for axis, count in self.zero_slices.items()
-        ]
+        slices = self.zero_slices.items()
+        zero = [f"{count} of the {shape[axis]} along axis {axis + 1} are all zero" for axis, count in slices]
         found = ["all zero"] if self.gain_db is None and not self.not_finite and zero else zero
         return found + ([f"{self.not_finite} NaN or Inf"] if self.not_finite else [])
 

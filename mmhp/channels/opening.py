@@ -155,11 +155,8 @@ def open_view(
         times = companion(delays) if delays else hints.delays_beside(real, contents.variables)
         if times is None or subcarriers is None or bandwidth_hz is None:
             needs = {"delays": "NAME"} if times is None else {}
-            needs |= {
-                key: EXAMPLE_BAND[key]
-                for key, has in zip(EXAMPLE_BAND, (subcarriers, bandwidth_hz), strict=True)
-                if not has
-            }
+            stated = zip(EXAMPLE_BAND, (subcarriers, bandwidth_hz), strict=True)
+            needs |= {key: EXAMPLE_BAND[key] for key, has in stated if not has}
             raise InputError(
                 f"{real} holds path coefficients. A channel needs their delays, and a band of your choice; add "
                 f"{flags(needs)}."
@@ -203,11 +200,8 @@ def _axes(
         )
     if naming.layout is None:
         if places_of(variable, axes) is None:
-            raise InputError(
-                _mismatch(variable, axes)
-                or f"{variable} has {len(variable.shape)} axes, but {len(axes)} are named ({','.join(axes)}); "
-                f"{advice()}."
-            )
+            counts = f"{variable} has {len(variable.shape)} axes, but {len(axes)} are named ({','.join(axes)})"
+            raise InputError(_mismatch(variable, axes) or f"{counts}; {advice()}.")
         return axes
     if naming.layout in ("sionna", "sionna-rt"):
         _doubt_paths(path, variable, variables, explicit, chosen["time-step"] is None)
@@ -226,8 +220,7 @@ def _axes(
         )
         raise InputError(
             f"The layout {naming.layout} would give each user of {variable} {sizes['rx-antenna']} antennas, and "
-            "the base "
-            f"station {sizes['antenna']}. {remedy}."
+            f"the base station {sizes['antenna']}. {remedy}."
         )
     return axes
 
@@ -239,10 +232,9 @@ def _mismatch(variable: Variable, axes: list[str]) -> str | None:
         return None
     last, following = axes[-cells:], axes[depth : depth + cells]
     return (
-        f"{variable} has {len(variable.shape)} axes, but {len(axes)} are named, and it cannot be told which of "
-        "them the "
-        f"cells run along: '{','.join(last)}' or '{','.join(following)}'. Name only {','.join(axes[:depth])}, and "
-        "then that one."
+        f"{variable} has {len(variable.shape)} axes, but {len(axes)} are named, and it cannot be told which of them "
+        f"the cells run along: '{','.join(last)}' or '{','.join(following)}'. "
+        f"Name only {','.join(axes[:depth])}, and then that one."
     )
 
 

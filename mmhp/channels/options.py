@@ -17,19 +17,8 @@ if TYPE_CHECKING:  # the rest loads on first use, so that --help needs neither N
 
 FILE, ARRAY, BAND = "Channel file", "Array and codebook", "Wideband arrays"
 READING = (
-    "layout",
-    "axes",
-    "variable",
-    "imag",
-    "base_station",
-    "rx_antenna",
-    "time_step",
-    "normalize",
-    "conjugate",
-    "delays",
-    "deepmimo_subcarriers",
-    "skip_null_subcarriers",
-    "wrapped_taps",
+    *("layout", "axes", "variable", "imag", "base_station", "rx_antenna", "time_step", "normalize", "conjugate"),
+    *("delays", "deepmimo_subcarriers", "skip_null_subcarriers", "wrapped_taps"),
 )
 
 
@@ -101,21 +90,11 @@ class ChannelOptions(Model):
 
     carrier_hz: Annotated[
         Hertz | None,
-        Flag(
-            "Such as 28GHz, as for 3GPP. With --bandwidth-hz, the paper's channel squints.",
-            "X",
-            BAND,
-            axis="Carrier (Hz)",
-        ),
+        Flag("Such as 28GHz. With --bandwidth-hz, the paper's channel squints.", "X", BAND, axis="Carrier (Hz)"),
     ] = None
     bandwidth_hz: Annotated[
         Hertz | None,
-        Flag(
-            "Such as 100MHz, as for 3GPP; also for a link budget, and for files of paths.",
-            "X",
-            BAND,
-            axis="Bandwidth (Hz)",
-        ),
+        Flag("Such as 100MHz; also for link budgets and files of paths.", "X", BAND, axis="Bandwidth (Hz)"),
     ] = None
 
     @pydantic.model_validator(mode="after")
@@ -144,13 +123,9 @@ class ChannelOptions(Model):
     def anchored(self) -> Self:
         """These settings with absolute paths, so that they hold in any working folder."""
         paths = {key: getattr(self, key) for key in self.PATHS}
-        return self.model_copy(
-            update={
-                key: absolute(name)
-                for key, name in paths.items()
-                if name and (key not in READING or names_files(name, Path(self.channels or "").expanduser()))
-            }
-        )
+        file = Path(self.channels or "").expanduser()
+        files = [key for key, name in paths.items() if name and (key not in READING or names_files(name, file))]
+        return self.model_copy(update={key: absolute(str(paths[key])) for key in files})
 
     def open_channels(self, **more: Any) -> "ChannelFile":
         from mmhp.channels.source import load_channels

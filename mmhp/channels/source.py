@@ -192,15 +192,13 @@ class ChannelFile:
         if self.normalize == "none" and abs(self.mean_gain_db) > 20:
             warn(
                 f"The mean gain of {self.path} is {self.mean_gain_db:.0f} dB, so an SNR that assumes a gain near 1 "
-                "means "
-                "little; use --normalize dataset, or a link budget (--tx-power-dbm, --bandwidth-hz, --noise-figure-db)."
+                "means little; use --normalize dataset, or a link budget (--tx-power-dbm)."
             )
         below = self.mean_gain_db - 10 * math.log10(np.median(self.gains[self.gains > 0]))
         if below >= _SKEW_DB and self.normalize != "user":
             warn(
                 f"The median user of {self.path} lies {below:.0f} dB under the mean gain, so most users see far "
-                "less than "
-                "the stated SNR, and a few make the sum-rate; --normalize user levels them."
+                "less than the stated SNR, and a few make the sum-rate; --normalize user levels them."
             )
 
     def check_true_gains(self) -> None:
@@ -331,24 +329,24 @@ class ChannelFile:
             "user": "each user is scaled to a mean gain of 1",
             "none": "the values are used as they are",
         }
-        return [
-            *notes,
-            f"Normalization '{self.normalize}': the mean gain is {self.mean_gain_db:.1f} dB; "
-            f"{scaling[self.normalize]}.",
-        ]
+        gain = f"the mean gain is {self.mean_gain_db:.1f} dB"
+        return [*notes, f"Normalization '{self.normalize}': {gain}; {scaling[self.normalize]}."]
+
+    @property
+    def _within(self) -> str:
+        return "" if self.split == "all" else f" in its {self.split} split"
 
     def check(self, draws: int, users: int) -> None:
         """Refuse more draws or users than the file has."""
-        within = "" if self.split == "all" else f" in its {self.split} split"
         if whole("users", users) > self.users:
             zero = f" ({self.zero_users} are all zero)" if self.pool and self.zero_users else ""
             raise InputError(
-                f"{users} users were asked for, but {self.path} has {self.users} usable users{within}{zero}; "
+                f"{users} users were asked for, but {self.path} has {self.users} usable users{self._within}{zero}; "
                 "lower --users."
             )
         if whole("draws", draws) > (self.draws or draws):
             raise InputError(
-                f"{draws} draws were asked for, but {self.path} has {self.draws}{within}; "
+                f"{draws} draws were asked for, but {self.path} has {self.draws}{self._within}; "
                 "lower --draws, or leave it out."
             )
 
@@ -377,10 +375,8 @@ class ChannelFile:
         self.check(1 if sampled else start + source.count, users)
         if self.pool and users == self.users and source.count > 1:
             warn(
-                f"{self.path} has exactly {users} usable "
-                f"users{'' if self.split == 'all' else f' in its {self.split} split'}, so "
-                "every draw is the same one, and the intervals say nothing of other channels; lower --users, or "
-                "use a larger pool."
+                f"{self.path} has exactly {users} usable users{self._within}, so every draw is the same one, and the "
+                "intervals say nothing of other channels; lower --users, or use a larger pool."
             )
         check_allocation(source.count, self.subcarriers * users * self._width, dtype)
         out = torch.empty(source.count, self.subcarriers, users, self._width, dtype=dtype)

@@ -27,16 +27,10 @@ def check(device: Annotated[str, flag("cpu, cuda, cuda:N or auto.", "NAME")] = "
         for finding in device_check.findings(place, items):
             found.append(finding)
             update("Checking", len(found), len(items))
-    rows = [
-        [
-            one.item,
-            f"{one.median:.0e}",
-            f"{one.largest:.0e}",
-            f"{one.draws_per_second:,.0f}",
-            "yes" if one.agrees else "NO",
-        ]
-        for one in found
-    ]
+    rows = []
+    for one in found:
+        errors = [f"{error:.0e}" for error in (one.median, one.largest)]
+        rows.append([one.item, *errors, f"{one.draws_per_second:,.0f}", "yes" if one.agrees else "NO"])
     note = (
         f"Errors are relative, in the sum-rates of {device_check.DRAWS} draws or in a training step's gradient. The "
         f"median may reach {device_check.MEDIAN_LIMIT:g}, and the largest {device_check.LARGEST_LIMIT:g}."

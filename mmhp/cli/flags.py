@@ -32,11 +32,8 @@ def takes(model: type[Model], *keys: str) -> Callable[[Command], Command]:
         default = model.model_fields[key].default if declared.otherwise is None else declared.otherwise
         text = declared.help if default is None else f"{declared.help} Default: {default}."
         switch = typer.Option(help=text, rich_help_panel=declared.panel, show_default=False)
-        kind = (
-            Annotated[Text, flag(text, declared.metavar, declared.panel)]
-            if declared.metavar
-            else Annotated[bool | None, switch]
-        )
+        valued = Annotated[Text, flag(text, declared.metavar, declared.panel)]
+        kind = valued if declared.metavar else Annotated[bool | None, switch]
         return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
 
     def extend(command: Command) -> Command:

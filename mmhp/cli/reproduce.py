@@ -21,11 +21,8 @@ def reproduce(
     from mmhp.report.tables import show
 
     folder = choose(out, "reproduce", resume)
-    stored = (
-        reproduction.Request.read(folder / reproduction.MARKER)
-        if resume and (folder / reproduction.MARKER).is_file()
-        else {}
-    )
+    marker = folder / reproduction.MARKER
+    stored = reproduction.Request.read(marker) if resume and marker.is_file() else {}
     request = reproduction.Request.make(stored | flags.given({"draws": draws, "seed": seed}))
     with resumable(folder), progress_bar() as update:
         found = reproduction.reproduce(

@@ -67,16 +67,11 @@ def _results(trainings: list[Any]) -> list[Any]:
     more = [
         key for key in rows[next(iter(own))] if key not in ("observes", "sum_rate", "ci95", "gain_pct", "gain_ci95")
     ]
-    lines = [
-        [
-            name,
-            row["observes"],
-            f"{Estimate(row['sum_rate'], row['ci95']):.2f}",
-            f"{Estimate(row['gain_pct'], row['gain_ci95']):+.2f}",
-            *(f"{row[key]:.3f}" if key in row else "" for key in more),
-        ]
-        for name, row in rows.items()
-    ]
+    lines = []
+    for name, row in rows.items():
+        rate, gain = Estimate(row["sum_rate"], row["ci95"]), Estimate(row["gain_pct"], row["gain_ci95"])
+        others = [f"{row[key]:.3f}" if key in row else "" for key in more]
+        lines.append([name, row["observes"], f"{rate:.2f}", f"{gain:+.2f}", *others])
     recipe = first.card.recipe
     level = f"{recipe['tx_power_dbm'][0]:g} dBm" if "tx_power_dbm" in recipe else f"{recipe['validation_snr_db']:g} dB"
     which = "Each seed's best checkpoint on the same" if several else f"The best checkpoint (step {first.card.step}) on"

@@ -66,22 +66,13 @@ def link_of(scheme: Scheme, setup: Setup) -> Link:
         sweep = Soundings(estimator, soundings.shape[1])
     sweeps = setup.sweeps if (scheme if estimator is None else estimator).uses_history and not probing else 1
     swept = scheme.observes == "sweep" and isinstance(sweep, Sweeps)
-    return Link(
-        scheme,
-        combiner,
-        Age(
-            (swept_at, *map(earlier, range(1, sweeps))),
-            bits,
-            hardware if swept and isinstance(hardware, Delays) else None,
-        ),
-        sweep,
-        Estimate(estimator, bits, passed_by=probing),
-        (ProbeReport if probing else Report)(feedback, id(feedback)),
-        hardware,
-        Pilots(setup.pilots, Age((AT_PILOTS,), bits) if setup.pilots_see_other else None),
-        Stage(setup.precoder if stage == OWN else stage),
-        Age((PRESENT,), bits),
-    )
+    moments = (swept_at, *map(earlier, range(1, sweeps)))
+    age = Age(moments, bits, hardware if swept and isinstance(hardware, Delays) else None)
+    estimate = Estimate(estimator, bits, passed_by=probing)
+    report = (ProbeReport if probing else Report)(feedback, id(feedback))
+    pilots = Pilots(setup.pilots, Age((AT_PILOTS,), bits) if setup.pilots_see_other else None)
+    digital, now = Stage(setup.precoder if stage == OWN else stage), Age((PRESENT,), bits)
+    return Link(scheme, combiner, age, sweep, estimate, report, hardware, pilots, digital, now)
 
 
 def _named(step: str, scheme: Scheme, setup: Setup) -> Any:

@@ -15,25 +15,17 @@ from mmhp.engine.estimator import Estimator
 from mmhp.engine.feedback import Feedback
 
 # For each step, the class to extend and the built-in ones. Those build on the engine, so they load on first use.
+_REPORTS = {"rsrp": "engine.reports:Rsrp", "type2": "engine.reports:Type2", "sparse": "engine.sparse:Sparse"}
+_ESTIMATORS = {
+    "raw": "estimators.wiener:Raw",
+    "wiener": "estimators.wiener:Wiener",
+    "omp": "estimators.omp:Omp",
+    "ar": "estimators.ar:Ar",
+    "learned": "learning.origin:learned_estimator",
+}
 BUILT_IN: dict[str, tuple[type, dict[str, str]]] = {
-    "feedback": (
-        Feedback,
-        {
-            "rsrp": "mmhp.engine.reports:Rsrp",
-            "type2": "mmhp.engine.reports:Type2",
-            "sparse": "mmhp.engine.sparse:Sparse",
-        },
-    ),
-    "estimator": (
-        Estimator,
-        {
-            "raw": "mmhp.estimators.wiener:Raw",
-            "wiener": "mmhp.estimators.wiener:Wiener",
-            "omp": "mmhp.estimators.omp:Omp",
-            "ar": "mmhp.estimators.ar:Ar",
-            "learned": "mmhp.learning.steps:learned_estimator",
-        },
-    ),
+    "feedback": (Feedback, _REPORTS),
+    "estimator": (Estimator, _ESTIMATORS),
 }
 
 
@@ -52,11 +44,15 @@ def make_step(step: str, given: Any) -> Any:
         if name == "none":
             return None
         if name not in built_in and spec.is_path:
-            load = functools.partial(pkgutil.resolve_name("mmhp.learning.steps:load_step"), step, spec.target)
+            load = functools.partial(pkgutil.resolve_name("mmhp.learning.origin:load_step"), step, spec.target)
             return plugins.build(load, dict(spec.options), spec.target)
         if name not in built_in and not plugins.is_reference(spec.target):
             raise unknown(step, spec.target, built_in, f"Give {advice}")
-        kind = pkgutil.resolve_name(built_in[name]) if name in built_in else plugins.find_class(spec.target, base)
+        kind = (
+            pkgutil.resolve_name(f"mmhp.{built_in[name]}")
+            if name in built_in
+            else plugins.find_class(spec.target, base)
+        )
     else:
         raise InputError(f"{given!r:.60} is no {step}; give {advice}.")
     with blamed(spec.target):

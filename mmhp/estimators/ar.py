@@ -107,10 +107,8 @@ def _fit(past: Tensor, order: int, noise: Tensor, bins: Bins) -> tuple[list[Tens
         energy = pooled(mean_power(forwards) + mean_power(backwards), bins) / 2
         reflection = pooled((forwards * backwards.conj()).mean(0), bins) * (1 / (energy + _LOADING * noise))
         forwards, backwards = forwards.addcmul(-reflection, backwards), backwards.addcmul(-reflection.conj(), forwards)
-        taps = [
-            *(tap - reflection * mirrored.conj() for tap, mirrored in zip(taps, taps[::-1], strict=True)),
-            reflection,
-        ]
+        taps = [tap - reflection * mirrored.conj() for tap, mirrored in zip(taps, taps[::-1], strict=True)]
+        taps.append(reflection)
     return taps, forwards
 
 

@@ -306,8 +306,7 @@ def _doubt_gain(channel: Tensor, result: Result) -> None:
     if 0 < gain < _LEAST_GAIN and gain * 10 ** (max(result.snr_db) / 10) < 1e-3:
         warn(
             f"The channel's mean gain is about {10 * math.log10(gain):.0f} dB, and snr_db assumes a gain near 1, "
-            "so these "
-            "rates mean little; scale it (mmhp.load_channels does), or add that loss to snr_db."
+            "so these rates mean little; scale it (mmhp.load_channels does), or add that loss to snr_db."
         )
 
 

@@ -63,11 +63,8 @@ def describe(
     shared = {key: flag.otherwise for key, flag in Settings.flags().items() if flag.panel == ENERGY}
     shared |= {"rf_chains": settings.users[0], "precoder": settings.precoder}
     shared |= {key: value for key, value in settings.values().items() if key not in (*_NO_EFFECT, *channel)}
-    return Description(
-        channel=_plain(channel),
-        shared=_plain(shared | files),
-        schemes={label: {key: _single(value) for key, value in own.items()} for label, own in schemes.items()},
-    )
+    rows = {label: {key: _single(value) for key, value in own.items()} for label, own in schemes.items()}
+    return Description(channel=_plain(channel), shared=_plain(shared | files), schemes=rows)
 
 
 def scheme_conditions(spec: Spec, scheme: Scheme | type[Scheme], settings: Settings) -> Conditions:

@@ -32,10 +32,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _CONDITIONS: dict[str, dict[str, Any]] = {
     "16 pilots": {"pilots": 16},
     "noisy sweep": {"noisy_sweep": True},
-    "rsrp feedback": {"feedback": "rsrp"},
-    "type2 feedback": {"feedback": "type2"},
-    "wiener": {"estimator": "wiener", "noisy_sweep": True},
-    "omp": {"estimator": "omp"},
+    **{f"{name} feedback": {"feedback": name} for name in ("rsrp", "type2", "sparse")},
+    **{name: {"estimator": name, "noisy_sweep": True} for name in ("wiener", "omp", "learned")},
     "60 dB": {"snr_db": 60},
 }
 

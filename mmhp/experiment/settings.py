@@ -79,9 +79,7 @@ class Settings(Scenario):
 
     candidates: Annotated[
         Counts | None,
-        Flag(
-            "The paper's M: one number, or one for each user.", "LIST", LINK, defaults.CANDIDATES, option="candidates"
-        ),
+        Flag("The paper's M: one, or one for each user.", "LIST", LINK, defaults.CANDIDATES, option="candidates"),
     ] = None
     coherence_symbols: Annotated[
         Count | None,
@@ -90,14 +88,7 @@ class Settings(Scenario):
 
     delays_per_chain: Annotated[
         Count | None,
-        Flag(
-            "True time delays, in delay-phase.",
-            "M",
-            BAND,
-            defaults.DELAYS_PER_CHAIN,
-            "Delays for each RF chain",
-            "delays",
-        ),
+        Flag("In delay-phase.", "M", BAND, defaults.DELAYS_PER_CHAIN, "Delays for each RF chain", "delays"),
     ] = None
 
     rf_chain_mw: Annotated[Number | None, Flag("An RF chain.", "X", ENERGY, defaults.RF_CHAIN_MW, "RF chain (mW)")] = (

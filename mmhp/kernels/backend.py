@@ -34,14 +34,11 @@ def _share(values: int, repeats: int) -> float:
 
 def untransformed(*tensors: Tensor | None) -> bool:
     """Whether ``tensors`` are ordinary ones, whose values may steer the code: not compiled, mapped or dual."""
-    return (
-        not torch.compiler.is_compiling()
-        and not torch._C._are_functorch_transforms_active()
-        and all(
-            type(tensor) in (Tensor, torch.nn.Parameter) and forward_ad.unpack_dual(tensor).tangent is None
-            for tensor in tensors
-            if tensor is not None
-        )
+    if torch.compiler.is_compiling() or torch._C._are_functorch_transforms_active():
+        return False
+    given = [tensor for tensor in tensors if tensor is not None]
+    return all(
+        type(one) in (Tensor, torch.nn.Parameter) and forward_ad.unpack_dual(one).tangent is None for one in given
     )
 
 

@@ -72,12 +72,8 @@ def given_rates(effective: Tensor, columns: Tensor | None, digital: Tensor, s: f
     from mmhp.kernels import stages
 
     out = np.zeros((len(effective), effective.shape[2]))
-    parts = (
-        as_array(effective),
-        all_columns(effective) if columns is None else as_array(columns[:, None]),
-        as_array(digital),
-        all_columns(digital),
-    )
+    taken_columns = all_columns(effective) if columns is None else as_array(columns[:, None])
+    parts = (as_array(effective), taken_columns, as_array(digital), all_columns(digital))
     stages.given_rates(len(out), *parts, s, out)
     return torch.from_numpy(out).to(effective.dtype.to_real())
 

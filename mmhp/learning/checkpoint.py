@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from mmhp.base import plugins
 from mmhp.base.atomic import replacing, write_text
-from mmhp.base.errors import InputError, canonical, one_of
+from mmhp.base.errors import InputError, canonical, one_of, require_version
 from mmhp.base.steps import NAMED_STEPS
 from mmhp.engine.estimator import Estimator
 from mmhp.engine.feedback import Feedback
@@ -34,11 +34,7 @@ NETWORKS: dict[str, type[nn.Module]] = {
     "filter": FilterNetwork,
 }
 _BASES = {"scheme": Network, "estimator": Estimator, "feedback": Feedback}
-_GIVEN_AS = {
-    "scheme": "a scheme (--schemes)",
-    "estimator": "an estimator (--estimator)",
-    "feedback": "a report (--feedback)",
-}
+_CALLED = {"scheme": "a scheme", "estimator": "an estimator", "feedback": "a report"}
 
 
 class TrainingRange(pydantic.BaseModel):
@@ -130,9 +126,7 @@ def read(path: Path) -> tuple[dict[str, Tensor], Card]:
             weights = {name: opened.get_tensor(name).clone() for name in opened.keys()}  # noqa: SIM118
         if "card" not in header:
             raise InputError(f"{path} has no mmhp card; give a checkpoint written by `mmhp train`.")
-        version = json.loads(header["card"])["format_version"]
-        if version not in range(1, FORMAT_VERSION + 1):
-            raise InputError(f"{path} has format version {version}, and this mmhp reads 1 and 2; upgrade mmhp.")
+        require_version(path, json.loads(header["card"])["format_version"], FORMAT_VERSION)
         card = Card.model_validate_json(header["card"])
     except InputError:
         raise
@@ -147,8 +141,8 @@ def load(path: Path, network: str | None = None, step: str = "scheme") -> tuple[
     """Its ``step``. A user's own class is imported only if the caller names it as ``network``: a file runs no code."""
     weights, card = read(path)
     if step not in card.trained:
-        held = " and ".join(_GIVEN_AS[name] for name in card.trained)
-        raise InputError(f"{path} holds {held}, and was given as {_GIVEN_AS[step]}; give it as what it is.")
+        held, flag = " and ".join(map(_CALLED.__getitem__, card.trained)), card.trained[0].replace("scheme", "schemes")
+        raise InputError(f"{path} holds {held}, and was given as {_CALLED[step]}; give it as --{flag}.")
     if network is None and canonical(card.network) not in NETWORKS:
         raise InputError(
             f"{path} holds weights of the class {card.network}, which a checkpoint may not import by itself; "

@@ -84,10 +84,8 @@ class _Taps(nn.Module):
         for reach, near, by_angle, by_delay in zip(_REACHES, self.near, self.by_angle, self.by_delay, strict=True):
             sides = [hidden.roll(step, angles[-1]) for step in (reach, -reach)]
             if len(angles) > 1:
-                sides = [
-                    side.lerp(hidden.roll(step, angles[-2]), 0.5)
-                    for side, step in zip(sides, (reach, -reach), strict=True)
-                ]
+                across = [hidden.roll(step, angles[-2]) for step in (reach, -reach)]
+                sides = [side.lerp(other, 0.5) for side, other in zip(sides, across, strict=True)]
             heard = near(torch.cat([hidden, *sides, hidden.roll(1, delay), hidden.roll(-1, delay)], -1))
             heard = heard + by_angle(hidden.mean(delay, keepdim=True))
             hidden = hidden + heard.add_(by_delay(hidden.mean(angles, keepdim=True))).relu_()

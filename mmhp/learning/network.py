@@ -106,8 +106,7 @@ class Network(nn.Module):
             got = f"{output.dtype} {tuple(output.shape)}" if isinstance(output, Tensor) else type(output).__name__
             raise InputError(
                 f"The network {type(self).__name__} must return real scores [draw, user, codeword] {wanted}; got "
-                f"{got}. "
-                'If it returns phases, set hardware = "off-codebook".'
+                f'{got}. If it returns phases, set hardware = "off-codebook".'
             )
         return True
 

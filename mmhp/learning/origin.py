@@ -10,7 +10,8 @@ from mmhp.channels.source import ChannelFile
 from mmhp.engine.link import Link
 from mmhp.engine.scheme import Evaluation
 from mmhp.engine.setup import Setup
-from mmhp.learning.checkpoint import Card
+from mmhp.learning.checkpoint import Card, load
+from mmhp.learning.weights import checkpoint_path
 
 
 @dataclass(frozen=True)
@@ -70,3 +71,19 @@ def origins(link: Link) -> dict[str, Origin]:
     """By step, for those of ``link`` that come from a checkpoint."""
     steps = {"scheme": link.scheme, "estimator": link.estimate.estimator, "report": link.report.feedback}
     return {name: found for name, step in steps.items() if isinstance(found := getattr(step, "origin", None), Origin)}
+
+
+def load_step(step: str, name: str, /, network: str | None = None) -> Any:
+    """``name`` is the checkpoint's file or folder, and ``network`` its class, if that is a user's own."""
+    path = checkpoint_path(name)
+    found, card = load(path, network, step)
+    found.origin = Origin(path, card)
+    found.name = found.origin.name
+    return found
+
+
+def learned_estimator() -> Any:
+    """The estimator ``learned``."""
+    found = load_step("estimator", "learned-estimator")
+    found.name = "learned"
+    return found

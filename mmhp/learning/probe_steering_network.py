@@ -10,7 +10,7 @@ from mmhp.engine.setup import Setup
 from mmhp.learning.network import choice_loss, rate_changes, score_cross_entropy, swap_choices
 from mmhp.learning.probe_network import Belief, ProbeNetwork
 from mmhp.learning.steering_head import WINDOW, SteeringHead, window
-from mmhp.link.codebook import DftCodebook
+from mmhp.link.codebook import DftCodebook, as_dft
 from mmhp.link.precoding import power
 from mmhp.schemes.steering import interpolated_offsets, require_one_polarization, require_plain_dft
 
@@ -58,8 +58,7 @@ class ProbeSteeringNetwork(ProbeNetwork):
         return 0.2 * score_cross_entropy(belief.log_chances, truth) - rate
 
     def _steer(self, seen: Probing, belief: Belief, beams: Tensor) -> Tensor:
-        codebook = seen.codebook
-        assert isinstance(codebook, DftCodebook)
+        codebook = as_dft(seen.codebook)
         chance, strength = belief.log_chances.exp(), torch.log1p(seen.antennas * (belief.level - 1).clamp(min=0.05)) / 5
         claim = (belief.log_chances / 2).exp() * strength
         marks = torch.stack(

@@ -16,7 +16,7 @@ from mmhp.engine.setup import Setup
 from mmhp.estimators.wiener import Wiener
 from mmhp.kernels.rates import rates
 from mmhp.learning.network import Network
-from mmhp.link.codebook import DftCodebook
+from mmhp.link.codebook import as_dft
 from mmhp.link.precoding import power
 from mmhp.link.rate import effective_channel
 from mmhp.schemes.steering import require_plain_dft
@@ -47,8 +47,7 @@ class RefineNetwork(Network):
 
     def forward(self, seen: FullChannel) -> Tensor:
         """Phases [draw, antenna, user]"""
-        codebook, beamspace = seen.codebook, _filtered(seen) * seen.s**0.5
-        assert isinstance(codebook, DftCodebook)
+        codebook, beamspace = as_dft(seen.codebook), _filtered(seen) * seen.s**0.5
         powers = power(beamspace).mean(1)
         beams = seen.assign(powers.detach().log1p() if _is_noisy(seen) else seen.scores)
         own = chosen_mask(beams[..., None], codebook.size)
@@ -83,8 +82,7 @@ def _filtered(seen: FullChannel) -> Tensor:
     """The beamspace. A base station that is handed noisy readings can run ``wiener`` itself."""
     if not _is_noisy(seen):
         return seen.beamspace
-    codebook, values = seen.codebook, seen.beamspace[:, None]
-    assert isinstance(codebook, DftCodebook)
+    codebook, values = as_dft(seen.codebook), seen.beamspace[:, None]
     heard = Readings(values, codebook.columns(values).mT, 1 / seen.s, array_shape=codebook.shape, codebook=codebook)
     return codebook.project(Wiener()(heard))
 
@@ -104,36 +102,23 @@ def _on_circle(values: Tensor) -> Tensor:
 
 def _read(seen: FullChannel, powers: Tensor, beams: Tensor, own: Tensor, first: Tensor) -> tuple[Tensor, Tensor]:
     """The features [draw, user, feature], with their means over the users, and [draw, user, codeword, feature]."""
-    codebook = seen.codebook
-    assert isinstance(codebook, DftCodebook)
+    codebook = as_dft(seen.codebook)
     total = powers.sum(-1, keepdim=True) + _TINY
     share, others = powers / total, (powers.sum(1, keepdim=True) - powers).clamp(min=0)
     crowded = others / (others + powers + 0.1)
     sines = codebook.sines(torch.arange(codebook.size, device=seen.device)).to(powers.dtype)
     gaps = ((sines - sines[beams][:, :, None] + 1) % 2 - 1).abs().unbind(-1)
     away = torch.stack([gap * (size / 2) for gap, size in zip(gaps, codebook.grid, strict=True)]).sum(0)  # codewords
-    of_codewords = [
-        (share + 1e-4).log() / 3 + 2,
-        (powers + 1e-3).log().clamp(max=12) / 3,
-        3 * (power(first) + 1e-6).sqrt(),
-    ]
-    of_codewords += [2 * crowded, away.log1p() - 1, own, own.any(1, keepdim=True).expand_as(own)]
-    noisy, age = seen.noisy_sweep, math.log1p(min(seen.measured_ms[0], 20)) / 2
-    constants = (
-        noisy,
-        seen.is_estimate,
-        age,
-        len(seen.measured_ms) > 1,
-        len(codebook.panel) > 1,
-        seen.subcarriers**-0.5,
-    )
-    of_users = [
-        (total + 1e-2).log().clamp(max=14) / 3 - 1,
-        share.square().sum(-1, keepdim=True).add(1e-3).log() / 2 + 1,
-    ]
+    of_codewords = [(share + 1e-4).log() / 3 + 2, (powers + 1e-3).log().clamp(max=12) / 3]
+    of_codewords += [3 * (power(first) + 1e-6).sqrt(), 2 * crowded, away.log1p() - 1]
+    of_codewords += [own, own.any(1, keepdim=True).expand_as(own)]
+    focus = share.square().sum(-1, keepdim=True)
+    of_users = [(total + 1e-2).log().clamp(max=14) / 3 - 1, (focus + 1e-3).log() / 2 + 1]
     of_users += [3 * (share * part).sum(-1, keepdim=True) for part in (own, crowded, power(first))]
-    more = (*constants, seen.feedback_bits is not None, math.log(8 * seen.users / seen.antennas) / 2)
-    users = torch.cat(of_users + [torch.full_like(total, value) for value in more], -1)
+    age, predicted = math.log1p(min(seen.measured_ms[0], 20)) / 2, len(seen.measured_ms) > 1
+    of_the_link = [seen.noisy_sweep, seen.is_estimate, age, predicted, len(codebook.panel) > 1, seen.subcarriers**-0.5]
+    of_the_link += [seen.feedback_bits is not None, math.log(8 * seen.users / seen.antennas) / 2]
+    users = torch.cat(of_users + [torch.full_like(total, value) for value in of_the_link], -1)
     return torch.cat([users, users.mean(1, keepdim=True).expand_as(users)], -1), torch.stack(of_codewords, -1)
 
 

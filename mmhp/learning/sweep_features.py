@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from mmhp.engine.observation import Sweep, chosen_mask
-from mmhp.link.codebook import DftCodebook
+from mmhp.link.codebook import DftCodebook, as_dft
 
 LOCAL, OVERALL = 14, 5
 RICH_LOCAL, RICH_OVERALL = 4, 14  # what :func:`with_richness` adds
@@ -23,8 +23,7 @@ class Features(NamedTuple):
 
 
 def read(seen: Sweep) -> Features:
-    codebook, noise, spread = seen.codebook, float(seen.noisy_sweep), seen.subcarriers**-0.5
-    assert isinstance(codebook, DftCodebook)
+    codebook, noise, spread = as_dft(seen.codebook), float(seen.noisy_sweep), seen.subcarriers**-0.5
     excess = (seen.mean_powers * seen.s - noise).float()
     signal, scores = excess.clamp(min=0), seen.scores.float() - noise * _NOISE_SCORE
     top, best = signal.max(-1, keepdim=True)
@@ -70,8 +69,7 @@ def with_richness(seen: Sweep, features: Features) -> Features:
 
     Where many paths share a beam, the powers do not tell on which side of a codeword to steer.
     """
-    codebook, signal = seen.codebook, features.signal
-    assert isinstance(codebook, DftCodebook)
+    codebook, signal = as_dft(seen.codebook), features.signal
     amplitudes = (seen.powers.float() * seen.s).sqrt()
     mean, size = amplitudes.mean(1), amplitudes.square().mean(1).sqrt().clamp(min=1e-15)
     fading = (1 - (mean / size).square()).clamp(1e-4, 1)  # 0 for a level power; 0.21 for Rayleigh's fading, or noise

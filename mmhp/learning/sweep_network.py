@@ -17,7 +17,7 @@ from mmhp.learning.network import Choices, Network, choice_loss, rate_changes, s
 from mmhp.learning.steering_head import WINDOW, Steered, SteeringHead, window
 from mmhp.learning.sweep_features import LOCAL, OVERALL, RICH_LOCAL, RICH_OVERALL, Features
 from mmhp.link import rate
-from mmhp.link.codebook import DftCodebook
+from mmhp.link.codebook import as_dft
 from mmhp.schemes.determinants import apply_swaps
 from mmhp.schemes.steering import interpolated_offsets, require_one_polarization, require_plain_dft
 
@@ -50,8 +50,7 @@ class SweepNetwork(Network):
     def check(self, setup: Setup) -> None:
         require_one_polarization(setup, "its network")
         require_plain_dft(setup, "its network")
-        assert isinstance(setup.codebook, DftCodebook)
-        if len(setup.codebook.shape) != self.axes:
+        if len(setup.array_shape) != self.axes:
             kinds, recipe = ("linear", "planar"), "learned-sweep" if self.steering is None else "learned-steering"
             raise InputError(
                 f"its weights are for a {kinds[self.axes - 1]} array; take learned-steering(weights=broad), or train "
@@ -80,11 +79,10 @@ class SweepNetwork(Network):
         return self.rate_loss(seen, truth)
 
     def _read(self, seen: Sweep) -> tuple[Features, Tensor]:
-        assert isinstance(seen.codebook, DftCodebook)
         features = sweep_features.read(seen)
         features = sweep_features.with_richness(seen, features) if self.wary else features
         features = Features(*(part.to(self.score.weight.dtype) for part in features))
-        grid = (1, *seen.codebook.grid)[-2:]
+        grid = (1, *as_dft(seen.codebook).grid)[-2:]
         hidden = features.local.flatten(0, 1).unflatten(1, grid)
         for axis in range(3 - self.axes, 3):  # wrapped once, by as much as all layers take off
             places = torch.arange(-self.radius, grid[axis - 1] + self.radius, device=seen.device)
@@ -114,8 +112,8 @@ class SweepNetwork(Network):
         return (own + others + hint + 0.3 * reach * correction) / self.temperature, estimate
 
     def _steer(self, seen: Sweep, beams: Tensor, features: Features, hidden: Tensor) -> Steered:
-        codebook = seen.codebook
-        assert isinstance(codebook, DftCodebook) and self.steering is not None
+        codebook = as_dft(seen.codebook)
+        assert self.steering is not None
         overall = features.overall[:, :, None].expand(-1, -1, self.axes, -1)
         local = torch.cat([window(hidden, beams, codebook), window(features.local, beams, codebook), overall], -1)
         offsets = interpolated_offsets(features.signal, beams, codebook).to(hidden.dtype)
@@ -130,8 +128,7 @@ def _convolved(layer: nn.Module, hidden: Tensor) -> Tensor:
 @torch.no_grad()
 def _steered_changes(choices: Choices, features: Features, boldness: Tensor, truth: FullChannel) -> Tensor:
     """:func:`rate_changes` with the fixed rule, times each user's ``boldness``, standing in for the steering head."""
-    codebook, (draws, users, count) = truth.codebook, choices.logits.shape
-    assert isinstance(codebook, DftCodebook)
+    codebook, (draws, users, count) = as_dft(truth.codebook), choices.logits.shape
     codewords = choices.sets.diagonal(dim1=1, dim2=3)  # [draw, choice, user]
     heard = features.signal + 0.1 * features.signal.sum(1, keepdim=True)
     offsets = torch.cat([boldness * interpolated_offsets(heard, some, codebook) for some in codewords.unbind(1)], 1)

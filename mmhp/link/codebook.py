@@ -180,12 +180,11 @@ class DftCodebook(Codebook):
 
     def reconstruct(self, beamspace: Tensor) -> Tensor:
         """A DFT codebook is a tight frame, so its pseudo-inverse is its adjoint, scaled."""
-        return beamspace @ self._copy(
-            "inverse",
-            lambda: self.matrix.mH.resolve_conj() * (self.antennas / self.size),
-            beamspace.dtype,
-            beamspace.device,
-        )
+
+        def inverse() -> Tensor:
+            return self.matrix.mH.resolve_conj() * (self.antennas / self.size)
+
+        return beamspace @ self._copy("inverse", inverse, beamspace.dtype, beamspace.device)
 
     def reconstruct_by_fft(self, beamspace: Tensor) -> Tensor:
         """:meth:`reconstruct` by the adjoint of :meth:`project`: faster, and different in the last digits."""
@@ -235,6 +234,12 @@ class DftCodebook(Codebook):
             phase = math.pi * torch.arange(size, dtype=torch.float64)[:, None] * sines
             matrix = torch.kron(matrix, torch.exp(1j * phase) / math.sqrt(size))
         return matrix
+
+
+def as_dft(codebook: Codebook) -> DftCodebook:
+    """For a scheme whose check has made sure of it."""
+    assert isinstance(codebook, DftCodebook)
+    return codebook
 
 
 @lru_cache(maxsize=8)

@@ -25,12 +25,10 @@ def narrowed(
     known, labels = list(wording.by_scheme(rows)), dict(labels or {})
     curves = {row.variant.curve: row.variant for row in rows if row.variant}
     if named := curves.keys() & labels.keys():  # a swept option's curve is renamed as a whole
-        rows = [
-            replace(row, variant=one._replace(curve=labels[one.curve]), relabelled=True)
-            if (one := row.variant) and one.curve in named
-            else row
-            for row in rows
-        ]
+        rows = list(rows)
+        for at, row in enumerate(rows):
+            if (one := row.variant) and one.curve in named:
+                rows[at] = replace(row, variant=one._replace(curve=labels[one.curve]), relabelled=True)
     wanted = []
     for label in typed.split_outside_brackets(schemes) if isinstance(schemes, str) else schemes or known:
         members = [row.scheme for row in rows if row.variant and row.variant.curve == labels.get(label, label)]

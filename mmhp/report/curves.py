@@ -64,12 +64,8 @@ def against(axes: Axes, rows: Sequence[Row], x: str, y: str = "sum_rate") -> dic
 def _leave_off_the_scale(axes: Axes, rows: Sequence[Row], set_limits: Callable[[float, float], Any]) -> None:
     """A fully digital reference can gain so much that the hybrid schemes' curves would merge. A note then has it."""
     rows = [row for row in rows if not math.isnan(row.gain_pct)]
-    hybrid = [
-        row.gain_pct + side * np.nan_to_num(row.gain_ci95)
-        for row in rows
-        if row.hardware != "digital"
-        for side in (-1, 1)
-    ]
+    gains = [(row.gain_pct, np.nan_to_num(row.gain_ci95)) for row in rows if row.hardware != "digital"]
+    hybrid = [gain + side * spread for gain, spread in gains for side in (-1, 1)]
     low, high = min(hybrid, default=0), max(hybrid, default=0)
     far = {row.scheme for row in rows if row.hardware == "digital" and row.gain_pct - high > high - low > 0}
     if not far:
@@ -93,10 +89,8 @@ def points(axes: Axes, rows: Sequence[Row], y: str) -> None:
             axes.annotate(
                 f"{value:{quantity.spec}}", (value, place), (0, 5), textcoords="offset points", ha="center", fontsize=7
             )
-    axes.set_yticks(
-        range(len(rows)),
-        [names[row.scheme] if row.relabelled else names[row.scheme].replace(" (", "\n(", 1) for row in rows],
-    )
+    ticks = [names[row.scheme] if row.relabelled else names[row.scheme].replace(" (", "\n(", 1) for row in rows]
+    axes.set_yticks(range(len(rows)), ticks)
     axes.margins(x=0.12)
     axes.set(xlabel=quantity.titled(rows[0]), ylim=(len(rows) - 0.5, -0.7))
     if y == "gain":

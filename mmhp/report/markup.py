@@ -29,13 +29,8 @@ def web(table: Table) -> str:
     def line(cells: "list[str] | tuple[str, ...]", tag: str) -> str:
         sides = ("left" if place < table.left else "right" for place in range(len(cells)))
         texts = (html.escape(cell).replace("\n", "<br>").replace("$", "<span>$</span>") for cell in cells)
-        return (
-            "<tr>"
-            + "".join(
-                f'<{tag} style="text-align:{side}">{text}</{tag}>' for side, text in zip(sides, texts, strict=True)
-            )
-            + "</tr>"
-        )
+        parts = [f'<{tag} style="text-align:{side}">{text}</{tag}>' for side, text in zip(sides, texts, strict=True)]
+        return f"<tr>{''.join(parts)}</tr>"
 
     body = "".join(line(list(row), "td") for row in table.rows)
     notes = "".join(f"<p>{html.escape(note)}</p>" for note in table.notes)

@@ -117,13 +117,11 @@ def _axes(runs: Sequence[list[_Entry]]) -> dict[str, list[float]]:
 
 def _placed(entries: list[_Entry], axes: dict[str, list[float]]) -> Curve:
     """An entry with no number on an axis is a level line along it."""
-    return {
-        (entry.row.users, *spot, wording.level(entry.row)): entry
-        for entry in entries
-        for spot in itertools.product(
-            *(axes[key] if entry.number(key) is None else [entry.number(key)] for key in axes)
-        )
-    }
+    found: Curve = {}
+    for entry in entries:
+        spots = itertools.product(*(axes[key] if entry.number(key) is None else [entry.number(key)] for key in axes))
+        found |= {(entry.row.users, *spot, wording.level(entry.row)): entry for spot in spots}
+    return found
 
 
 def _continues(known: Curve, new: Curve, axes: dict[str, list[float]]) -> bool:

@@ -37,11 +37,8 @@ def figure(
             curves.points(ax, rows, y)
         else:
             handles = curves.against(ax, rows, x, y)
-            ax.legend(
-                list(handles.values()),
-                list(handles),
-                title=", ".join(wording.common_terms(rows)) if title is None else None,
-            )
+            terms = ", ".join(wording.common_terms(rows))
+            ax.legend(list(handles.values()), list(handles), title=terms if title is None else None)
         ax.set_title(title or "")
         return ax.figure
     with style.canvas((4.8, 3.8) if size is None else style.SIZES[one_of("size", size, style.SIZES)], math) as made:

@@ -17,14 +17,9 @@ def swept_options(rows: Sequence[Row]) -> list[str]:
 
 def held(rows: Sequence[Row], at: Mapping[str, float] | None = None, free: str | None = None) -> list[Row]:
     """Of each swept option but the ``free`` one, the value in ``at``, or else the last."""
-    last = {row.variant.curve: row.variant.value for row in rows if row.variant}
-    return [
-        row
-        for row in rows
-        if (one := row.variant) is None
-        or one.option == free
-        or one.value == (at or {}).get(one.option, last[one.curve])
-    ]
+    last = {row.variant.curve: row.variant for row in rows if row.variant}
+    wanted = {curve: (at or {}).get(one.option, one.value) for curve, one in last.items()}
+    return [row for row in rows if not (one := row.variant) or one.option == free or one.value == wanted[one.curve]]
 
 
 def along_option(rows: Sequence[Row], option: str, at: Mapping[str, float] | None = None) -> list[Row]:

@@ -58,10 +58,8 @@ def publish(
     """Write into ``out``, replacing only files of the same names, and return the table. It holds the first ``y``."""
     if out.is_file():
         raise InputError(f"{out} is a file; give --out a folder.")
-    figures, labels = (
-        style.Figures(out, [one_of("size", s, style.SIZES) for s in sizes or style.SIZES], math),
-        labels or {},
-    )
+    figures = style.Figures(out, [one_of("size", size, style.SIZES) for size in sizes or style.SIZES], math)
+    labels = labels or {}
     trainings = [trainings_in(Path(run).expanduser()) for run in runs]
     if any(trainings):
         if not all(trainings) or any((x, y, at, schemes, baseline, styles, math)):

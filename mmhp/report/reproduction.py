@@ -29,11 +29,8 @@ def describe(found: paper.Reproduction) -> Iterator[Table | str]:
     for preset, runs in found.runs.items():
         by_snr, by_users = wording.by_scheme(runs["snr"].summary), wording.by_scheme(runs["users"].summary)
         observes = {label: wording.observation(rows[0]) for label, rows in by_snr.items()}
-        yield curve_table(
-            runs["snr"].summary,
-            wording.LEVEL,
-            title=f"Preset '{preset}': sum-rate in bit/s/Hz, ± 95% interval, 16 users",
-        )
+        title = f"Preset '{preset}': sum-rate in bit/s/Hz, ± 95% interval, 16 users"
+        yield curve_table(runs["snr"].summary, wording.LEVEL, title=title)
         lines = [
             [label, observes[label], *(f"{row.sum_rate / row.users:.2f}" for row in rows)]
             for label, rows in by_users.items()
@@ -55,12 +52,8 @@ def describe(found: paper.Reproduction) -> Iterator[Table | str]:
     ]
     same = [f"{gains[paper.SAME_STAGE]:.2f}" for gains in found.gains.values()]
     lines.append(["somp's beams, same MMSE", observes["somp"], *same, ""])
-    yield table(
-        "Gain of hungarian in % at 14 dB, 16 users, ± paired 95% interval",
-        ["Over", "Observes", *found.gains, "Published"],
-        lines,
-        left=2,
-    )
+    title = "Gain of hungarian in % at 14 dB, 16 users, ± paired 95% interval"
+    yield table(title, ["Over", "Observes", *found.gains, "Published"], lines, left=2)
     yield from _differences(found)
 
 
@@ -75,9 +68,5 @@ def _differences(found: paper.Reproduction) -> Iterator[str]:
         for rival, published in paper.PUBLISHED_GAINS.items():
             gain = gains[rival]
             gap = gain.value - published
-            verdict = (
-                "beyond sampling error"
-                if abs(gap) > math.hypot(gain.ci95, _PUBLISHED_ERROR)
-                else "within sampling error"
-            )
-            yield f"    Over {rival}: {gap:+.1f} points from the published, {verdict}."
+            verdict = "beyond" if abs(gap) > math.hypot(gain.ci95, _PUBLISHED_ERROR) else "within"
+            yield f"    Over {rival}: {gap:+.1f} points from the published, {verdict} sampling error."

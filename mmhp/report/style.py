@@ -54,6 +54,7 @@ _BUILT_IN = {
     "learned": ("#D55E00", "*", "solid"),
     "learned-sweep": ("#EE7733", "P", "solid"),
     "learned-steering": ("#CC3311", "^", "solid"),
+    "learned-refined": ("#8B1A1A", "h", "solid"),
     "learned-probe": ("#B2182B", "p", "solid"),
     "learned-probe-steering": ("#EE3377", "s", "solid"),
     "probe-subsampled": ("#8C6D31", "x", "dotted"),
@@ -136,15 +137,12 @@ def styles(methods: Mapping[str, str] | Iterable[str]) -> dict[str, dict[str, An
             slots.append(next(itertools.chain(apart, (n for n in order if n not in slots), order)))
             look = tuple(spare[slots[-1] % len(spare)] for spare in _SPARES)
         looks[label] = look
-    return {
-        label: {
-            "color": looks[label][0],
-            "marker": looks[label][1],
-            "linestyle": _DASHES[looks[label][2]],
-        }
-        | (_STANDING_OUT if label in own else {"markerfacecolor": "none"})
-        for label in methods
-    }
+    found = {}
+    for label in methods:
+        colour, marker, dashes = looks[label]
+        weight = _STANDING_OUT if label in own else {"markerfacecolor": "none"}
+        found[label] = {"color": colour, "marker": marker, "linestyle": _DASHES[dashes], **weight}
+    return found
 
 
 def check_math(texts: Iterable[str]) -> None:
@@ -188,23 +186,10 @@ def legend(figure: Figure, handles: dict[str, Any], columns: int = 4, notes: Seq
         return
     size = matplotlib.rcParams["legend.fontsize"]
     title = "\n".join(textwrap.fill(note, int(125 * figure.get_figwidth() / size)) for note in notes) or None
-    spacing: Any = {
-        "handlelength": 2.4,
-        "handletextpad": 0.5,
-        "columnspacing": 1.0,
-        "labelspacing": 0.25,
-        "borderpad": 0,
-    }
+    look: Any = {"loc": "outside lower center", "title": title, "title_fontsize": size, "borderpad": 0}
+    look |= {"handlelength": 2.4, "handletextpad": 0.5, "columnspacing": 1.0, "labelspacing": 0.25}
     for count in range(min(columns, len(handles)), 0, -1):
-        made = figure.legend(
-            list(handles.values()),
-            list(handles),
-            loc="outside lower center",
-            ncols=count,
-            title=title,
-            title_fontsize=size,
-            **spacing,
-        )
+        made = figure.legend(list(handles.values()), list(handles), ncols=count, **look)
         box = made.get_window_extent()
         if count == 1 or box.width < 0.97 * figure.bbox.width:
             break

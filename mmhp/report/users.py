@@ -42,19 +42,14 @@ def draw_served(
         axes, handles = figure.subplots(), {}
         for label in served:
             look = looks[label]
-            share = (
-                np.bincount(np.take_along_axis(ranks, served[label].astype(np.intp), 1).ravel(), minlength=users)
-                / draws
-            )
+            served_ranks = np.take_along_axis(ranks, served[label].astype(np.intp), 1)
+            share = np.bincount(served_ranks.ravel(), minlength=users) / draws
             spread, places = 196 * np.sqrt(share * (1 - share) / draws), np.arange(1, users + 1)
             axes.fill_between(
                 places, 100 * share - spread, 100 * share + spread, color=look["color"], alpha=0.2, linewidth=0
             )
             [handles[names[label]]] = axes.plot(places, 100 * share, markevery=-(-users // 32), **look)
-        axes.set(
-            xlabel="User's rank by channel gain (1 = strongest)",
-            ylabel="Served (% of draws)",
-            title=f"{title}; bands: 95% intervals",
-        )
+        axes.set(xlabel="User's rank by channel gain (1 = strongest)", ylabel="Served (% of draws)")
+        axes.set_title(f"{title}; bands: 95% intervals")
         axes.locator_params("x", integer=True)
         style.legend(figure, handles)

@@ -197,11 +197,8 @@ def _descend(analog: Tensor, pull: Tensor, gram: Tensor) -> Tensor:
             moved = start * torch.complex(turn.cos(), turn.sin())
             new = moved @ gram - pull
             lower = (_dot(moved - start, new + old) <= 0) & ~found
-            analog, residual, found = (
-                torch.where(lower, moved, analog),
-                torch.where(lower, new, residual),
-                found | lower,
-            )
+            analog, residual = torch.where(lower, moved, analog), torch.where(lower, new, residual)
+            found = found | lower
             if found.is_cpu and found.all():
                 break
     return analog

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from mmhp.engine.observation import Probing
-from mmhp.link.codebook import Codebook, DftCodebook
+from mmhp.link.codebook import Codebook, as_dft
 from mmhp.link.precoding import power
 from mmhp.schemes import probe_design
 
@@ -44,8 +44,7 @@ class Posterior:
             self._prior = (-0.5 * (gains_db[:, 0] / _GAIN_SPREAD_DB) ** 2).expand(-1, self.grid.size)
             gains_db = gains_db + 10 * math.log10(min(seen.s, _CEILING / 10))
         if prior != "flat":
-            assert isinstance(self.grid, DftCodebook)
-            sines = self.grid.sines(torch.arange(self.grid.size, device=seen.device))
+            sines = as_dft(self.grid).sines(torch.arange(self.grid.size, device=seen.device))
             self._prior = self._prior - 0.5 * (1 - sines.square()).log().sum(-1).float()
         self.gains = 10 ** (gains_db / 10)
         self._evidence: list[Tensor] = []
@@ -66,11 +65,8 @@ class Posterior:
         if self.knows_snr:
             mean, variance = mean.sqrt(), 0.5 / self.seen.subcarriers + _ROUGHNESS * self.clutter * self.gains
             self._evidence += [values, values.sqrt(), heard]
-            terms = [
-                -0.5 / variance.expand_as(mean),
-                mean / variance,
-                -0.5 * (mean.square() / variance + variance.log()),
-            ]
+            constant = -0.5 * (mean.square() / variance + variance.log())
+            terms = [-0.5 / variance.expand_as(mean), mean / variance, constant]
         else:
             shape = min(self.seen.subcarriers, _SHARPNESS)
             self._evidence += [values, heard]

@@ -16,7 +16,7 @@ from mmhp.engine.observation import Probing
 from mmhp.engine.scheme import Scheme
 from mmhp.engine.selection import Selection
 from mmhp.engine.setup import Setup
-from mmhp.link.codebook import DftCodebook
+from mmhp.link.codebook import DftCodebook, as_dft
 from mmhp.schemes import probe_design
 from mmhp.schemes.posterior import Posterior
 from mmhp.schemes.steering import require_one_polarization, require_plain_dft
@@ -180,9 +180,8 @@ class ProbeSteering(ProbeMatched):
         require_plain_dft(setup, f"Scheme '{self.label}'")
 
     def select(self, seen: Probing) -> Selection:
-        posterior, codebook = self.posterior(seen), seen.codebook
-        fine = posterior.grid
-        assert isinstance(codebook, DftCodebook) and isinstance(fine, DftCodebook)
+        posterior = self.posterior(seen)
+        codebook, fine = as_dft(seen.codebook), as_dft(posterior.grid)
         posterior.measure(self.beams(seen))
         # [codeword, point, axis]: from each codeword to the fine directions in its cell, in spacings
         sines = (book.sines(torch.arange(book.size, device=seen.device)) for book in (codebook, fine))

@@ -204,9 +204,8 @@ class Exhaustive(Scheme):
         if count > self.limit:
             shown = f"{count:,}" if count < 10**30 else f"about 10^{math.log10(count):.0f}"
             raise InputError(
-                f"Scheme '{self.label}' would rate {shown} sets of {setup.users} out of "
-                f"{setup.codebook.size} codewords "
-                f"for each draw, beyond its limit of {self.limit:,}; use fewer antennas or users, or swap-search."
+                f"Scheme '{self.label}' would rate {shown} sets of {setup.users} out of {setup.codebook.size} codewords"
+                f" for each draw, beyond its limit of {self.limit:,}; use fewer antennas or users, or swap-search."
             )
 
     def rates_needed(self, setup: Setup) -> int:

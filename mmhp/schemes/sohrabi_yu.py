@@ -45,11 +45,10 @@ class SohrabiYu(Scheme):
         analog = rows.new_zeros(seen.draws, antennas, chains, dtype=torch.complex128)
         for chain, span in enumerate(spans):
             analog[:, span, chain] = 1
-        improved = (
-            self._by_kernel(rows, gain, analog, fed)
-            if on_host(seen.backend, rows)
-            else self._by_torch(rows.to(analog.dtype), gain, analog, spans)
-        )
+        if on_host(seen.backend, rows):
+            improved = self._by_kernel(rows, gain, analog, fed)
+        else:
+            improved = self._by_torch(rows.to(analog.dtype), gain, analog, spans)
         return Selection(analog=self.hardware.analog(improved.angle()))
 
     def rates_needed(self, setup: Setup) -> int:

@@ -11,7 +11,7 @@ from mmhp.engine.assignment import Candidates
 from mmhp.engine.observation import Sweep
 from mmhp.engine.scheme import Evaluation
 from mmhp.engine.setup import Setup
-from mmhp.link.codebook import DftCodebook
+from mmhp.link.codebook import DftCodebook, as_dft
 from mmhp.schemes.paper import FromHungarian
 from mmhp.schemes.steering import interpolated_offsets, require_plain_dft
 
@@ -48,8 +48,7 @@ class Tracking(FromHungarian):
     def select(self, seen: Sweep) -> Tensor:
         if len(seen.ages_ms) < 2:
             return seen.assign(seen.scores, self.candidates)
-        codebook = seen.codebook
-        assert isinstance(codebook, DftCodebook)
+        codebook = as_dft(seen.codebook)
         noise = 1 / seen.s if seen.noisy_sweep else 0.0
         powers = (seen.history.mean(2) - noise).clamp(min=0)
         # The SNR that would give each score on a flat channel. A path's share of it is moved along with the path.

@@ -62,13 +62,9 @@ class Selector(lightning.LightningModule):
     def configure_optimizers(self) -> Any:
         steps = self.trainer.max_steps if self.trainer.max_steps > 0 else self.recipe.steps
         rate, named = self.recipe.learning_rate, dict(self.network.named_parameters())
-        groups: list[dict[str, Any]] = [
-            {"params": [value for name, value in named.items() if name not in self.inherited]},
-            {
-                "params": [value for name, value in named.items() if name in self.inherited],
-                "lr": rate * (self.recipe.from_share or 0),
-            },
-        ]
+        fresh = [value for name, value in named.items() if name not in self.inherited]
+        inherited = [value for name, value in named.items() if name in self.inherited]
+        groups: list[Any] = [{"params": fresh}, {"params": inherited, "lr": rate * (self.recipe.from_share or 0)}]
         optimizer = torch.optim.Adam([group for group in groups if group["params"]], rate, betas=(0.9, 0.98))
         schedule = torch.optim.lr_scheduler.LambdaLR(
             optimizer, lambda step: max(0, min((step + 1) / (_WARM_UP * steps), 1 - step / steps))

@@ -166,11 +166,8 @@ def _train_one(made: Recipe, place: Path, options: _Options) -> Training | None:
 def folder_for(recipe: Any, out: str | os.PathLike[str] | None, resume: bool) -> Path:
     if out:
         return Path(out).expanduser()
-    return (
-        Path("runs", Path(recipe).stem)
-        if isinstance(recipe, str | os.PathLike)
-        else folder.choose(None, "train", resume)
-    )
+    is_named = isinstance(recipe, str | os.PathLike)
+    return Path("runs", Path(recipe).stem) if is_named else folder.choose(None, "train", resume)
 
 
 def _source(recipe: Any, out: Path, resume: bool, changes: dict[str, Any]) -> str | dict[str, Any]:
@@ -238,11 +235,8 @@ def _build(recipe: Recipe, resumed: Path | None) -> tuple[Selector, checkpoint.C
     data = ChannelData(recipe)
     setups = data.setups()
     codebook = setups[0].codebook
-    sizes = {
-        "antennas": codebook.antennas,
-        "codewords": codebook.size,
-        "array_axes": len(getattr(codebook, "panel", [0])),
-    }
+    axes = len(getattr(codebook, "panel", [0]))
+    sizes = {"antennas": codebook.antennas, "codewords": codebook.size, "array_axes": axes}
     fixed = {key: size for key, size in sizes.items() if key in plugins.parameters(kind)}
     if recipe.probes is not None:
         if "probes" not in plugins.parameters(kind):

@@ -32,8 +32,7 @@ _PACKED = {
 _SCENARIO = re.compile(r"(power|aod_az|delay|phase)_t\d+_tx\d+_r\d+\.\w+|.*\.(CIR|DoD|DoA)\.mat")
 _SCENARIO_ADVICE = (
     "a DeepMIMO scenario, which holds rays and no channels yet; compute them with "
-    "deepmimo.load(...).compute_channels(), "
-    "save that array with numpy.save, and give it with --layout deepmimo"
+    "deepmimo.load(...).compute_channels(), save that array with numpy.save, and give it with --layout deepmimo"
 )
 _TEXT_BYTES = 2**30
 Holder = Callable[[], AbstractContextManager[Any]]
@@ -141,11 +140,8 @@ def _read_text(path: Path, head: bytes) -> tuple[str, Iterable[Entry]]:
     from mmhp.channels.formats import octave_text, text
 
     sample = head.replace(b"\0", b"")
-    legible = (
-        len(sample) > len(head) // 5
-        and not re.search(rb"[\x01-\x08\x0e-\x11\x15-\x19]", sample)
-        and re.search(rb"\d", sample)
-    )
+    has_controls = re.search(rb"[\x01-\x08\x0e-\x11\x15-\x19]", sample)
+    legible = len(sample) > len(head) // 5 and not has_controls and re.search(rb"\d", sample)
     if not legible or sample.lstrip().startswith(b"<"):
         raise InputError(
             f"{path} is not a .npy, .npz, .mat, HDF5, .pt or text file of numbers, or its start is damaged; "

@@ -63,10 +63,8 @@ class Walker:
             if isinstance(link, h5py.SoftLink):
                 yield inside, f"it is another name for {link.path}"
             elif (child := group.get(key)) is None:
-                yield (
-                    inside,
-                    f"it is a link to '{link.path}' in {link.filename}, which is missing; put that file beside it",
-                )
+                target = f"'{link.path}' in {link.filename}"
+                yield inside, f"it is a link to {target}, which is missing; put that file beside it"
             elif self.matlab and _holds_references(child) and "MATLAB_class" not in child.attrs:
                 yield from self._cells(child, lambda item, key=key: field((*steps, item), key), "()", above)
             else:

@@ -118,10 +118,8 @@ class Imported(Scheme):
             if not fits or any(
                 sizes.get(axis, size) != size for axis, size in zip(_AXES[name], array.shape[1:], strict=True)
             ):
-                wanted = ", ".join(
-                    f"{axis} {({'draw': end, 'rf_chain': setup.rf_chains} | sizes).get(axis, 'any')}"
-                    for axis in _AXES[name]
-                )
+                needed = {"draw": end, "rf_chain": setup.rf_chains} | sizes
+                wanted = ", ".join(f"{axis} {needed.get(axis, 'any')}" for axis in _AXES[name])
                 raise InputError(
                     f"'{name}' in {self.path} has the shape {tuple(array.shape[1:])}, and this run needs "
                     f"[{wanted}]; {_ADVICE}."
@@ -139,10 +137,8 @@ class Imported(Scheme):
                     f"'beams' in {self.path} has {beams.shape[2]} RF chains for {setup.streams} streams; {_ADVICE}."
                 )
             if not (same_draws and same_codebook):
-                self._doubt(
-                    beams[0, draws.start : draws.start + len(sample)],
-                    power(setup.codebook.project(sample)).flatten(1, -2).sum(1),
-                )
+                powers = power(setup.codebook.project(sample)).flatten(1, -2).sum(1)
+                self._doubt(beams[0, draws.start : draws.start + len(sample)], powers)
         for snr in evaluation.snr_db if self.uses_snr else ():
             self._place(snr_factor(snr, setup.subcarriers), setup.subcarriers)
 

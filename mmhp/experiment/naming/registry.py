@@ -73,11 +73,7 @@ def expanded(texts: Iterable[str]) -> list[Spec]:
 
 def _variants(spec: Spec) -> list[tuple[Spec, Variant | None]]:
     taken = plugins.parameters(plugins.find_class(spec.target, Scheme)) if plugins.is_reference(spec.target) else {}
-    texts = [
-        canonical(name)
-        for name, parameter in taken.items()
-        if isinstance(parameter.default, str) or name in NAMED_STEPS
-    ]
+    texts = [canonical(name) for name, one in taken.items() if isinstance(one.default, str) or name in NAMED_STEPS]
     return variants(spec, spec.target in BUILT_IN, frozenset(texts))
 
 
@@ -136,12 +132,8 @@ def _make(item: Any, shared: dict[str, Any]) -> tuple[str, Scheme]:
         )
         return spec.label or scheme.label + stage, scheme
     else:
-        raise unknown(
-            "scheme",
-            spec.target,
-            BUILT_IN,
-            "`mmhp schemes` lists them; your own is module:Class, a checkpoint, or a .mat or .npz file of beams",
-        )
+        remedy = "`mmhp schemes` lists them; your own is module:Class, a checkpoint, or a .mat or .npz file of beams"
+        raise unknown("scheme", spec.target, BUILT_IN, remedy)
     scheme.given_options = spec.brackets
     return spec.label or scheme.label + spec.brackets, scheme
 

@@ -11,7 +11,7 @@ import pydantic
 
 from mmhp.base import defaults
 from mmhp.base.atomic import write_text
-from mmhp.base.errors import InputError
+from mmhp.base.errors import InputError, require_version
 from mmhp.experiment.description import Description
 from mmhp.experiment.results import older
 from mmhp.experiment.results.result import FORMAT_VERSION
@@ -24,17 +24,8 @@ SUMMARY = "summary.csv"
 TIMES = "times.csv"
 PARTS = "parts"
 ADDING = "adding"
-OWNED: tuple[str, ...] = (
-    SETTINGS,
-    SUMMARY,
-    PARTS,
-    ADDING,
-    "results_u*.npz",
-    "results_u*.mat",
-    "figures",
-    "tensorboard",
-)
-OWNED += (TIMES, "measures_u*.npz")
+_OF_POINTS = ("results_u*.npz", "results_u*.mat", "measures_u*.npz")
+OWNED = (SETTINGS, SUMMARY, TIMES, PARTS, ADDING, *_OF_POINTS, "figures", "tensorboard")
 # These arrays stay out of the results files, which are the same in every run.
 MEASURED = ("beam_loss_db", "nmse", "sgcs", "select_ms")
 
@@ -59,11 +50,7 @@ class Record(pydantic.BaseModel):
     def read(cls, folder: Path) -> "Record":
         try:
             raw = pydantic.TypeAdapter(dict).validate_json((folder / RECORD).read_bytes())
-            if raw.get("format_version", FORMAT_VERSION) not in range(1, FORMAT_VERSION + 1):
-                raise InputError(
-                    f"{folder} has format version {raw['format_version']}, and this mmhp reads up to {FORMAT_VERSION}; "
-                    "upgrade mmhp."
-                )
+            require_version(folder, raw.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
             return cls.model_validate(raw)
         except NotADirectoryError:
             raise InputError(

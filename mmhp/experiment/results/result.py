@@ -15,7 +15,7 @@ from torch import Tensor
 
 from mmhp.base import statistics
 from mmhp.base.array_files import identifiers, read_arrays, write_arrays
-from mmhp.base.errors import InputError, unknown
+from mmhp.base.errors import InputError, require_version, unknown
 from mmhp.experiment.results.rows import TIME, Arrays, Row, SchemeInfo, reference_of, summarize
 
 FORMAT_VERSION = 4
@@ -181,10 +181,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     stored = read_arrays(file)
     if not {"format_version", "schemes", "keys", "snr_db"} <= stored.keys():
         raise InputError(f"{file} was not written by Result.save; for channels, use mmhp.load_channels.")
-    if (version := int(stored["format_version"].item())) > FORMAT_VERSION:
-        raise InputError(
-            f"{file} has format version {version}, and this mmhp reads up to {FORMAT_VERSION}; upgrade mmhp."
-        )
+    require_version(file, int(stored["format_version"].item()), FORMAT_VERSION)
     labels, keys = ([str(item.item()) for item in stored[name].ravel()] for name in ("schemes", "keys"))
     terms = json.loads(stored["terms"].item()) if "terms" in stored else {}
     infos = {label: _INFO.validate_python(terms["info"][label]) if terms else SchemeInfo() for label in labels}
@@ -203,12 +200,8 @@ def stored_arrays(
     axes = "; ".join(f"{kind}_<key>: [{KINDS[kind]}]" for kind in kinds)
     about = f"{axes}; channels: [draw, subcarrier, user, antenna]. Rates in bit/s/Hz. Indices count from 0."
     yield from {"format_version": FORMAT_VERSION, "index_base": 0, "about": about}.items()
-    yield from {
-        "schemes": list(keys),
-        "keys": list(keys.values()),
-        "snr_db": np.array(snr_db, np.float64),
-        **more,
-    }.items()
+    yield from {"schemes": list(keys), "keys": list(keys.values()), "snr_db": np.array(snr_db, np.float64)}.items()
+    yield from more.items()
     for label, key in keys.items():
         for kind in kinds:
             if (found := arrays(kind, label)) is not None:

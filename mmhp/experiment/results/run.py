@@ -42,12 +42,8 @@ class Run(Views):
         times = read_times(folder / TIMES) if (folder / TIMES).is_file() else []
         keys = {tuple(values.values()): key for key, values in self.points.items()}
         arrays = lru_cache(maxsize=2)(self.stored)  # a scheme's rows follow each other
-        self.summary = [
-            self._completed(
-                row, keys[row.users, *row.swept.values()], times[at] if len(times) == len(rows) else None, arrays
-            )
-            for at, row in enumerate(rows)
-        ]
+        timed = zip(rows, times if len(times) == len(rows) else [None] * len(rows), strict=True)
+        self.summary = [self._completed(row, keys[row.users, *row.swept.values()], time, arrays) for row, time in timed]
 
     def _completed(self, row: Row, key: str, select_ms: float | None, arrays: Callable[..., Any]) -> Row:
         """``row`` with what ``summary.csv`` does not hold, or did not in an older version."""

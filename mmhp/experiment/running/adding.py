@@ -65,12 +65,8 @@ def _whole_settings(stored: Settings, plan: Plan, baseline: str | None) -> Setti
     """Those that give the old rows and the new. A precoder that is stated only now goes to the new schemes alone."""
     values, specs = plan.settings.values(), list(map(parse, plan.settings.schemes or []))
     if stored.stated_precoder is None and (stage := values.pop("precoder", None)):
-        specs = [
-            spec.pinned("precoder", stage, label) if scheme.default_stage else spec
-            for spec, (label, scheme) in zip(
-                expanded(plan.settings.schemes or []), plan.first.schemes.items(), strict=True
-            )
-        ]
+        made = zip(expanded(plan.settings.schemes or []), plan.first.schemes.items(), strict=True)
+        specs = [spec.pinned("precoder", stage, label) if one.default_stage else spec for spec, (label, one) in made]
     return Settings.make(values | {"schemes": [*(stored.schemes or []), *map(str, specs)], "baseline": baseline})
 
 
@@ -84,18 +80,10 @@ def _clear_unless_same(side: Path, plan: Plan) -> None:
 
 def _merge(run: Run, added: Run, plan: Plan, draft: Path, report: runner.Report | None) -> None:
     infos = {key: run.infos[key] | added.infos[key] for key in plan.points}
-    record = run.record.model_copy(
-        update={
-            "format_version": FORMAT_VERSION,
-            "backend": plan.backend,
-            "inputs": {},
-            "notes": run.notes + [note for note in plan.scheme_notes if note not in run.notes],
-            "schemes": infos,
-            "descriptions": {
-                key: new.after(run.descriptions[key], plan.settings) for key, new in added.descriptions.items()
-            },
-        }
-    )
+    notes = run.notes + [note for note in plan.scheme_notes if note not in run.notes]
+    described = {key: new.after(run.descriptions[key], plan.settings) for key, new in added.descriptions.items()}
+    changes = {"format_version": FORMAT_VERSION, "backend": plan.backend, "inputs": {}, "schemes": infos}
+    record = run.record.model_copy(update=changes | {"notes": notes, "descriptions": described})
     rows = []
     for key in plan.points:
 

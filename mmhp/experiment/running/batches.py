@@ -63,10 +63,8 @@ def run_draws(
     result = Result(list(evaluation.snr_db), infos, users=setup.users)
     for (kind, label), found in parts.items():
         getattr(result, kind)[label] = torch.cat(found, 1)
-    result.sum_rate = {
-        label: result.user_rate[label].sum(-1) if label in result.user_rate else result.sum_rate[label]
-        for label in infos
-    }
+    result.sum_rate |= {label: rates.sum(-1) for label, rates in result.user_rate.items()}
+    result.sum_rate = {label: result.sum_rate[label] for label in infos}  # bounds take their place in the order
     return result
 
 

@@ -73,13 +73,8 @@ def reproduce(
             folder.require_same(Request.make(Request.read(out / MARKER)).values(), request.values(), (), out)
         atomic.write_text(out / MARKER, request.to_yaml())
         for (preset, name), plan in plans.items():
-            run = run_sweep(
-                plan,
-                out / preset / name,
-                resume=resume,
-                progress=functools.partial(progress, f"{preset}: {name}"),
-                report=report,
-            )
+            shown = functools.partial(progress, f"{preset}: {name}")
+            run = run_sweep(plan, out / preset / name, resume=resume, progress=shown, report=report)
             assert run is not None
             found.runs[preset][name] = run
         for preset, runs in found.runs.items():
@@ -108,29 +103,16 @@ def _running_times(draws: int, backend: str, progress: Callable[[int, int], None
 
 
 def _write_tables(found: Reproduction) -> None:
-    tables = {
-        "summary": [
-            {"preset": preset, "sweep": name, **row.columns()}
-            for preset, runs in found.runs.items()
-            for name, run in runs.items()
-            for row in run.summary
-        ],
-        "gains": [
-            {
-                "preset": preset,
-                "over": rival,
-                "gain_pct": own.value,
-                "gain_ci95": own.ci95,
-                "published_pct": PUBLISHED_GAINS.get(rival),
-            }
-            for preset, gains in found.gains.items()
-            for rival, own in gains.items()
-        ],
-        "running_time": [
-            {"scheme": name, "users": users, "ms_per_draw": own, "published_ms_on_other_hardware": published}
-            for name, times in found.times.items()
-            for users, own, published in zip(USERS, times, PUBLISHED_TIMES[name], strict=True)
-        ],
-    }
+    tables: dict[str, list[dict[str, object]]] = {"summary": [], "gains": [], "running_time": []}
+    for preset, runs in found.runs.items():
+        for name, run in runs.items():
+            tables["summary"] += [{"preset": preset, "sweep": name, **row.columns()} for row in run.summary]
+        for rival, own in found.gains[preset].items():
+            line = {"preset": preset, "over": rival, "gain_pct": own.value, "gain_ci95": own.ci95}
+            tables["gains"].append(line | {"published_pct": PUBLISHED_GAINS.get(rival)})
+    for name, times in found.times.items():
+        for users, time, published in zip(USERS, times, PUBLISHED_TIMES[name], strict=True):
+            line = {"scheme": name, "users": users, "ms_per_draw": time}
+            tables["running_time"].append(line | {"published_ms_on_other_hardware": published})
     for name, rows in tables.items():
         atomic.write_text(found.folder / f"{name}.csv", to_csv(rows))
