@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from mmhp.report.tables import Table, table
+from mmhp.report.tables import Table
 
 RELEASE = "4e737d1"
 JOBS = {
@@ -64,7 +64,7 @@ def compare() -> Table:
         old_time, new_time = map(min, zip(*seconds, strict=True))
         old_peak, new_peak = map(statistics.median, zip(*peaks, strict=True))
         rows.append([name, f"{new_time / old_time:.2f}", f"{new_peak / old_peak:.2f}"])
-    return table("", [f"Today over {RELEASE}", "Time", "Peak memory"], rows)
+    return Table("", [f"Today over {RELEASE}", "Time", "Peak memory"], rows)
 
 
 @contextlib.contextmanager

@@ -26,11 +26,11 @@ from mmhp.base.timing import best_times
 from mmhp.link.channel import ArrayModel
 from mmhp.link.randomness import Draws
 from mmhp.link.stages import WMMSE_ROUNDS
-from mmhp.report.tables import Table, show, table
+from mmhp.report.tables import Table, show
 
 SNR_DB = 14
 SIZES = {"users": (4, 8, 16, 32, 64), "antennas": (64, 256, 512, 1024), "subcarriers": (1, 4, 64, 256)}
-ON_THE_PAGE = ("headline", "heavier", "estimators", "history", "release", "3gpp", "files", "start-up")
+ON_THE_PAGE = ("headline", "heavier", "estimators", "history", "release", "3gpp", "start-up")
 _ELEMENTS = 2**25  # of the channels of one comparison
 
 
@@ -64,7 +64,7 @@ def headline(device: torch.device) -> Table:
     times = compare(mmhp.GeometricChannel().draw(1024, device=device), everything=True)
     peer = next(iter(times.values()))
     rows = [[name, f"{time:.0f}", f"{peer / time:.2f}×"] for name, time in times.items()]
-    return table("", ["Contender", "µs a draw", "Speed over the peer"], rows)
+    return Table("", ["Contender", "µs a draw", "Speed over the peer"], rows)
 
 
 def heavier(device: torch.device) -> Table:
@@ -93,7 +93,7 @@ def heavier(device: torch.device) -> Table:
             raise SystemExit(f"{name}: the two disagree.")
         own, other = (1e6 * seconds / len(channel) for seconds in best_times(dict(enumerate(jobs))).values())
         rows.append([name, f"{own:.0f}", f"{other:.0f}", f"{other / own:.1f}×"])
-    return table("", ["µs a draw", "mmhp", "Rival", "Speed-up"], rows)
+    return Table("", ["µs a draw", "mmhp", "Rival", "Speed-up"], rows)
 
 
 def estimators(device: torch.device) -> Table:
@@ -110,11 +110,15 @@ def estimators(device: torch.device) -> Table:
             "hungarian", estimator="ar", noisy_sweep=True, history=earlier, ages_ms=ages
         ),
     }
+    pairs["learned", "phase-refined"] = evaluation("hungarian", estimator="learned", noisy_sweep=True)
     rows = []
     for (name, rival), job in pairs.items():
         own, other = (1e6 * time / len(channel) for time in best_times({0: job, 1: evaluation(rival)}, 7).values())
         rows.append([f"hungarian behind {name}", rival, f"{own:.0f}", f"{own / other:.2f}×"])
-    return table("", ["On UMi", "Against", "µs a draw", "Ratio of the times"], rows, 2)
+    times = best_times({name: evaluation(name) for name in ("learned-refined", "phase-refined")}, 7)
+    own, other = (1e6 * time / len(channel) for time in times.values())
+    rows.append([*times, f"{own:.0f}", f"{own / other:.2f}×"])
+    return Table("", ["On UMi", "Against", "µs a draw", "Ratio of the times"], rows, 2)
 
 
 def history(device: torch.device) -> Table:
@@ -131,7 +135,7 @@ def history(device: torch.device) -> Table:
 
         times = best_times({count: functools.partial(draw, [5.0 * at for at in range(count)]) for count in (1, 9)}, 5)
         rows.append([name, *(f"{1e3 * time / 32:.2f}" for time in times.values()), f"{times[9] / times[1]:.1f}×"])
-    return table("", ["ms a draw", "The present", "With the sweeps", "Ratio"], rows)
+    return Table("", ["ms a draw", "The present", "With the sweeps", "Ratio"], rows)
 
 
 def sizes(device: torch.device) -> Table:
@@ -142,7 +146,7 @@ def sizes(device: torch.device) -> Table:
         peer, plain, fast = compare(model.draw(draws, device=device), everything=False).values()
         shape = [str(size) for size in (model.users, model.antennas, model.subcarriers)]
         rows.append([*shape, f"{peer:.0f}", f"{fast:.0f}", f"{peer / fast:.1f}×", f"{peer / plain:.1f}×"])
-    return table("", ["U", "N", "K", "Peer (µs)", "auto (µs)", "auto over peer", "torch over peer"], rows, left=0)
+    return Table("", ["U", "N", "K", "Peer (µs)", "auto (µs)", "auto over peer", "torch over peer"], rows, left=0)
 
 
 def main() -> None:

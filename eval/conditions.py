@@ -1,88 +1,47 @@
-"""The tables on arrays, age, users' antennas and feedback, and the README's figure, which reads the leaderboard."""
+"""The tables on arrays, age and feedback."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from matplotlib.axes import Axes
-from study import HERE, Study
+from study import Study
 
+from mmhp.base.spec import Spec
 from mmhp.experiment.results.rows import Row
 from mmhp.leaderboard import suite
-from mmhp.leaderboard.board import make_board
-from mmhp.report import choice, curves, style, wording
-from mmhp.report.tables import Table, table
+from mmhp.report import wording
+from mmhp.report.tables import Table
 
 STAGE = {"precoder": suite.STAGE}
 WALKING: dict[str, Any] = {"preset": "umi", "speed_kmh": 3}
-# The README's schemes: each one's spec, its label on the leaderboard, and what it knows.
-FEATURED = {
-    "interpolated": ("interpolated", "interpolated", "powers"),
-    "learned-steering": ("learned-steering(weights=broad)", "learned-steering, broad", "powers, broad weights"),
-    "swap-search": ("swap-search", "swap-search", "complex channel"),
-    "phased-zf": ("phased-zf", "phased-zf", "complex channel"),
-    "phase-refined": ("phase-refined", "phase-refined", "complex channel"),
-}
 FIT = "pe-altmin(start=hungarian, rounds=5, feedback={})"
 REPORTED = {
     "hungarian": "hungarian",
-    **{f"hungarian on rsrp(beams={beams})": f"hungarian(feedback=rsrp(beams={beams}))" for beams in (2, 4)},
-    "interpolated on rsrp(beams=4)": "interpolated(feedback=rsrp(beams=4))",
-    **{f"pe-altmin on type2(beams={beams})": FIT.format(f"type2(beams={beams})") for beams in (4, 8, 16)},
-    "pe-altmin on AngleDelay": FIT.format(f"{HERE.parent / 'examples' / 'my_feedback.py'}:AngleDelay"),
+    "hungarian on rsrp(beams=2)": "hungarian(feedback=rsrp(beams=2))",
+    "interpolated on rsrp": "interpolated(feedback=rsrp)",
+    "pe-altmin on type2": FIT.format("type2"),
+    **{f"pe-altmin on sparse(bits={bits})": FIT.format(f"sparse(bits={bits})") for bits in (53, 105, 209)},
     "pe-altmin with no limit": FIT.format("none"),
-}
-AGAINST_BITS = {
-    "hungarian": "hungarian",
-    "interpolated": "interpolated(feedback=rsrp(beams=2,4,8,16,32))",
-    "learned-steering": "learned-steering(weights=broad, feedback=rsrp(beams=2,4,8,16,32))",
-    "phased-zf": "phased-zf(feedback=type2(beams=2,4,8,16,32))",
-    "phase-refined": "phase-refined(feedback=type2(beams=2,4,8,16,32))",
 }
 
 
 def gains(columns: Mapping[str, Sequence[Row]], bits: bool = False) -> Table:
-    """The rate of ``hungarian``, and each other scheme's gain over it, in a column for each case."""
+    """Each scheme's gain over ``hungarian``, in a column for each case. A note has the widest interval."""
     lines = [
         [
-            rows[0].scheme + (" (bit/s/Hz)" if rows[0].scheme == "hungarian" else ""),
+            rows[0].scheme,
             *([str(rows[0].feedback_bits or "")] if bits else []),
-            *(f"{row.rate:.1f}" if row.scheme == "hungarian" else f"{row.gain:+.1f}" for row in rows),
+            *(f"{row.gain_pct:+.1f}" for row in rows),
         ]
         for rows in zip(*columns.values(), strict=True)
+        if rows[0].scheme != "hungarian"
     ]
-    return table("", ["Scheme", *(["Bits"] if bits else []), *columns], lines)
+    widest = max(row.gain_ci95 for rows in columns.values() for row in rows)
+    note = f"The 95% intervals are ±{widest:.1f} or less."
+    return Table("", ["Gain (%)", *(["Bits"] if bits else []), *columns], lines, notes=[note])
 
 
 def along(rows: Sequence[Row], key: str) -> dict[str, list[Row]]:
     return {f"{wording.value(some[0], key):g} ms": some for some in wording.slices(rows, key)}
-
-
-def draw_channels(axes: Axes) -> None:
-    cases, looks = make_board(cases=["paper", "munich", "umi", "cdl-c"]).at(14), style.styles(list(FEATURED))
-    for at, (name, (_, label, _)) in enumerate(FEATURED.items()):
-        rows = [found[label] for found in cases.values()]
-        places = [place + 0.16 * (at - 2) for place in range(len(rows))]
-        values, spreads = zip(*(row.gain for row in rows), strict=True)
-        axes.bar(places, values, 0.15, yerr=spreads, color=looks[name]["color"], error_kw={"elinewidth": 0.6})
-    axes.set_xticks(range(len(cases)), [suite.CASES[case].title for case in cases])
-    axes.set(xlabel="Channel", ylabel="Gain over hungarian (%)", title="Known exactly and fresh")
-    axes.grid(False, axis="x")
-
-
-def draw_overview(study: Study, ageing: Sequence[Row]) -> None:
-    reported = study.run("bits", [AGAINST_BITS], preset="umi", **STAGE).summary
-    bits = choice.along(reported, "feedback_bits", "gain", None)[0]
-    with study.figure("overview", (9, 3.1)) as figure:
-        left, middle, right = figure.subplots(1, 3, sharey=True)
-        draw_channels(left)
-        handles = curves.against(middle, [row for row in ageing if row.scheme != "hungarian"], "age_ms", "gain")
-        curves.against(right, [row for row in bits if row.scheme != "hungarian"], "feedback_bits", "gain")
-        middle.set(title="UMi, users walking at 3 km/h", ylabel="", xlabel="Age of the measurement (ms)")
-        right.set(title="UMi, from a report", ylabel="")
-        for axes in (left, middle, right):
-            axes.axhline(0, color="0.2", linewidth=0.7)
-        names = (f"{name} ({knows})" for name, (_, _, knows) in FEATURED.items())
-        style.legend(figure, dict(zip(names, handles.values(), strict=True)), columns=3)
 
 
 def compare_arrays(study: Study) -> None:
@@ -99,28 +58,30 @@ def compare_arrays(study: Study) -> None:
     study.publish("conditions", "arrays", gains(found))
 
 
-def main() -> None:
-    study = Study(__doc__, "conditions", suite.DRAWS)
-    compare_arrays(study)
-    featured = {"hungarian": "hungarian"} | {name: spec for name, (spec, _, _) in FEATURED.items()}
-    ageing = study.run("age", [featured], age_ms=[0, 2, 5, 10, 20], **WALKING, **STAGE).summary
-    study.publish("conditions", "age", gains(along(ageing, "age_ms")))
-    draw_overview(study, ageing)
-
-    pilots = study.run("pilots", ["hungarian", "phased-zf"], age_ms=5, pilot_age_ms=[0, 0.5, 1, 5], **WALKING, **STAGE)
-    study.publish("conditions", "pilots", gains(along(pilots.summary, "pilot_age_ms")))
-
-    cases = {
-        "One antenna": {},
-        **{f"Four, {name}": {"user_antennas": 4, "combiner": name} for name in ("best-pair", "eigen")},
-    }
-    found = {name: study.run(name, ["hungarian"], preset="umi", **more).summary for name, more in cases.items()}
-    study.publish("conditions", "combiners", gains(found))
-
-    cases = {suite.CASES[name].title: {"preset": name} for name in ("paper", "umi", "cdl-c")}
-    cases["UMi, 10 ms old"] = WALKING | {"age_ms": 10}
+def compare_reports(study: Study) -> None:
+    cases = {suite.CASES[name].title: {"preset": name} for name in ("paper", "umi")}
     found = {name: study.run(f"reports {name}", [REPORTED], **more, **STAGE).summary for name, more in cases.items()}
+    old = WALKING | STAGE | {"age_ms": 10, "noisy_sweep": True, "history": 8, "period_ms": 5}
+    behind = {label: str(Spec.parse(spec).with_option("estimator", "ar")) for label, spec in REPORTED.items()}
+    for name, drift_deg in {"UMi, predicted": 0, "with drift": 10}.items():
+        found[name] = study.run(name, [behind | {"hungarian": "hungarian"}], drift_deg=drift_deg, **old).summary
     study.publish("feedback", "reports", gains(found, bits=True))
+
+
+def compare_ages(study: Study) -> None:
+    schemes = ["hungarian", "learned-steering(weights=broad)", "phase-refined"]
+    ageing = study.run("age", schemes, age_ms=[0, 2, 5, 10, 20], **WALKING, **STAGE).summary
+    study.publish("conditions", "age", gains(along(ageing, "age_ms")))
+    pilots = study.run("pilots", ["hungarian"], age_ms=5, pilot_age_ms=[0, 0.5, 1, 5], **WALKING, **STAGE).summary
+    rates = {name: f"{row.sum_rate:.0f}" for name, [row] in along(pilots, "pilot_age_ms").items()}
+    study.publish("conditions", "pilots", Table("", ["Pilots' age", *rates], [["bit/s/Hz", *rates.values()]]))
+
+
+def main() -> None:
+    parts = {"arrays": compare_arrays, "age": compare_ages, "reports": compare_reports}
+    study = Study(__doc__, "conditions", suite.DRAWS, list(parts))
+    for name in study.parts:
+        parts[name](study)
 
 
 if __name__ == "__main__":

@@ -5,12 +5,12 @@ from study import Study
 
 from mmhp.leaderboard import suite
 from mmhp.report import curves, style, wording
-from mmhp.report.tables import table
 
 NOISY = STAGE | {"noisy_sweep": True}
 ESTIMATORS = {
     "raw readings": "raw",
     "wiener": "wiener",
+    "learned": "learned",
     **{f"omp, {count} soundings": f"omp(soundings={count})" for count in (16, 32, 64)},
 }
 DRAWN = ("raw readings", "wiener", "omp, 32 soundings")
@@ -30,25 +30,9 @@ def draw(study: Study) -> None:
         style.legend(figure, dict(zip(schemes, handles.values(), strict=True)), columns=2)
 
 
-def never_worse(study: Study) -> None:
-    """The least that wiener gains in NMSE, over all SNRs."""
-    cases = {name: {"preset": name} for name in ("paper", "paper-figures", "rayleigh", "umi", "uma", "inh")}
-    cases |= {f"cdl-{letter}": {"preset": f"cdl-{letter}"} for letter in "abcde"}
-    cases["Munich"] = suite.CASES["munich"].settings
-    least = []
-    for name, more in cases.items():
-        schemes = behind("hungarian", DRAWN[:2])
-        run = study.run(f"nmse {name}", [schemes], snr_db="-10:5:30", draws=min(study.draws, 64), **NOISY, **more)
-        raw, filtered = wording.by_scheme(run.summary).values()
-        least.append(min((one.nmse_db or 0) - (other.nmse_db or 0) for one, other in zip(raw, filtered, strict=True)))
-    lines = [[name, f"{gain:.1f}"] for name, gain in zip(cases, least, strict=True)]
-    rows = [[cell for line in lines[at::4] for cell in line] for at in range(4)]
-    study.publish("estimation", "least", table("", ["Channel", "dB"] * 3, rows, 6))
-
-
 def main() -> None:
     study = Study(__doc__, "estimation", suite.DRAWS)
-    schemes = {"hungarian": "hungarian"} | behind("phased-zf", DRAWN[:2]) | behind("phase-refined", tuple(ESTIMATORS))
+    schemes = {"hungarian": "hungarian"} | behind("phase-refined", tuple(ESTIMATORS))
     cases = {"paper, 14 dB": ("paper", 14), "UMi, 14 dB": ("umi", 14), "UMi, 0 dB": ("umi", 0)}
     found = {
         name: study.run(name, [schemes], preset=preset, snr_db=snr_db, **NOISY).summary
@@ -56,7 +40,6 @@ def main() -> None:
     }
     study.publish("estimation", "gains", gains(found))
     draw(study)
-    never_worse(study)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from scipy import io
 from whole_commands import measure
 
 import mmhp
-from mmhp.report.tables import Table, table
+from mmhp.report.tables import Table
 
 _READ = "import sys, time, mmhp; load = mmhp.load_channels; begun = time.perf_counter()\n"
 _READ += "source = load({}, {})\n"
@@ -72,4 +72,4 @@ def linear_time() -> Table:
         rows.append(
             [name, f"{users:,}", *(f"{time:.1f}" for time in seconds), f"{seconds[1] / seconds[0]:.1f}×", memory]
         )
-    return table("", ["Pool", "Users", "Seconds", "With ten times the users", "Ratio", "Peak memory (MB)"], rows)
+    return Table("", ["Pool", "Users", "Seconds", "With ten times the users", "Ratio", "Peak memory (MB)"], rows)

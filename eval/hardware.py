@@ -10,7 +10,7 @@ from mmhp.engine.setup import Setup
 from mmhp.link.arrays import with_delays
 from mmhp.link.band import Band
 from mmhp.report import style, wording
-from mmhp.report.tables import table
+from mmhp.report.tables import Table
 
 CARRIER_HZ, BANDWIDTH_HZ = 28e9, 1.76e9
 BANDWIDTHS_HZ = [0.1e9, 0.4e9, 0.8e9, BANDWIDTH_HZ, 3e9]
@@ -61,8 +61,9 @@ def bandwidth(study: Study) -> None:
     rows = study.run("bandwidth", ASSIGNING + OPTIMISING, carrier_hz=CARRIER_HZ, bandwidth_hz=BANDWIDTHS_HZ).summary
     groups = wording.by_scheme(rows, "bandwidth_hz")
     headers = [wording.told(row, "bandwidth_hz").removeprefix("bandwidth ") for row in groups["hungarian"]]
-    lines = [[label, *(f"{row.rate:.1f}" for row in own)] for label, own in groups.items()]
-    study.publish("hardware", "bandwidth", table("", ["Scheme", *headers], lines))
+    lines = [[label, *(f"{row.sum_rate:.1f}" for row in own)] for label, own in groups.items()]
+    note = f"The 95% intervals are ±{max(row.ci95 for row in rows):.1f} or less."
+    study.publish("hardware", "bandwidth", Table("", ["Scheme", *headers], lines, notes=[note]))
 
 
 def energy(study: Study) -> None:
@@ -72,7 +73,7 @@ def energy(study: Study) -> None:
         [name, f"{rows[0].sum_rate:.0f}", *(f"{row.energy_efficiency:.2f}" for row in rows)]
         for name, rows in zip(BUILDS, zip(*columns, strict=True), strict=True)
     ]
-    study.publish("hardware", "energy", table("", ["Hardware", "bit/s/Hz", *PARTS], lines))
+    study.publish("hardware", "energy", Table("", ["Hardware", "bit/s/Hz", *PARTS], lines))
 
 
 if __name__ == "__main__":

@@ -1,16 +1,19 @@
 """Every shipped network against its rival on every family of channels, and against fixed rules in its place."""
 
+import math
 import warnings
-from collections.abc import Sequence
 from typing import Any
 
 from study import HERE, Study
 from torch import Tensor
 
 import mmhp
+from mmhp.base.atomic import write_text
 from mmhp.base.statistics import Estimate
+from mmhp.experiment.results.rows import to_csv
 from mmhp.leaderboard.suite import munich_file
-from mmhp.report.tables import Table, table
+from mmhp.report.heat import heat_map
+from mmhp.report.tables import Table
 
 SNR_DB = [0, 14, 30]
 TRAINED = ["paper", "paper-figures", "umi", "uma", "cdl-a", "cdl-c", "cdl-d"]
@@ -58,9 +61,9 @@ def measure(family: str, draws: int) -> tuple[Gains, Gains]:
     if family == "Munich":  # the file has one array, one band and no motion
         return fresh, {name: gains(channel, broad, **more)[BROAD] for name, more in harder.items()}
     harder["10 ms old"] = {"observed": draw(family, draws, age_ms=10)}
-    harder["Both"] = harder["rsrp(beams=4)"] | harder["10 ms old"]
+    harder["both"] = harder["rsrp(beams=4)"] | harder["10 ms old"]
     others = {name: gains(channel, broad, **more)[BROAD] for name, more in harder.items()}
-    others["Squint"] = gains(draw(family, draws, **SQUINT), broad, **SQUINT)[BROAD]
+    others["squint"] = gains(draw(family, draws, **SQUINT), broad, **SQUINT)[BROAD]
     planar = mmhp.evaluate(
         draw(family, draws, array=PANEL),
         [BROAD, "hungarian", "interpolated"],
@@ -70,24 +73,32 @@ def measure(family: str, draws: int) -> tuple[Gains, Gains]:
         codebook=mmhp.Codebook.dft(PANEL, order="vertical-first"),
     )
     least = list(map(min, planar.gain(BROAD, "hungarian"), planar.gain(BROAD, "interpolated")))
-    return {BROAD: fresh.pop(BROAD), "The same, on 8 × 16": least} | fresh, others
+    return {BROAD: fresh.pop(BROAD), "The same on 8 × 16": least} | fresh, others
 
 
-def tabulated(found: dict[str, Gains], first: str) -> Table:
-    """Each cell has a line for each SNR."""
-
-    def cell(own: Sequence[Estimate]) -> str:
-        return "\n".join(f"{gain.value:+.1f}" + ("▼" if gain.value < -gain.ci95 else "") for gain in own)
-
-    def widest(name: str) -> str:
-        ran = [rows[name] for rows in found.values() if name in rows]
-        return "\n".join(f"{max(gain.ci95 for gain in at_snr):.1f}" for at_snr in zip(*ran, strict=True))
-
-    snrs = "\n".join(map(str, SNR_DB))
+def publish(study: Study, found: dict[str, Gains]) -> None:
+    """``found`` is by family. The figure has the two lower SNRs, and the file all, with their intervals."""
+    names, columns = list(found[TRAINED[0]]), [f"{name}†" if name in HELD_OUT else name for name in found]
     lines = [
-        [name, snrs, *(cell(rows.get(name, [])) for rows in found.values()), widest(name)] for name in found[TRAINED[0]]
+        {
+            "row": name,
+            "channel": family,
+            "snr_db": snr,
+            "gain_pct": round(gain.value, 2),
+            "gain_ci95": round(gain.ci95, 2),
+        }
+        for family, rows in found.items()
+        for name, own in rows.items()
+        for snr, gain in zip(SNR_DB, own, strict=True)
     ]
-    return table("", [first, "dB", *(f"{name}†" if name in HELD_OUT else name for name in found), "±"], lines)
+    write_text(study.out / "networks.csv", to_csv(lines))
+    study.publish_figure(study.out / "networks.csv")
+    with study.figure("networks", (8.6, 7)) as figure:
+        for at, axes in enumerate(figure.subplots(2)):
+            values = [[rows[name][at].value if name in rows else math.nan for rows in found.values()] for name in names]
+            labels = [name.replace("weights=", "").replace("probes=", "") for name in names]
+            heat_map(axes, values, labels, [column.replace("-fig", "-\nfig") for column in columns], reach=12)
+            axes.set_title(f"Gain (%) over the classical rival at {SNR_DB[at]} dB", loc="left", fontweight="bold")
 
 
 def against_rules(study: Study) -> Table:
@@ -96,15 +107,20 @@ def against_rules(study: Study) -> Table:
     for network, rules in FIXED_RULES.items():
         found = gains(channel, {network: f"{HERE / 'unlearned.py'}:{rules}"}, noisy_sweep=network != "learned")
         lines.append([network, *(f"{gain:+.1f}" for gain in found[network])])
-    return table("", ["Network", *(f"{snr} dB" for snr in SNR_DB)], lines)
+    return Table("", ["Network", *(f"{snr} dB" for snr in SNR_DB)], lines)
 
 
 def main() -> None:
     study = Study(__doc__, "networks", draws=500)
     warnings.simplefilter("ignore", mmhp.MmhpWarning)
     found = {family: measure(family, study.draws) for family in [*TRAINED, *HELD_OUT]}
-    for place, (key, first) in enumerate({"families": "Network", "harder": "Condition"}.items()):
-        study.publish("learning", key, tabulated({family: both[place] for family, both in found.items()}, first))
+    publish(
+        study,
+        {
+            family: fresh | {f"The first, {name}": own for name, own in harder.items()}
+            for family, (fresh, harder) in found.items()
+        },
+    )
     study.publish("learning", "rules", against_rules(study))
 
 

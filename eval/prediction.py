@@ -7,7 +7,7 @@ from study import Study
 
 from mmhp.leaderboard import suite
 from mmhp.report import curves, style, wording
-from mmhp.report.tables import table
+from mmhp.report.tables import Table
 
 HISTORY = WALKING | STAGE | {"noisy_sweep": True, "history": 8, "period_ms": 5}
 SCHEMES = {
@@ -50,7 +50,7 @@ def tracking(study: Study) -> None:
         [name, *(f"{100 * (pair[at] / fresh - 1):+.1f}" for pair in found)]
         for at, name in enumerate(("hungarian", "tracking"))
     ]
-    study.publish("prediction", "tracking", table("", ["Scheme", *(f"{speed} km/h" for speed in speeds)], lines))
+    study.publish("prediction", "tracking", Table("", ["Scheme", *(f"{speed} km/h" for speed in speeds)], lines))
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from mmhp.experiment.running import reproduction as paper
 from mmhp.report import wording
 from mmhp.report.reproduction import draw_overview
 from mmhp.report.run import write_report
-from mmhp.report.tables import table
+from mmhp.report.tables import Table
 
 POWERS_DB = (-10, 0, 10)  # the total power over the noise, P = U·s
 # Sohrabi and Yu 2016, Fig. 5, as read off its reproduction in g20090279/SimLit-2016-JSTSP-Sohrabi.
@@ -38,7 +38,7 @@ def sun_and_qi(study: Study) -> None:
         ]
         for rival, told in rivals.items()
     ]
-    study.publish("reproduction", "paper", table("", ["At 14 dB, 16 users", *found.gains, "Published"], lines))
+    study.publish("reproduction", "paper", Table("", ["At 14 dB, 16 users", *found.gains, "Published"], lines))
 
 
 def measured(study: Study, name: str, schemes: list[str], users: int, **settings: Any) -> dict[str, list[str]]:
@@ -54,7 +54,7 @@ def other_papers(study: Study) -> None:
     model = {"antennas": 64, "paths": 15, "other_path_power": 1, "path_loss": 1, "precoder": "zf-waterfilling"}
     for label, cells in measured(study, "sohrabi-yu", list(SOHRABI_YU), 8, **model).items():
         lines += [["Sohrabi and Yu: Fig. 5", *map(str, SOHRABI_YU[label])], [f"{label}, zf-waterfilling", *cells]]
-    study.publish("reproduction", "others", table("", ["bit/s/Hz", *(f"P = {power} dB" for power in POWERS_DB)], lines))
+    study.publish("reproduction", "others", Table("", ["bit/s/Hz", *(f"P = {power} dB" for power in POWERS_DB)], lines))
 
 
 if __name__ == "__main__":

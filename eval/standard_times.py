@@ -9,7 +9,7 @@ from sionna.phy import channel
 
 import mmhp
 from mmhp.base.timing import best_times
-from mmhp.report.tables import Table, table
+from mmhp.report.tables import Table
 
 DRAWS = 16
 PEER_BATCHES = (1, 2, 4)  # larger ones are slower still
@@ -52,4 +52,4 @@ def compare() -> Table:
         ours = functools.partial(lambda model: model.draw(DRAWS, next(seeds)), model)
         peer, own = best_times({"peer": sionna_alone(model, batch), "mmhp": ours}, 5).values()
         rows.append([name, f"{1e3 * peer / DRAWS:.1f}", f"{1e3 * own / DRAWS:.1f}", f"{peer / own:.1f}×"])
-    return table("", ["ms a draw", "Sionna alone", "mmhp", "Speed-up"], rows)
+    return Table("", ["ms a draw", "Sionna alone", "mmhp", "Speed-up"], rows)

@@ -26,11 +26,13 @@ HERE = Path(__file__).parent
 class Study:
     """At its own number of draws, a study rewrites its part of the manual. With --draws, it only prints."""
 
-    def __init__(self, description: str | None, name: str, draws: int = 2000) -> None:
+    def __init__(self, description: str | None, name: str, draws: int = 2000, parts: Sequence[str] = ()) -> None:
         parser = argparse.ArgumentParser(description=description)
         parser.add_argument("--draws", type=int, default=draws)
         parser.add_argument("--out", type=Path, default=Path("runs", name))
+        parser.add_argument("--parts", nargs="+", choices=parts, default=parts, help="by default all")
         arguments = parser.parse_args()
+        self.parts: Sequence[str] = arguments.parts
         self.out: Path = arguments.out
         self.draws: int = arguments.draws
         self.in_full = self.draws == draws

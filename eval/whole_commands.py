@@ -1,17 +1,20 @@
 """The time and peak memory of whole commands, each in a process of its own. Needs Linux or macOS."""
 
+import functools
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
 import mmhp
-from mmhp.report.tables import Table, table
+from mmhp.base.timing import best_times
+from mmhp.report.tables import Table
 
 # Started from a small process, so that the peak does not count the pages of the benchmark itself.
 _WATCHER = """
@@ -36,14 +39,26 @@ def command(line: str) -> list[str]:
     return measure(f"mmhp {line}", "-m", "mmhp", *line.split())
 
 
+def first_table(*arguments: str) -> None:
+    """Run Python until it has printed a table, or has ended."""
+    with tempfile.TemporaryDirectory() as folder:
+        pipes: Any = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "encoding": "utf-8"}
+        with subprocess.Popen([sys.executable, *arguments], cwd=folder, **pipes) as process:
+            assert process.stdout is not None
+            if not any(line.startswith(("hungarian", "imported")) for line in process.stdout):
+                raise SystemExit(f"{' '.join(arguments)} failed.")
+            process.kill()
+
+
 def start_up() -> Table:
-    """Each with an empty cache of kernels, and then again."""
-    rows = [command("--help")]
-    for line in ("evaluate --draws 10", "evaluate --snr-db 14 --schemes hungarian"):
-        with tempfile.TemporaryDirectory() as cache:
-            for turn in ("first", "again"):
-                rows.append(measure(f"mmhp {line}, {turn}", "-m", "mmhp", *line.split(), NUMBA_CACHE_DIR=cache))
-    return _table(rows)
+    """Both stop the clock at their output, so neither counts Python's slow exit."""
+    jobs = {
+        "import torch": functools.partial(first_table, "-c", "import torch; print('imported', flush=True)"),
+        "mmhp evaluate --draws 10": functools.partial(first_table, "-m", "mmhp", "evaluate", "--draws", "10"),
+    }
+    times = best_times(jobs, 7)
+    rows = [[name, f"{seconds:.1f}", f"{seconds / times['import torch']:.2f}×"] for name, seconds in times.items()]
+    return Table("", ["Until its output", "Seconds", "Ratio"], rows)
 
 
 def memory(device: str) -> Table:
@@ -70,4 +85,4 @@ def big_files() -> Table:
 
 
 def _table(rows: list[list[str]]) -> Table:
-    return table("", ["Command", "Seconds", "Peak memory (MB)"], rows)
+    return Table("", ["Command", "Seconds", "Peak memory (MB)"], rows)

@@ -16,7 +16,6 @@ from mmhp.experiment.running.plan import Plan
 from mmhp.experiment.running.processes import Processes
 from mmhp.experiment.running.runner import run_sweep
 from mmhp.experiment.settings import Settings
-from mmhp.report import run as reporting
 
 
 def sweep(
@@ -26,6 +25,7 @@ def sweep(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool | Progress = False,
+    figures: bool = True,
     **settings: Any,
 ) -> Run:
     """Do what ``mmhp evaluate`` does, and return the finished run. Under ``torchrun``, only the first process gets it.
@@ -36,10 +36,11 @@ def sweep(
         resume: finish the interrupted run in ``out``.
         overwrite: replace what ``out`` holds.
         progress: True shows a bar; a function is called with the draws done and in all.
+        figures: False leaves them out.
         **settings: the command's flags, such as ``antennas=[32, 64]``, ``schemes=["hungarian", MyScheme]`` or ``out``.
     """
     with shown(progress, "draws") as update:
-        return evaluate_into_folder(settings, config, add, resume, overwrite, update)  # type: ignore[return-value]
+        return evaluate_into_folder(settings, config, add, resume, overwrite, update, figures)  # type: ignore[return-value]
 
 
 def evaluate_into_folder(
@@ -49,15 +50,25 @@ def evaluate_into_folder(
     resume: bool,
     overwrite: bool,
     progress: Progress | None,
+    figures: bool = True,
     watch: Callable[[Path], AbstractContextManager[Any]] = contextlib.nullcontext,
+    show: Callable[[Run], None] = lambda _: None,
 ) -> Run | None:
-    """The finished run, in the first process. ``watch`` surrounds the work, once the folder is known."""
-    group, typed, report = Processes(), Settings.spelled(typed), reporting.write_report
+    """The finished run, in the first process. ``watch`` surrounds the work, once the folder is known.
+
+    ``show`` gets the results as soon as they are there, before Matplotlib and TensorBoard are even loaded.
+    """
+
+    def report(run: Run, plan: Plan) -> None:
+        show(run)
+        from mmhp.report.run import write_report
+
+        write_report(run, plan, figures=figures)
+
+    group, typed = Processes(), Settings.spelled(typed)
     if add is not None:
         if "out" not in typed or overwrite or config:
-            raise InputError(
-                "--add takes a finished run's own settings; give --out RUN, and no --config or --overwrite."
-            )
+            raise InputError("--add takes a finished run's settings; give --out RUN, and no --config or --overwrite.")
         out = Path(typed["out"]).expanduser()
         with watch(out):
             return add_schemes(out, add, typed, progress=progress, report=report, group=group)

@@ -268,11 +268,9 @@ def test_it_combines_with_every_other_condition(cli_with_figures):
 
 
 @pytest.mark.parametrize(("network", "options"), [("sweep", {"steer": True}), ("swap", {}), ("probe", TINY["options"])])
-@pytest.mark.parametrize("report", naming.BUILT_IN["feedback"][1])
+@pytest.mark.parametrize("report", ["rsrp(beams=3)", "type2(beams=3)", "sparse(bits=30)"])
 def test_a_recipe_trains_under_it(cli, network, options, report):
-    Path("r.yaml").write_text(
-        json.dumps(TINY | {"network": network, "options": options, "feedback": f"{report}(beams=3)"})
-    )
+    Path("r.yaml").write_text(json.dumps(TINY | {"network": network, "options": options, "feedback": report}))
     hint = shlex.split(
         next(line for line in cli.ok("train", "r.yaml", "--out", "t").out.splitlines() if "mmhp evaluate" in line)
     )

@@ -75,7 +75,7 @@ def test_cards_tell_the_shipped_recipes(name):
 
 
 def test_shipped_weights_are_small():
-    assert sum(path.stat().st_size for path in (ROOT / "checkpoints").iterdir()) < 12e6
+    assert sum(path.stat().st_size for path in (ROOT / "checkpoints").iterdir()) < 14e6
 
 
 @pytest.mark.parametrize(

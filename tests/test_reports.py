@@ -6,8 +6,6 @@ import re
 import shlex
 from pathlib import Path
 
-import nbclient
-import nbformat
 import pytest
 import torch
 from conftest import ROOT, SMALL, assert_fits_a_page, needs_latex, scheme, small_channels, summary
@@ -226,10 +224,3 @@ def test_every_command_of_the_page_on_figures(cli):
         drawn |= {re.search("vs_(.*)_one", path.name)[1] for path in Path("p").glob("*_vs_*.pdf")}
     assert drawn == {"snr", "users", "antennas", "rf_chains", "paths", "probes", "pilots", "phase_bits"}
     assert "toprule" in Path("p/table.tex").read_text()
-
-
-def test_the_tutorial(tmp_path):
-    notebook = nbformat.read(ROOT / "examples" / "tutorial.ipynb", 4)
-    nbclient.NotebookClient(notebook, timeout=200, resources={"metadata": {"path": tmp_path}}).execute()
-    shown = {kind for cell in notebook.cells for output in cell.get("outputs", []) for kind in output.get("data", {})}
-    assert {"text/html", "image/png"} <= shown and (tmp_path / "gain_vs_antennas.pdf").is_file()

@@ -104,7 +104,9 @@ def test_every_setting_is_a_flag():
     from mmhp.base.plugins import parameters
     from mmhp.cli.evaluate import evaluate
 
-    assert set(parameters(evaluate)) - {"config", "add", "resume", "overwrite"} == set(Settings.model_fields) - {
+    assert set(parameters(evaluate)) - {"config", "add", "resume", "overwrite", "no_figures"} == set(
+        Settings.model_fields
+    ) - {
         "format_version",
         "swept",
     }

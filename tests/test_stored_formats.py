@@ -118,9 +118,25 @@ def test_later_versions(cli, version, measured, added_since, point):
     shutil.copytree(stored / "training", "t")
     cli.ok("train", "--resume", "--out", "t")
     before, after = (checkpoint.read(folder / "best.safetensors")[1] for folder in (stored / "training", Path("t")))
-    assert after.results["test"]["network"]["sum_rate"] == pytest.approx(
-        before.results["test"]["network"]["sum_rate"], rel=1e-3
+    # Version 4's network stands behind an estimator, and was still told of the noise which that had removed.
+    row = "network" if version == 3 else "hungarian"
+    assert after.results["test"][row]["sum_rate"] == pytest.approx(before.results["test"][row]["sum_rate"], rel=1e-3)
+    torch.testing.assert_close(
+        *(checkpoint.read(one / "best.safetensors")[0] for one in (stored / "training", Path("t")))
     )
+
+
+def test_version_2_of_a_checkpoint(cli):
+    stored = STORED.with_name("format-4-steps")
+    card = checkpoint.read(stored / "training" / "best.safetensors")[1]
+    assert (card.format_version, card.trained) == (2, ["estimator"])
+    h = mmhp.GeometricChannel(antennas=16, users=3, subcarriers=2).draw(16)
+    [row] = mmhp.evaluate(h, "phased-zf", noisy_sweep=True, estimator=stored / "training").summary()
+    assert row.nmse_db == pytest.approx(card.results["test"]["network"]["nmse_db"], rel=1e-3)
+    shutil.copytree(stored / "unfinished-training", "t")
+    cli.ok("train", "--resume", "--out", "t")
+    resumed, whole = (checkpoint.read(folder / "best.safetensors")[0] for folder in (Path("t"), stored / "training"))
+    torch.testing.assert_close(resumed, whole, rtol=0, atol=1e-3)
 
 
 def test_version_3_keeps_its_delays_on_a_channel_without_squint(cli):

@@ -157,11 +157,11 @@ def test_every_design_passes_the_rate_s_gradient_or_is_refused(design):
 @pytest.mark.parametrize(
     ("name", "loss", "more", "rivals", "column"),
     [
-        ("Shrink", "nmse", NOISY, ["phased-zf(estimator=wiener)"], "nmse_db"),
-        ("Soundings", "rate", {}, ["phased-zf(estimator=omp(soundings=6))"], "nmse_db"),
-        ("Coder", "sgcs", {}, ["phased-zf(feedback=sparse(bits=36))"], "sgcs"),
-        ("Powers", "rate", {}, ["interpolated(feedback=rsrp(beams=4))"], "sum_rate"),
-        ("EstimatorAndReport", "sgcs", NOISY, ["phased-zf(estimator=wiener, feedback=sparse(bits=36))"], "sgcs"),
+        ("Shrink", "nmse", NOISY, ["wiener"], "nmse_db"),
+        ("Soundings", "rate", {}, ["omp(soundings=6)"], "nmse_db"),
+        ("Coder", "sgcs", {}, ["sparse(bits=36)"], "sgcs"),
+        ("Powers", "rate", {}, ["rsrp(beams=4)"], "sum_rate"),
+        ("EstimatorAndReport", "sgcs", NOISY, ["wiener, sparse(bits=36)"], "sgcs"),
         (
             "SoundingsAndScheme",
             "rate",
@@ -309,4 +309,4 @@ def test_the_examples_train(cli, name):
     assert len((ROOT / "examples" / f"{name}.py").read_text().splitlines()) < 40
     small = {"antennas": 64, "users": 2, "subcarriers": 2, "pool": 2, "validation_draws": 2, "test_draws": 2}
     done = mmhp.train(ROOT / "examples" / f"{name}.yaml", "t", steps=2, **small)
-    assert {"autoencoder": "feedback=sparse", "predictor": "estimator=ar"}[name] in list(done.card.results["test"])[2]
+    assert {"autoencoder": "sparse(bits=102)", "predictor": "ar"}[name] in done.card.results["test"]

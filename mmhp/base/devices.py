@@ -32,9 +32,7 @@ def choose_device(name: str | torch.device, local_rank: int | None = None) -> to
     index = (local_rank or 0) if device.index is None else device.index
     if index >= count:
         found = f"only {count} {device.type} devices" if count else f"no {device.type} device"
-        raise InputError(
-            f"The device '{device.type}:{index}' is missing: torch finds {found}; use --device cpu or auto."
-        )
+        raise InputError(f"The device '{device.type}:{index}' is missing: torch finds {found}; use --device cpu.")
     return torch.device(device.type, index)
 
 

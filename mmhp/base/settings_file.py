@@ -116,9 +116,8 @@ class Model(pydantic.BaseModel):
 
     @classmethod
     def flags(cls) -> dict[str, Flag]:
-        return {
-            key: item for key, field in cls.model_fields.items() for item in field.metadata if isinstance(item, Flag)
-        }
+        declared = cls.model_fields.items()
+        return {key: item for key, field in declared for item in field.metadata if isinstance(item, Flag)}
 
     @classmethod
     def make(cls, given: Mapping[str, Any], origin: str = "") -> Self:
@@ -187,9 +186,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
         problem = getattr(error, "problem", None) or getattr(error, "reason", "unreadable")
         raise InputError(f"{path}{where}: not valid YAML ({problem}); write one `key: value` on each line.") from None
     if not isinstance(root, yaml.MappingNode):
-        raise InputError(
-            f"{path} holds no settings; write one `key: value` on each line, with a space after the colon."
-        )
+        raise InputError(f"{path} holds no settings; write one `key: value` to a line, with a space after the colon.")
     return dict(_convert(root, path, [100_000]))
 
 
@@ -222,9 +219,7 @@ def _convert(node: yaml.Node, path: Path, budget: list[int], depth: int = 0) -> 
     for key, value in node.value:
         name, line = canonical(typed.plain(str(key.value))), key.start_mark.line + 1
         if name in lines:
-            raise InputError(
-                f"{path}: the key '{key.value}' stands twice, on lines {lines[name]} and {line}; keep one."
-            )
+            raise InputError(f"{path}: '{key.value}' stands twice, on lines {lines[name]} and {line}; keep one.")
         lines[name] = line
         try:
             found[str(key.value)] = _convert(value, path, budget, depth + 1)

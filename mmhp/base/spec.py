@@ -62,9 +62,8 @@ class Spec:
         found = replace(self, target=plugins.moved(self.target, move))
         if is_step and self.is_path:
             network = self.option("network")
-            found = replace(self, target=move(self.target)).with_option(
-                "network", network and plugins.moved(network, move)
-            )
+            found = replace(self, target=move(self.target))
+            found = found.with_option("network", network and plugins.moved(network, move))
         for step in NAMED_STEPS:
             if (named := self.option(step)) is not None:
                 found = found.with_option(step, str(Spec.parse(named).moved(move, is_step=True)))

@@ -67,9 +67,7 @@ def _check_alike(path: Path, files: list[Path]) -> None:
     kinds = Counter(file.suffix for file in files)
     if len(kinds) > 1 and path.is_dir():
         pattern = quoted(str(path / f"*{kinds.most_common(1)[0][0]}"))
-        raise InputError(
-            f"{path} holds files of several kinds ({', '.join(kinds)}); give a pattern, such as {pattern}."
-        )
+        raise InputError(f"{path} holds files of several kinds ({', '.join(kinds)}); give a pattern such as {pattern}.")
     stems = {file.stem: file for file in files}
     if pairs := [(file, stems[name]) for file in files for name in imaginary_names(file.stem) if name in stems]:
         patterns = [quoted(str(file.with_stem(re.sub(r"\d+", "*", file.stem)))) for file in pairs[0]]

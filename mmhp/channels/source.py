@@ -23,6 +23,7 @@ from mmhp.channels.layouts import LAYOUTS, is_deepmimo_struct
 from mmhp.channels.opening import Naming, given_array, open_view
 from mmhp.channels.plausibility import doubts, is_null, null_subcarriers
 from mmhp.channels.variable import Variable
+from mmhp.link import held_out
 from mmhp.link.band import Band
 from mmhp.link.channel import check_allocation
 from mmhp.link.randomness import Draws
@@ -93,17 +94,14 @@ def load_channels(
     file, array = (Path(source).expanduser(), None) if isinstance(source, str) else (_IN_MEMORY, source)
     if layout is not None and axes is not None:
         raise InputError("--layout and --axes both name the axes; give one of them.")
-    naming = Naming(
-        None if layout is None else one_of("layout", layout, LAYOUTS), None if axes is None else parse_axes(axes)
-    )
+    named_axes = None if axes is None else parse_axes(axes)
+    naming = Naming(None if layout is None else one_of("layout", layout, LAYOUTS), named_axes)
     chosen = dict(zip(CHOSEN, (base_station, rx_antenna, time_step), strict=True))
     sizes = (("antenna", antennas, limits.ANTENNAS), ("subcarrier", subcarriers, limits.SUBCARRIERS))
     narrowed = {name: None if count is None else whole(f"{name}s", count, most=most) for name, count, most in sizes}
     if user_antennas is not None:
         if chosen.pop("rx-antenna") is not None:
-            raise InputError(
-                "--rx-antenna picks one of a user's antennas, and a combiner takes several; give one of them."
-            )
+            raise InputError("--rx-antenna picks one of a user's antennas, and a combiner takes several; give one.")
         narrowed["rx-antenna"] = None if user_antennas == "all" else whole("user_antennas", user_antennas)
     imaginary = None if imag is None else _name_or_array("imag", imag)
     times = None if delays is None else _name_or_array("delays", delays)
@@ -317,9 +315,8 @@ class ChannelFile:
         if self._power is not None:
             notes.append(f"Multiplied by √{self._power}, which DeepMIMO had divided by.")
         if self.pool:
-            notes.append(
-                f"A pool of {view.rows - self.zero_users} usable users; {self.zero_users} all-zero users are left out."
-            )
+            usable = view.rows - self.zero_users
+            notes.append(f"A pool of {usable} usable users; {self.zero_users} all-zero users are left out.")
         elif self.zero_users:
             notes.append(f"{self.zero_users} all-zero users stay in their draws, with rate 0.")
         if self.split != "all":
@@ -368,9 +365,8 @@ class ChannelFile:
         its training stream is sampled.
         """
         users = self.default_users if users is None else users
-        source = Draws(
-            ((self.draws or start + defaults.DRAWS) - start) if draws is None else draws, seed, start, stream
-        )
+        remaining = (self.draws or start + defaults.DRAWS) - start
+        source = Draws(remaining if draws is None else draws, seed, start, stream)
         sampled = self.pool or source.stream == "training"
         self.check(1 if sampled else start + source.count, users)
         if self.pool and users == self.users and source.count > 1:
@@ -388,19 +384,18 @@ class ChannelFile:
                 block = self._scaled(rows.ravel()).reshape(*rows.shape, self.subcarriers, -1).swapaxes(1, 2)
             elif sampled:
                 block = self._scaled(self._rows[_distinct(part.uniform("draws", 1).numpy(), len(self._rows))[:, 0]])
-                block = np.take_along_axis(
-                    block, _distinct(part.uniform("users", users).numpy(), self.users)[:, None, :, None], 2
-                )
+                picked = _distinct(part.uniform("users", users).numpy(), self.users)
+                block = np.take_along_axis(block, picked[:, None, :, None], 2)
             else:
                 block = self._scaled(self._rows[part.start : part.start + part.count], ahead=True)[:, :, :users]
             out[at : at + part.count] = torch.from_numpy(block)
+        held_out.remember(out, source)
         return (out if self.user_antennas is None else out.unflatten(3, (-1, self.antennas))).to(device)
 
     @np.errstate(all="ignore")
     def _scaled(self, rows: np.ndarray, ahead: bool = False) -> np.ndarray:
-        gains = {"dataset": np.full((1, 1), self.mean_gain), "user": self.gains[rows], "none": np.ones((1, 1))}[
-            self.normalize
-        ]
+        every = {"dataset": np.full((1, 1), self.mean_gain), "user": self.gains[rows], "none": np.ones((1, 1))}
+        gains = every[self.normalize]
         block = self._fetch(rows, ahead).astype(np.complex128, order="C")
         block *= ((np.where(gains > 0, gains, 1) / (self._power or 1)) ** -0.5)[:, None, :, None]
         return np.conjugate(block, out=block) if self.conjugate else block
@@ -408,9 +403,8 @@ class ChannelFile:
     def _fetch(self, rows: np.ndarray, ahead: bool) -> np.ndarray:
         """``rows``, in any order. ``ahead`` keeps a block of the rows that follow, as small reads can be slow."""
         if self._held is None or not np.isin(rows, self._held[0]).all():
-            wanted = (
-                self._rows[np.searchsorted(self._rows, rows[0]) :][: 2 * self._view.step] if ahead else np.unique(rows)
-            )
+            block = 2 * self._view.step
+            wanted = self._rows[np.searchsorted(self._rows, rows[0]) :][:block] if ahead else np.unique(rows)
             self._held = None
             self._held = (wanted, self._view.read(wanted))
         return self._held[1][np.searchsorted(self._held[0], rows)]

@@ -8,9 +8,8 @@ import mmhp
 from mmhp.cli import check, evaluate, export, inspect, leaderboard, report, reproduce, schemes, train
 from mmhp.cli.terminal import run_guarded
 
-app = typer.Typer(
-    add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
-)
+_HELP = {"help_option_names": ["-h", "--help"]}
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, context_settings=_HELP)
 for _command in (
     leaderboard.leaderboard,
     reproduce.reproduce,

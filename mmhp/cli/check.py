@@ -15,7 +15,7 @@ def check(device: Annotated[str, flag("cpu, cuda, cuda:N or auto.", "NAME")] = "
     from mmhp.base.devices import choose_device
     from mmhp.base.versions import versions
     from mmhp.experiment import device_check
-    from mmhp.report.tables import show, table
+    from mmhp.report.tables import Table, show
 
     place, items, found = choose_device(device), device_check.items(), []
     name = f"{torch.get_num_threads()} threads"
@@ -36,7 +36,7 @@ def check(device: Annotated[str, flag("cpu, cuda, cuda:N or auto.", "NAME")] = "
         f"median may reach {device_check.MEDIAN_LIMIT:g}, and the largest {device_check.LARGEST_LIMIT:g}."
     )
     headers = ["Item", "Median\nerror", "Largest\nerror", "Draws a\nsecond", "Agrees"]
-    show(table(f"{place} ({name}) against the CPU in double precision", headers, rows, notes=[note]))
+    show(Table(f"{place} ({name}) against the CPU in double precision", headers, rows, notes=[note]))
     show(*(f"{one.item} raised {one.failure}" for one in found if one.failure))
     if wrong := [one.item for one in found if not one.agrees]:
         show(f"{len(wrong)} of {len(found)} items disagree. Do not use them on {place}, and report this output to us.")

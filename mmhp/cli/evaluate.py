@@ -1,7 +1,11 @@
 """``mmhp evaluate``"""
 
+import contextlib
 import functools
+import sys
 from typing import Annotated, Any
+
+import typer
 
 from mmhp.cli import flags
 from mmhp.cli.flags import Text, flag
@@ -15,6 +19,7 @@ def evaluate(
     add: Annotated[Text, flag("More schemes for the finished run in --out.", "LIST", RUN)] = None,
     resume: flags.Resume = False,
     overwrite: flags.Overwrite = False,
+    no_figures: Annotated[bool, typer.Option("--no-figures", help="Draw none.", rich_help_panel=RUN)] = False,
     **typed: Any,
 ) -> None:
     """Compare schemes on identical draws.
@@ -30,9 +35,22 @@ def evaluate(
     from mmhp.report.tables import show
     from mmhp.sweeping import evaluate_into_folder
 
-    with progress_bar() as update:
-        progress = functools.partial(update, "Draws")
-        run = evaluate_into_folder(flags.given(typed), config, add, resume, overwrite, progress, resumable)
+    shown: list[Any] = []
+
+    def show_tables(run: Any) -> None:
+        bar.close()
+        show(*run.notes, *summary_tables(run.summary))
+        sys.stdout.flush()
+        shown.append(run)
+
+    with contextlib.ExitStack() as bar:
+        progress = functools.partial(bar.enter_context(progress_bar()), "Draws")
+        given = flags.given(typed)
+        run = evaluate_into_folder(
+            given, config, add, resume, overwrite, progress, not no_figures, resumable, show_tables
+        )
     if run is not None:
-        show(*run.notes, *summary_tables(run.summary), f"Results, figures and TensorBoard events: {run.folder}")
+        if not shown:  # it was finished before
+            show_tables(run)
+        show(f"Results{'' if no_figures else ', figures'} and TensorBoard events: {run.folder}")
         show("In TensorBoard, set the smoothing to 0: its default bends these curves.")

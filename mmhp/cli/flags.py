@@ -39,9 +39,8 @@ def takes(model: type[Model], *keys: str) -> Callable[[Command], Command]:
     def extend(command: Command) -> Command:
         flags, own = model.flags(), list(inspect.signature(command).parameters.values())[:-1]
         # A command's own settings come before those that it inherits.
-        order = keys or sorted(
-            flags, key=lambda key: sum(key in getattr(base, "model_fields", ()) for base in model.__mro__[:-2])
-        )
+        bases = model.__mro__[:-2]
+        order = keys or sorted(flags, key=lambda key: sum(key in getattr(base, "model_fields", ()) for base in bases))
         command.__signature__ = inspect.Signature([*own, *(parameter(key, flags[key]) for key in order)])  # type: ignore[attr-defined]
         return command
 

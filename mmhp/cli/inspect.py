@@ -37,9 +37,7 @@ def inspect(
     contents = list_variables(path)
     _list(path, contents)
     if not any(item.size > 1 for item in contents.variables):
-        show(
-            f"{path.name} is a sound file ({contents.kind}), but there is no channel in it: it holds no numeric array."
-        )
+        show(f"{path.name} is a sound file ({contents.kind}), but there is no channel in it: it has no numeric array.")
         return
     if options.layout or options.axes:
         band = _BAND if options.reads_paths else {}
@@ -54,7 +52,7 @@ def inspect(
 def _list(path: Path, contents: Any) -> None:
     from mmhp.channels.inspection import survey
     from mmhp.channels.opening import ranked
-    from mmhp.report.tables import show, table
+    from mmhp.report.tables import Table, show
 
     shown, lines = ranked([item for item in contents.variables if item.size > 1], _CELLS_LISTED), []
     remarks = []
@@ -68,7 +66,7 @@ def _list(path: Path, contents: Any) -> None:
     remarks += dict.fromkeys(remark for item in shown[:_LISTED] for remark in item.remarks)
     if lines:
         headers = ["Variable", "Shape", "Type", "Mean gain\nof nonzeros"]
-        show(table(f"{path.name}: {contents.kind}", headers, lines, 3, remarks))
+        show(Table(f"{path.name}: {contents.kind}", headers, lines, 3, remarks))
     if len(shown) > _LISTED:
         show(f"{len(shown) - _LISTED} smaller arrays are not listed.")
     if scalars := [

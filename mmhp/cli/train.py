@@ -57,16 +57,14 @@ def train(
 def _results(trainings: list[Any]) -> list[Any]:
     """The test's table, and for several seeds their mean and spread."""
     from mmhp.base.statistics import Estimate
-    from mmhp.report.tables import table
+    from mmhp.report.tables import Table
 
     first, several = trainings[0], len(trainings) > 1
-    own = {
-        f"seed {done.card.seed}" if several else "network": done.card.results["test"]["network"] for done in trainings
-    }
+    names = [f"seed {done.card.seed}" for done in trainings] if several else ["network"]
+    own = {name: done.card.results["test"]["network"] for name, done in zip(names, trainings, strict=True)}
     rows = own | {name: row for name, row in first.card.results["test"].items() if name != "network"}
-    more = [
-        key for key in rows[next(iter(own))] if key not in ("observes", "sum_rate", "ci95", "gain_pct", "gain_ci95")
-    ]
+    usual = ("observes", "sum_rate", "ci95", "gain_pct", "gain_ci95")
+    more = [key for key in rows[next(iter(own))] if key not in usual]
     lines = []
     for name, row in rows.items():
         rate, gain = Estimate(row["sum_rate"], row["ci95"]), Estimate(row["gain_pct"], row["gain_ci95"])
@@ -76,9 +74,9 @@ def _results(trainings: list[Any]) -> list[Any]:
     level = f"{recipe['tx_power_dbm'][0]:g} dBm" if "tx_power_dbm" in recipe else f"{recipe['validation_snr_db']:g} dB"
     which = "Each seed's best checkpoint on the same" if several else f"The best checkpoint (step {first.card.step}) on"
     title = f"{which} unseen draws of {first.test_users} users at {level}, ± 95% interval"
-    found: list[Any] = [
-        table(title, ["Scheme", "Observes", "Sum-rate\n(bit/s/Hz)", "Gain (%) over\nhungarian", *more], lines, 2)
-    ]
+    title += f"; all but hungarian are behind {first.design}" if first.design else ""
+    headers = ["Scheme", "Observes", "Sum-rate\n(bit/s/Hz)", "Gain (%) over\nhungarian", *more]
+    found: list[Any] = [Table(title, headers, lines, 2)]
     if several:
         gains = [row["gain_pct"] for row in own.values()]
         found.append(

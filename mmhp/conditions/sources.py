@@ -167,9 +167,8 @@ class Generated(Source):
         keys += ("speed_kmh", "drift_deg", "distance_m")
         given = {key: value for key in keys if (value := getattr(scenario, key)) is not None}
         self.users = (scenario.users or [defaults.USERS])[0]
-        self.model = self._model(
-            given | {"users": self.users, "array": scenario.panel, "user_antennas": self.user_elements}
-        )
+        arrays = {"users": self.users, "array": scenario.panel, "user_antennas": self.user_elements}
+        self.model = self._model(given | arrays)
         self.polarizations = scenario.polarizations or 1
         self.antennas = self.polarizations * self.model.antennas
         self.subcarriers, self.band = self.model.subcarriers, self.model.band
@@ -201,9 +200,7 @@ class Geometric(Generated):
     def _model(self, given: dict[str, Any]) -> channel.GeometricChannel:
         scenario = self.scenario
         if scenario.has_link_budget:
-            raise InputError(
-                "--tx-power-dbm needs a channel file, or the path loss of umi, uma or inh; or give --snr-db."
-            )
+            raise InputError("--tx-power-dbm needs a file, or the path loss of umi, uma or inh; or give --snr-db.")
         if scenario.polarizations == 2:
             raise InputError(f"The preset {self.preset} has one polarisation; take a 3GPP one, such as --preset umi.")
         if scenario.carrier_hz is None:

@@ -1,6 +1,7 @@
 """One batch of draws, and the memo through which schemes and SNRs share their work on it."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from torch import Tensor
@@ -11,6 +12,8 @@ from mmhp.engine.snapshots import Snapshots
 from mmhp.kernels.backend import resolve
 from mmhp.kernels.noise import normal
 from mmhp.link.randomness import Draws
+
+_SAMPLED = 100  # values of a draw, about
 
 
 class Batch:
@@ -41,6 +44,13 @@ class Batch:
         if steps not in self._memo or self._memo[steps][0] != valid_at:
             self._memo[steps] = (valid_at, steps[-1](self.after(s, *steps[:-1]), self, s))
         return self._memo[steps][1]
+
+    @cached_property
+    def mark(self) -> Tensor:
+        """[draw]: a sum over a sample of each present channel, which tells it from others."""
+        values = self.snapshots.present.detach().flatten(1)
+        sample = values[:, :: values.shape[1] // _SAMPLED | 1]
+        return (sample.real.abs() + 2 * sample.imag.clamp(min=0)).sum(1).float()
 
     def noise(self, purpose: str, *shape: int) -> Tensor:
         """CN(0, 1) [draw, subcarrier, user, *shape], the same for every scheme and SNR."""

@@ -52,9 +52,8 @@ class Soundings(Step):
             torch.add(clean.channel.detach() @ beams, batch.noise(f"soundings {number}", self.count), alpha=s**-0.5)
             for number, clean in enumerate(exact)
         ]
-        return Readings(
-            torch.stack(values, 1), beams, 1 / s, batch.setup.newest_ages_ms(len(values)), batch.setup.array_shape
-        )
+        ages_ms = batch.setup.newest_ages_ms(len(values))
+        return Readings(torch.stack(values, 1), beams, 1 / s, ages_ms, batch.setup.array_shape)
 
     def beams(self, setup: Setup, costs: Costs) -> int:
         return self.count
@@ -78,11 +77,13 @@ class Estimate(Step):
         if not isinstance(heard, Readings):
             values, codebook = torch.stack([sweep.beamspace.detach() for sweep in heard], 1), setup.codebook
             variance, shape = 1 / s if setup.noisy_sweep else 0.0, batch.setup.array_shape
-            heard = Readings(
-                values, codebook.columns(values).mT.clone(), variance, setup.newest_ages_ms(len(heard)), shape, codebook
-            )
+            beams = codebook.columns(values).mT.clone()
+            heard = Readings(values, beams, variance, setup.newest_ages_ms(len(heard)), shape, codebook)
         with torch.set_grad_enabled(batch.training and torch.is_grad_enabled()):
             found = Responses(setup, channel=_user_by_user(self.estimator.to(heard.values.device), heard))
+        if self.estimator.leaves_noise is None and heard.noise_variance and not heard.values.is_meta:
+            plain = heard.undone(heard.values[:, 0])
+            self.estimator.leaves_noise = bool((found.channel - plain).abs().max() <= _SAME * plain.abs().max())
         found.learns = found.channel.requires_grad
         return [found]
 
@@ -133,7 +134,5 @@ def _checked(estimator: Estimator, heard: Readings) -> Tensor:
             f"{(*shape, len(heard.beams))}, as heard.least_squares[:, 0] is; got {got}."
         )
     found = found.to(heard.values).resolve_conj()
-    require(
-        found.sum().isfinite(), f"{who} returned NaN or Inf; guard its divisions, as a variance or a user can be 0."
-    )
+    require(found.sum().isfinite(), f"{who} returned NaN or Inf; guard its divisions, as a variance or user can be 0.")
     return found

@@ -54,12 +54,14 @@ class Estimator(torch.nn.Module):
         uses_history: False spares the work on all sweeps but the newest.
         keeps_users_apart: whether no user's estimate depends on another's readings. With None, mmhp tries that on the
             first batch. With False, ``forward`` gets one user at a time.
+        leaves_noise: whether it only undoes the codebook. With None, mmhp tries that on the first noisy batch.
         given_options: the options that it was named with.
     """
 
     name: str = ""
     uses_history: bool = True
     keeps_users_apart: bool | None = None
+    leaves_noise: bool | None = None
     given_options: str = ""
 
     def __init__(self) -> None:  # torch's own would take any option

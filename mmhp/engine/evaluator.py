@@ -71,7 +71,7 @@ def run_batch(
 def _outcome(link: Link, batch: Batch, factors: Sequence[float], keep: bool) -> Outcome:
     s, setup = factors[0], batch.setup
     [truth] = batch.after(s, link.combiner, Age())
-    at_every_snr = {"combiners": batch.after(s, link.combiner).combiners}
+    at_every_snr = {"combiners": batch.after(s, link.combiner).combiners, "channel_mark": batch.mark}
     if link.scheme.is_bound:
         outcome = Outcome({"sum_rate": link.scheme.bound(truth.channel, s, setup.streams)[None]})
     else:
@@ -82,9 +82,8 @@ def _outcome(link: Link, batch: Batch, factors: Sequence[float], keep: bool) -> 
             served = design.served.expand_as(rates)
             rates = rates.new_zeros(*rates.shape[:2], setup.users).scatter(2, served, rates)
         costs = Costs(seen.readings, seen.transmissions, seen.feedback_bits)
-        outcome = Outcome(
-            {"user_rate": rates}, costs, sent.stage, sent.stage.name == OWN and design.digital is not None
-        )
+        from_select = sent.stage.name == OWN and design.digital is not None
+        outcome = Outcome({"user_rate": rates}, costs, sent.stage, from_select)
         [users] = batch.after(s, link.combiner, link.now)
         at_every_snr |= {"beams": design.beams, "served": design.served, "beam_loss_db": _loss_db(sent, users, truth)}
         if _hands_on_a_channel(link, setup) and (design.digital is not None or not isinstance(link.hardware, Digital)):
@@ -136,7 +135,6 @@ class _Quality(Step):
 
     def __call__(self, known: list[Responses], batch: Batch, s: float) -> dict[str, Tensor | None]:
         handed, [truth] = known[0], batch.after(s, self.combiner, self.exact)
-        errors = (
-            None if handed.is_wideband else in_pieces(quality.nmse, handed.channel.detach(), truth.channel.detach())
-        )
+        pair = (handed.channel.detach(), truth.channel.detach())
+        errors = None if handed.is_wideband else in_pieces(quality.nmse, *pair)
         return {"nmse": errors, "sgcs": quality.sgcs(handed.direction, truth.direction)}

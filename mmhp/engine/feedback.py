@@ -160,8 +160,7 @@ def _reported(feedback: Feedback, readings: Tensor, setup: Setup) -> Responses:
         raise InputError(f"{who} declares has_phases = {feedback.has_phases}, so it must decode {wanted}; change one.")
     found = (found if feedback.has_phases else found.sqrt()).to(readings.dtype)
     require(found.sum().isfinite(), f"{who} decoded NaN, Inf or a negative power.")
-    known = Responses(
-        setup, beamspace=found.unflatten(0, (draws, users)).transpose(1, 2).expand_as(readings).contiguous()
-    )
+    by_draw = found.unflatten(0, (draws, users)).transpose(1, 2)
+    known = Responses(setup, beamspace=by_draw.expand_as(readings).contiguous())
     known.is_wideband, known.learns = wideband, found.requires_grad
     return known

@@ -96,9 +96,7 @@ def digital_stage(scheme: Scheme, setup: Setup, selection: Selection | None = No
         return OWN if brings_one else setup.precoder
     stage = one_of(f"precoder of scheme '{scheme.label}':", asked, (*STAGES, OWN))
     if stage == OWN and selection is not None and not brings_one:
-        raise InputError(
-            f"Scheme '{scheme.label}' has no digital precoder of its own; name one of {', '.join(STAGES)}."
-        )
+        raise InputError(f"Scheme '{scheme.label}' has no digital precoder of its own; name {', '.join(STAGES)}.")
     return stage
 
 

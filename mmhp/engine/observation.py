@@ -58,9 +58,7 @@ class Observation:
     def s(self) -> float:
         """The SNR factor s = SNR / K, linear."""
         if self._s is None:
-            raise InputError(
-                "A scheme with uses_snr = False asked for something that depends on the SNR; set it to True."
-            )
+            raise InputError("A scheme with uses_snr = False asked for what depends on the SNR; set it to True.")
         return self._s
 
     @property
@@ -128,7 +126,7 @@ class Sweep(Observation):
     Attributes:
         ages_ms: of the sweeps in :attr:`history`. An estimator leaves one, which stands for the present.
         measured_ms: the ages of the sweeps that were used, by an estimator too.
-        is_estimate: whether an estimator has worked on the readings. ``noisy_sweep`` is then False.
+        is_estimate: whether an estimator has changed the readings. ``noisy_sweep`` is then False.
     """
 
     def __init__(self, known: list[Responses], link: Link, batch: Batch, s: float) -> None:
@@ -136,13 +134,13 @@ class Sweep(Observation):
         self._responses, self._copies = known[0], not link.scheme.reads_only
         self._sweeps, self.backend = known, self._responses.setup.backend
         self.measured_ms = batch.setup.newest_ages_ms(len(link.age.moments))
-        self.is_estimate, self.learns = bool(link.estimate.limit), self._responses.learns
-        self.ages_ms = (0.0,) if self.is_estimate else self.measured_ms
+        estimator, self.learns = link.estimate.estimator, self._responses.learns
+        self.is_estimate = estimator is not None and not estimator.leaves_noise
+        self.ages_ms = (0.0,) if estimator is not None else self.measured_ms
         self.noisy_sweep = self.noisy_sweep and not self.is_estimate
         self.feedback_bits = link.report.bits(batch.setup, self.codebook.size)
-        self.readings = self.transmissions = (
-            link.sweep.count if isinstance(link.sweep, Soundings) else self.codebook.size
-        )
+        sent = link.sweep.count if isinstance(link.sweep, Soundings) else self.codebook.size
+        self.readings = self.transmissions = sent
 
     @cached_property
     def powers(self) -> Tensor:

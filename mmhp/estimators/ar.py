@@ -28,7 +28,7 @@ class Ar(Estimator):
     """
 
     name = "ar"
-    keeps_users_apart = True
+    keeps_users_apart, leaves_noise = True, False
 
     def __init__(self, order: int = 4) -> None:
         super().__init__()
@@ -42,7 +42,7 @@ class Ar(Estimator):
 
         def predicted(readings: Tensor) -> Tensor:
             past = bins.of(readings.flip(1).transpose(0, 1))
-            return bins.back(unless_hopeless(*predict(past, periods, self.order, bins), bins))
+            return bins.back(_unless_hopeless(*predict(past, periods, self.order, bins), bins))
 
         return in_pieces(predicted, heard.values[:, :sweeps])
 
@@ -56,9 +56,8 @@ def predict(past: Tensor, periods: float, order: int, bins: Bins) -> tuple[Tenso
     taps, errors = _fit(past, min(order, len(past) // 2), noise, bins)
     series = list(past)
     for _ in range(math.ceil(periods) + (_REACH - 1 if periods % 1 else 0)):
-        series.append(
-            sum((tap * value for tap, value in zip(taps[1:], series[-2::-1], strict=False)), taps[0] * series[-1])
-        )
+        earlier = (tap * value for tap, value in zip(taps[1:], series[-2::-1], strict=False))
+        series.append(sum(earlier, taps[0] * series[-1]))
     if periods % 1 or not periods:  # measured values then count too, so their noise comes off
         noise_share = (noise / pooled(mean_power(errors), bins).clamp(min=1e-30)).clamp(max=1)
         series[: len(past)] = [*(past[:-1] * gains), past[-1] - noise_share * errors[-1]]
@@ -66,7 +65,7 @@ def predict(past: Tensor, periods: float, order: int, bins: Bins) -> tuple[Tenso
     return found, past[-1] * gains
 
 
-def unless_hopeless(found: Tensor, stale: Tensor, bins: Bins) -> Tensor:
+def _unless_hopeless(found: Tensor, stale: Tensor, bins: Bins) -> Tensor:
     """The best guess of a channel that cannot be predicted is 0, and that would leave a scheme nothing to aim at."""
     kept, whole_power = (power(values).sum(bins.of_a_user, keepdim=True) for values in (found, stale))
     trust = ((kept / whole_power.clamp(min=1e-30) - _HOPELESS) / (_SURE - _HOPELESS)).clamp(0, 1)

@@ -25,7 +25,7 @@ class Omp(Estimator):
 
     name = "omp"
     uses_history = False
-    keeps_users_apart = True
+    keeps_users_apart, leaves_noise = True, False
 
     def __init__(self, soundings: int = defaults.SOUNDINGS) -> None:
         super().__init__()

@@ -15,7 +15,7 @@ class Raw(Estimator):
 
     name = "raw"
     uses_history = False
-    keeps_users_apart = True
+    keeps_users_apart, leaves_noise = True, True
 
     def forward(self, heard: Readings) -> Tensor:
         return heard.undone(heard.values[:, 0])
@@ -26,7 +26,7 @@ class Wiener(Estimator):
 
     name = "wiener"
     uses_history = False
-    keeps_users_apart = True
+    keeps_users_apart, leaves_noise = True, False
 
     def forward(self, heard: Readings) -> Tensor:
         if not heard.noise_variance:

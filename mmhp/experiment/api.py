@@ -29,7 +29,7 @@ from mmhp.experiment.results.result import Result
 from mmhp.experiment.running.batches import check_baseline, check_schemes, checked_snrs, run_draws, solves
 from mmhp.kernels.backend import BACKENDS, plain, resolve
 from mmhp.kernels.rates import rates
-from mmhp.link import rate
+from mmhp.link import held_out, rate
 from mmhp.link.band import ASSUMED_ORDER, Band
 from mmhp.link.codebook import Codebook, array_shape
 from mmhp.link.energy import PowerModel
@@ -195,6 +195,8 @@ def observe(
     ):
         setattr(scheme, key, getattr(observes, key, getattr(scheme, key)))
     whole("probes", scheme.probes)
+    if stream == "training" and torch.is_grad_enabled():
+        held_out.warn_of_training_on(given.present)
     s = rate.snr_factor(_one_snr(snr_db, "observe"), setup.subcarriers)
     batch = Batch(given, setup, Draws(len(given.present), seed, start, stream), s, training=True)
     return chain.observe(checked_link(scheme, setup), batch, s)
@@ -332,15 +334,14 @@ def sum_rate(
     """
     channel = _complex(channel, "channel", "..., subcarrier, user, antenna")
     analog = _complex(analog, "analog", "..., antenna, rf_chain")
-    given = [channel, analog] + (
-        [] if digital is None else [_complex(digital, "digital", "..., subcarrier, rf_chain, user")]
-    )
+    own = [] if digital is None else [_complex(digital, "digital", "..., subcarrier, rf_chain, user")]
+    given = [channel, analog, *own]
     snr_db, sizes = _one_snr(snr_db, "sum_rate"), f"channel {tuple(channel.shape)} and analog {tuple(analog.shape)}"
     if analog.shape[-2] != channel.shape[-1] or not _broadcast(channel.shape[:-3], analog.shape[:-2]):
-        raise InputError(
-            f"The shapes must be [draw, subcarrier, user, antenna] and [draw, antenna, rf_chain]; got {sizes}."
-        )
+        raise InputError(f"Give [draw, subcarrier, user, antenna] and [draw, antenna, rf_chain]; got {sizes}.")
     stage, backend = one_of("precoder", precoder, STAGES), one_of("backend", backend, BACKENDS)
+    if plain("kernels", *given) and held_out.comes_from_weights(analog):
+        held_out.warn_of_training_on(channel)
     dtype = functools.reduce(torch.promote_types, (part.dtype for part in given), torch.complex64)
     device = next((part.device for part in given if not part.is_cpu), channel.device)
     with memory.reported(), full_precision():

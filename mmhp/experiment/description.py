@@ -122,9 +122,7 @@ def require_same(
         changed = [key for key in keys if old.get(key) != new.get(key) and not key.startswith("the ")]
         if changed:
             told = [f"{key} was {_single(old.get(key))} and is now {_single(new.get(key))}" for key in changed]
-            raise InputError(
-                f"{refusal} with changed settings: {'; '.join(told)}. Restore them, or choose another --out."
-            )
+            raise InputError(f"{refusal} with changed settings: {'; '.join(told)}. Restore them, or change --out.")
     if any(OWN_CODEBOOK in one.shared for one in before) != any(OWN_CODEBOOK in one.shared for one in now):
         raise InputError(f"{refusal}: {OWN_CODEBOOK} has changed since it began; restore it, or choose another --out.")
     require_same_inputs(before, now, refusal)

@@ -10,18 +10,7 @@ import pydantic
 
 from mmhp.base import defaults, limits, plugins, typed
 from mmhp.base.errors import one_of, whole
-from mmhp.base.settings_file import (
-    Count,
-    Counts,
-    Decibels,
-    Flag,
-    Index,
-    Number,
-    absolute,
-    beside,
-    choice,
-    names,
-)
+from mmhp.base.settings_file import Count, Counts, Decibels, Flag, Index, Number, absolute, beside, choice, names
 from mmhp.channels.options import BAND
 from mmhp.conditions.settings import LINK, Scenario, require_distinct
 

@@ -37,9 +37,8 @@ def untransformed(*tensors: Tensor | None) -> bool:
     if torch.compiler.is_compiling() or torch._C._are_functorch_transforms_active():
         return False
     given = [tensor for tensor in tensors if tensor is not None]
-    return all(
-        type(one) in (Tensor, torch.nn.Parameter) and forward_ad.unpack_dual(one).tangent is None for one in given
-    )
+    ordinary = (Tensor, torch.nn.Parameter)
+    return all(type(one) in ordinary and forward_ad.unpack_dual(one).tangent is None for one in given)
 
 
 def plain(backend: str, *tensors: Tensor | None) -> bool:

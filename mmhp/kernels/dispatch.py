@@ -38,9 +38,8 @@ def beamspace(channel: Tensor, codebook: Codebook, s: float | None, backend: str
         return Projected(codebook.project(channel))
     source = _interleaved(channel)
     out = torch.empty(*channel.shape[:3], codebook.size, dtype=channel.dtype)
-    found = torch.empty(
-        len(channel), 0 if s is None else channel.shape[2], codebook.size, dtype=channel.dtype.to_real()
-    )
+    scored_users = 0 if s is None else channel.shape[2]
+    found = torch.empty(len(channel), scored_users, codebook.size, dtype=channel.dtype.to_real())
     table, order = fourier.tables(codebook.antennas, codebook.size, source.dtype)
     powers = torch.zeros(len(channel), channel.shape[2], codebook.size, dtype=found.dtype)
     outputs = (_interleaved(out.flatten(2)), found.flatten(1).numpy(), powers.flatten(1).numpy())
@@ -119,9 +118,8 @@ def strongest_fit(beamspace: Tensor, mixing: Tensor, chains: int, backend: str) 
     if not fused(backend, beamspace, mixing) or size % 8:
         coordinates = mixing.mH @ beamspace.to(mixing.dtype)
         beams = precoding.power(coordinates.detach()).sum((1, 2)).topk(chains).indices
-        return beams, precoding.at_full_power(take_columns(coordinates, beams).mH, None).to(
-            beamspace.dtype
-        ).resolve_conj()
+        digital = take_columns(coordinates, beams).mH
+        return beams, precoding.at_full_power(digital, None).to(beamspace.dtype).resolve_conj()
     from mmhp.kernels import pursuit
 
     beams = torch.empty(draws, chains, dtype=torch.long)

@@ -10,17 +10,7 @@ from typing import Any
 import numpy as np
 
 from mmhp.kernels.jit import kernel, threaded
-from mmhp.kernels.lanes import (
-    LANES,
-    SPLIT_ORDER,
-    deinterleave,
-    interleave,
-    load,
-    scale,
-    store,
-    times_j,
-    transpose,
-)
+from mmhp.kernels.lanes import LANES, SPLIT_ORDER, deinterleave, interleave, load, scale, store, times_j, transpose
 from mmhp.kernels.scores import accumulate, add_power, divide, finish
 
 

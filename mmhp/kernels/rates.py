@@ -99,9 +99,8 @@ def _torch_rates(
     if plain_mmse and untransformed(effective) and not needs_gradient(effective):
         return _checked_mmse(effective, factors)[:, :, None]
     known = None if error is None else estimate(effective, error)
-    found = [
-        rate.precoded_rates(effective, s, None if overlap is None else overlap[:, 0], stage, known) for s in factors
-    ]
+    overlaps = None if overlap is None else overlap[:, 0]
+    found = [rate.precoded_rates(effective, s, overlaps, stage, known) for s in factors]
     return torch.stack(found)[:, :, None]
 
 

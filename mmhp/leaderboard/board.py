@@ -1,48 +1,31 @@
 """Runs one's own schemes on the suite, and sets them beside the built-in ones."""
 
 import functools
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from mmhp.base import statistics
 from mmhp.base.errors import InputError, one_of, warn, whole
+from mmhp.base.spec import Spec
+from mmhp.engine.naming import make_step
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.results.rows import Row
 from mmhp.experiment.running.plan import Plan
-from mmhp.leaderboard import stored, suite
-
-_HARDWARE = ("codebook", "off-codebook", "delays", "subarrays", "digital")
-
-
-class Group(NamedTuple):
-    """Schemes that observe the same, on the same hardware. Groups sort from the least knowledge to the most."""
-
-    knowledge: int
-    amount: int
-    hardware: int
-    title: str
-
-
-def group_of(row: Row) -> Group:
-    if row.observes == "probes":
-        knowledge, amount, seen = 0, row.readings or 0, f"{row.readings} probes"
-    elif row.feedback:
-        knowledge, amount, seen = 1, row.feedback_bits or 0, f"A report of {row.feedback_bits} bits"
-    else:
-        knowledge, amount, seen = (2, 0, "A sweep") if row.observes == "sweep" else (3, 0, "The complex channel")
-    built = row.hardware + (f" with {row.hardware_detail}" if "bit" in row.hardware_detail else "")
-    return Group(knowledge, amount, _HARDWARE.index(row.hardware), f"{seen}, {built}")
+from mmhp.experiment.settings import scheme_list
+from mmhp.leaderboard import ranking, stored, suite
 
 
 class Standing(NamedTuple):
-    """One's own ``row`` against the best built-in ``rival`` of its group; or, if there is none, against hungarian."""
+    """One's own ``row`` against the best of its ``rivals``; or, if there is none, against hungarian."""
 
     case: str
     row: Row
     rank: str
-    rival: str
+    rivals: list[str]
+    best: Row
     gain: statistics.Estimate
 
 
@@ -62,33 +45,24 @@ class Board:
     def draws(self) -> int:
         return next(iter(self.rows.values()))[0].draws
 
-    def at(self, snr_db: float) -> dict[str, dict[str, Row]]:
-        """By case and scheme."""
-        return {case: {row.scheme: row for row in rows if row.snr_db == snr_db} for case, rows in self.rows.items()}
+    def at(self, level: int) -> dict[str, dict[str, Row]]:
+        """By case and scheme, at the lower SNR or power (0) or at the higher (1)."""
+        found = {
+            case: [row for row in rows if row.snr_db == self.results[case].snr_db[level]]
+            for case, rows in self.rows.items()
+        }
+        return {case: {row.scheme: row for row in rows} for case, rows in found.items()}
 
-    def groups(self, snr_db: float) -> dict[str, list[str]]:
-        """The labels under each group's title, the best first: by their mean gain over the cases that they all ran."""
-        cases, members = self.at(snr_db).values(), dict[Group, list[str]]()
-        for label, row in {label: row for rows in cases for label, row in rows.items()}.items():
-            members.setdefault(group_of(row), []).append(label)
-        found = {}
-        for group, labels in sorted(members.items()):
-            shared = [rows for rows in cases if rows.keys() >= set(labels)] or list(cases)
-            gains = {label: sum(rows[label].gain_pct for rows in shared if label in rows) for label in labels}
-            found[group.title] = sorted(labels, key=lambda label: -gains[label])
-        return found
-
-    def standings(self, label: str) -> list[Standing]:
-        found = []
-        for case, result in self.results.items():
-            for at, snr_db in enumerate(result.snr_db if label in result.info else ()):
-                rows = self.at(snr_db)[case]
-                own = rows[label]
-                alike = [row for row in rows.values() if group_of(row) == group_of(own) and row.scheme not in self.own]
-                rival = max(alike, key=lambda row: row.sum_rate).scheme if alike else "hungarian"
-                rates = {round(row.sum_rate, 4) for row in alike}  # the schedulers equal hungarian here, and count once
-                rank = f"{1 + sum(rate > round(own.sum_rate, 4) for rate in rates)} of {len(rates) + 1}"
-                found.append(Standing(case, own, rank, rival, result.gain(label, rival)[at]))
+    @cached_property
+    def standings(self) -> list[Standing]:
+        found, levels = [], (self.at(0), self.at(1))
+        for label, (case, result), level in itertools.product(self.own, self.results.items(), (0, 1)):
+            if (own := (rows := levels[level][case]).get(label)) is not None:
+                rivals = ranking.rivals(own, (row for row in rows.values() if row.scheme not in self.own))
+                gains = {row.scheme: result.gain(label, row.scheme)[level] for row in rivals}
+                best = max(rivals, key=lambda row: row.sum_rate, default=rows["hungarian"])
+                rank = "unranked*" if ranking.is_marked(own) else ranking.rank(list(gains.values()))
+                found.append(Standing(case, own, rank, list(gains), best, result.gain(label, best.scheme)[level]))
         return found
 
 
@@ -98,20 +72,26 @@ def make_board(
     draws: int | None = None,
     compute_rivals: bool = False,
     progress: Callable[[str, int, int], None] | None = None,
+    steps: Mapping[str, str] | None = None,
     **settings: Any,
 ) -> Board:
-    """``compute_rivals`` runs the built-in schemes too, in those cases whose draws differ from the stored ones."""
-    cases = list(dict.fromkeys(one_of("case", case, suite.CASES) for case in cases or suite.CASES))
+    """``compute_rivals`` runs the built-in schemes too, in those cases whose draws differ from the stored ones.
+
+    ``steps`` are one's own estimator or report, which go in front of ``schemes``, or of the standard design.
+    """
+    steps = steps or {}
+    usual = [name for name, case in suite.CASES.items() if case.is_noisy or "estimator" not in steps]
+    cases = list(dict.fromkeys(one_of("case", case, suite.CASES) for case in cases or usual))
     draws = suite.DRAWS if draws is None else whole("draws", draws, least=2)
     if draws > suite.DRAWS:
         raise InputError(f"The leaderboard stores {suite.DRAWS} draws; lower --draws, or take `mmhp evaluate`.")
-    plans = _plans(schemes, cases, draws, settings) if schemes else {}
+    plans = _plans(schemes, steps, cases, draws, settings) if schemes or steps else {}
     differing = {case: told for case, plan in plans.items() if (told := stored.difference(case, plan.first))}
     if differing and not compute_rivals:
         others = f" So do those of {', '.join(list(differing)[1:])}." if len(differing) > 1 else ""
         raise InputError(
             f"{next(iter(differing.values()))}{others} Gains need the same draws; add --compute-rivals to run the "
-            "built-in schemes on yours, which takes a minute or two for each case."
+            "built-in schemes on yours, which takes a few minutes for each case."
         )
 
     def shown(name: str) -> Any:
@@ -124,23 +104,40 @@ def make_board(
             rivals = suite.run_rivals(case, draws, shown(f"{case}, rivals"), **settings)
         else:
             rivals = stored.read(case, draws)
-        result = board.results[case] = Result(rivals.snr_db, rivals.info, rivals.sum_rate, users=rivals.users)
+        result = board.results[case] = Result(rivals.snr_db, {}, users=rivals.users, tx_power_dbm=rivals.tx_power_dbm)
         result.baseline = "hungarian"
-        for label in own.info if own else ():
-            assert own is not None
-            name = f"{label} (yours)" if label in suite.RIVALS else label
-            result.info[name], result.sum_rate[name] = own.info[label], own.sum_rate[label].cpu()
-            if name not in board.own:
-                board.own.append(name)
+        stored.add_rows(result, rivals, {label: label for label in rivals.info}, draws)
+        if own is not None:
+            names = {label: f"{label} (yours)" if label in suite.rivals_of(case) else label for label in own.info}
+            stored.add_rows(result, own, names, draws)
+            board.own += [name for name in names.values() if name not in board.own]
     return board
 
 
-def _plans(schemes: Any, cases: list[str], draws: int, settings: dict[str, Any]) -> dict[str, Plan]:
+def _behind(steps: Mapping[str, str], schemes: Any, case: str) -> Any:
+    """Where the sweep is noisy, a report gets the best estimator, as its rivals do."""
+    if not steps:
+        return schemes
+    has_phases = getattr(make_step("feedback", steps.get("feedback")), "has_phases", True)
+    labels = " + ".join(make_step(step, given).label for step, given in steps.items())
+    found = {}
+    for spec in map(Spec.parse, scheme_list(schemes or (suite.DESIGN if has_phases else suite.DESIGN_FROM_POWERS))):
+        label = f"{spec.label or spec} + {labels}"
+        for step, given in steps.items():
+            spec = spec.with_option(step, given)
+        spec = spec.pinned("estimator", suite.BEST_ESTIMATOR) if suite.CASES[case].is_noisy else spec
+        found[label] = str(replace(spec, label=None))
+    return found
+
+
+def _plans(
+    schemes: Any, steps: Mapping[str, str], cases: list[str], draws: int, settings: dict[str, Any]
+) -> dict[str, Plan]:
     """A case that cannot be run is left out with a warning, unless none can."""
     plans, refusals = {}, {}
     for case in cases:
         try:
-            plans[case] = suite.plan_for(case, schemes, draws, **settings)
+            plans[case] = suite.plan_for(case, _behind(steps, schemes, case), draws, **settings)
         except InputError as error:
             refusals[case] = error
     if not plans:

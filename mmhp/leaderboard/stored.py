@@ -1,4 +1,7 @@
-"""The built-in schemes' per-draw sum-rates, a file for each case, with checks that tell its draws from others."""
+"""The built-in schemes' per-draw sum-rates, with checks that tell their draws from others.
+
+Each version has a file for each case, with the rows that it adds. So a row, once stored, never changes.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,20 +9,20 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from mmhp.base.array_files import read_arrays, write_arrays
+from mmhp.base.array_files import read_arrays
 from mmhp.base.shipped import shipped_folder
 from mmhp.engine.snapshots import OBSERVED
 from mmhp.experiment.results.result import Result, load_result
 from mmhp.experiment.running.point import SweepPoint
-from mmhp.leaderboard import suite
 from mmhp.link.randomness import Draws
 
-_CHECKS, _MADE_WITH = "draw_checks", "made_with"
+CHECKS, MADE_WITH = "draw_checks", "made_with"
 _TOLERANCE = 1e-2  # a check is about 1 in size, and another machine's rounding moves it by far less
 
 
-def path_of(case: str) -> Path:
-    return shipped_folder("leaderboard") / f"v{suite.VERSION}" / f"{case}.npz"
+def paths_of(case: str) -> list[Path]:
+    """The oldest first."""
+    return sorted(shipped_folder("leaderboard").glob(f"v*/{case}.npz"))
 
 
 def checks(point: SweepPoint, draws: Draws) -> np.ndarray:
@@ -31,29 +34,34 @@ def checks(point: SweepPoint, draws: Draws) -> np.ndarray:
     return (values @ weights / len(weights) ** 0.5).to(torch.complex64).numpy()
 
 
-def _libraries(point: SweepPoint) -> str:
+def libraries(point: SweepPoint) -> str:
     return ", ".join(f"{what} is {value}" for what, value in point.source.fingerprints().items())
-
-
-def write(case: str, result: Result) -> None:
-    point = suite.plan_for(case, "hungarian").first
-    found = np.concatenate([checks(point, some) for some in point.draws.batches(point.batch_size)])
-    kept = Result(result.snr_db, result.info, result.sum_rate, users=result.users)
-    write_arrays(path_of(case), kept.variables({_CHECKS: found, _MADE_WITH: _libraries(point)}))
 
 
 def read(case: str, draws: int) -> Result:
     """The first so many draws."""
-    result = load_result(path_of(case))
-    return replace(result, sum_rate={label: rates[:, :draws] for label, rates in result.sum_rate.items()})
+    parts = [load_result(path) for path in paths_of(case)]
+    found = replace(parts[0], info={}, sum_rate={}, nmse={}, sgcs={})
+    for part in parts:
+        add_rows(found, part, {label: label for label in part.info}, draws)
+    return found
+
+
+def add_rows(result: Result, more: Result, names: dict[str, str], draws: int) -> None:
+    """Under their new ``names``. What ``result`` already has stays."""
+    for label, name in names.items():
+        result.info.setdefault(name, more.info[label])
+        for kind in ("sum_rate", "nmse", "sgcs"):
+            if label in getattr(more, kind):
+                getattr(result, kind).setdefault(name, getattr(more, kind)[label][:, :draws].cpu())
 
 
 def difference(case: str, point: SweepPoint) -> str | None:
     """A sentence, if this machine draws other channels than the stored ones. It tries the first and the last draw."""
-    stored = read_arrays(path_of(case))
+    stored = read_arrays(paths_of(case)[0])
     for at in dict.fromkeys((0, point.draws.count - 1)):
-        if np.abs(checks(point, replace(point.draws, count=1, start=at)) - stored[_CHECKS][at]).max() > _TOLERANCE:
-            here, there = _libraries(point), stored[_MADE_WITH].item()
+        if np.abs(checks(point, replace(point.draws, count=1, start=at)) - stored[CHECKS][at]).max() > _TOLERANCE:
+            here, there = libraries(point), stored[MADE_WITH].item()
             cause = f" (here {here}; for the stored ones, {there})" if here != there else ""
             return f"Your draws of the case {case} differ from the stored ones{cause}."
     return None

@@ -1,6 +1,7 @@
 """The cases and the rows of the leaderboard. A change to either, or to a scheme's results, makes a new version."""
 
 import warnings
+from collections.abc import Container
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,15 +9,18 @@ from typing import Any
 from mmhp.base.errors import InputError, MmhpWarning
 from mmhp.base.progress import Progress
 from mmhp.base.shipped import shipped_folder
+from mmhp.base.spec import Spec
 from mmhp.experiment.naming.registry import BUILT_IN
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.running.plan import Plan
 from mmhp.experiment.settings import Settings
 
-VERSION = 1
+VERSION = 2
 DRAWS = 320
 SNR_DB = [0.0, 14.0]
 STAGE = "mmse-whitened"
+BEST_ESTIMATOR = "learned"
+DESIGN, DESIGN_FROM_POWERS = "phased-zf", "interpolated"  # the standard ones behind one's own estimator or report
 
 
 @dataclass(frozen=True)
@@ -24,26 +28,37 @@ class Case:
     title: str
     settings: dict[str, Any]
 
+    @property
+    def is_noisy(self) -> bool:
+        return "noisy_sweep" in self.settings
+
 
 def munich_file() -> Path:
     return shipped_folder("examples") / "munich_28ghz_subset.npy"
 
 
+_PRACTICE = {"preset": "umi", "noisy_sweep": True, "pilots": 16, "speed_kmh": 3, "age_ms": 5}
+_HISTORY = _PRACTICE | {"history": 8, "period_ms": 5}
+_DEPLOYED = {"array": "8x16", "upright": True, "drift_deg": 10, "tx_power_dbm": [23, 33], "noise_figure_db": 10}
 CASES = {
     "paper": Case("paper", {"preset": "paper"}),
     "umi": Case("UMi", {"preset": "umi"}),
     "umi-8x16": Case("UMi 8×16", {"preset": "umi", "array": "8x16"}),
     "cdl-c": Case("CDL-C", {"preset": "cdl-c"}),
     "munich": Case("Munich", {"channels": str(munich_file()), "layout": "sionna-rt"}),
-    "umi-practice": Case(
-        "UMi in practice", {"preset": "umi", "noisy_sweep": True, "pilots": 16, "speed_kmh": 3, "age_ms": 5}
-    ),
+    "umi-practice": Case("UMi in practice", _PRACTICE),
+    "umi-history": Case("UMi history", _HISTORY),
+    "umi-deployed": Case("UMi deployed", _HISTORY | _DEPLOYED | {"snr_db": None}),
 }
-PRACTICE = "In practice means a noisy sweep, 16 pilots, and beams 5 ms old at 3 km/h."
+NOTES = {
+    "umi-practice": "In practice means a noisy sweep, 16 pilots, and beams 5 ms old at 3 km/h.",
+    "umi-history": "History is that with eight sweeps 5 ms apart.",
+    "umi-deployed": "Deployed is a history on 8×16, with upright users, path loss and a drift of 10° in 1 ms.",
+}
 
-_RSRP, _TYPE2 = "feedback=rsrp(beams=4)", "feedback=type2(beams=8)"
-# By label. exhaustive cannot finish at this size, and tracking needs a history, which no case has.
-RIVALS = {name: name for name in BUILT_IN if name not in ("exhaustive", "tracking")} | {
+_RSRP, _TYPE2, _FIT = "feedback=rsrp(beams=4)", "feedback=type2(beams=8)", "start=hungarian, rounds=5"
+# By label. exhaustive cannot finish at this size.
+RIVALS = {name: name for name in BUILT_IN if name != "exhaustive"} | {
     "somp": f"somp(precoder={STAGE})",
     **{f"{name}, broad": f"{name}(weights=broad)" for name in ("learned-steering", "learned-probe-steering")},
     "pe-altmin, from hungarian": "pe-altmin(start=hungarian)",
@@ -51,18 +66,44 @@ RIVALS = {name: name for name in BUILT_IN if name not in ("exhaustive", "trackin
     **{f"{name}, rsrp": f"{name}({_RSRP})" for name in ("hungarian", "interpolated")},
     "learned-steering, broad, rsrp": f"learned-steering(weights=broad, {_RSRP})",
     "phased-zf, type2": f"phased-zf({_TYPE2})",
-    "pe-altmin, type2": f"pe-altmin(start=hungarian, rounds=5, {_TYPE2})",
+    "pe-altmin, type2": f"pe-altmin({_FIT}, {_TYPE2})",
+    "pe-altmin, sparse": f"pe-altmin({_FIT}, feedback=sparse)",
+    **{f"phased-zf, sparse {bits}": f"phased-zf(feedback=sparse(bits={bits}))" for bits in (53, 105, 209)},
 }
+# Where the sweep is noisy: the strongest rows of each group behind the best estimator, and the other estimators.
+_BEHIND = {
+    BEST_ESTIMATOR: (
+        *("hungarian", "interpolated", "learned-steering, broad", "swap-search", "phased-zf", "phase-refined"),
+        *("pe-altmin, from hungarian", "learned-refined", "phase-refined, subarrays"),
+        *(label for label, spec in RIVALS.items() if "feedback=" in spec),
+    ),
+    "wiener": (DESIGN,),
+    "omp": (DESIGN,),
+    "ar": (DESIGN, "phase-refined", "learned-refined"),
+}
+
+
+def rivals_of(case: str) -> dict[str, str]:
+    """The specs by label. Some may not fit the case."""
+    has_history = "history" in CASES[case].settings
+    found = {label: spec for label, spec in RIVALS.items() if has_history or label != "tracking"}
+    for estimator, labels in _BEHIND.items():
+        if CASES[case].is_noisy and (has_history or estimator != "ar"):
+            specs = {label: Spec.parse(RIVALS[label]).with_option("estimator", estimator) for label in labels}
+            found |= {f"{label} + {estimator}": str(spec) for label, spec in specs.items()}
+    return found
 
 
 def plan_for(case: str, schemes: Any, draws: int = DRAWS, **more: Any) -> Plan:
     """Raises :class:`mmhp.InputError` if a scheme does not fit the case."""
     fixed = {"schemes": schemes, "draws": draws, "snr_db": SNR_DB, "precoder": STAGE}
-    return Plan(Settings.make(CASES[case].settings | fixed | more), adding=True)
+    return Plan(Settings.make(fixed | CASES[case].settings | more), adding=True)
 
 
-def run_rivals(case: str, draws: int = DRAWS, progress: Progress | None = None, **more: Any) -> Result:
-    """All built-in rows that fit the case."""
+def run_rivals(
+    case: str, draws: int = DRAWS, progress: Progress | None = None, but: Container[str] = (), **more: Any
+) -> Result:
+    """All built-in rows that fit the case, ``but`` for some labels."""
 
     def fits(spec: str) -> bool:
         try:
@@ -72,5 +113,5 @@ def run_rivals(case: str, draws: int = DRAWS, progress: Progress | None = None, 
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MmhpWarning)  # they are advice on choosing a scheme, and marks
-        fitting = {label: spec for label, spec in RIVALS.items() if label == "hungarian" or fits(spec)}
+        fitting = {label: spec for label, spec in rivals_of(case).items() if label not in but and fits(spec)}
         return plan_for(case, fitting, draws, **more).first.run(0, draws, progress=progress)

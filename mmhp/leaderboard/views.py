@@ -1,6 +1,7 @@
 """A board as tables and as a figure."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,16 +10,20 @@ from matplotlib.figure import Figure
 from mmhp.base import atomic
 from mmhp.experiment.results.rows import Row, to_csv, told_mark
 from mmhp.leaderboard import suite
-from mmhp.leaderboard.board import Board, group_of
-from mmhp.report import markup, style, wording
+from mmhp.leaderboard.board import Board
+from mmhp.leaderboard.ranking import Group, group_of, is_marked, is_shown, own_steps
+from mmhp.report import curves, markup, style, wording
+from mmhp.report.heat import heat_map
 from mmhp.report.latex import latex
+from mmhp.report.quantities import QUANTITIES
 from mmhp.report.tables import Table
 
 _COLUMNS = (
     *("snr_db", "observes", "hardware", "precoder", "feedback", "feedback_bits", "draws", "sum_rate", "ci95"),
     *("gain_pct", "gain_ci95", "gain_over", "method", "advantage"),
 )
-_COLOUR = "#1B4F72"
+_LATER_COLUMNS = ("tx_power_dbm", "estimator", "nmse_db", "sgcs")  # programs may read the others by their place
+Cases = dict[str, dict[str, Row]]  # by case and label, at one level
 
 
 def heading(board: Board) -> str:
@@ -29,132 +34,134 @@ def heading(board: Board) -> str:
     )
 
 
-def _marked(row: Row) -> bool:
-    return bool(row.advantage) or row.precoder not in (suite.STAGE, "")
-
-
-def _notes(board: Board) -> list[str]:
+def _notes(board: Board, labels: Collection[str] | None = None) -> list[str]:
     marks: dict[tuple[str, str], dict[str, None]] = {}
-    for case, rows in board.rows.items():
-        for row in filter(_marked, rows):
+    shown = [(case, row) for case, rows in board.rows.items() for row in rows if labels is None or row.scheme in labels]
+    for case, row in shown:
+        if is_marked(row):
             told = told_mark(row.advantage or f"keeps the digital stage {row.precoder}")
             marks.setdefault((row.scheme, told), {})[suite.CASES[case].title] = None
-    notes = [
-        f"{wording.MARK} {label} {told}" + (f" ({', '.join(cases)})." if len(cases) < len(board.rows) else ".")
-        for (label, told), cases in marks.items()
-    ]
-    rows = [row for rows in board.rows.values() for row in rows if row.transmissions != row.readings]
-    notes += dict.fromkeys(f"{row.scheme} sends {row.transmissions} beams in all." for row in rows)
-    return [suite.PRACTICE, *notes] if "umi-practice" in board.rows else notes
+    notes = [note for case, note in suite.NOTES.items() if case in board.rows]
+    if any(row.estimator for _, row in shown):
+        notes.append("What follows a + stands in front of the scheme.")
+    for (label, told), cases in marks.items():
+        where = f" ({', '.join(cases)})" if len(cases) < len(board.rows) else ""
+        notes.append(f"{wording.MARK} {label} {told}{where}, so it has no rank.")
+    sending = {row.scheme: row.transmissions for _, row in shown if row.transmissions != row.readings}
+    return notes + [f"{label} sends {count} beams in all." for label, count in sending.items()]
 
 
-def overview(board: Board, snr_db: float, intervals: bool) -> Table:
-    """Every scheme's gain in every case. The row of hungarian, which gains nothing, has its sum-rate."""
-    cases, lines, stressed = board.at(snr_db), list[list[str]](), []
+def families(board: Board, level: int, labels: Collection[str] | None = None) -> list[Cases]:
+    """The cases with exact knowledge, and those with a noisy sweep, which have further rows."""
+    found: dict[bool, Cases] = {False: {}, True: {}}
+    for case, rows in board.at(level).items():
+        shown = [label for label in rows if is_shown(label) and (labels is None or label in labels)]
+        found[suite.CASES[case].is_noisy][case] = {label: rows[label] for label in shown}
+    return [cases for cases in found.values() if any(cases.values())]
 
-    def cell(row: Row | None) -> str:
-        if row is None:
-            return ""
+
+def _lines(cases: Cases) -> Iterator[tuple[str, str | None]]:
+    """Each group's title, and then its labels with their marks: the best on average first, and marked ones last."""
+    members: dict[Group, list[str]] = {}
+    for label, row in {label: row for rows in cases.values() for label, row in rows.items()}.items():
+        members.setdefault(group_of(row), []).append(label)
+    marked = {label for rows in cases.values() for label, row in rows.items() if is_marked(row)}
+    for group, labels in sorted(members.items()):
+        shared = [rows for rows in cases.values() if rows.keys() >= set(labels)] or list(cases.values())
+        gains = {label: sum(rows[label].gain_pct for rows in shared if label in rows) for label in labels}
+        yield group.title, None
+        for label in sorted(labels, key=lambda label: (label in marked, -gains[label])):
+            yield label + (wording.MARK if label in marked else ""), label
+
+
+def _title(cases: Cases) -> str:
+    levels = dict.fromkeys(wording.told(row) for rows in cases.values() for row in rows.values())
+    return f"Gain (%) over hungarian at {', or with path loss at '.join(levels)}"
+
+
+def _headers(cases: Cases) -> list[str]:
+    return [suite.CASES[case].title.replace(" ", "\n", 1) for case in cases]
+
+
+def overview(board: Board, cases: Cases, intervals: bool) -> Table:
+    """The row of hungarian, which gains nothing, has its sum-rate."""
+
+    def cell(row: Row) -> str:
         number = row.rate if row.scheme == "hungarian" else row.gain
         return format(number if intervals else number.value, ".1f" if row.scheme == "hungarian" else "+.1f")
 
-    for title, labels in board.groups(snr_db).items():
-        lines.append([title])
-        for label in labels:
-            if label in board.own:
-                stressed.append(len(lines))
-            mark = wording.MARK if any(label in rows and _marked(rows[label]) for rows in cases.values()) else ""
-            name = "hungarian (bit/s/Hz)" if label == "hungarian" else label + mark
-            lines.append([name, *(cell(rows.get(label)) for rows in cases.values())])
-    title = f"Gain (%) over hungarian at {snr_db:g} dB" + (", with paired 95% intervals" if intervals else "")
-    headers = [suite.CASES[case].title.replace(" ", "\n", 1) for case in cases]
-    return Table(title, ["Scheme", *headers], lines, 1, (), stressed)
+    lines, stressed = list[list[str]](), []
+    for text, label in _lines(cases):
+        if label in board.own:
+            stressed.append(len(lines))
+        cells = [cell(rows[label]) if label in rows else "" for rows in cases.values()] if label else []
+        lines.append(["hungarian (bit/s/Hz)" if label == "hungarian" else text, *cells])
+    title = _title(cases) + (", with paired 95% intervals" if intervals else "")
+    return Table(title, ["Scheme", *_headers(cases)], lines, 1, (), stressed)
 
 
 def standing(board: Board, label: str) -> Table:
-    found = board.standings(label)
-    lines = [
-        [one.case, one.rival, f"{one.row.snr_db:g}", one.rank, f"{one.gain:+.1f}", f"{one.row.gain:+.1f}"]
-        for one in found
-    ]
-    title = f"{label} in its group ({group_of(found[0].row).title.lower()}), with paired 95% intervals"
-    return Table(title, ["Case", "Best rival", "dB", "Rank", "Gain (%)\nover it", "Over\nhungarian"], lines, 2)
+    found = [one for one in board.standings if one.row.scheme == label]
+    measure = next((key for key in ("nmse_db", "sgcs") if getattr(found[0].row, key) is not None), None)
+    quality = [QUANTITIES[measure]] if measure else []
+    lines = []
+    for one in found:
+        pairs = [" / ".join(each.cell(row) or "-" for row in (one.row, one.best)) for each in quality]
+        lines.append([f"{one.case}, {wording.told(one.row)}", one.best.scheme, one.rank, f"{one.gain:+.1f}", *pairs])
+    alike = " behind the same design" if own_steps(found[0].row) else ""
+    title = f"{label} among the rivals{alike} that use no more bits, beams and hardware"
+    headers = ["Case", "Best rival", "Rank", "Gain (%)\nover it", *(f"{one.label}\nyours / its" for one in quality)]
+    return Table(title, headers, lines, 2, notes=["A range of ranks is a tie, within the paired 95% intervals."])
 
 
-def for_terminal(board: Board) -> Iterator[Table | str]:
-    few = len(board.results) <= 3  # more cases leave no room for the intervals
+def for_terminal(board: Board, everything: bool) -> Iterator[Table | str]:
+    """One's own rows come first, with their rivals alone unless ``everything`` is asked for."""
+    rivals = {name for one in board.standings for name in one.rivals}
+    labels = None if everything or not board.own else {*board.own, *rivals}
     yield heading(board)
-    yield from (overview(board, snr_db, few) for snr_db in suite.SNR_DB)
+    yield from (standing(board, label) for label in board.own)
+    few = len(board.results) <= 3  # more cases leave no room for the intervals
+    yield from (overview(board, cases, few) for level in (0, 1) for cases in families(board, level, labels))
     if not few:
         widest = max(row.gain_ci95 for rows in board.rows.values() for row in rows if row.hardware != "digital")
         yield f"But for the digital rows, the paired 95% intervals are ± {widest:.1f} or less; --case shows them."
-    yield from _notes(board)
-    yield from (standing(board, label) for label in board.own)
+    yield from _notes(board, labels)
+    if labels is not None:
+        yield "--all shows the rest of the board."
 
 
-def draw(figure: Figure, board: Board, snr_db: float) -> None:
-    """A panel for each case, and a line for each scheme."""
-    cases, groups = board.at(snr_db), board.groups(snr_db)
-    lines = [line for title, labels in groups.items() for line in (None, *labels)]
-    figure.set_figheight(0.85 + 0.125 * len(lines))
-    panels = figure.subplots(1, len(cases), sharey=True, squeeze=False)[0]
-    for axes, (case, rows) in zip(panels, cases.items(), strict=True):
-        for place, label in enumerate(lines):
-            if label is None:
-                axes.axhspan(place - 0.5, place + 0.5, color="0.92", linewidth=0)
-            elif label in rows:
-                row, own = rows[label], label in board.own
-                colour = style.OWN_COLOUR if own else _COLOUR
-                axes.barh(place, row.gain_pct, 0.7, xerr=row.gain_ci95, color=colour, error_kw={"elinewidth": 0.5})
-                # The number stands on the bar's free side.
-                side = {"xytext": (-2, 0), "ha": "right"} if row.gain_pct >= 0 else {"xytext": (2, 0), "ha": "left"}
-                text = f"{row.gain_pct:+.1f}".replace("-", "−") if label != "hungarian" else "0"
-                look = {
-                    "fontsize": 6,
-                    "color": style.OWN_COLOUR if own else "0.2",
-                    "fontweight": "bold" if own else None,
-                }
-                axes.annotate(text, (0, place), textcoords="offset points", va="center", **side, **look)
-        # A digital row's bar may run off the scale. Its number still shows.
-        reach = 1.1 * max(abs(row.gain_pct) for row in rows.values() if row.hardware != "digital")
-        axes.set_xlim(-reach, reach)
-        axes.axvline(0, color="0.3", linewidth=0.5)
-        axes.set_title(suite.CASES[case].title)
-        axes.grid(False)
-        axes.spines["left"].set_visible(False)
-        axes.tick_params(left=False, labelsize=6.5)
-        axes.locator_params("x", nbins=3)
-    titles = iter(groups)
-    marked = {label for rows in cases.values() for label, row in rows.items() if _marked(row)}
-    names = [next(titles) if label is None else label + (wording.MARK if label in marked else "") for label in lines]
-    panels[0].set_yticks(range(len(lines)), names)
-    panels[0].set_ylim(len(lines) - 0.5, -0.5)
-    for text, label in zip(panels[0].get_yticklabels(), lines, strict=True):
-        text.set(fontweight="bold" if label is None or label in board.own else "normal")
-        text.set(color=style.OWN_COLOUR if label in board.own else "black")
-    note = f"; {wording.MARK} not on its rivals' terms" if marked else ""
-    figure.supxlabel(f"Gain over hungarian (%) at {snr_db:g} dB; {board.draws} draws, 95% intervals{note}", fontsize=8)
+def draw(figure: Figure, board: Board, cases: Cases) -> None:
+    lines, axes = list(_lines(cases)), figure.subplots()
+    figure.set_figheight(0.9 + 0.135 * len(lines))
+    gains = [[rows[label].gain_pct if label in rows else math.nan for rows in cases.values()] for _, label in lines]
+    heat_map(axes, gains, [text for text, _ in lines], _headers(cases), reach=45)
+    for tick, (_, label) in zip(axes.get_yticklabels(), lines, strict=True):
+        tick.set_fontweight("bold" if label is None or label in board.own else "normal")
+        tick.set_color(style.OWN_COLOUR if label in board.own else "black")
+    note = f"; {wording.MARK} not on its rivals' terms" if any(text.endswith(wording.MARK) for text, _ in lines) else ""
+    curves.entitle(figure, None, f"{_title(cases)}; {board.draws} draws{note}")
 
 
 def write(board: Board, out: Path) -> None:
     """Files of the same names are replaced, and no others."""
-    tables = [overview(board, snr_db, intervals=True) for snr_db in reversed(suite.SNR_DB)]
+    tables = [overview(board, cases, intervals=True) for level in (1, 0) for cases in families(board, level)]
     tables = [replace(table, notes=[heading(board), *_notes(board)]) for table in tables]
-    standings = {(one.case, one.row.snr_db, label): one for label in board.own for one in board.standings(label)}
+    standings = {(one.case, one.row.snr_db, one.row.scheme): one for one in board.standings}
     lines = []
     for case, rows in board.rows.items():
         for row in rows:
             line = {"scheme": row.scheme, "case": case} | {key: getattr(row, key) for key in _COLUMNS}
             line |= {"group": group_of(row).title, "own": row.scheme in board.own, "suite_version": suite.VERSION}
-            if one := standings.get((case, row.snr_db, row.scheme)):
-                line |= {"rank": one.rank, "rival": one.rival, "rival_gain_pct": one.gain.value}
-                line["rival_gain_ci95"] = one.gain.ci95
-            lines.append(line)
+            if board.own:
+                one = standings.get((case, row.snr_db, row.scheme))
+                ranked = (one.rank, one.best.scheme, *one.gain) if one else (None,) * 4
+                line |= zip(("rank", "rival", "rival_gain_pct", "rival_gain_ci95"), ranked, strict=True)
+            lines.append(line | {key: getattr(row, key) for key in _LATER_COLUMNS})
     atomic.write_text(out / "table.csv", to_csv(lines))
     atomic.write_text(out / "table.tex", "\n".join(map(latex, tables)))
     atomic.write_text(out / "table.md", "\n".join(map(markup.markdown, tables)))
     for case, result in board.results.items():
         result.save(out / f"{case}.npz")
-    size = style.SIZES["one-column" if len(board.results) == 1 else "two-column"]
-    with style.drawing(out / "leaderboard", size) as figure:
-        draw(figure, board, suite.SNR_DB[-1])
+    for name, cases in zip(("leaderboard", "leaderboard_noisy"), families(board, 1), strict=False):
+        with style.drawing(out / name, style.SIZES["one-column" if len(cases) == 1 else "two-column"]) as figure:
+            draw(figure, board, cases)

@@ -68,7 +68,7 @@ class Card(pydantic.BaseModel):
 
     format_version: int = FORMAT_VERSION
     network: str
-    trained: list[str] = ["scheme"]  # the steps of the link that it holds
+    trained: list[str] = pydantic.Field(["scheme"], exclude_if=lambda steps: steps == ["scheme"])  # what it holds
     options: dict[str, Any]
     seed: int
     step: int = 0
@@ -116,9 +116,7 @@ def read(path: Path) -> tuple[dict[str, Tensor], Card]:
     if head.startswith(b"version https://git-lfs"):
         raise InputError(f"{path} is a Git LFS pointer, not a checkpoint; run `git lfs pull`.")
     if head.startswith(b"PK\x03\x04") or (head.startswith(b"\x80") and head[8:9] != b"{"):
-        raise InputError(
-            f"{path} is a pickle, which is never loaded as a scheme; give the best.safetensors of `mmhp train`."
-        )
+        raise InputError(f"{path} is a pickle, which is never loaded; give the best.safetensors of `mmhp train`.")
     damaged = InputError(f"The checkpoint {path} is truncated or damaged; copy it again, or train it anew.")
     try:
         with safetensors.safe_open(path, "pt") as opened:

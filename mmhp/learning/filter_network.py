@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from mmhp.base.errors import whole
 from mmhp.base.memory import in_pieces
 from mmhp.engine.estimator import Estimator, Readings
-from mmhp.estimators.ar import mean_power, pooled, predict, unless_hopeless, usable_history
+from mmhp.estimators.ar import mean_power, pooled, predict, usable_history
 from mmhp.estimators.bins import Bins
 from mmhp.estimators.wiener import signal_to_noise
 from mmhp.link.arrays import phasor
@@ -27,7 +27,7 @@ _REACHES = (1, 2, 4, 8)  # of each layer's messages, in angles
 class FilterNetwork(Estimator):
     """Corrects ``wiener`` on one sweep, and ``ar`` on a history. Each bin also takes from its neighbours."""
 
-    keeps_users_apart = True
+    keeps_users_apart, leaves_noise = True, False
 
     def __init__(self, width: int = 24) -> None:
         super().__init__()
@@ -55,14 +55,13 @@ class FilterNetwork(Estimator):
 
     def _predicted(self, past: Tensor, periods: float, bins: Bins) -> Tensor:
         scale = bins.noise_with_rounding(mean_power(past)).rsqrt()
-        guess, stale = predict(past, periods, _LAGS, bins)
+        guess = predict(past, periods, _LAGS, bins)[0]
         features, turns = _in_space(past * scale, bins)
         of_time, turned = _in_time(past * scale, guess * scale, periods, bins)
         taps = self.for_history(features + of_time, bins)
         in_time = torch.complex(*taps[_NEIGHBOURS:].chunk(2))
         found = guess * (1 + in_time[0]) + (in_time[1 : 1 + len(turned)] * turned).sum(0) * (0.3 / scale)
-        found = found + _from_neighbours(found, taps, turns)
-        return found if self.training else unless_hopeless(found, stale, bins)
+        return found + _from_neighbours(found, taps, turns)
 
 
 class _Taps(nn.Module):

@@ -59,8 +59,8 @@ class Origin:
             )
         if rule is not None and file.split != "test":
             message = (
-                f"{who} was trained on part of {file.path}; add --split test to evaluate on the positions that it "
-                "has not seen."
+                f"{who} was trained on part of {file.path}; only `mmhp evaluate` with --split test rates it on "
+                "positions that it has not seen."
             )
             if file.split == "all":
                 raise InputError(message)

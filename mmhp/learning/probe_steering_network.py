@@ -61,9 +61,8 @@ class ProbeSteeringNetwork(ProbeNetwork):
         codebook = as_dft(seen.codebook)
         chance, strength = belief.log_chances.exp(), torch.log1p(seen.antennas * (belief.level - 1).clamp(min=0.05)) / 5
         claim = (belief.log_chances / 2).exp() * strength
-        marks = torch.stack(
-            [belief.log_chances.clamp(min=-12) / 6, 2 * chance, claim, claim.sum(1, keepdim=True) - claim], -1
-        )
+        others = claim.sum(1, keepdim=True) - claim
+        marks = torch.stack([belief.log_chances.clamp(min=-12) / 6, 2 * chance, claim, others], -1)
         marks = torch.cat([marks, self.notes(belief.hidden).unflatten(-1, (-1, _NOTES))], -1)
         match = self._match(belief.shares, beams, codebook)
         overall = torch.cat([strength, strength - strength.mean(1, keepdim=True)], -1)[:, :, None]

@@ -67,9 +67,8 @@ class RefineNetwork(Network):
         for step, (size, momentum, snr) in enumerate(schedule):
             pull = _gradient(channel, beam, snr.clamp(-5, 3).exp().mT[:, None], seen)
             pull = pull * (power(pull).mean(1, keepdim=True) + _TINY).rsqrt()
-            moved = _on_circle(
-                beam + (0.4 * (1 - step / self.steps / 1.2) * size.exp()) * pull + (0.5 + momentum) * move
-            )
+            length = 0.4 * (1 - step / self.steps / 1.2) * size.exp()
+            moved = _on_circle(beam + length * pull + (0.5 + momentum) * move)
             beam, move = moved, moved - beam
         return beam.angle()
 

@@ -44,16 +44,14 @@ class SteeringHead(nn.Module):
 
     def __init__(self, features: int, wary: bool = False, width: int = 96) -> None:
         super().__init__()
-        self.alone = nn.Sequential(
-            nn.Linear(features + 1 + WINDOW, width), nn.SiLU(), nn.Linear(width, width), nn.SiLU()
-        )
+        inputs = features + 1 + WINDOW
+        self.alone = nn.Sequential(nn.Linear(inputs, width), nn.SiLU(), nn.Linear(width, width), nn.SiLU())
         self.message = nn.Linear(width, _MESSAGE)
         last = nn.Linear(width, _SHAPES)
         last.weight.data.mul_(0.02)  # not zero, where the cosines' gradient vanishes by symmetry
         nn.init.zeros_(last.bias)
-        self.together = nn.Sequential(
-            nn.Linear(width + WINDOW * (_MESSAGE + 1), width), nn.SiLU(), nn.Linear(width, width), nn.SiLU(), last
-        )
+        heard = width + WINDOW * (_MESSAGE + 1)
+        self.together = nn.Sequential(nn.Linear(heard, width), nn.SiLU(), nn.Linear(width, width), nn.SiLU(), last)
         self.caution = nn.Linear(width, 1) if wary else None
         if self.caution is not None:
             nn.init.zeros_(self.caution.weight)
@@ -64,9 +62,8 @@ class SteeringHead(nn.Module):
         # [draw, user, axis, place, other user]: who holds each codeword nearby
         holders = (_places(beams, codebook, REACH)[..., None] == beams[:, None, None, None]).to(local.dtype)
         hidden = self.alone(torch.cat([local, 2 * offsets[..., None], holders.sum(-1)], -1))
-        heard = torch.einsum(
-            "duapv,dvam->duapm", holders, torch.cat([self.message(hidden), 2 * offsets[..., None]], -1)
-        )
+        said = torch.cat([self.message(hidden), 2 * offsets[..., None]], -1)
+        heard = torch.einsum("duapv,dvam->duapm", holders, said)
         shape = self.together(torch.cat([hidden, heard.flatten(-2)], -1))
         boldness = (
             torch.ones_like(offsets) if self.caution is None else (_BOLD - self.caution(hidden)[..., 0]).sigmoid()

@@ -50,9 +50,8 @@ class SwapNetwork(Network):
         self.user = nn.Sequential(nn.Linear(10, whole("width", width, most=4096)), nn.SiLU(), nn.Linear(width, width))
         self.stand_in = StandIn()
         last = nn.Linear(2 * width, 1)
-        self.swap = nn.Sequential(
-            nn.Linear(2 * width + 7, 2 * width), nn.SiLU(), nn.Linear(2 * width, 2 * width), nn.SiLU(), last
-        )
+        wide = 2 * width
+        self.swap = nn.Sequential(nn.Linear(wide + 7, wide), nn.SiLU(), nn.Linear(wide, wide), nn.SiLU(), last)
         # Untrained, the network predicts no gain, and so equals hungarian.
         nn.init.zeros_(last.weight)
         nn.init.zeros_(last.bias)
@@ -105,9 +104,8 @@ class SwapNetwork(Network):
     def predict(self, users: Tensor, swaps: Tensor) -> Tensor:
         """Gains [draw, swap] from the features of users [draw, swap, user, 10] and of swaps [draw, swap, 7]."""
         # A user whom the swap does not touch fades out, so the pooling means the same at any U.
-        touched = torch.tanh(
-            4 * users[..., :2].abs().sum(-1, keepdim=True) + users[..., 2:4].square().sum(-1, keepdim=True)
-        )
+        changed = users[..., :2].abs().sum(-1, keepdim=True)
+        touched = torch.tanh(4 * changed + users[..., 2:4].square().sum(-1, keepdim=True))
         each = self.user(users) * touched
         return self.swap(torch.cat([each.sum(2), each.amax(2), swaps], -1))[..., 0]
 
@@ -135,9 +133,8 @@ class SwapNetwork(Network):
         """The shortlisted swaps' predicted gains, chains and new places, each [draw, swap]."""
         places, width = state.places, state.pool.shape[1]
         volume = swap_gains(state.mean.real.double(), places, None).nan_to_num(-1e9)
-        volume = volume.masked_fill(state.barred[:, None], -1e9).masked_fill(
-            chosen_mask(places, width)[:, None], -torch.inf
-        )
+        in_use = chosen_mask(places, width)[:, None]
+        volume = volume.masked_fill(state.barred[:, None], -1e9).masked_fill(in_use, -torch.inf)
         volume, swaps = volume.flatten(1).topk(min(self.shortlist, places.shape[1] * (width - places.shape[1])))
         chain, place = swaps // width, swaps % width
         sets = torch.cat([places[:, None], apply_swaps(places, chain, place)], 1)

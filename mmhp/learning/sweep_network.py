@@ -134,9 +134,8 @@ def _steered_changes(choices: Choices, features: Features, boldness: Tensor, tru
     offsets = torch.cat([boldness * interpolated_offsets(heard, some, codebook) for some in codewords.unbind(1)], 1)
     analog = PhaseShifters().analog(codebook.phases(codewords.flatten(1), offsets).float())
     places = torch.arange(users * count, device=truth.device).expand(draws, -1)
-    sets = torch.cat(
-        [places[:, None, :users], apply_swaps(places[:, :users], places[:, users:] % users, places[:, users:])], 1
-    )
+    swapped = apply_swaps(places[:, :users], places[:, users:] % users, places[:, users:])
+    sets = torch.cat([places[:, None, :users], swapped], 1)
     overlap = rate.analog_overlap(analog)[:, sets[0, :, :, None], sets[0, :, None]]
     effective = rate.effective_channel(truth.channel, analog.to(truth.channel.dtype))
     totals = rates(effective, sets, overlap, [truth.s], truth.precoder, truth.backend)[0].sum(-1)

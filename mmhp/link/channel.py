@@ -12,6 +12,7 @@ from torch import Tensor
 from mmhp.base import defaults, limits
 from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError, one_of, real, whole
+from mmhp.link import held_out
 from mmhp.link.arrays import phasor, plane_wave
 from mmhp.link.band import Band
 from mmhp.link.codebook import ELEMENT_ORDERS, array_shape
@@ -112,6 +113,7 @@ class ArrayModel:
         whole("The number of ages", len(ages), most=limits.SWEEPS)
         with full_precision():
             found = self.at_ages(source, ages, dtype, device)
+        held_out.remember(found[0], source)
         return torch.stack(found, 1) if np.ndim(age_ms) else found[0]
 
     def at_ages(
@@ -349,9 +351,8 @@ class GeometricChannel(ArrayModel):
         taps = gain[..., None] * (pulse * torch.rsqrt(gain.shape[-1] * self._losses(gain.device)))
         fourier = self._fourier(dtype, gain.device).mT
         # One product for each draw, so that no value depends on how many draws are made at once.
-        return (taps.to(dtype).flatten(-3, -2) @ fourier.expand(*taps.shape[:-3], -1, -1).contiguous()).unflatten(
-            -2, gain.shape[-2:]
-        )
+        for_each_draw = fourier.expand(*taps.shape[:-3], -1, -1).contiguous()
+        return (taps.to(dtype).flatten(-3, -2) @ for_each_draw).unflatten(-2, gain.shape[-2:])
 
     def _sines(self, angle: Tensor, panel: tuple[int, int] | None, antennas: int) -> tuple[Tensor, tuple[int, ...]]:
         """The sines [..., axis] along an array's axes, and their sizes, the fastest last."""

@@ -112,9 +112,8 @@ def _seeded(seed: int) -> Iterator[None]:
 
 @functools.lru_cache(maxsize=4)
 def _antennas(carrier_hz: float) -> dict[str, Any]:
-    make = functools.partial(
-        load_sionna().channel.tr38901.Antenna, "single", "V", carrier_frequency=carrier_hz, **_ON_CPU
-    )
+    antenna = load_sionna().channel.tr38901.Antenna
+    make = functools.partial(antenna, "single", "V", carrier_frequency=carrier_hz, **_ON_CPU)
     return {"bs_array": make(antenna_pattern="38.901"), "ut_array": make(antenna_pattern="omni")}
 
 
@@ -122,9 +121,8 @@ def drop(environment: Environment, block: Draws) -> Drop:
     """The geometry and the phases of one ``block``, whose ``start`` is its number."""
     with _seeded(int(block.uniform("3gpp", 1) * 2**53)):
         found = (_cdl if environment.name.startswith("cdl") else _sector)(environment)
-        found.clusters.phases = math.pi * (
-            2 * torch.rand(*found.clusters.aoa.shape, 4, dtype=torch.float32, device="cpu") - 1
-        )
+        uniform = torch.rand(*found.clusters.aoa.shape, 4, dtype=torch.float32, device="cpu")
+        found.clusters.phases = math.pi * (2 * uniform - 1)
         return found
 
 

@@ -63,9 +63,8 @@ def _fixed(rows: Sequence[Row], at: Mapping[str, Any] | None) -> dict[str, float
     fixed, swept = {}, options.swept_options(rows)
     for name, given in (at or {}).items():
         key = wording.axis_key(name, rows, swept)
-        fixed[key] = typed.number(
-            given, {"hz": "Hz", "db": "dB", "dbm": "dBm"}.get(name.replace("-", "_").rpartition("_")[2], "")
-        )
+        unit = {"hz": "Hz", "db": "dB", "dbm": "dBm"}.get(name.replace("-", "_").rpartition("_")[2], "")
+        fixed[key] = typed.number(given, unit)
         own = sorted({row.variant.value for row in rows if row.variant and row.variant.option == key})
         if fixed[key] not in (values := own or wording.values(rows, key)):
             listed = ", ".join(f"{value:.10g}" for value in values)

@@ -39,9 +39,8 @@ def draw_conflict(scores: np.ndarray, wanted: np.ndarray, assigned: np.ndarray, 
         near = np.arange(max(0, contested - _REACH), min(size, contested + _REACH + 1))
         rivals = np.flatnonzero(wanted == contested)[: len(_LINES)]
         for user, (grey, dashes) in zip(rivals, _LINES, strict=False):
-            close.plot(
-                near, scores[user, near], color=grey, linestyle=dashes, label=f"user {user} gets {assigned[user]}"
-            )
+            outcome = f"user {user} gets {assigned[user]}"
+            close.plot(near, scores[user, near], color=grey, linestyle=dashes, label=outcome)
             for beams, look in marks.values():
                 if beams[user] in near:
                     close.plot(beams[user], scores[user, beams[user]], **look)

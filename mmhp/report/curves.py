@@ -86,9 +86,8 @@ def points(axes: Axes, rows: Sequence[Row], y: str) -> None:
         value, spread = quantity.of(row)
         if not math.isnan(value):
             axes.errorbar(value, place, xerr=spread, capsize=2, **looks[row.scheme] | {"linestyle": "none"})
-            axes.annotate(
-                f"{value:{quantity.spec}}", (value, place), (0, 5), textcoords="offset points", ha="center", fontsize=7
-            )
+            text = f"{value:{quantity.spec}}"
+            axes.annotate(text, (value, place), (0, 5), textcoords="offset points", ha="center", fontsize=7)
     ticks = [names[row.scheme] if row.relabelled else names[row.scheme].replace(" (", "\n(", 1) for row in rows]
     axes.set_yticks(range(len(rows)), ticks)
     axes.margins(x=0.12)

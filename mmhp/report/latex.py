@@ -140,9 +140,8 @@ def _tabular(table: Table, places: list[int], math: bool) -> Iterator[str]:
     def words(text: str, place: int, anchor: str) -> str:
         lines = [_latex(line, math) for line in _lines(text)]
         side, stacked = "l" if place < table.left else "r", " \\\\ ".join(lines)
-        return (
-            stacked if len(lines) < 2 else f"\\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{stacked}\\end{{tabular}}"
-        )
+        table_of_lines = f"\\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{stacked}\\end{{tabular}}"
+        return stacked if len(lines) < 2 else table_of_lines
 
     def cell(row: Sequence[str], place: int, stressed: bool) -> str:
         if place >= table.left and re.fullmatch(r"[-+\d.e ±%]+", row[place]):

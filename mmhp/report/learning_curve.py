@@ -10,7 +10,7 @@ from mmhp.base.errors import InputError
 from mmhp.experiment.results.rows import to_csv
 from mmhp.learning.weights import MARKER, SEEDS
 from mmhp.report import style
-from mmhp.report.tables import Table, table
+from mmhp.report.tables import Table
 
 _GAIN = "validation/gain_pct"
 _HEADING = "Gain over hungarian on the validation draws"
@@ -39,9 +39,7 @@ def publish_curves(
     curves = {name: _gains(folder / "tensorboard" / "network") for name, folder in zip(names, folders, strict=True)}
     for folder, curve in zip(folders, curves.values(), strict=False):
         if not curve:
-            raise InputError(
-                f"{folder} has no learning curve yet; finish it with `mmhp train --resume --out {folder}`."
-            )
+            raise InputError(f"{folder} has no learning curve; finish it with `mmhp train --resume --out {folder}`.")
     others = [path for path in sorted((folders[0] / "tensorboard").iterdir()) if path.name != "network"]
     levels = {path.name: max(found.values()) for path in others if path.name != "two-stage" and (found := _gains(path))}
     looks = style.styles([*curves, *levels])
@@ -60,4 +58,4 @@ def publish_curves(
     atomic.write_text(figures.out / "learning_curve.csv", to_csv(rows))
     best = {name: max(curve, key=curve.__getitem__) for name, curve in curves.items()}
     lines = [[labels.get(name, name), str(step), f"{curves[name][step]:+.2f}"] for name, step in best.items()]
-    return table(_HEADING, ["Training", "Best step", "Gain (%)"], lines)
+    return Table(_HEADING, ["Training", "Best step", "Gain (%)"], lines)

@@ -44,9 +44,7 @@ Curve = dict[tuple[Any, ...], _Entry]  # by place: the users, the level, and the
 def merged(runs: Sequence[Run], baseline: str | None = None) -> list[Row]:
     """The rows of all ``runs``. A number in which their conditions differ becomes an axis, as if it had been swept."""
     if len({run.settings.has_link_budget for run in runs}) > 1:
-        raise InputError(
-            "Some of these runs have a link budget and others an SNR, so they share no axis; report them apart."
-        )
+        raise InputError("Some runs have a link budget and others an SNR, so they share no axis; report them apart.")
     found = [_entries(run) for run in runs]
     axes = _axes(found)
     curves: dict[str, Curve] = {}
@@ -73,13 +71,11 @@ def merged(runs: Sequence[Run], baseline: str | None = None) -> list[Row]:
                 unpaired[label] = None
             switched_off = [key for key in axes if key not in entry.conditions]
             conditions = {key: entry.conditions.get(key) for key in (*shown, *switched_off)}
-            row = replace(
-                entry.row, scheme=label, swept=dict(zip(axes, place[1:], strict=False)), conditions=conditions
-            )
+            swept = dict(zip(axes, place[1:], strict=False))
+            row = replace(entry.row, scheme=label, swept=swept, conditions=conditions)
             if row.variant:  # a second curve of one name has its run's name too
-                row = replace(
-                    row, variant=row.variant._replace(curve=row.variant.curve + label[len(entry.row.scheme) :])
-                )
+                name_of_curve = row.variant.curve + label[len(entry.row.scheme) :]
+                row = replace(row, variant=row.variant._replace(curve=name_of_curve))
             rows.append(replace(row, gain_pct=gain.value, gain_ci95=gain.ci95, gain_over=reference))
     if unpaired:
         warn(

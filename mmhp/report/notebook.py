@@ -28,7 +28,7 @@ def figure(
     styles: Mapping[str, str] | None = None,
     math: bool = False,
 ) -> Any:
-    from mmhp.report import curves, fonts, style
+    from mmhp.report import curves, style
 
     y = quantity(y)
     rows, x = choice.along(choice.narrowed(rows, schemes, labels, styles), x, y, at)
@@ -43,7 +43,6 @@ def figure(
         return ax.figure
     with style.canvas((4.8, 3.8) if size is None else style.SIZES[one_of("size", size, style.SIZES)], math) as made:
         curves.compose(made, rows, x, y, title)
-        fonts.cover(made)
 
     def png() -> bytes:
         made.savefig(buffer := io.BytesIO(), format="png", dpi=110)

@@ -58,7 +58,6 @@ def _placed(rows: Sequence[Row], key: str, place: Callable[[Row], float | None])
         if (own := place(row)) is None:
             found += [replace(row, swept=row.swept | {key: value}) for value in places]
         else:
-            found.append(
-                replace(row, swept=row.swept | {key: own}, scheme=row.variant.curve if row.variant else row.scheme)
-            )
+            label = row.variant.curve if row.variant else row.scheme
+            found.append(replace(row, swept=row.swept | {key: own}, scheme=label))
     return found

@@ -72,9 +72,8 @@ def publish(
     rows = choice.narrowed(merged(opened, old_names.get(baseline or "", baseline)), schemes, labels, styles)
     style.styles_of(rows)  # refuses a faulty style before anything is written
     style.check_math([*wording.by_scheme(rows), title or ""] if math else [])
-    wanted = [
-        canonical(name) if canonical(name) in _OF_ONE_POINT else quantity(name) for name in y or ("sum_rate", "gain")
-    ]
+    asked = y or ("sum_rate", "gain")
+    wanted = [canonical(name) if canonical(name) in _OF_ONE_POINT else quantity(name) for name in asked]
     quantities = [name for name in wanted if name not in _OF_ONE_POINT]
     views = {name: choice.along(rows, x, name, at) for name in quantities or ["sum_rate"]}
     for name in wanted:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from mmhp.experiment.running import reproduction as paper
 from mmhp.report import curves, style, wording
 from mmhp.report.summary_tables import curve_table
-from mmhp.report.tables import Table, table
+from mmhp.report.tables import Table
 
 _PUBLISHED_ERROR = 0.6  # the 95% interval of a gain at the paper's 2,000 draws, in points
 
@@ -36,15 +36,14 @@ def describe(found: paper.Reproduction) -> Iterator[Table | str]:
             for label, rows in by_users.items()
         ]
         lines.append(["beam conflicts", "in two-stage", *(f"{row.conflict_pct:.0f}%" for row in by_users["two-stage"])])
-        yield table(
-            f"Preset '{preset}': rate per user in bit/s/Hz at 14 dB", ["Scheme", "Observes", *users], lines, left=2
-        )
+        title = f"Preset '{preset}': rate per user in bit/s/Hz at 14 dB"
+        yield Table(title, ["Scheme", "Observes", *users], lines, left=2)
     for title, times, digits in (
         ("here, batched", found.times, 3),
         (f"as published ({paper.PUBLISHED_HARDWARE})", paper.PUBLISHED_TIMES, 2),
     ):
         lines = [[label, observes[label], *(f"{time:.{digits}f}" for time in own)] for label, own in times.items()]
-        yield table(f"Running time in ms a draw, {title}", ["Scheme", "Observes", *users], lines, left=2)
+        yield Table(f"Running time in ms a draw, {title}", ["Scheme", "Observes", *users], lines, left=2)
     yield "The published times come from other hardware and software, so no speed-up follows from these two tables."
     lines = [
         [rival, observes[rival], *(f"{gains[rival]:.2f}" for gains in found.gains.values()), f"{published:.2f}"]
@@ -53,7 +52,7 @@ def describe(found: paper.Reproduction) -> Iterator[Table | str]:
     same = [f"{gains[paper.SAME_STAGE]:.2f}" for gains in found.gains.values()]
     lines.append(["somp's beams, same MMSE", observes["somp"], *same, ""])
     title = "Gain of hungarian in % at 14 dB, 16 users, ± paired 95% interval"
-    yield table(title, ["Over", "Observes", *found.gains, "Published"], lines, left=2)
+    yield Table(title, ["Over", "Observes", *found.gains, "Published"], lines, left=2)
     yield from _differences(found)
 
 

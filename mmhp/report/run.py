@@ -19,11 +19,12 @@ _SEARCHED_DRAWS = 200  # for one with a conflict
 _RANKED_DRAWS = 2000  # whose channels are made again to rank their users
 
 
-def write_report(run: Run, plan: Plan, details: bool = True) -> None:
+def write_report(run: Run, plan: Plan, details: bool = True, figures: bool = True) -> None:
     """``details`` adds the figures of single users and draws, at the point nearest to the paper's."""
     tensorboard.write_events(run.summary, run.folder / "tensorboard")
-    curves.draw_summary(run.summary, run.folder / "figures")
-    if not details:
+    if figures:
+        curves.draw_summary(run.summary, run.folder / "figures")
+    if not (figures and details):
         return
     crowded = [row for row in run.summary if row.users > row.rf_chains]
     rows = wording.at_reference(crowded, at={"users": max(run.users)}) if crowded else wording.at_reference(run.summary)
@@ -47,9 +48,8 @@ def _draw_users(run: Run, key: str, point: SweepPoint, rows: list[Row]) -> None:
     if served and point.setup.users > point.setup.rf_chains:
         batches = (point.truth(some, rows[0].snr_db) for some in first.batches(point.batch_size))
         gains = torch.cat([power(batch.channel).mean((1, 3)).cpu() for batch in batches])
-        users.draw_served(
-            gains.numpy(), served, names, looks, f"{title}, {first.count:,} draws", folder / "served_users"
-        )
+        caption = f"{title}, {first.count:,} draws"
+        users.draw_served(gains.numpy(), served, names, looks, caption, folder / "served_users")
 
 
 def _draw_conflict(run: Run, point: SweepPoint, row: Row) -> None:
@@ -63,6 +63,5 @@ def _draw_conflict(run: Run, point: SweepPoint, row: Row) -> None:
     scores, counts = responses.scores(s)[at].cpu(), point.settings.candidates or [CANDIDATES]
     assigned = assign(scores, counts if len(counts) in (1, row.users) else CANDIDATES, backend="torch")
     title = f"Draw {some.start + at}: {row.users} users, {wording.told(row)}"
-    conflict.draw_conflict(
-        scores.numpy(), wanted[at].numpy(force=True), assigned.numpy(), title, run.folder / "figures" / "beam_conflict"
-    )
+    path = run.folder / "figures" / "beam_conflict"
+    conflict.draw_conflict(scores.numpy(), wanted[at].numpy(force=True), assigned.numpy(), title, path)

@@ -150,34 +150,56 @@ def check_math(texts: Iterable[str]) -> None:
         try:
             MathTextParser("path").parse(text)
         except ValueError:
-            raise InputError(
-                f"Matplotlib cannot set the formula in '{text}'; correct it, or leave out --math."
-            ) from None
+            raise InputError(f"Matplotlib cannot set the formula '{text}'; correct it, or leave out --math.") from None
+
+
+class Sheet(Figure):
+    """A figure that keeps this look whenever it is saved, so that a user's PDF equals a command's."""
+
+    look: Any = None
+
+    def lay_out(self) -> None:
+        if (engine := self.get_layout_engine()) is not None:
+            self.set_dpi(_RC["savefig.dpi"])
+            engine.execute(self)
+            self.set_layout_engine(None)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        engine, dpi = self.get_layout_engine(), self.dpi
+        with _in(self.look):
+            self.lay_out()
+            super().savefig(*arguments, **options)
+        self.set(layout_engine=engine, dpi=dpi)
 
 
 @contextlib.contextmanager
-def canvas(size: tuple[float, float], math: bool = False) -> Iterator[Figure]:
-    """A figure of ``size`` inches in this look. With ``math``, text between dollar signs is a formula."""
-    look = _RC | (_SMALL if size in SIZES.values() else {}) | {"text.parse_math": math}
+def _in(look: Any) -> Iterator[None]:
     with matplotlib.rc_context(look), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")  # missing glyphs get a warning of our own
-        yield Figure(figsize=size, layout="constrained")
+        yield
+
+
+@contextlib.contextmanager
+def canvas(size: tuple[float, float], math: bool = False) -> Iterator[Sheet]:
+    """A figure of ``size`` inches in this look. With ``math``, text between dollar signs is a formula."""
+    look = _RC | (_SMALL if size in SIZES.values() else {}) | {"text.parse_math": math}
+    with _in(look):
+        figure = Sheet(figsize=size, layout="constrained")
+        figure.look = look
+        yield figure
+        fonts.cover(figure)
 
 
 @contextlib.contextmanager
 def drawing(path: Path, size: tuple[float, float] = (4.8, 3.8), math: bool = False) -> Iterator[Figure]:
-    """A :func:`canvas`, saved on leaving as ``path`` with .png and with .pdf."""
+    """A :func:`canvas`, saved on leaving as ``path`` with .pdf and with .png."""
     with canvas(size, math) as figure:
         yield figure
-        fonts.cover(figure)
-        figure.set_dpi(_RC["savefig.dpi"])
-        engine = figure.get_layout_engine()
-        assert engine is not None
-        engine.execute(figure)
-        figure.set_layout_engine(None)  # one layout serves both files, and spares each a trial drawing
-        for suffix, options in (("png", {"pil_kwargs": {"compress_level": 3}}), ("pdf", {})):
-            with replacing(path.with_name(f"{path.name}.{suffix}")) as file:
-                figure.savefig(file, format=suffix, **options)  # type: ignore[arg-type]
+    with _in(figure.look):
+        figure.lay_out()  # one layout serves both files, and spares each a trial drawing
+    for suffix, options in (("pdf", {}), ("png", {"pil_kwargs": {"compress_level": 3}})):
+        with replacing(path.with_name(f"{path.name}.{suffix}")) as file:
+            figure.savefig(file, format=suffix, **options)
 
 
 def legend(figure: Figure, handles: dict[str, Any], columns: int = 4, notes: Sequence[str] = ()) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from mmhp.experiment.results.rows import Row
+from mmhp.experiment.results.rows import TIME, Row
 from mmhp.report import options, wording
 from mmhp.report.quantities import QUANTITIES
 from mmhp.report.tables import Table
@@ -44,14 +44,18 @@ def curve_tables(rows: Sequence[Row], x: str, y: str, title: str | None, with_te
         notes, told = [*(f"{', '.join(labels)}: {text}." for text, labels in alike.items()), *notes], {}
     names = {label: wording.marked(*own) for label, own in groups.items()}
 
+    texts = {label: [names[label], told.get(label, "")] if told else [names[label]] for label in groups}
+    first = ["Scheme", "Terms"] if told else ["Scheme"]
+    if x == TIME:  # no two schemes share a time, so each gets a line of its own
+        timed = dict.fromkeys((*texts[row.scheme], QUANTITIES[x].cell(row), quantity.cell(row)) for row in rows)
+        return [Table(heading, [*first, QUANTITIES[x].label, quantity.titled(rows[0])], list(timed), len(first), notes)]
+
     headers = [f"{names[label]}\n{told.get(label, '')}".strip() for label in groups]
     lines = [[f"{value / size:.10g}", *(cells.get((label, value), "") for label in groups)] for value in values]
     down = Table(heading, [wording.axis_label(x, rows), *headers], lines, 0, notes)
 
     points = {wording.value(row, x): wording.told(row, x) for row in rows}
-    texts = {label: [names[label], told.get(label, "")] if told else [names[label]] for label in groups}
     lines = [[*texts[label], *(cells.get((label, value), "") for value in values)] for label in groups]
-    first = ["Scheme", "Terms"] if told else ["Scheme"]
     across = Table(heading, [*first, *map(points.__getitem__, values)], lines, len(first), notes)
     return [across, down] if len(groups) > max(_SCHEMES_ABREAST, len(values)) else [down, across]
 
@@ -80,12 +84,22 @@ def detail_table(rows: Sequence[Row], title: str | None = None, also: str | None
     if any(row.users > row.rf_chains for row in rows):
         numbers["Jain's\nfairness"] = lambda row: f"{row.fairness:.2f}".replace("nan", "")
     if len(texts) > 2 and any(row.energy_efficiency for row in rows):
-        numbers["bit/s/Hz\nper watt"] = lambda row: (
-            "" if row.energy_efficiency is None else f"{row.energy_efficiency:.3f}"
-        )
+        numbers["bit/s/Hz\nper watt"] = lambda row: f"{row.energy_efficiency:.3f}" if row.energy_efficiency else ""
     if also not in (None, "sum_rate", "gain"):
         numbers[QUANTITIES[also].label] = QUANTITIES[also].cell
     columns = texts | numbers
     heading = f"At {', '.join(wording.held(rows[0]))}; ± 95% interval (paired for gains)"
     lines = [[tell(row) for tell in columns.values()] for row in rows]
-    return Table(heading if title is None else title, list(columns), lines, len(texts), wording.footnotes(rows))
+    notes = [*wording.footnotes(rows), *_stage_notes(rows)]
+    return Table(heading if title is None else title, list(columns), lines, len(texts), notes)
+
+
+def _stage_notes(rows: Sequence[Row]) -> list[str]:
+    """A scheme that keeps its authors' digital stage can look far worse than its beams are."""
+    usual = next((row.precoder for row in rows if row.scheme == row.gain_over), "")
+    kept = [row for row in rows if row.precoder not in ("", usual) and "precoder=" not in row.method]
+    labels = ", ".join(row.scheme for row in kept if not row.advantage)
+    if usual in ("", "own") or not labels:
+        return []
+    remedy = f"To compare the beams alone, give the option precoder={usual}."
+    return [f"Part of the gain or loss of {labels} is a digital stage other than {usual}. {remedy}"]

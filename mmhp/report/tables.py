@@ -27,12 +27,6 @@ class Table:
     stressed: Collection[int] = ()
 
 
-def table(
-    title: str, headers: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1, notes: Sequence[str] = ()
-) -> Table:
-    return Table(title, headers, list(rows), left, notes)
-
-
 def show(*items: Table | str) -> None:
     """Print sentences and tables within the terminal's width. A line that starts with a space is left whole."""
     width = shutil.get_terminal_size().columns

@@ -23,9 +23,8 @@ def draw_distribution(
     for place, row in enumerate(rows):
         if (own := rates(row)) is not None:
             marks = (0.03 + 0.025 * (place % 4), 0.11)
-            [handles[names[row.scheme]]] = axes.plot(
-                np.quantile(own, shares), shares, markevery=marks, **looks[row.scheme]
-            )
+            quantiles = np.quantile(own, shares)
+            [handles[names[row.scheme]]] = axes.plot(quantiles, shares, markevery=marks, **looks[row.scheme])
     axes.set(xlabel="Rate of a user (bit/s/Hz)", ylabel="Share of users at or below", ylim=(0, 1.02))
     style.legend(figure, handles, notes=wording.figure_notes(rows, figure.get_figwidth()))
     facts = [*wording.held(rows[0]), *wording.common_terms(rows), f"{rows[0].draws:,} draws"]
@@ -45,9 +44,8 @@ def draw_served(
             served_ranks = np.take_along_axis(ranks, served[label].astype(np.intp), 1)
             share = np.bincount(served_ranks.ravel(), minlength=users) / draws
             spread, places = 196 * np.sqrt(share * (1 - share) / draws), np.arange(1, users + 1)
-            axes.fill_between(
-                places, 100 * share - spread, 100 * share + spread, color=look["color"], alpha=0.2, linewidth=0
-            )
+            low, high = 100 * share - spread, 100 * share + spread
+            axes.fill_between(places, low, high, color=look["color"], alpha=0.2, linewidth=0)
             [handles[names[label]]] = axes.plot(places, 100 * share, markevery=-(-users // 32), **look)
         axes.set(xlabel="User's rank by channel gain (1 = strongest)", ylabel="Served (% of draws)")
         axes.set_title(f"{title}; bands: 95% intervals")

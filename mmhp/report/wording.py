@@ -35,9 +35,8 @@ def figure_notes(rows: Iterable[Row], inches: float) -> list[str]:
 
 def conditions(*rows: Row) -> str:
     """What sets these ``rows`` apart from those of other runs, such as "preset rayleigh, pilots off"."""
-    shared = [
-        (key, value) for key, value in rows[0].conditions.items() if all(row.conditions[key] == value for row in rows)
-    ]
+    of_first = rows[0].conditions.items()
+    shared = [(key, value) for key, value in of_first if all(row.conditions[key] == value for row in rows)]
     words = {None: "off", True: "on"}
     return ", ".join(
         f"{key.replace('_', ' ')} {words[value] if value is None or value is True else value}"

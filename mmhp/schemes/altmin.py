@@ -154,9 +154,8 @@ class MoAltMin(_AltMin):
             from mmhp.kernels.analog import manifold_descent
 
             beams, shortenings = as_array(analog.mT).copy(), np.array(_SHORTENINGS, float)
-            manifold_descent(
-                len(beams), as_array(covariance.mT), self.rounds, _CONJUGATE_STEPS, shortenings, _RIDGE, beams
-            )
+            covariances = as_array(covariance.mT)
+            manifold_descent(len(beams), covariances, self.rounds, _CONJUGATE_STEPS, shortenings, _RIDGE, beams)
             analog = torch.from_numpy(beams).to(analog.device).mT
         else:
             for _ in range(self.rounds):

@@ -192,6 +192,5 @@ class ProbeSteering(ProbeMatched):
         beams = seen.assign(scores.amax(-1))
         own = scores.gather(2, beams[..., None, None].expand(-1, -1, 1, cells.shape[1]))[:, :, 0].double()
         weights = (_SHARPNESS * own / own.amax(-1, keepdim=True).clamp(min=1e-30)).softmax(-1)
-        return Selection(
-            analog=self.hardware.analog(codebook.phases(beams, (weights[..., None] * offsets[beams]).sum(2)))
-        )
+        steered = (weights[..., None] * offsets[beams]).sum(2)
+        return Selection(analog=self.hardware.analog(codebook.phases(beams, steered)))

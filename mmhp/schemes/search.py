@@ -168,9 +168,8 @@ def _gains_by_kernel(source: Tensor, places: Tensor, s: float) -> Tensor:
     from mmhp.kernels import search
 
     gains = np.zeros((*places.shape, source.shape[-1]))
-    search.swap_gains(
-        len(gains), as_array(source), as_array(places[:, None]), all_columns(source), s, INDEPENDENT, gains
-    )
+    chains = as_array(places[:, None])
+    search.swap_gains(len(gains), as_array(source), chains, all_columns(source), s, INDEPENDENT, gains)
     return torch.from_numpy(gains)
 
 

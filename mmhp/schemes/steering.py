@@ -51,9 +51,8 @@ def interpolated_offsets(powers: Tensor, beams: Tensor, codebook: DftCodebook, f
         before, own, after = (amplitude(axis, step) for step in (-1, 0, 1))
         beside = torch.maximum(before, after)
         # With two codewords or fewer, both neighbours are the same, and powers cannot tell the side.
-        offsets.append(
-            (beside / (own + beside).clamp(min=1e-300)).clamp(max=furthest) * (after - before).sign() * (size > 2)
-        )
+        share = beside / (own + beside).clamp(min=1e-300)
+        offsets.append(share.clamp(max=furthest) * (after - before).sign() * (size > 2))
     return torch.stack(offsets, -1)
 
 
@@ -153,9 +152,7 @@ class DelayPhase(Hungarian):
     def check(self, setup: Setup) -> None:
         super().check(setup)
         if not isinstance(setup.codebook, DftCodebook):
-            raise InputError(
-                f"Scheme '{self.label}' needs a DFT codebook, to know where it points; leave out --codebook."
-            )
+            raise InputError(f"Scheme '{self.label}' needs a DFT codebook to know its angles; leave out --codebook.")
 
     def select(self, seen: Any) -> Any:
         return self._at_paths(seen) if self.steer == "path" else super().select(seen)
@@ -173,9 +170,8 @@ class DelayPhase(Hungarian):
         for axis in axes:
             rates = []
             for step in grid:
-                formed = with_delays(
-                    *self.hardware.codewords(beams, setup, channel.dtype, offsets + step * axis), frequencies
-                )
+                tried = self.hardware.codewords(beams, setup, channel.dtype, offsets + step * axis)
+                formed = with_delays(*tried, frequencies)
                 rates.append((seen.s * power((channel * formed.mT).sum(-1))).log1p().sum(1))
             offsets += grid[torch.stack(rates).argmax(0)][..., None] * axis
         analog, delays = self.hardware.codewords(beams, setup, channel.dtype, offsets)

@@ -58,9 +58,8 @@ class Tracking(FromHungarian):
             power, peak = free.max(-1, keepdim=True)
             places = _track(powers, peak[..., 0], codebook, seen.ages_ms)
             blur = (_CHANCE * noise / math.sqrt(seen.subcarriers) / power.double().clamp(min=1e-30)) ** 4
-            before, now = (
-                _pattern(at, codebook).to(snrs.dtype) for at in (places[0], _now(places, blur, seen.ages_ms))
-            )
+            present = _now(places, blur, seen.ages_ms)
+            before, now = (_pattern(at, codebook).to(snrs.dtype) for at in (places[0], present))
             caught = before.gather(2, peak).clamp(min=0.1)
             moved = moved + torch.minimum(snrs.gather(2, peak), seen.s * power) / caught * (now - before)
             free = (free - power / caught * before) * (_distances(places[0], codebook).square().sum(-1) > _LOBE**2)

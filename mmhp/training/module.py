@@ -156,9 +156,8 @@ class Selector(lightning.LightningModule):
         }
         if self.measure not in found["network"]:
             raise InputError(f"{self.scheme.name} has no analog beams, so no {self.measure}; change its picked_by.")
-        judged = {
-            key: {name: torch.from_numpy(found[name][key]) for name in found} for key in ("sum_rate", self.measure)
-        }
+        kept = ("sum_rate", self.measure)
+        judged = {key: {name: torch.from_numpy(found[name][key]) for name in found} for key in kept}
         for key in QUALITY:
             judged[key] = {name: one.arrays[key][0].cpu() for name, one in outcomes.items() if key in one.arrays}
         return judged

@@ -51,10 +51,11 @@ def rated_scheme(steps: Steps, recipe: Recipe, setups: list[Setup]) -> Scheme:
 def rivals(scheme: Scheme, steps: Steps, recipe: Recipe, setups: list[Setup]) -> dict[str, Scheme]:
     """``hungarian``, and those that can run of the designs like ``scheme``, behind classical steps of the same cost."""
     found, probes = {"hungarian": _made("hungarian", recipe)}, max(2, scheme.probes)
+    classical = _classical(steps, setups)
     for choices in _designs(scheme) if "scheme" in steps else [[fixed_design(steps, recipe, setups)]]:
         for text in choices:
             spec = Spec.parse(text)
-            for step, name in _classical(steps, setups).items():
+            for step, name in classical.items():
                 spec = spec.with_option(step, name)
             try:
                 [(label, rival)] = make_schemes(str(spec), probes=probes, **_rounding(recipe)).items()
@@ -62,7 +63,7 @@ def rivals(scheme: Scheme, steps: Steps, recipe: Recipe, setups: list[Setup]) ->
                     checked_link(rival, setup)
             except InputError:
                 continue
-            found[label] = rival
+            found[label if "scheme" in steps else ", ".join(classical.values())] = rival
             break
     return found
 
@@ -81,14 +82,12 @@ def _made(text: str, recipe: Recipe, probes: int | None = None) -> Scheme:
 def _designs(scheme: Scheme) -> list[list[str]]:
     """Of each list, the first that can run is taken."""
     hardware = hardware_of(scheme.hardware, scheme.label)
-    on_codebook, steering = (
-        ("probe-matched", "probe-steering") if scheme.observes == "probes" else ("swap-search", "interpolated")
-    )
+    probes = scheme.observes == "probes"
+    on_codebook, steering = ("probe-matched", "probe-steering") if probes else ("swap-search", "interpolated")
     if isinstance(hardware, Codewords):
         return [["two-stage"], [on_codebook]]
-    from_phases = (
-        ["phase-refined(subarrays=true)"] if isinstance(hardware, Subarrays) else ["phased-zf", "phase-refined"]
-    )
+    on_subarrays = isinstance(hardware, Subarrays)
+    from_phases = ["phase-refined(subarrays=true)"] if on_subarrays else ["phased-zf", "phase-refined"]
     return [["two-stage"], [steering, on_codebook], *([name] for name in from_phases if scheme.observes == "channel")]
 
 

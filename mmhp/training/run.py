@@ -187,9 +187,7 @@ def _claim(out: Path, data: ChannelData, card: checkpoint.Card, resume: bool, ov
     nothing_saved = not ((out / LAST).exists() or (out / BEST).exists())
     overwrite = overwrite or (nothing_saved and not resume)
     if overwrite and recipe.start_from and checkpoint_path(recipe.start_from).resolve() == (out / BEST).resolve():
-        raise InputError(
-            f"Overwriting {out} would remove the checkpoint that training starts from; choose another --out."
-        )
+        raise InputError(f"Overwriting {out} would remove the checkpoint that training starts from; change --out.")
     if folder.claim(out, MARKER, _OWNED, resume, overwrite) and (out / RECIPE).is_file():
         folder.require_same(Recipe.make(Recipe.read(out / RECIPE)).anchored().values(), recipe.values(), _FREE, out)
         if what := " and ".join(_changed_inputs(out, inputs, data)):
@@ -248,9 +246,7 @@ def _build(recipe: Recipe, resumed: Path | None) -> tuple[Selector, checkpoint.C
     with blamed(recipe.network):
         network = plugins.build(kind, recipe.options | fixed, recipe.network)
     if not list(network.parameters()):
-        raise InputError(
-            f"The network '{recipe.network}' has no parameters to train; add a layer, or write it as a Scheme."
-        )
+        raise InputError(f"The network '{recipe.network}' has no parameters to train; add a layer, or write a Scheme.")
     for name, value in network.state_dict().items():
         if value.is_complex():
             raise InputError(

@@ -83,9 +83,8 @@ def _open(path: Path, wanted: list[str]) -> tuple[Contents, Holder]:
         from mmhp.channels.formats.hdf5_storage import Opener
 
         opener = Opener(path)
-        walker = Walker(
-            opener, head.startswith(b"MATLAB"), lambda key: not wanted or any(canonical(key) in name for name in wanted)
-        )
+        from_matlab = head.startswith(b"MATLAB")
+        walker = Walker(opener, from_matlab, lambda key: not wanted or any(canonical(key) in name for name in wanted))
         entries = list(walker.entries())
         return gathered(walker.kind, entries, slow=True), opener.opened
     return gathered(*_read(path, head)), contextlib.nullcontext
@@ -118,9 +117,8 @@ def _read(path: Path, head: bytes) -> tuple[str, Iterable[Entry]]:
         raise InputError(
             f"{path} is a Python pickle, which could run code and is never loaded; save the array with numpy.save."
         )
-    packer = next(
-        (name for mark, name in _PACKED.items() if head.startswith(mark)), "tar" if head[257:262] == b"ustar" else None
-    )
+    tar = "tar" if head[257:262] == b"ustar" else None
+    packer = next((name for mark, name in _PACKED.items() if head.startswith(mark)), tar)
     if packer is not None:
         raise InputError(f"{path} is packed with {packer}; unpack it, and give the file that it holds.")
     if head.startswith(b"Octave-1-"):

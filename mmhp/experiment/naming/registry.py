@@ -114,9 +114,7 @@ def _make(item: Any, shared: dict[str, Any]) -> tuple[str, Scheme]:
         return scheme.label, scheme
     if not isinstance(item, Spec | os.PathLike):
         base = "Network" if isinstance(item, nn.Module) else "Scheme"
-        raise InputError(
-            f"{item!r:.60} is not a scheme; give a name, a checkpoint's path, or a subclass of mmhp.{base}."
-        )
+        raise InputError(f"{item!r:.60} is not a scheme; give a name, a checkpoint, or a subclass of mmhp.{base}.")
     spec = item if isinstance(item, Spec) else Spec(None, os.fspath(item), ())
     options = {key: typed.literal(value) for key, value in spec.options}
     if spec.target in BUILT_IN:
@@ -127,9 +125,8 @@ def _make(item: Any, shared: dict[str, Any]) -> tuple[str, Scheme]:
         path = Path(spec.target).expanduser()
         kind = Imported if path.suffix.lower() in SUFFIXES else Checkpointed
         scheme = _build(kind, options | {"path": path / BEST if path.is_dir() else path}, shared, spec.target)
-        stage = "".join(
-            f"({key}={value})" for key, value in spec.options if canonical(key) in ("precoder", *NAMED_STEPS)
-        )
+        of_the_link = ("precoder", *NAMED_STEPS)
+        stage = "".join(f"({key}={value})" for key, value in spec.options if canonical(key) in of_the_link)
         return spec.label or scheme.label + stage, scheme
     else:
         remedy = "`mmhp schemes` lists them; your own is module:Class, a checkpoint, or a .mat or .npz file of beams"

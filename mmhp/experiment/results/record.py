@@ -27,7 +27,7 @@ ADDING = "adding"
 _OF_POINTS = ("results_u*.npz", "results_u*.mat", "measures_u*.npz")
 OWNED = (SETTINGS, SUMMARY, TIMES, PARTS, ADDING, *_OF_POINTS, "figures", "tensorboard")
 # These arrays stay out of the results files, which are the same in every run.
-MEASURED = ("beam_loss_db", "nmse", "sgcs", "select_ms")
+MEASURED = ("beam_loss_db", "nmse", "sgcs", "channel_mark", "select_ms")
 
 
 class Record(pydantic.BaseModel):
@@ -53,9 +53,7 @@ class Record(pydantic.BaseModel):
             require_version(folder, raw.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
             return cls.model_validate(raw)
         except NotADirectoryError:
-            raise InputError(
-                f"{folder} is a file, not a run's folder; mmhp.load_result opens a saved result."
-            ) from None
+            raise InputError(f"{folder} is a file, not a run's folder; mmhp.load_result opens a result.") from None
         except FileNotFoundError:
             raise InputError(f"{folder} is not a run of `mmhp evaluate`: it has no {RECORD}; check the path.") from None
         except pydantic.ValidationError:
@@ -79,9 +77,8 @@ class Record(pydantic.BaseModel):
         if self.descriptions:
             return {key: self._with_former_defaults(one, settings) for key, one in self.descriptions.items()}
         infos = older.completed(next(iter(self.schemes.values()), {}), settings)
-        return {
-            key: older.description(settings.at(values), self.inputs, infos) for key, values in settings.points().items()
-        }
+        points = settings.points().items()
+        return {key: older.description(settings.at(values), self.inputs, infos) for key, values in points}
 
     def _with_former_defaults(self, stored: Description, settings: Settings) -> Description:
         """Its list of schemes, spelled as the ``settings`` of its version now are."""

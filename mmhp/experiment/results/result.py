@@ -33,6 +33,7 @@ KINDS = {
     "beam_loss_db": "snr, draw, stream",
     "nmse": "snr, draw, user",
     "sgcs": "snr, draw, user",
+    "channel_mark": "snr, draw",
     TIME: "snr, draw",
 }
 
@@ -95,6 +96,7 @@ class Result(Views):
         select_ms: [snr, draw], the wall time to select, shared out over each batch; on the CPU. It is never saved.
         nmse: [snr, draw, user], ‖ĥ − h‖²/‖h‖² of what the scheme was handed; NaN for a user without a channel.
         sgcs: [snr, draw, user], |v̂ᴴv|² of the top eigenvectors of the two.
+        channel_mark: [snr, draw], a number that tells each draw's channel from others.
         baseline: the scheme over which gains are given; by default ``hungarian``.
     """
 
@@ -115,15 +117,37 @@ class Result(Views):
     select_ms: dict[str, Tensor] = field(default_factory=dict, compare=False)
     nmse: dict[str, Tensor] = field(default_factory=dict)
     sgcs: dict[str, Tensor] = field(default_factory=dict)
+    channel_mark: dict[str, Tensor] = field(default_factory=dict, compare=False)
 
-    def gain(self, scheme: str, over: str | None = None) -> list[statistics.Estimate]:
-        """At each SNR, the gain in per cent with its paired 95% interval; by default over the baseline."""
-        labels = (scheme, reference_of(self.info, self.baseline) if over is None else over)
-        for label in labels:
-            if label not in self.info:
-                raise unknown("scheme", label, self.info)
-        own, base = (self.sum_rate[label].numpy(force=True) for label in labels)
+    def gain(self, scheme: str, over: "str | Result | tuple[Result, str] | None" = None) -> list[statistics.Estimate]:
+        """At each SNR, the gain in per cent with its paired 95% interval; by default over the baseline.
+
+        ``over`` is a label; another result on the same draws, with a scheme of the same label; or a result and a label.
+        """
+        other, label = (over, scheme) if isinstance(over, Result) else over if isinstance(over, tuple) else (self, over)
+        label = reference_of(self.info, self.baseline) if label is None else label
+        for result, name in ((self, scheme), (other, label)):
+            if name not in result.info:
+                remedy = "" if result is self else f"Give over=(result, label), with one of {', '.join(result.info)}"
+                raise unknown("scheme", name, result.info, remedy)
+        if other is not self:
+            self._require_same_draws(other)
+        own, base = self.sum_rate[scheme].numpy(force=True), other.sum_rate[label].numpy(force=True)
         return [statistics.gain(*pair) for pair in zip(own, base, strict=True)]
+
+    def _require_same_draws(self, other: "Result") -> None:
+        if not (self.channel_mark and other.channel_mark):
+            raise InputError("One of the results does not record its draws, as before version 0.4; evaluate it again.")
+        own, theirs = (next(iter(one.channel_mark.values())).numpy(force=True) for one in (self, other))
+        if (
+            own.shape != theirs.shape
+            or not np.allclose(self.snr_db, other.snr_db)
+            or not np.allclose(own, theirs, 1e-4, 0)
+        ):
+            raise InputError(
+                "The two results are not on the same draws and SNRs, so their gain cannot be paired; evaluate both "
+                "with the same channels, seed, number of draws and SNRs."
+            )
 
     def summary(self) -> list[Row]:
         """The rows that ``summary.csv`` would hold."""
@@ -151,9 +175,8 @@ class Result(Views):
         for kind in KINDS:
             for label in self.info:
                 if (found := arrays(kind, label)) is not None:
-                    getattr(self, kind)[label] = torch.from_numpy(
-                        found.astype(np.int64) if found.dtype.kind == "i" else found
-                    )
+                    wide = found.astype(np.int64) if found.dtype.kind == "i" else found
+                    getattr(self, kind)[label] = torch.from_numpy(wide)
         return self
 
     def array(self, kind: str, label: str) -> np.ndarray | None:

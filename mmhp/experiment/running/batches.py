@@ -92,9 +92,8 @@ def _info(
 
 def solves(schemes: Mapping[str, Scheme], setup: Setup, snr_db: list[float]) -> int:
     """About how many precoders are solved for each draw."""
-    return len(snr_db) * sum(
-        scheme.rates_needed(setup) * STAGES[link_of(scheme, setup).stage.name].solves for scheme in schemes.values()
-    )
+    each = (one.rates_needed(setup) * STAGES[link_of(one, setup).stage.name].solves for one in schemes.values())
+    return len(snr_db) * sum(each)
 
 
 def check_schemes(schemes: Mapping[str, Scheme], evaluation: Evaluation) -> None:
@@ -103,9 +102,8 @@ def check_schemes(schemes: Mapping[str, Scheme], evaluation: Evaluation) -> None
         with blamed(scheme):
             links[label] = checked_link(scheme, evaluation.setup)
             scheme.check_evaluation(evaluation)
-    steps = {
-        (step, one.name): one for link in links.values() for step, one in origins(link).items() if step != "scheme"
-    }
+    found = [item for link in links.values() for item in origins(link).items()]
+    steps = {(step, origin.name): origin for step, origin in found if step != "scheme"}
     for (step, name), origin in steps.items():
         origin.check_array(f"The {step} '{name}'", evaluation.setup)
         origin.review(f"The {step} '{name}'", evaluation)
@@ -125,7 +123,5 @@ def checked_snrs(snr_db: Any) -> list[float]:
     except InputError as error:
         raise InputError(f"snr_db: {error}") from None
     if abs(far := max(points, key=abs)) > limits.SNR_DB:
-        raise InputError(
-            f"An SNR of {far:g} dB is beyond the limit of ±{limits.SNR_DB}; give it in dB, not as a ratio."
-        )
+        raise InputError(f"An SNR of {far:g} dB is beyond the limit of ±{limits.SNR_DB}; give dB, not a ratio.")
     return points

@@ -64,9 +64,8 @@ class Plan:
         self.draws = self.first.draws.count
         # The run's size alone decides, so that the same settings always take the same path.
         values = sum(point.setup.values for point in self.points.values()) * self.draws
-        large = worth_kernels(
-            values, max(solves(point.schemes, point.setup, point.snr_db) for point in self.points.values())
-        )
+        repeats = max(solves(point.schemes, point.setup, point.snr_db) for point in self.points.values())
+        large = worth_kernels(values, repeats)
         self.use(given.backend if given.backend != "auto" else "kernels" if large else "torch")
         for label, scheme in self.first.schemes.items():
             if scheme.swept_option and (option := scheme.swept_option.option) in self.settings.swept:
@@ -128,8 +127,9 @@ class Plan:
         path = "the fast path (fused CPU kernels)" if fast else "the torch path"
         if settings.backend == "auto" and self.backend == "torch":
             path += "; a run this small does without the fast path"
-        energy = first.power.note(settings.has_link_budget)
-        return [*notes, energy, f"Computed on {self.device.type} in {settings.dtype}, on {path}."]
+        if any(getattr(settings, key) is not None for key in vars(first.power)):
+            notes.append(first.power.note(settings.has_link_budget))
+        return [*notes, f"Computed on {self.device.type} in {settings.dtype}, on {path}."]
 
     def _warn_of_idle_options(self) -> None:
         rows = next(iter(self.descriptions.values())).schemes.values()

@@ -51,9 +51,7 @@ class SweepPoint:
             memory.check_batch(min(self.batch_size, self.draws.count), size)
         batches.check_schemes(self.schemes, self.evaluation(self.draws))
         if self.rate_bytes > limits.LOADED_BYTES:
-            raise InputError(
-                "One scheme's per-draw rates would not fit in memory; use fewer --draws or SNRs in each run."
-            )
+            raise InputError("One scheme's per-draw rates would not fit in memory; use fewer --draws or SNRs.")
 
     def snapshots(self, draws: Draws) -> Snapshots:
         return self.source.draw(draws, self.dtype, self.device)

@@ -83,9 +83,8 @@ def reproduce(
             beams = Plan(Settings.make({**dict(request), "preset": preset, "snr_db": SNR_DB, "schemes": [SAME_STAGE]}))
             rates = beams.first.run(0, request.draws).sum_rate[SAME_STAGE][0]
             found.gains[preset][SAME_STAGE] = gain(result.sum_rate["hungarian"][0], rates)
-        found.times = _running_times(
-            min(request.draws, _TIMED_DRAWS), plan.backend, functools.partial(progress, "running times")
-        )
+        timed = min(request.draws, _TIMED_DRAWS)
+        found.times = _running_times(timed, plan.backend, functools.partial(progress, "running times"))
         _write_tables(found)
     return found
 

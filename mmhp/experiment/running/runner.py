@@ -83,9 +83,7 @@ def _open(plan: Plan, out: Path, resume: bool, overwrite: bool, processes: int) 
             )
         return record
     if any(next(out.glob(pattern), None) for pattern in files.OWNED):
-        raise InputError(
-            f"Cannot resume {out}: its {stored.name} is missing; choose another --out, or use --overwrite."
-        )
+        raise InputError(f"Cannot resume {out}: its {stored.name} is missing; choose another --out, or --overwrite.")
     sizes = {}
     for key, point in plan.points.items():
         batch = point.batch_size
@@ -104,9 +102,8 @@ def _compute(plan: Plan, parts: list[Part]) -> Piece | None:
     if not parts:
         return None
     result = plan.run(parts[0].key, parts[0].start, parts[0].count)
-    found = {
-        f"{kind}_{key}": result.array(kind, label) for label, key in identifiers(result.info).items() for kind in KINDS
-    }
+    keys = identifiers(result.info).items()
+    found = {f"{kind}_{key}": result.array(kind, label) for label, key in keys for kind in KINDS}
     return {name: compact(array) for name, array in found.items() if array is not None}, result.info
 
 
@@ -150,9 +147,8 @@ def write_point(plan: Plan, out: Path, key: str, infos: dict[str, SchemeInfo], a
     swept = {name: getattr(point.settings, name) for name in settings.swept}
     more = swept | ({} if settings.tx_power_dbm is None else {"tx_power_dbm": settings.tx_power_dbm})
     path = files.results_path(out, key)
-    write_arrays(
-        path, stored_arrays(infos, arrays, point.snr_db, more, [kind for kind in KINDS if kind not in files.MEASURED])
-    )
+    kinds = [kind for kind in KINDS if kind not in files.MEASURED]
+    write_arrays(path, stored_arrays(infos, arrays, point.snr_db, more, kinds))
     write_arrays(files.measures_path(out, key), stored_arrays(infos, arrays, point.snr_db, more, files.MEASURED))
     if point.rate_bytes <= MAT_BYTES:
         with np.load(path) as archive:

@@ -1,0 +1,22 @@
+format_version: 4
+oversampling: 1
+network: filter
+options: {width: 2}
+loss: nmse
+seed: 0
+steps: 4
+rate_steps: 0
+batch_size: 4
+learning_rate: 0.003
+processes: 1
+workers: 0
+snr_db: [14.0]
+users: [3]
+antennas: [16]
+subcarriers: [2]
+noisy_sweep: [true]
+validate_every: 2
+validation_draws: 16
+validation_snr_db: 14.0
+test_draws: 16
+test_seed: 0
