@@ -83,9 +83,9 @@ def store(case: str, study: Study, progress: Progress) -> None:
 
 
 def main() -> None:
-    study = Study(__doc__, "leaderboard", suite.DRAWS, parts=["board", "figures", "times", "stages"])
+    study = Study(__doc__, "leaderboard", suite.DRAWS, parts=[*suite.CASES, "figures", "times", "stages"])
     with progress_bar() as update:
-        for case in suite.CASES if "board" in study.parts else ():
+        for case in (case for case in suite.CASES if case in study.parts):
             store(case, study, functools.partial(update, case))
     board = make_board()
     for name, cases in zip(("leaderboard", "leaderboard_noisy"), views.families(board, 1), strict=True):

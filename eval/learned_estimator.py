@@ -27,7 +27,7 @@ HISTORY = {"speed_kmh": 3, "age_ms": 5, "history": 8, "period_ms": 5}
 
 
 def compare(study: Study, name: str, rival: str, **settings: Any) -> list[dict[str, Any]]:
-    schemes = {each: f"{suite.DESIGN}(estimator={each})" for each in (rival, "learned")}
+    schemes = {each: f"phased-zf(estimator={each})" for each in (rival, "learned")}
     conditions = {"snr_db": SNR_DB, "noisy_sweep": True, "precoder": suite.STAGE, "baseline": rival}
     rows = study.run(f"{name} {rival}", [schemes], **conditions, **settings).summary
     return [

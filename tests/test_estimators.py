@@ -18,6 +18,7 @@ from test_training import TINY, card
 
 import mmhp
 from mmhp.engine.naming import make_step
+from mmhp.estimators.wiener import Wiener
 from mmhp.experiment.naming.registry import BUILT_IN
 from mmhp.leaderboard.suite import munich_file
 
@@ -299,3 +300,10 @@ def test_every_built_in_scheme_takes_the_option():
     names = [f"{name}(estimator=wiener)" for name, kind in BUILT_IN.items() if kind.observes == "sweep"]
     rows = mmhp.evaluate(H, names, noisy_sweep=True, carrier_hz=28e9, bandwidth_hz=1e9).summary()
     assert {row.estimator for row in rows} == {"wiener"}
+
+
+def test_schemes_that_name_the_same_estimator_share_its_work(monkeypatch):
+    calls, forward = [], Wiener.forward
+    monkeypatch.setattr(Wiener, "forward", lambda self, heard: calls.append(1) or forward(self, heard))
+    mmhp.evaluate(small_channels(), ["hungarian(estimator=wiener)", "phased-zf(estimator=wiener)"], noisy_sweep=True)
+    assert len(calls) == 1

@@ -155,7 +155,7 @@ def test_a_difference_within_its_interval_is_a_tie():
         ("probe-matched(probes=40)", {"probe-matched", "probe-subsampled", "learned-probe"}),
         (
             "interpolated(feedback=rsrp(beams=5))",
-            {"hungarian, rsrp", "interpolated, rsrp", "learned-steering, broad, rsrp", "phased-zf, sparse 53"},
+            {"hungarian, rsrp", "interpolated, rsrp", "learned-steering, broad, rsrp", "pe-altmin, sparse 53"},
         ),
         ("sohrabi-yu(subarrays=true)", {f"{name}, subarrays" for name in ("pe-altmin", "sohrabi-yu", "phase-refined")}),
         (
@@ -181,9 +181,9 @@ def test_ones_own_rivals_come_first_and_alone(cli, no_figures):
 def test_ones_own_estimator_is_ranked_behind_the_standard_design(cli, no_figures):
     mine = f"{ROOT / 'examples' / 'my_estimator.py'}:Threshold"
     out, own = ranked(cli, "--estimator", mine, "--case", "umi-practice")
-    assert set(own["scheme"]) == {"phased-zf + Threshold"} and own["rival"].str.startswith("phased-zf").all()
+    assert set(own["scheme"]) == {"phase-refined + Threshold"} and own["rival"].str.startswith("phase-refined").all()
     assert "NMSE" in out and f"{own['nmse_db'].iloc[0]:.2f}" in out and "learned-refined" not in out
-    _, spelled = ranked(cli, "--schemes", f"phased-zf(estimator={mine})", "--case", "umi-practice")
+    _, spelled = ranked(cli, "--schemes", f"phase-refined(estimator={mine})", "--case", "umi-practice")
     assert spelled[["rank", "sum_rate"]].to_numpy().tolist() == own[["rank", "sum_rate"]].to_numpy().tolist()
     assert list(make_board(draws=2, steps={"estimator": "raw"}).results) == list(suite.CASES)[-3:]
 
@@ -193,7 +193,7 @@ def test_ones_own_report_gets_the_best_estimator_where_the_sweep_is_noisy(cli, n
         cli, "--feedback", f"{ROOT / 'examples' / 'my_feedback.py'}:AngleDelay", "--case", "umi,umi-practice"
     )
     assert own["estimator"].fillna("").tolist() == ["", "", "learned", "learned"] and "SGCS" in out
-    assert own["rival"].str.startswith("phased-zf, sparse").all() and f"{own['sgcs'].iloc[0]:.3f}" in out
+    assert own["rival"].str.startswith("pe-altmin, sparse").all() and f"{own['sgcs'].iloc[0]:.3f}" in out
 
 
 def test_a_checkpoint_that_has_seen_munich_is_told_of_a_command_that_exists(cli):

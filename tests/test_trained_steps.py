@@ -255,6 +255,10 @@ def test_a_checkpoint_stands_wherever_its_step_s_name_does(cli, monkeypatch):
     run = mmhp.sweep(**SIZES, **NOISY, draws=32, snr_db=14, schemes="hungarian", estimator=done, out="swept")
     assert (run.summary[0].nmse_db, run.summary[0].estimator) == (expected, "mine")
 
+    shutil.copytree("mine", "wiener")  # a built-in name wins over a folder
+    run = mmhp.sweep(**SIZES, **NOISY, draws=32, snr_db=14, schemes="hungarian", estimator="wiener", out="named")
+    assert run.settings.estimator == "wiener" and run.summary[0].nmse_db != expected
+
     Path("settings.yaml").write_text("estimator: mine/best.safetensors\nschemes: hungarian\nnoisy_sweep: true\n")
     Path("elsewhere").mkdir()
     monkeypatch.chdir("elsewhere")

@@ -48,10 +48,12 @@ def keep_freed() -> None:
     torch.empty(31 * 2**20, dtype=torch.uint8)
 
 
-def in_pieces(function: Callable[..., torch.Tensor], *tensors: torch.Tensor) -> torch.Tensor:
+def in_pieces(
+    function: Callable[..., torch.Tensor], *tensors: torch.Tensor, elements: int = _PIECE_ELEMENTS
+) -> torch.Tensor:
     """``function`` of ``tensors`` [draw, ...]. A CPU takes a few draws at a time, which stay in its cache."""
     first = tensors[0]
-    size = max(1, _PIECE_ELEMENTS // first[0].numel()) if first.is_cpu else len(first)
+    size = max(1, elements // first[0].numel()) if first.is_cpu else len(first)
     return torch.cat([function(*pieces) for pieces in zip(*(tensor.split(size) for tensor in tensors), strict=True)])
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mmhp.base import plugins, typed
 from mmhp.base.errors import InputError, canonical
-from mmhp.base.steps import NAMED_STEPS
+from mmhp.base.steps import BUILT_IN_STEPS, NAMED_STEPS
 
 BEST = "best.safetensors"  # the checkpoint in a training's folder
 
@@ -57,16 +57,16 @@ class Spec:
         has_marks = any(mark in self.target for mark in "./\\")
         return not plugins.is_reference(self.target) and (has_marks or Path(self.target, BEST).is_file())
 
-    def moved(self, move: Callable[[str], str], is_step: bool = False) -> "Spec":
+    def moved(self, move: Callable[[str], str], step: str | None = None) -> "Spec":
         """This spec with ``move`` applied to the path of each Python file that it names, and of a step's checkpoint."""
         found = replace(self, target=plugins.moved(self.target, move))
-        if is_step and self.is_path:
+        if step and self.is_path and self.target not in BUILT_IN_STEPS[step]:
             network = self.option("network")
             found = replace(self, target=move(self.target))
             found = found.with_option("network", network and plugins.moved(network, move))
         for step in NAMED_STEPS:
             if (named := self.option(step)) is not None:
-                found = found.with_option(step, str(Spec.parse(named).moved(move, is_step=True)))
+                found = found.with_option(step, str(Spec.parse(named).moved(move, step)))
         return found
 
     def __str__(self) -> str:

@@ -1,10 +1,25 @@
-"""What settings and results know of the link's steps. They go by these two tables, and name no step themselves."""
+"""What settings and results know of the link's steps. They go by these tables, and name no step themselves."""
 
 from dataclasses import dataclass
 
 # The steps that a run or one scheme picks by name, as in feedback=rsrp(beams=4). For each: the scheme's attribute that
 # holds its choice, and those of the step's options that can be swept, as the settings <step>_<option>.
 NAMED_STEPS = {"feedback": ("feedback_report", ("beams",)), "estimator": ("channel_estimator", ("soundings",))}
+# The built-in ones build on the engine, so they load on first use.
+BUILT_IN_STEPS = {
+    "feedback": {
+        "rsrp": "mmhp.engine.reports:Rsrp",
+        "type2": "mmhp.engine.reports:Type2",
+        "sparse": "mmhp.engine.sparse:Sparse",
+    },
+    "estimator": {
+        "raw": "mmhp.estimators.wiener:Raw",
+        "wiener": "mmhp.estimators.wiener:Wiener",
+        "omp": "mmhp.estimators.omp:Omp",
+        "ar": "mmhp.estimators.ar:Ar",
+        "learned": "mmhp.learning.origin:learned_estimator",
+    },
+}
 
 
 def swept_settings(step: str) -> dict[str, str]:

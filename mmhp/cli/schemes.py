@@ -15,6 +15,7 @@ def _print(text: str, first: int, further: int) -> None:
 def schemes() -> None:
     """List the built-in schemes: what each observes, where it comes from, and what it costs."""
     from mmhp.base.plugins import parameters
+    from mmhp.base.steps import BUILT_IN_STEPS
     from mmhp.engine import naming
     from mmhp.experiment.naming.registry import BUILT_IN
     from mmhp.link.stages import STAGES
@@ -43,7 +44,7 @@ def schemes() -> None:
         *(f"    {name}: {stage.summary}" for name, stage in STAGES.items()),
         "    own: the scheme's own, where it has one",
     )
-    for step, (_, built_in) in naming.BUILT_IN.items():
+    for step, built_in in BUILT_IN_STEPS.items():
         show("", f"For --{step}, and for every scheme's option {step}=:")
         for made in (naming.make_step(step, name) for name in built_in):
             _print(f"{made.label}: {made.__doc__.splitlines()[0]}", 4, 8)

@@ -32,7 +32,7 @@ def require_distinct(key: str, values: list[Any]) -> None:
 
 
 def _moved_steps(given: Mapping[str, Any], move: Callable[[str], str]) -> dict[str, str]:
-    return {step: str(Spec.parse(given[step]).moved(move, is_step=True)) for step in NAMED_STEPS if given.get(step)}
+    return {step: str(Spec.parse(given[step]).moved(move, step)) for step in NAMED_STEPS if given.get(step)}
 
 
 class SharedSettings(ChannelOptions):

@@ -11,11 +11,11 @@ from mmhp.base import defaults
 from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError
 from mmhp.base.memo import Memo
-from mmhp.base.steps import NAMED_STEPS, swept_settings
+from mmhp.base.steps import BUILT_IN_STEPS, NAMED_STEPS, swept_settings
 from mmhp.channels.options import READING
 from mmhp.channels.source import SPLIT_RULES, ChannelFile
 from mmhp.conditions.settings import SIGHT, THERMAL_NOISE_DBM_HZ, Scenario
-from mmhp.engine.naming import BUILT_IN, make_step
+from mmhp.engine.naming import make_step
 from mmhp.engine.setup import Setup
 from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, Snapshots, earlier
 from mmhp.link import channel, rays, standard
@@ -82,7 +82,7 @@ class Source:
         if self.user_elements is not None:
             found["combiner"] = self.scenario.combiner or defaults.COMBINER
         for step, made in self.steps.items():
-            if getattr(self.scenario, step) in BUILT_IN[step][1]:
+            if getattr(self.scenario, step) in BUILT_IN_STEPS[step]:
                 found |= {key: getattr(made, option, None) for key, option in swept_settings(step).items()}
         return found
 

@@ -11,27 +11,16 @@ from mmhp.base import plugins, typed
 from mmhp.base.blame import blamed
 from mmhp.base.errors import InputError, canonical, unknown
 from mmhp.base.spec import Spec
+from mmhp.base.steps import BUILT_IN_STEPS
 from mmhp.engine.estimator import Estimator
 from mmhp.engine.feedback import Feedback
 
-# For each step, the class to extend and the built-in ones. Those build on the engine, so they load on first use.
-_REPORTS = {"rsrp": "engine.reports:Rsrp", "type2": "engine.reports:Type2", "sparse": "engine.sparse:Sparse"}
-_ESTIMATORS = {
-    "raw": "estimators.wiener:Raw",
-    "wiener": "estimators.wiener:Wiener",
-    "omp": "estimators.omp:Omp",
-    "ar": "estimators.ar:Ar",
-    "learned": "learning.origin:learned_estimator",
-}
-BUILT_IN: dict[str, tuple[type, dict[str, str]]] = {
-    "feedback": (Feedback, _REPORTS),
-    "estimator": (Estimator, _ESTIMATORS),
-}
+_BASES = {"feedback": Feedback, "estimator": Estimator}
 
 
 def make_step(step: str, given: Any) -> Any:
     """``given`` may be text such as "rsrp(beams=4)", "my_module:MyClass" or a checkpoint. "none" gives None."""
-    base, built_in = BUILT_IN[step]
+    base, built_in = _BASES[step], BUILT_IN_STEPS[step]
     given = getattr(given, "checkpoint_spec", given)
     if given is None or isinstance(given, base):
         return given
@@ -48,11 +37,7 @@ def make_step(step: str, given: Any) -> Any:
             return plugins.build(load, dict(spec.options), spec.target)
         if name not in built_in and not plugins.is_reference(spec.target):
             raise unknown(step, spec.target, built_in, f"Give {advice}")
-        kind = (
-            pkgutil.resolve_name(f"mmhp.{built_in[name]}")
-            if name in built_in
-            else plugins.find_class(spec.target, base)
-        )
+        kind = pkgutil.resolve_name(built_in[name]) if name in built_in else plugins.find_class(spec.target, base)
     else:
         raise InputError(f"{given!r:.60} is no {step}; give {advice}.")
     with blamed(spec.target):

@@ -1,1 +1,1 @@
-"""The built-in channel estimators. ``engine/naming.py`` lists them."""
+"""The built-in channel estimators. ``base/steps.py`` lists them."""

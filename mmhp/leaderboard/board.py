@@ -118,10 +118,12 @@ def _behind(steps: Mapping[str, str], schemes: Any, case: str) -> Any:
     """Where the sweep is noisy, a report gets the best estimator, as its rivals do."""
     if not steps:
         return schemes
-    has_phases = getattr(make_step("feedback", steps.get("feedback")), "has_phases", True)
+    standard = suite.BEHIND_AN_ESTIMATOR
+    if "feedback" in steps:
+        standard = suite.BEHIND_PHASES if make_step("feedback", steps["feedback"]).has_phases else suite.BEHIND_POWERS
     labels = " + ".join(make_step(step, given).label for step, given in steps.items())
     found = {}
-    for spec in map(Spec.parse, scheme_list(schemes or (suite.DESIGN if has_phases else suite.DESIGN_FROM_POWERS))):
+    for spec in map(Spec.parse, scheme_list(schemes or standard)):
         label = f"{spec.label or spec} + {labels}"
         for step, given in steps.items():
             spec = spec.with_option(step, given)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from mmhp.base.defaults import ANTENNAS, SCHEDULERS
 from mmhp.base.statistics import Estimate
-from mmhp.base.steps import NAMED_STEPS
-from mmhp.engine.naming import BUILT_IN
+from mmhp.base.steps import BUILT_IN_STEPS, NAMED_STEPS
 from mmhp.experiment.results.rows import Row
 from mmhp.leaderboard import suite
 
@@ -53,7 +52,7 @@ def is_shown(label: str) -> bool:
 
 def own_steps(row: Row) -> list[str]:
     """Which of its estimator and report are not built in."""
-    return [step for step in NAMED_STEPS if _name(getattr(row, step)) not in ("", *BUILT_IN[step][1])]
+    return [step for step in NAMED_STEPS if _name(getattr(row, step)) not in ("", *BUILT_IN_STEPS[step])]
 
 
 def rivals(own: Row, others: Iterable[Row]) -> list[Row]:

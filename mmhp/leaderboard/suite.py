@@ -20,7 +20,9 @@ DRAWS = 320
 SNR_DB = [0.0, 14.0]
 STAGE = "mmse-whitened"
 BEST_ESTIMATOR = "learned"
-DESIGN, DESIGN_FROM_POWERS = "phased-zf", "interpolated"  # the standard ones behind one's own estimator or report
+_FIT = "start=hungarian, rounds=5"
+# The standard designs behind one's own steps. phased-zf would not do: on a panel, a worse estimate can help it.
+BEHIND_AN_ESTIMATOR, BEHIND_PHASES, BEHIND_POWERS = "phase-refined", f"pe-altmin=pe-altmin({_FIT})", "interpolated"
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ NOTES = {
     "umi-deployed": "Deployed is a history on 8×16, with upright users, path loss and a drift of 10° in 1 ms.",
 }
 
-_RSRP, _TYPE2, _FIT = "feedback=rsrp(beams=4)", "feedback=type2(beams=8)", "start=hungarian, rounds=5"
+_RSRP, _TYPE2 = "feedback=rsrp(beams=4)", "feedback=type2(beams=8)"
 # By label. exhaustive cannot finish at this size.
 RIVALS = {name: name for name in BUILT_IN if name != "exhaustive"} | {
     "somp": f"somp(precoder={STAGE})",
@@ -68,18 +70,26 @@ RIVALS = {name: name for name in BUILT_IN if name != "exhaustive"} | {
     "phased-zf, type2": f"phased-zf({_TYPE2})",
     "pe-altmin, type2": f"pe-altmin({_FIT}, {_TYPE2})",
     "pe-altmin, sparse": f"pe-altmin({_FIT}, feedback=sparse)",
-    **{f"phased-zf, sparse {bits}": f"phased-zf(feedback=sparse(bits={bits}))" for bits in (53, 105, 209)},
+    **{f"pe-altmin, sparse {bits}": f"pe-altmin({_FIT}, feedback=sparse(bits={bits}))" for bits in (53, 209)},
 }
 # Where the sweep is noisy: the strongest rows of each group behind the best estimator, and the other estimators.
 _BEHIND = {
     BEST_ESTIMATOR: (
-        *("hungarian", "interpolated", "learned-steering, broad", "swap-search", "phased-zf", "phase-refined"),
-        *("pe-altmin, from hungarian", "learned-refined", "phase-refined, subarrays"),
+        *(
+            "hungarian",
+            "interpolated",
+            "learned-steering, broad",
+            "greedy",
+            "swap-search",
+            "phased-zf",
+            "phase-refined",
+        ),
+        *("pe-altmin, from hungarian", "learned-refined", "phase-refined, subarrays", "sohrabi-yu, subarrays"),
         *(label for label, spec in RIVALS.items() if "feedback=" in spec),
     ),
-    "wiener": (DESIGN,),
-    "omp": (DESIGN,),
-    "ar": (DESIGN, "phase-refined", "learned-refined"),
+    "wiener": ("phased-zf", "phase-refined"),
+    "omp": ("phase-refined",),
+    "ar": ("phased-zf", "phase-refined", "learned-refined"),
 }
 
 

@@ -23,6 +23,7 @@ _COLUMNS = (
     *("gain_pct", "gain_ci95", "gain_over", "method", "advantage"),
 )
 _LATER_COLUMNS = ("tx_power_dbm", "estimator", "nmse_db", "sgcs")  # programs may read the others by their place
+_PAGE_INCHES = 9.6
 Cases = dict[str, dict[str, Row]]  # by case and label, at one level
 
 
@@ -63,7 +64,8 @@ def families(board: Board, level: int, labels: Collection[str] | None = None) ->
 def _lines(cases: Cases) -> Iterator[tuple[str, str | None]]:
     """Each group's title, and then its labels with their marks: the best on average first, and marked ones last."""
     members: dict[Group, list[str]] = {}
-    for label, row in {label: row for rows in cases.values() for label, row in rows.items()}.items():
+    every = sorted((row for rows in cases.values() for row in rows.values()), key=lambda row: row.feedback_bits or 0)
+    for label, row in {row.scheme: row for row in every}.items():  # a row whose bits vary counts with the most
         members.setdefault(group_of(row), []).append(label)
     marked = {label for rows in cases.values() for label, row in rows.items() if is_marked(row)}
     for group, labels in sorted(members.items()):
@@ -132,7 +134,7 @@ def for_terminal(board: Board, everything: bool) -> Iterator[Table | str]:
 
 def draw(figure: Figure, board: Board, cases: Cases) -> None:
     lines, axes = list(_lines(cases)), figure.subplots()
-    figure.set_figheight(0.9 + 0.135 * len(lines))
+    figure.set_figheight(min(0.9 + 0.135 * len(lines), _PAGE_INCHES))
     gains = [[rows[label].gain_pct if label in rows else math.nan for rows in cases.values()] for _, label in lines]
     heat_map(axes, gains, [text for text, _ in lines], _headers(cases), reach=45)
     for tick, (_, label) in zip(axes.get_yticklabels(), lines, strict=True):

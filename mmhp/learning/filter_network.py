@@ -21,6 +21,7 @@ from mmhp.link.precoding import power
 _TAPS, _LAGS = 6, 4  # the newest sweeps that are filtered, and the lags whose correlations are read
 _NEIGHBOURS = 6  # on both sides in delay, and along two axes of the array
 _OF_SPACE, _OF_TIME = 8 + _NEIGHBOURS, 2 * _LAGS + 9  # features
+_PIECE_BINS = 2**15  # at a time, as each has some hundred hidden values
 _REACHES = (1, 2, 4, 8)  # of each layer's messages, in angles
 
 
@@ -44,7 +45,7 @@ class FilterNetwork(Estimator):
             past = bins.of(readings.flip(1).transpose(0, 1))  # [sweep, draw, ...], the oldest first
             return bins.back(self._filtered(past, bins) if sweeps == 1 else self._predicted(past, periods, bins))
 
-        return in_pieces(estimated, heard.values[:, :sweeps])
+        return in_pieces(estimated, heard.values[:, :sweeps], elements=_PIECE_BINS * sweeps)
 
     def _filtered(self, past: Tensor, bins: Bins) -> Tensor:
         scaled = past * bins.noise_with_rounding(mean_power(past)).rsqrt()

@@ -30,6 +30,8 @@ def rated_scheme(steps: Steps, recipe: Recipe, setups: list[Setup]) -> Scheme:
     for step in steps:
         if getattr(recipe, step, None) or any(getattr(setup, step, None) for setup in setups):
             raise InputError(f"The network is the {step} that is trained; leave out the key {step}.")
+    if "estimator" in steps and steps["estimator"].leaves_noise is None:
+        steps["estimator"].leaves_noise = False  # even if it only undoes the codebook before it has learned
     if "scheme" in steps:
         network = steps["scheme"]
         hardware = hardware_of(network.hardware, "the network")

@@ -1,6 +1,8 @@
 """Turns what a user writes for a scheme, ``[label=]name[(option=value, ...)]``, into a Scheme."""
 
+import functools
 import inspect
+import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -16,6 +18,7 @@ from mmhp.base.errors import InputError, canonical, unknown
 from mmhp.base.spec import BEST, Spec
 from mmhp.base.steps import NAMED_STEPS
 from mmhp.engine.hardware import Codewords, hardware_of
+from mmhp.engine.naming import make_step
 from mmhp.engine.scheme import Scheme
 from mmhp.experiment.naming.imported import SUFFIXES, Imported
 from mmhp.experiment.naming.variants import Variant, variants
@@ -50,6 +53,10 @@ def make_schemes(given: Any, **shared: Any) -> dict[str, Scheme]:
         schemes[label] = scheme
     if not schemes:
         raise InputError(f"No scheme is given; name at least one, such as {', '.join(PAPER_SCHEMES)}.")
+    made = functools.cache(make_step)  # schemes that name the same estimator or report then share its work
+    for scheme, (step, (attribute, _)) in itertools.product(schemes.values(), NAMED_STEPS.items()):
+        if isinstance(named := getattr(scheme, attribute), str):
+            setattr(scheme, attribute, made(step, named) or "none")
     return schemes
 
 
