@@ -200,3 +200,8 @@ def test_a_checkpoint_that_has_seen_munich_is_told_of_a_command_that_exists(cli)
     small = {"steps": 1, "batch_size": 1, "validation_draws": 2, "test_draws": 2}
     mmhp.train(start_from="learned-sweep", out="t", **suite.CASES["munich"].settings, **small)
     assert "only `mmhp evaluate` with --split test" in cli.refused("leaderboard", "--schemes", "t", "--case", "munich")
+
+
+def test_a_budget_just_under_a_stored_one_meets_sparse_with_as_many_bits():
+    board = make_board(cases=["umi"], draws=6, steps={"feedback": "type2(beams=7)"})
+    assert all(one.best.scheme == "pe-altmin, sparse(bits=92)" and one.gain.value < 0 for one in board.standings)

@@ -2,7 +2,9 @@
 
 import contextlib
 import functools
+import gc
 import sys
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
@@ -31,6 +33,11 @@ def evaluate(
 
     Give any number as a,b,c or start:step:stop to sweep it.
     """
+    if "torch" not in sys.modules:  # loading makes many objects and no garbage, so looking for any only takes time
+        gc.disable()
+        import_module("mmhp.sweeping")
+        gc.freeze()
+        gc.enable()
     from mmhp.report.summary_tables import summary_tables
     from mmhp.report.tables import show
     from mmhp.sweeping import evaluate_into_folder

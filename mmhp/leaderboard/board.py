@@ -11,11 +11,14 @@ from mmhp.base import statistics
 from mmhp.base.errors import InputError, one_of, warn, whole
 from mmhp.base.spec import Spec
 from mmhp.engine.naming import make_step
+from mmhp.experiment.naming.registry import BUILT_IN
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.results.rows import Row
 from mmhp.experiment.running.plan import Plan
 from mmhp.experiment.settings import scheme_list
 from mmhp.leaderboard import ranking, stored, suite
+
+_FEWEST_BITS = 16  # for one direction
 
 
 class Standing(NamedTuple):
@@ -109,9 +112,22 @@ def make_board(
         stored.add_rows(result, rivals, {label: label for label in rivals.info}, draws)
         if own is not None:
             names = {label: f"{label} (yours)" if label in suite.rivals_of(case) else label for label in own.info}
+            if matched := _matched(own):
+                more = suite.plan_for(case, matched, draws, **settings).first.run(0, draws)
+                stored.add_rows(result, more, {label: label for label in matched}, draws)
             stored.add_rows(result, own, names, draws)
             board.own += [name for name in names.values() if name not in board.own]
     return board
+
+
+def _matched(own: Result) -> dict[str, str]:
+    """The same designs behind ``sparse`` with as many bits. Else a budget just under a stored one would rank first."""
+    found = {}
+    for info in (info for label, info in own.info.items() if info.feedback and label in own.sgcs):
+        spec, report = Spec.parse(info.method), f"sparse(bits={info.feedback_bits})"
+        if spec.target in BUILT_IN and info.feedback != report and (info.feedback_bits or 0) >= _FEWEST_BITS:
+            found[f"{spec.target}, {report}"] = str(spec.with_option("feedback", report))
+    return found
 
 
 def _behind(steps: Mapping[str, str], schemes: Any, case: str) -> Any:

@@ -55,7 +55,7 @@ CASES = {
 NOTES = {
     "umi-practice": "In practice means a noisy sweep, 16 pilots, and beams 5 ms old at 3 km/h.",
     "umi-history": "History is that with eight sweeps 5 ms apart.",
-    "umi-deployed": "Deployed is a history on 8×16, with upright users, path loss and a drift of 10° in 1 ms.",
+    "umi-deployed": "Deployed is a history on 8×16, with upright users, path loss and a drift of 10 degrees.",
 }
 
 _RSRP, _TYPE2 = "feedback=rsrp(beams=4)", "feedback=type2(beams=8)"

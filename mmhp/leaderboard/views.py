@@ -104,8 +104,8 @@ def overview(board: Board, cases: Cases, intervals: bool) -> Table:
 
 def standing(board: Board, label: str) -> Table:
     found = [one for one in board.standings if one.row.scheme == label]
-    measure = next((key for key in ("nmse_db", "sgcs") if getattr(found[0].row, key) is not None), None)
-    quality = [QUANTITIES[measure]] if measure else []
+    measure = QUANTITIES["sgcs" if found[0].row.feedback else "nmse_db"]
+    quality = [measure] if any(measure.cell(one.row) for one in found) else []
     lines = []
     for one in found:
         pairs = [" / ".join(each.cell(row) or "-" for row in (one.row, one.best)) for each in quality]
