@@ -129,7 +129,7 @@ def ranked(cli, *flags):
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    monkeypatch.setattr("mmhp.leaderboard.views.draw", lambda *_: None)
+    monkeypatch.setattr("mmhp.leaderboard.views.draw", lambda figure, *_: figure.subplots())
 
 
 def test_a_marked_row_has_no_rank_anywhere(cli, no_figures):

@@ -52,10 +52,8 @@ def evaluate(
 
     with contextlib.ExitStack() as bar:
         progress = functools.partial(bar.enter_context(progress_bar()), "Draws")
-        given = flags.given(typed)
-        run = evaluate_into_folder(
-            given, config, add, resume, overwrite, progress, not no_figures, resumable, show_tables
-        )
+        given, figures = flags.given(typed), not no_figures
+        run = evaluate_into_folder(given, config, add, resume, overwrite, progress, figures, resumable, show_tables)
     if run is not None:
         if not shown:  # it was finished before
             show_tables(run)

@@ -238,9 +238,7 @@ class SharedSettings(ChannelOptions):
             if self.user_elements is None:
                 self.refuse(("combiner",), "needs users with several antennas; add --user-antennas")
         else:
-            self.refuse(
-                ("drift_deg", "distance_m"), "needs a model's paths, and a file has its own motion; leave it out"
-            )
+            self.refuse(("drift_deg", "distance_m"), "needs a model's paths; a file has its own motion, so omit it")
             self.refuse(("speed_kmh",), "cannot move a file's users; for a file with a time axis, give --step-ms")
             if self.step_ms is None:
                 self.refuse(ages, "needs the time from one step of the file to the next; add --step-ms")
@@ -332,18 +330,16 @@ class Scenario(SharedSettings):
                 "Rates use the present channel."
             )
         if self.period_ms:
-            notes.append(
-                f"{told('history')} sweeps are kept, {told('period_ms')} ms apart; one in each period is charged."
-            )
+            kept = f"{told('history')} sweeps are kept, {told('period_ms')} ms apart"
+            notes.append(f"{kept}; one in each period is charged.")
         if self.drift_deg is not None:
             notes.append(f"Each path's phase drifts by {told('drift_deg')}° in 1 ms, as a random walk.")
         if self.distance_m:
             notes.append(f"The paths' angles move, as for users at {told('distance_m')} m.")
         if self.estimator:
             sent = f", from {told('estimator_soundings')} noisy soundings in place of the sweep"
-            notes.append(
-                f"Each user estimates its channel with {self.estimator}{sent if self.estimator_soundings else ''}."
-            )
+            sent = sent if self.estimator_soundings else ""
+            notes.append(f"Each user estimates its channel with {self.estimator}{sent}.")
         if self.feedback:
             beams = f", on {told('feedback_beams')} beams" if self.feedback_beams else ""
             notes.append(

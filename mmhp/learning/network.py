@@ -115,9 +115,7 @@ class Network(nn.Module):
         if isinstance(output, Selection):
             return output
         if not isinstance(output, Tensor) or output.ndim != 3 or not isinstance(hardware, PhaseShifters):
-            raise InputError(
-                f"The network {type(self).__name__} must return phases [draw, antenna, rf_chain], or a Selection."
-            )
+            raise InputError(f"{type(self).__name__} must return phases [draw, antenna, rf_chain], or a Selection.")
         return Selection(analog=output if output.is_complex() else hardware.analog(output))
 
 

@@ -102,9 +102,8 @@ class Codebook:
 
     def reconstruct(self, beamspace: Tensor) -> Tensor:
         """The least-squares channel behind readings of every codeword: [..., codeword] → [..., antenna]."""
-        return beamspace @ self._copy(
-            "inverse", lambda: torch.linalg.pinv(self.matrix), beamspace.dtype, beamspace.device
-        )
+        inverse = self._copy("inverse", lambda: torch.linalg.pinv(self.matrix), beamspace.dtype, beamspace.device)
+        return beamspace @ inverse
 
     def columns(self, like: Tensor) -> Tensor:
         """The codewords as rows [codeword, antenna], with the dtype and device of ``like``."""
@@ -195,10 +194,8 @@ class DftCodebook(Codebook):
     def sines(self, beams: Tensor) -> Tensor:
         """Where ``beams`` [...] point, as the sine along each axis of :attr:`shape`: float64 [..., axis]."""
         strides = [math.prod(self.grid[axis + 1 :]) for axis in range(len(self.grid))]
-        places = [
-            (2 * (beams // step % size) + 1).double() / size for step, size in zip(strides, self.grid, strict=True)
-        ]
-        return torch.stack(places, -1) - 1
+        indices = [(beams // step % size, size) for step, size in zip(strides, self.grid, strict=True)]
+        return torch.stack([(2 * index + 1).double() / size for index, size in indices], -1) - 1
 
     def moved(self, beams: Tensor, axis: int, steps: int | Tensor) -> Tensor:
         """The codewords ``steps`` further along an axis of the grid, which closes on itself."""
