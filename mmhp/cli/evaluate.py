@@ -36,6 +36,7 @@ def evaluate(
     if "torch" not in sys.modules:  # loading makes many objects and no garbage, so looking for any only takes time
         gc.disable()
         import_module("mmhp.sweeping")
+        import_module("scipy.optimize")
         gc.freeze()
         gc.enable()
     from mmhp.report.summary_tables import summary_tables
