@@ -22,7 +22,7 @@ DESIGNS = [("hungarian", "", ["mmse", "zf", "wmmse"]), ("pe-altmin", "start=hung
 # The README's rows: each one's scheme, and what it knows.
 FEATURED = {
     "interpolated": ("interpolated", "powers"),
-    "learned-steering, broad": ("learned-steering", "powers"),
+    "learned-steering, broad": ("learned-steering, broad", "powers"),
     "pe-altmin, sparse": ("pe-altmin", "105 bits"),
     "phase-refined": ("phase-refined", "complex channel"),
     "learned-refined": ("learned-refined", "complex channel"),
