@@ -278,7 +278,7 @@ def test_fine_tuning_on_the_example_file_at_the_first_try(cli, monkeypatch):
 def test_a_plain_loop_and_ones_own_trainer(cli):
     Path("own.py").write_text(OWN)
     network = checkpoint.network_class("own.py:Phases")()
-    h = small_channels().to(torch.complex64)
+    h = mmhp.GeometricChannel(antennas=16, users=4, subcarriers=3).draw(6, stream="training")
     network.rate_loss(mmhp.observe(h, network), mmhp.observe(h, "channel")).backward()
     assert network.weight.grad < 0
     data = mmhp.ChannelData(

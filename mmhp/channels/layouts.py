@@ -15,9 +15,8 @@ LAYOUTS: dict[str, list[tuple[str, ...]]] = {
     "deepmimo": [_DEEPMIMO, (*_DEEPMIMO, "time-step")],
     "quadriga": [("rx-antenna", "antenna", "subcarrier", "time-step", "user")],
 }
-ELEMENT_ORDER = dict.fromkeys(("sionna", "sionna-rt", "sionna-cir"), "vertical-first") | {
-    "deepmimo": "horizontal-first"
-}
+ELEMENT_ORDER = dict.fromkeys(("sionna", "sionna-rt", "sionna-cir"), "vertical-first")
+ELEMENT_ORDER["deepmimo"] = "horizontal-first"
 _REVERSED = {"user": "base-station", "base-station": "user", "rx-antenna": "antenna", "antenna": "rx-antenna"}
 _PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
 

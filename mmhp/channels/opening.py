@@ -195,7 +195,8 @@ def _axes(
     axes = naming.of(variable)
     if axes is None:
         forms = " or ".join(f"[{', '.join(form)}]" for form in layouts.LAYOUTS[str(naming.layout)])
-        raise InputError(f"The layout {naming.layout} is {forms}, and {variable} is not. In its place, {advice()}.")
+        told = f"The layout {naming.layout} is {forms}, and {variable} is not that."
+        raise InputError(f"{told} In its place, {advice()}.")
     if naming.layout is None:
         if places_of(variable, axes) is None:
             counts = f"{variable} has {len(variable.shape)} axes, but {len(axes)} are named ({','.join(axes)})"

@@ -101,7 +101,7 @@ def load_channels(
     narrowed = {name: None if count is None else whole(f"{name}s", count, most=most) for name, count, most in sizes}
     if user_antennas is not None:
         if chosen.pop("rx-antenna") is not None:
-            raise InputError("--rx-antenna picks one of a user's antennas, and a combiner takes several; give one.")
+            raise InputError("--rx-antenna picks one antenna, and a combiner takes several; give one of them.")
         narrowed["rx-antenna"] = None if user_antennas == "all" else whole("user_antennas", user_antennas)
     imaginary = None if imag is None else _name_or_array("imag", imag)
     times = None if delays is None else _name_or_array("delays", delays)

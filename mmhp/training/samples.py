@@ -160,7 +160,8 @@ def check_pools(parts: list[Part]) -> None:
                 sizes[_pooled(source), part.recipe.pool] = part.recipe.pool * values * len(source.ages_ms)
     needed = (sum(sizes.values()) + max(sizes.values(), default=0)) * torch.complex64.itemsize  # one is being copied
     if needed > (room := min(memory.available(), 2 * limits.LOADED_BYTES)):
-        raise InputError(f"The pools would take {needed / 2**30:,.0f} GiB, beyond {room / 2**30:.0f}; lower pool.")
+        told = f"The pools would take {needed / 2**30:,.0f} GiB, and the limit is {room / 2**30:.0f}"
+        raise InputError(f"{told}; lower pool.")
 
 
 class Samples(Dataset[Sample]):

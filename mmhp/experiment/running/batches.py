@@ -123,5 +123,5 @@ def checked_snrs(snr_db: Any) -> list[float]:
     except InputError as error:
         raise InputError(f"snr_db: {error}") from None
     if abs(far := max(points, key=abs)) > limits.SNR_DB:
-        raise InputError(f"An SNR of {far:g} dB is beyond the limit of ±{limits.SNR_DB}; give dB, not a ratio.")
+        raise InputError(f"An SNR of {far:g} dB lies beyond ±{limits.SNR_DB}; give it in dB, not as a ratio.")
     return points

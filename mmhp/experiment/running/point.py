@@ -71,9 +71,8 @@ class SweepPoint:
     @torch.no_grad()
     def run(self, start: int, count: int, keep_precoders: bool = False, progress: Progress | None = None) -> Result:
         settings, evaluation = self.settings, self.evaluation(replace(self.draws, count=count, start=start))
-        result = batches.run_draws(
-            evaluation, self.schemes, self.batch_size, self.power, settings.coherence_symbols, keep_precoders, progress
-        )
+        symbols, size = settings.coherence_symbols, self.batch_size
+        result = batches.run_draws(evaluation, self.schemes, size, self.power, symbols, keep_precoders, progress)
         result.tx_power_dbm, result.baseline = settings.tx_power_dbm, settings.baseline
         return result
 
