@@ -16,7 +16,7 @@ from mmhp.link import held_out
 from mmhp.link.arrays import phasor, plane_wave
 from mmhp.link.band import Band
 from mmhp.link.codebook import ELEMENT_ORDERS, array_shape
-from mmhp.link.motion import doppler_turn, drifts, travelled_m
+from mmhp.link.motion import doppler_turn, drifts
 from mmhp.link.randomness import Draws
 
 PRESETS: dict[str, dict[str, Any]] = {
@@ -280,7 +280,7 @@ class GeometricChannel(ArrayModel):
         if self.distance_m is not None:
             across = heading.sin() / self.distance_m  # radians for each metre that a user moves
             across = across if self.array is None else torch.stack([across, torch.zeros_like(across)], -1)
-            angles = [now.angle - travelled_m(self.speed_kmh, age) * across for age in ages_ms]
+            angles = [now.angle - (self.speed_kmh or 0) / 3.6 * age / 1000 * across for age in ages_ms]
         return Paths(torch.stack([now.gain * phasor(phase) for phase in phases]), now.delay[None], torch.stack(angles))
 
     def _fading(self, source: Draws, element: int, dtype: torch.dtype, device: torch.device | str) -> Tensor:

@@ -14,15 +14,11 @@ from mmhp.link.randomness import Draws
 _FINEST_MS = 2**-12  # between two times that lie closer, a random walk is taken to be straight
 
 
-def travelled_m(speed_kmh: float | None, age_ms: float) -> float:
-    if real("age_ms", age_ms) and speed_kmh is None:
-        raise InputError("A channel ages only if its users move; add --speed-kmh (in Python, speed_kmh=).")
-    return (speed_kmh or 0) / 3.6 * age_ms / 1000
-
-
 def doppler_turn(speed_kmh: float | None, carrier_hz: float, age_ms: float) -> float:
     """−2π (v f_c/c) × age: the phase that a path from straight ahead had ``age_ms`` ago, against its phase now."""
-    return -2 * math.pi * travelled_m(speed_kmh, age_ms) * carrier_hz / LIGHT_M_S
+    if real("age_ms", age_ms) and speed_kmh is None:
+        raise InputError("A channel ages only if its users move; add --speed-kmh (in Python, speed_kmh=).")
+    return -2 * math.pi * (speed_kmh or 0) / 3.6 * carrier_hz / LIGHT_M_S * age_ms / 1000  # this order fixes the draws
 
 
 def drifts(draws: Draws, shape: Sequence[int], ages_ms: Sequence[float], drift_deg: float) -> list[Tensor]:

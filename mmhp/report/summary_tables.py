@@ -84,7 +84,9 @@ def detail_table(rows: Sequence[Row], title: str | None = None, also: str | None
     if any(row.users > row.rf_chains for row in rows):
         numbers["Jain's\nfairness"] = lambda row: f"{row.fairness:.2f}".replace("nan", "")
     if len(texts) > 2 and any(row.energy_efficiency for row in rows):
-        numbers["bit/s/Hz\nper watt"] = lambda row: f"{row.energy_efficiency:.3f}" if row.energy_efficiency else ""
+        numbers["bit/s/Hz\nper watt"] = lambda row: (
+            "" if row.energy_efficiency is None else f"{row.energy_efficiency:.3f}"
+        )
     if also not in (None, "sum_rate", "gain"):
         numbers[QUANTITIES[also].label] = QUANTITIES[also].cell
     columns = texts | numbers

@@ -91,8 +91,8 @@ def render(shown: Table, width: int) -> Iterator[str]:
 def _wrapped(cell: str, width: int) -> list[str]:
     lines = []
     for line in cell.split("\n"):
-        wrapped = textwrap.wrap(line, width, break_long_words=False, break_on_hyphens=False)
-        parts = [line] if cell_len(line) <= width else wrapped
+        fits = cell_len(line) <= width
+        parts = [line] if fits else textwrap.wrap(line, width, break_long_words=False, break_on_hyphens=False)
         for part in parts:
             for piece in [part] if cell_len(part) <= width else filter(None, re.split(r"(?=\()", part)):
                 lines += chop_cells(piece, width) or [""]
