@@ -1,7 +1,6 @@
 """The time and peak memory of whole commands, each in a process of its own. Needs Linux or macOS."""
 
 import functools
-import os
 import subprocess
 import sys
 import tempfile
@@ -24,11 +23,11 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platfor
 """
 
 
-def measure(name: str, *arguments: str, **environment: str) -> list[str]:
+def measure(name: str, *arguments: str) -> list[str]:
     with tempfile.TemporaryDirectory() as folder:
         begun = time.perf_counter()
         command = [sys.executable, "-c", _WATCHER, sys.executable, *arguments]
-        done = subprocess.run(command, cwd=folder, env=os.environ | environment, capture_output=True, text=True)
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
         seconds = time.perf_counter() - begun
     if done.returncode:
         raise SystemExit(f"{name} failed:\n{done.stderr}")

@@ -61,9 +61,14 @@ def evaluate_into_folder(
 
     def report(run: Run, plan: Plan) -> None:
         show(run)
-        from mmhp.report.run import write_report
+        if figures:
+            from mmhp.report.run import write_report
 
-        write_report(run, plan, figures=figures)
+            write_report(run, plan)
+        else:
+            from mmhp.report.tensorboard import write_events
+
+            write_events(run.summary, run.folder / "tensorboard")
 
     group, typed = Processes(), Settings.spelled(typed)
     if add is not None:

@@ -14,16 +14,18 @@ from mmhp.base import statistics
 MODEL = mmhp.GeometricChannel(antennas=16, users=4, subcarriers=2)
 
 
-def test_the_table_comes_before_matplotlib_is_loaded(tmp_path):
+@pytest.mark.parametrize(("flags", "ending"), [([], "Results, figures and"), (["--no-figures"], "Results and")])
+def test_the_table_comes_before_matplotlib_is_loaded(tmp_path, flags, ending):
     code = f"""
 import sys, mmhp.cli, mmhp.report.tables as tables
 show = tables.show
 tables.show = lambda *items: (print("LOADED", "matplotlib" in sys.modules), show(*items))
-mmhp.cli.main(["evaluate", *{list(map(str, SMALL))}, "--no-figures", "--out", "r"])
+mmhp.cli.main(["evaluate", *{[*map(str, SMALL), *flags]}, "--out", "r"])
 """
-    before, after = finish(start("-c", code, cwd=tmp_path)).split("LOADED False")
-    assert not before and after.index("hungarian") < after.index("Results and TensorBoard")
-    assert (tmp_path / "r" / "tensorboard").is_dir() and not (tmp_path / "r" / "figures").exists()
+    before, after = finish(start("-c", code, cwd=tmp_path)).split("LOADED False", 1)
+    assert not before and after.index("hungarian") < after.index("LOADED") < after.index(f"{ending} TensorBoard")
+    assert (tmp_path / "r" / "tensorboard").is_dir()
+    assert (tmp_path / "r" / "figures").exists() == ("LOADED True" in after) == (not flags)
 
 
 def test_the_energy_model_is_explained_only_when_asked(cli):

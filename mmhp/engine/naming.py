@@ -15,12 +15,12 @@ from mmhp.base.steps import BUILT_IN_STEPS
 from mmhp.engine.estimator import Estimator
 from mmhp.engine.feedback import Feedback
 
-_BASES = {"feedback": Feedback, "estimator": Estimator}
+BASES: dict[str, type] = {"estimator": Estimator, "feedback": Feedback}
 
 
 def make_step(step: str, given: Any) -> Any:
     """``given`` may be text such as "rsrp(beams=4)", "my_module:MyClass" or a checkpoint. "none" gives None."""
-    base, built_in = _BASES[step], BUILT_IN_STEPS[step]
+    base, built_in = BASES[step], BUILT_IN_STEPS[step]
     given = getattr(given, "checkpoint_spec", given)
     if given is None or isinstance(given, base):
         return given

@@ -185,14 +185,8 @@ def observe(
     setup = replace(setup, stated_precoder=precoder, backend=backend, noisy_sweep=noisy_sweep, band=band)
     scheme.name = getattr(observes, "label", observes if isinstance(observes, str) else type(observes).__name__)
     scheme.observes, scheme.probes = observes, probes
-    for key in (
-        "observes",
-        "probes",
-        "hardware",
-        "digital_stage",
-        "uses_history",
-        *(key for key, _ in NAMED_STEPS.values()),
-    ):
+    steps = [attribute for attribute, _ in NAMED_STEPS.values()]
+    for key in ("observes", "probes", "hardware", "digital_stage", "uses_history", *steps):
         setattr(scheme, key, getattr(observes, key, getattr(scheme, key)))
     whole("probes", scheme.probes)
     if stream == "training" and torch.is_grad_enabled():

@@ -50,11 +50,8 @@ class Board:
 
     def at(self, level: int) -> dict[str, dict[str, Row]]:
         """By case and scheme, at the lower SNR or power (0) or at the higher (1)."""
-        found = {
-            case: [row for row in rows if row.snr_db == self.results[case].snr_db[level]]
-            for case, rows in self.rows.items()
-        }
-        return {case: {row.scheme: row for row in rows} for case, rows in found.items()}
+        snr_db = {case: result.snr_db[level] for case, result in self.results.items()}
+        return {case: {row.scheme: row for row in self.rows[case] if row.snr_db == at} for case, at in snr_db.items()}
 
     @cached_property
     def standings(self) -> list[Standing]:
@@ -109,13 +106,13 @@ def make_board(
             rivals = stored.read(case, draws)
         result = board.results[case] = Result(rivals.snr_db, {}, users=rivals.users, tx_power_dbm=rivals.tx_power_dbm)
         result.baseline = "hungarian"
-        stored.add_rows(result, rivals, {label: label for label in rivals.info}, draws)
+        stored.add_rows(result, rivals, draws)
         if own is not None:
             names = {label: f"{label} (yours)" if label in suite.rivals_of(case) else label for label in own.info}
             if matched := _matched(own):
                 more = suite.plan_for(case, matched, draws, **settings).first.run(0, draws)
-                stored.add_rows(result, more, {label: label for label in matched}, draws)
-            stored.add_rows(result, own, names, draws)
+                stored.add_rows(result, more, draws)
+            stored.add_rows(result, own, draws, names)
             board.own += [name for name in names.values() if name not in board.own]
     return board
 
@@ -134,10 +131,10 @@ def _behind(steps: Mapping[str, str], schemes: Any, case: str) -> Any:
     """Where the sweep is noisy, a report gets the best estimator, as its rivals do."""
     if not steps:
         return schemes
-    standard = suite.BEHIND_AN_ESTIMATOR
+    standard, made = suite.BEHIND_AN_ESTIMATOR, {step: make_step(step, given) for step, given in steps.items()}
     if "feedback" in steps:
-        standard = suite.BEHIND_PHASES if make_step("feedback", steps["feedback"]).has_phases else suite.BEHIND_POWERS
-    labels = " + ".join(make_step(step, given).label for step, given in steps.items())
+        standard = suite.BEHIND_PHASES if made["feedback"].has_phases else suite.BEHIND_POWERS
+    labels = " + ".join(one.label for one in made.values())
     found = {}
     for spec in map(Spec.parse, scheme_list(schemes or standard)):
         label = f"{spec.label or spec} + {labels}"

@@ -43,13 +43,14 @@ def read(case: str, draws: int) -> Result:
     parts = [load_result(path) for path in paths_of(case)]
     found = replace(parts[0], info={}, sum_rate={}, nmse={}, sgcs={})
     for part in parts:
-        add_rows(found, part, {label: label for label in part.info}, draws)
+        add_rows(found, part, draws)
     return found
 
 
-def add_rows(result: Result, more: Result, names: dict[str, str], draws: int) -> None:
-    """Under their new ``names``. What ``result`` already has stays."""
-    for label, name in names.items():
+def add_rows(result: Result, more: Result, draws: int, renamed: dict[str, str] | None = None) -> None:
+    """What ``result`` already has stays."""
+    for label in more.info:
+        name = (renamed or {}).get(label, label)
         result.info.setdefault(name, more.info[label])
         for kind in ("sum_rate", "nmse", "sgcs"):
             if label in getattr(more, kind):

@@ -75,15 +75,8 @@ RIVALS = {name: name for name in BUILT_IN if name != "exhaustive"} | {
 # Where the sweep is noisy: the strongest rows of each group behind the best estimator, and the other estimators.
 _BEHIND = {
     BEST_ESTIMATOR: (
-        *(
-            "hungarian",
-            "interpolated",
-            "learned-steering, broad",
-            "greedy",
-            "swap-search",
-            "phased-zf",
-            "phase-refined",
-        ),
+        *("hungarian", "interpolated", "learned-steering, broad"),
+        *("greedy", "swap-search", "phased-zf", "phase-refined"),
         *("pe-altmin, from hungarian", "learned-refined", "phase-refined, subarrays", "sohrabi-yu, subarrays"),
         *(label for label, spec in RIVALS.items() if "feedback=" in spec),
     ),

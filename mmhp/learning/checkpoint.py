@@ -14,8 +14,7 @@ from mmhp.base import plugins
 from mmhp.base.atomic import replacing, write_text
 from mmhp.base.errors import InputError, canonical, one_of, require_version
 from mmhp.base.steps import NAMED_STEPS
-from mmhp.engine.estimator import Estimator
-from mmhp.engine.feedback import Feedback
+from mmhp.engine import naming
 from mmhp.learning.filter_network import FilterNetwork
 from mmhp.learning.network import Network
 from mmhp.learning.probe_network import ProbeNetwork
@@ -33,7 +32,7 @@ NETWORKS: dict[str, type[nn.Module]] = {
     "refine": RefineNetwork,
     "filter": FilterNetwork,
 }
-_BASES = {"scheme": Network, "estimator": Estimator, "feedback": Feedback}
+_BASES = {"scheme": Network, **naming.BASES}
 _CALLED = {"scheme": "a scheme", "estimator": "an estimator", "feedback": "a report"}
 
 

@@ -19,12 +19,11 @@ _SEARCHED_DRAWS = 200  # for one with a conflict
 _RANKED_DRAWS = 2000  # whose channels are made again to rank their users
 
 
-def write_report(run: Run, plan: Plan, details: bool = True, figures: bool = True) -> None:
+def write_report(run: Run, plan: Plan, details: bool = True) -> None:
     """``details`` adds the figures of single users and draws, at the point nearest to the paper's."""
     tensorboard.write_events(run.summary, run.folder / "tensorboard")
-    if figures:
-        curves.draw_summary(run.summary, run.folder / "figures")
-    if not (figures and details):
+    curves.draw_summary(run.summary, run.folder / "figures")
+    if not details:
         return
     crowded = [row for row in run.summary if row.users > row.rf_chains]
     rows = wording.at_reference(crowded, at={"users": max(run.users)}) if crowded else wording.at_reference(run.summary)
