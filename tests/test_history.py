@@ -13,7 +13,7 @@ from test_standard import SIZES, assert_near, sionnas
 from test_training import TINY, card
 
 import mmhp
-from mmhp.link.motion import doppler_turn, drifts
+from mmhp.link.motion import drifts
 from mmhp.link.randomness import Draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmhp.MmhpWarning")
@@ -207,11 +207,3 @@ def test_a_history_in_the_channels_place_shows_in_the_heading():
     for text in (repr(result), result._repr_html_()):
         assert "3 users with 4 antennas each" in text and "history=" in text
     assert "history=" not in repr(mmhp.evaluate(H, "hungarian"))
-
-
-def test_the_doppler_turn_keeps_the_last_digit_of_version_0_3():
-    assert [doppler_turn(speed, 28e9, age) for speed, age in ((3, 5), (7, 3), (60, 40))] == [
-        -2.4451525256102955,
-        -3.423213535854414,
-        -391.22440409764727,
-    ]

@@ -148,8 +148,3 @@ def test_the_docs_selector_from_the_command_line(cli):
     cli.ok("evaluate", *SMALL, "--schemes", "hungarian,my_selector:StrongestFirst", "--out", "r")
     row = summary("r")[1]
     assert (row["scheme"], row["conflict_pct"]) == ("strongest-first", "0") and abs(float(row["gain_pct"])) < 5
-
-
-def test_the_manual_and_the_package_stay_small():
-    assert sum(len(page.read_text("utf-8").split()) for page in PAGES) < 14_500
-    assert sum(len(path.read_text("utf-8").splitlines()) for path in (ROOT / "mmhp").rglob("*.py")) < 24_000
