@@ -23,9 +23,9 @@ import mmhp
 from mmhp.base.devices import choose_device
 from mmhp.base.errors import one_of
 from mmhp.base.timing import best_times
-from mmhp.link.channel import ArrayModel
-from mmhp.link.randomness import Draws
-from mmhp.link.stages import WMMSE_ROUNDS
+from mmhp.physics.channel import ArrayModel
+from mmhp.physics.randomness import Draws
+from mmhp.physics.stages import WMMSE_ROUNDS
 from mmhp.report.tables import Table, show
 
 SNR_DB = 14

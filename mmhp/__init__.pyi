@@ -4,21 +4,21 @@ from . import link as link
 from .base.errors import InputError as InputError, MmhpWarning as MmhpWarning
 from .channels.source import load_channels as load_channels
 from .engine.assignment import assign as assign
-from .engine.estimator import Estimator as Estimator, Readings as Readings
-from .engine.feedback import Feedback as Feedback, quantize as quantize
+from .estimators.interface import Estimator as Estimator, Readings as Readings
+from .engine.sensing.reporting import Feedback as Feedback, quantize as quantize
 from .engine.hardware import Delays as Delays, PhaseShifters as PhaseShifters, Subarrays as Subarrays
 from .engine.observation import FullChannel as FullChannel, Probing as Probing, Sweep as Sweep
 from .engine.scheme import EffectiveChannel as EffectiveChannel, Scheme as Scheme
 from .engine.selection import Selection as Selection
-from .engine.setup import Setup as Setup
+from .physics.setup import Setup as Setup
 from .experiment.api import evaluate as evaluate, observe as observe, sum_rate as sum_rate
 from .experiment.results.result import Result as Result, load_result as load_result
 from .experiment.results.run import Run as Run, load_run as load_run
 from .learning.network import Network as Network
-from .link.channel import GeometricChannel as GeometricChannel
-from .link.codebook import Codebook as Codebook
-from .link.energy import PowerModel as PowerModel
-from .link.standard import StandardChannel as StandardChannel
+from .physics.channel import GeometricChannel as GeometricChannel
+from .physics.codebook import Codebook as Codebook
+from .physics.energy import PowerModel as PowerModel
+from .physics.standard import StandardChannel as StandardChannel
 from .sweeping import sweep as sweep
 from .training.data import ChannelData as ChannelData
 from .training.module import Selector as Selector

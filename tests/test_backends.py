@@ -40,8 +40,8 @@ def test_auto_takes_the_kernels_unless_they_lack_a_gradient(monkeypatch):
     def fail(*_):
         raise RuntimeError("the torch path")
 
-    monkeypatch.setattr("mmhp.link.rate.precoded_rates", fail)
-    monkeypatch.setattr("mmhp.link.rate.interference_free_scores", fail)
+    monkeypatch.setattr("mmhp.physics.rate.precoded_rates", fail)
+    monkeypatch.setattr("mmhp.physics.rate.interference_free_scores", fail)
     h = small_channels()
     mmhp.evaluate(h)
     mmhp.evaluate(h.requires_grad_(), "hungarian").sum_rate["hungarian"].sum().backward()

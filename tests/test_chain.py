@@ -13,12 +13,12 @@ from test_feedback import own, those_that_take
 import mmhp
 from mmhp.engine import chain
 from mmhp.engine.batch import Batch
-from mmhp.engine.link import Link, link_of
+from mmhp.engine.wiring import Link, link_of
 from mmhp.engine.responses import Responses
 from mmhp.engine.snapshots import PRESENT, Snapshots
 from mmhp.engine.step import Mark, Step
-from mmhp.engine.sweeps import Age
-from mmhp.link.randomness import Draws
+from mmhp.engine.sensing.sweeps import Age
+from mmhp.physics.randomness import Draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmhp.MmhpWarning")
 H = small_channels()
@@ -203,12 +203,12 @@ def test_draws_and_rates_do_not_depend_on_autocast(preset):
     names = ["hungarian", "interpolated", "learned", "learned-steering", "probe-steering", "learned-probe", "capacity"]
 
     def everything():
-        mmhp.link.rays.rays.cache_clear()
+        mmhp.physics.rays.rays.cache_clear()
         h = model.draw(2, seed=77)
         analog = mmhp.Codebook.dft(128).matrix[:, :4].to(h.dtype)
         seen = mmhp.observe(h, "channel", noisy_sweep=True, backend="torch")
         rates = [mmhp.sum_rate(h, analog), seen.sum_rate(analog.expand(2, -1, -1)), mmhp.link.sum_capacity(h, 1.0, 4)]
-        rates += [mmhp.link.sum_rate(h, analog, 1.0, stage) for stage in mmhp.link.stages.STAGES]
+        rates += [mmhp.link.sum_rate(h, analog, 1.0, stage) for stage in mmhp.physics.stages.STAGES]
         return h, rates, mmhp.evaluate(h, names, backend="torch").sum_rate
 
     with torch.autocast("cpu", torch.bfloat16):

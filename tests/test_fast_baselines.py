@@ -8,7 +8,7 @@ import torch
 
 import mmhp
 from mmhp.kernels import rates
-from mmhp.link import rate
+from mmhp.physics import rate
 from mmhp.schemes import polar
 from mmhp.schemes.determinants import swap_gains
 from mmhp.schemes.search import _gains_by_kernel

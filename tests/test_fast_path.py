@@ -15,7 +15,7 @@ from mmhp.experiment.running.plan import Plan
 from mmhp.experiment.settings import Settings
 from mmhp.kernels import backend
 from mmhp.kernels.noise import normal
-from mmhp.link.randomness import Draws
+from mmhp.physics.randomness import Draws
 
 
 @settings(max_examples=15)

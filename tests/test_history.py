@@ -13,8 +13,8 @@ from test_standard import SIZES, assert_near, sionnas
 from test_training import TINY, card
 
 import mmhp
-from mmhp.link.motion import drifts
-from mmhp.link.randomness import Draws
+from mmhp.physics.motion import drifts
+from mmhp.physics.randomness import Draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmhp.MmhpWarning")
 AGES = [5, 10, 15, 20]

@@ -9,7 +9,7 @@ from scipy import stats
 
 import mmhp
 from mmhp import link
-from mmhp.link.channel import raised_cosine
+from mmhp.physics.channel import raised_cosine
 
 
 @pytest.mark.parametrize("roll_off", [0, 0.25, 0.8, 1])

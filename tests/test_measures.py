@@ -14,7 +14,7 @@ from test_reports import QUICK, table
 
 import mmhp
 from mmhp.base.timing import CLOCK
-from mmhp.link.arrays import with_delays
+from mmhp.physics.phases import with_delays
 
 BAND = {"carrier_hz": 28e9, "bandwidth_hz": 3e9}
 

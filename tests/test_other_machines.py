@@ -12,8 +12,8 @@ from mmhp.base import shell
 from mmhp.experiment import device_check
 from mmhp.experiment.naming.registry import BUILT_IN
 from mmhp.kernels import noise, rates
-from mmhp.link import precoding
-from mmhp.link.randomness import Draws
+from mmhp.physics import precoding
+from mmhp.physics.randomness import Draws
 
 SMALL = mmhp.GeometricChannel(32, 4, 4)
 

@@ -10,7 +10,7 @@ import torch
 from conftest import summary
 
 import mmhp
-from mmhp.link.rays import load_sionna
+from mmhp.physics.rays import load_sionna
 
 pytestmark = pytest.mark.filterwarnings("error::mmhp.MmhpWarning")
 BAND = {"subcarriers": 8, "bandwidth_hz": 100e6}

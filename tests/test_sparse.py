@@ -9,7 +9,7 @@ import torch
 from conftest import small_channels
 
 import mmhp
-from mmhp.engine.sparse import Sparse, _binomials
+from mmhp.feedback.sparse import Sparse, _binomials
 
 
 def setup_of(antennas, order=None):

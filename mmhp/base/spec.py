@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mmhp.base import plugins, typed
 from mmhp.base.errors import InputError, canonical
-from mmhp.base.steps import BUILT_IN_STEPS, NAMED_STEPS
+from mmhp.base.named_steps import BUILT_IN_STEPS, NAMED_STEPS
 
 BEST = "best.safetensors"  # the checkpoint in a training's folder
 

@@ -13,7 +13,7 @@ from mmhp.base.shell import names_files
 
 if TYPE_CHECKING:  # the rest loads on first use, so that --help needs neither NumPy nor torch
     from mmhp.channels.source import ChannelFile
-    from mmhp.link.codebook import Codebook
+    from mmhp.physics.codebook import Codebook
 
 FILE, ARRAY, BAND = "Channel file", "Array and codebook", "Wideband arrays"
 READING = (
@@ -78,7 +78,7 @@ class ChannelOptions(Model):
         Annotated[str, pydantic.BeforeValidator(panel_text)] | None, Flag("A planar array, such as 8x16.", "RxC", ARRAY)
     ] = None
     element_order: Annotated[
-        Annotated[str, choice("element order", "mmhp.link.codebook:ELEMENT_ORDERS")] | None,
+        Annotated[str, choice("element order", "mmhp.physics.codebook:ELEMENT_ORDERS")] | None,
         Flag("vertical-first or horizontal-first.", "NAME", ARRAY, "the layout's"),
     ] = None
     polarizations: Annotated[
@@ -154,7 +154,7 @@ class ChannelOptions(Model):
     def make_codebook(self, antennas: int, polarizations: int = 1) -> "Codebook":
         """``antennas`` are those of one polarisation."""
         from mmhp.channels.opening import Naming, candidates, choose_variable, list_variables, listing
-        from mmhp.link.codebook import Codebook
+        from mmhp.physics.codebook import Codebook
 
         if self.codebook is not None:
             path = Path(self.codebook).expanduser()

@@ -7,7 +7,7 @@ import numpy as np
 
 from mmhp.base.errors import InputError
 from mmhp.channels.variable import Variable
-from mmhp.link.band import subcarrier_offsets
+from mmhp.physics.band import subcarrier_offsets
 
 _LONGEST_DELAY_S = 1.0
 _OF_THE_ARRAYS = ("antenna", "polarization", "rx-antenna")

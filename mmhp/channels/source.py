@@ -23,10 +23,10 @@ from mmhp.channels.layouts import LAYOUTS, is_deepmimo_struct
 from mmhp.channels.opening import Naming, given_array, open_view
 from mmhp.channels.plausibility import doubts, is_null, null_subcarriers
 from mmhp.channels.variable import Variable
-from mmhp.link import held_out
-from mmhp.link.band import Band
-from mmhp.link.channel import check_allocation
-from mmhp.link.randomness import Draws
+from mmhp.physics import held_out
+from mmhp.physics.band import Band
+from mmhp.physics.channel import check_allocation
+from mmhp.physics.randomness import Draws
 
 NORMALIZATIONS = ("dataset", "user", "none")
 SPLITS = {"all": (0, 100), "training": (0, 70), "validation": (70, 85), "test": (85, 100)}  # per cent

@@ -15,10 +15,10 @@ def _print(text: str, first: int, further: int) -> None:
 def schemes() -> None:
     """List the built-in schemes: what each observes, where it comes from, and what it costs."""
     from mmhp.base.plugins import parameters
-    from mmhp.base.steps import BUILT_IN_STEPS
+    from mmhp.base.named_steps import BUILT_IN_STEPS
     from mmhp.engine import naming
     from mmhp.experiment.naming.registry import BUILT_IN
-    from mmhp.link.stages import STAGES
+    from mmhp.physics.stages import STAGES
     from mmhp.report.tables import show
 
     def hardware(name: str) -> str:

@@ -11,7 +11,7 @@ from mmhp.base import defaults, limits, plugins, typed
 from mmhp.base.errors import InputError, canonical, whole
 from mmhp.base.settings_file import Count, Counts, Decibel, Flag, Number, Numbers, Powers, absolute, beside, choice
 from mmhp.base.spec import Spec
-from mmhp.base.steps import NAMED_STEPS, swept_settings
+from mmhp.base.named_steps import NAMED_STEPS, swept_settings
 from mmhp.channels.options import BAND, FILE, ChannelOptions, panel_of, panel_text
 
 LINK, MODEL, STANDARD = "Link", "Generated channels", "3GPP channels"
@@ -53,7 +53,7 @@ class SharedSettings(ChannelOptions):
 
     precoder: Annotated[
         str,
-        choice("precoder", "mmhp.link.stages:STAGES"),
+        choice("precoder", "mmhp.physics.stages:STAGES"),
         Flag("The digital stage; `mmhp schemes` lists them.", "NAME", LINK),
     ] = defaults.PRECODER
     pilots: Annotated[
@@ -80,7 +80,7 @@ class SharedSettings(ChannelOptions):
     ] = None
     quantize_codewords: Annotated[bool | None, Flag("Round the codewords to --phase-bits too.", "", LINK)] = None
     subcarrier_order: Annotated[
-        Annotated[str, choice("subcarrier order", "mmhp.link.band:SUBCARRIER_ORDERS")] | None,
+        Annotated[str, choice("subcarrier order", "mmhp.physics.band:SUBCARRIER_ORDERS")] | None,
         Flag("Of a file: ascending, descending or fft.", "NAME", BAND, "ascending"),
     ] = None
 
@@ -142,7 +142,7 @@ class SharedSettings(ChannelOptions):
         Annotated[str, pydantic.BeforeValidator(panel_text)] | None, Flag("A planar array, such as 2x2.", "RxC", USERS)
     ] = None
     combiner: Annotated[
-        Annotated[str, choice("combiner", "mmhp.link.combining:COMBINERS")] | None,
+        Annotated[str, choice("combiner", "mmhp.physics.combining:COMBINERS")] | None,
         Flag("best-pair or eigen.", "NAME", USERS, defaults.COMBINER),
     ] = None
 

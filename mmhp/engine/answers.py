@@ -7,8 +7,8 @@ from torch import Tensor
 from mmhp.base.errors import InputError
 from mmhp.engine.responses import Responses
 from mmhp.engine.selection import Selection
-from mmhp.link.checks import require, require_modulus
-from mmhp.link.precoding import transmit_power
+from mmhp.physics.checks import require, require_modulus
+from mmhp.physics.precoding import transmit_power
 
 _POWER_SLACK = 1e-3
 

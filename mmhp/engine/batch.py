@@ -7,11 +7,11 @@ from typing import Any
 from torch import Tensor
 
 from mmhp.base import memory
-from mmhp.engine.setup import Setup
+from mmhp.physics.setup import Setup
 from mmhp.engine.snapshots import Snapshots
 from mmhp.kernels.backend import resolve
 from mmhp.kernels.noise import normal
-from mmhp.link.randomness import Draws
+from mmhp.physics.randomness import Draws
 
 _SAMPLED = 100  # values of a draw, about
 

@@ -12,12 +12,12 @@ from mmhp.base.timing import CLOCK
 from mmhp.engine.answers import Answer
 from mmhp.engine.batch import Batch
 from mmhp.engine.hardware import Beamformed
-from mmhp.engine.link import Link, digital_stage
+from mmhp.engine.wiring import Link, digital_stage
 from mmhp.engine.observation import HANDED, Observation
 from mmhp.engine.responses import Responses
 from mmhp.engine.scheme import Scheme
 from mmhp.engine.selection import Selection
-from mmhp.engine.stage import Stage
+from mmhp.engine.digital import Stage
 
 
 class Sent(NamedTuple):

@@ -11,9 +11,9 @@ from mmhp.base import plugins, typed
 from mmhp.base.blame import blamed
 from mmhp.base.errors import InputError, canonical, unknown
 from mmhp.base.spec import Spec
-from mmhp.base.steps import BUILT_IN_STEPS
-from mmhp.engine.estimator import Estimator
-from mmhp.engine.feedback import Feedback
+from mmhp.base.named_steps import BUILT_IN_STEPS
+from mmhp.estimators.interface import Estimator
+from mmhp.engine.sensing.reporting import Feedback
 
 BASES: dict[str, type] = {"estimator": Estimator, "feedback": Feedback}
 

@@ -13,17 +13,17 @@ from mmhp.base.timing import off_the_clock
 from mmhp.engine.answers import Answer
 from mmhp.engine.assignment import Candidates, assign
 from mmhp.engine.batch import Batch
-from mmhp.engine.estimation import Soundings
+from mmhp.engine.sensing.estimating import Soundings
 from mmhp.engine.hardware import Hardware, hardware_of
-from mmhp.engine.link import Link
+from mmhp.engine.wiring import Link
 from mmhp.engine.responses import Responses
 from mmhp.engine.selection import Selection
-from mmhp.engine.sweeps import Probe
+from mmhp.engine.sensing.sweeps import Probe
 from mmhp.kernels.rates import given_rates, rates
-from mmhp.link import rate
-from mmhp.link.checks import require, require_modulus
-from mmhp.link.precoding import power
-from mmhp.link.randomness import Draws
+from mmhp.physics import rate
+from mmhp.physics.checks import require, require_modulus
+from mmhp.physics.precoding import power
+from mmhp.physics.randomness import Draws
 
 _TIE_BREAK = 1e-5  # of the largest score: well above single precision's rounding, and far below a report's steps
 

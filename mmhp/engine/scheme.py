@@ -9,14 +9,14 @@ from torch import Tensor
 
 from mmhp.base import defaults
 from mmhp.base.errors import InputError
-from mmhp.engine.estimator import Estimator
-from mmhp.engine.feedback import Feedback
+from mmhp.estimators.interface import Estimator
+from mmhp.engine.sensing.reporting import Feedback
 from mmhp.engine.hardware import Hardware
 from mmhp.engine.selection import Selection
-from mmhp.engine.setup import Setup
+from mmhp.physics.setup import Setup
 from mmhp.engine.snapshots import Snapshots
 from mmhp.engine.step import Mark
-from mmhp.link.randomness import Draws
+from mmhp.physics.randomness import Draws
 
 OBSERVATIONS = ("probes", "sweep", "channel")
 OWN = "own"  # the digital stage that is the scheme's own precoder

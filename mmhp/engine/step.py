@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from mmhp.engine.setup import Setup
+from mmhp.physics.setup import Setup
 
 
 class Mark(NamedTuple):
@@ -41,7 +41,7 @@ class Step:
         return ""
 
     def columns(self, costs: Costs) -> dict[str, Any]:
-        """Its label and its bits, as fields of :class:`mmhp.base.steps.StepColumns`."""
+        """Its label and its bits, as fields of :class:`mmhp.base.named_steps.StepColumns`."""
         return {}
 
     def beams(self, setup: Setup, costs: Costs) -> int:

@@ -8,10 +8,10 @@ from torch import Tensor
 
 from mmhp.base.errors import warn, whole
 from mmhp.base.memory import in_pieces
-from mmhp.engine.estimator import Estimator, Readings
+from mmhp.estimators.interface import Estimator, Readings
 from mmhp.estimators.bins import Bins, triangular_mean
 from mmhp.estimators.wiener import Wiener
-from mmhp.link.precoding import power
+from mmhp.physics.precoding import power
 
 # These were chosen on training draws of UMi. The first two are in noise variances.
 _LOADING = 0.3

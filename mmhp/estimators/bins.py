@@ -6,9 +6,9 @@ import math
 import torch
 from torch import Tensor
 
-from mmhp.engine.estimator import Readings
-from mmhp.link.codebook import DftCodebook, dft_codebook
-from mmhp.link.precoding import power
+from mmhp.estimators.interface import Readings
+from mmhp.physics.codebook import DftCodebook, dft_codebook
+from mmhp.physics.precoding import power
 
 _ROUNDING = 1e-10  # of a user's mean power: the least that counts as noise
 

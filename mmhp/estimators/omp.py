@@ -8,13 +8,13 @@ from torch import Tensor
 
 from mmhp.base import defaults, limits
 from mmhp.base.errors import whole
-from mmhp.engine.estimator import Estimator, Readings
-from mmhp.engine.setup import Setup
-from mmhp.link.arrays import phasor
-from mmhp.link.codebook import dft_codebook
-from mmhp.link.precoding import power
-from mmhp.link.pursuit import pursue
-from mmhp.link.randomness import Draws
+from mmhp.estimators.interface import Estimator, Readings
+from mmhp.physics.setup import Setup
+from mmhp.physics.phases import phasor
+from mmhp.physics.codebook import dft_codebook
+from mmhp.physics.precoding import power
+from mmhp.physics.pursuit import pursue
+from mmhp.physics.randomness import Draws
 
 
 class Omp(Estimator):

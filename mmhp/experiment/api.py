@@ -15,27 +15,27 @@ from mmhp.base.defaults import PAPER_SCHEMES
 from mmhp.base.devices import choose_device, full_precision
 from mmhp.base.errors import InputError, one_of, real, warn, whole
 from mmhp.base.progress import Progress, shown
-from mmhp.base.steps import NAMED_STEPS
+from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.engine import chain
 from mmhp.engine.batch import Batch
-from mmhp.engine.evaluator import default_batch_size
-from mmhp.engine.link import checked_link
+from mmhp.experiment.running.evaluator import default_batch_size
+from mmhp.engine.wiring import checked_link
 from mmhp.engine.naming import make_step
 from mmhp.engine.scheme import Evaluation, Scheme
-from mmhp.engine.setup import Setup
+from mmhp.physics.setup import Setup
 from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, Snapshots, earlier
 from mmhp.experiment.naming.registry import make_schemes
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.running.batches import check_baseline, check_schemes, checked_snrs, run_draws, solves
 from mmhp.kernels.backend import BACKENDS, plain, resolve
 from mmhp.kernels.rates import rates
-from mmhp.link import held_out, rate
-from mmhp.link.band import ASSUMED_ORDER, Band
-from mmhp.link.codebook import Codebook, array_shape
-from mmhp.link.energy import PowerModel
-from mmhp.link.precoding import transmit_power
-from mmhp.link.randomness import Draws
-from mmhp.link.stages import STAGES
+from mmhp.physics import held_out, rate
+from mmhp.physics.band import ASSUMED_ORDER, Band
+from mmhp.physics.codebook import Codebook, array_shape
+from mmhp.physics.energy import PowerModel
+from mmhp.physics.precoding import transmit_power
+from mmhp.physics.randomness import Draws
+from mmhp.physics.stages import STAGES
 
 _LEAST_GAIN = 1e-4
 

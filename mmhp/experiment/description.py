@@ -13,7 +13,7 @@ import pydantic
 
 from mmhp.base.errors import InputError, canonical
 from mmhp.base.spec import Spec
-from mmhp.base.steps import NAMED_STEPS, swept_settings
+from mmhp.base.named_steps import NAMED_STEPS, swept_settings
 from mmhp.conditions.sources import FILE_CONTENTS, SOURCE_KEYS, VERSIONS, source_kind
 from mmhp.engine.scheme import Scheme
 from mmhp.experiment.naming.registry import options_taken

@@ -15,8 +15,8 @@ from mmhp.base.errors import MmhpWarning
 from mmhp.experiment.api import evaluate, observe
 from mmhp.experiment.naming.registry import BUILT_IN, make_schemes
 from mmhp.learning.scheme import NetworkScheme
-from mmhp.link.channel import GeometricChannel
-from mmhp.link.stages import STAGES
+from mmhp.physics.channel import GeometricChannel
+from mmhp.physics.stages import STAGES
 
 # Of the relative errors. Rounding can tip a near-tie in one draw, which then takes other beams.
 MEDIAN_LIMIT, LARGEST_LIMIT = 1e-3, 0.05

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from mmhp.kernels.backend import fused
-from mmhp.link import precoding, rate
-from mmhp.link.codebook import Codebook, DftCodebook
+from mmhp.physics import precoding, rate
+from mmhp.physics.codebook import Codebook, DftCodebook
 
 
 class Projected(NamedTuple):

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from mmhp.kernels.backend import untransformed
-from mmhp.link.randomness import Draws, box_muller
+from mmhp.physics.randomness import Draws, box_muller
 
 
 def _uniforms(draws: Draws, purpose: str, size: int, dtype: torch.dtype, pinned: bool) -> Tensor:

@@ -10,9 +10,9 @@ from torch import Tensor
 
 from mmhp.kernels.backend import needs_gradient, plain, untransformed
 from mmhp.kernels.dispatch import all_columns, as_array, take_columns, tolerance
-from mmhp.link import rate
-from mmhp.link.precoding import power
-from mmhp.link.stages import STAGES, WMMSE_ROUNDS, whitening
+from mmhp.physics import rate
+from mmhp.physics.precoding import power
+from mmhp.physics.stages import STAGES, WMMSE_ROUNDS, whitening
 
 _ROUNDING = {torch.complex64: 1e-4, torch.complex128: 1e-10}  # the most for the estimate of an SINR's relative error
 _TORCH_ELEMENTS = 2**20  # the effective channels that the torch path holds at once, when it rates many sets
@@ -41,7 +41,7 @@ def rates(
         columns: [draw, set, rf_chain], −1 for an empty chain; None for one set of all columns.
         overlap: F_RFᴴF_RF, [draw, set, rf_chain, rf_chain]; None for orthonormal beams.
         factors: s at each SNR.
-        stage: one of :data:`mmhp.link.stages.STAGES`.
+        stage: one of :data:`mmhp.physics.stages.STAGES`.
         backend: "kernels" or "torch".
         error: in what the stage knows, [draw, subcarrier, user, rf_chain], for one set; None if there is none.
     """

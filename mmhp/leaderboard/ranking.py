@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from mmhp.base.defaults import ANTENNAS, SCHEDULERS
 from mmhp.base.statistics import Estimate
-from mmhp.base.steps import BUILT_IN_STEPS, NAMED_STEPS
+from mmhp.base.named_steps import BUILT_IN_STEPS, NAMED_STEPS
 from mmhp.experiment.results.rows import Row
 from mmhp.leaderboard import suite
 

@@ -14,7 +14,7 @@ from mmhp.base.shipped import shipped_folder
 from mmhp.engine.snapshots import OBSERVED
 from mmhp.experiment.results.result import Result, load_result
 from mmhp.experiment.running.point import SweepPoint
-from mmhp.link.randomness import Draws
+from mmhp.physics.randomness import Draws
 
 CHECKS, MADE_WITH = "draw_checks", "made_with"
 _TOLERANCE = 1e-2  # a check is about 1 in size, and another machine's rounding moves it by far less

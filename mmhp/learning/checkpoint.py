@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from mmhp.base import plugins
 from mmhp.base.atomic import replacing, write_text
 from mmhp.base.errors import InputError, canonical, one_of, require_version
-from mmhp.base.steps import NAMED_STEPS
+from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.engine import naming
 from mmhp.learning.filter_network import FilterNetwork
 from mmhp.learning.network import Network

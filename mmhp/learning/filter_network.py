@@ -11,12 +11,12 @@ from torch import Tensor, nn
 
 from mmhp.base.errors import whole
 from mmhp.base.memory import in_pieces
-from mmhp.engine.estimator import Estimator, Readings
+from mmhp.estimators.interface import Estimator, Readings
 from mmhp.estimators.ar import mean_power, pooled, predict, usable_history
 from mmhp.estimators.bins import Bins
 from mmhp.estimators.wiener import signal_to_noise
-from mmhp.link.arrays import phasor
-from mmhp.link.precoding import power
+from mmhp.physics.phases import phasor
+from mmhp.physics.precoding import power
 
 _TAPS, _LAGS = 6, 4  # the newest sweeps that are filtered, and the lags whose correlations are read
 _NEIGHBOURS = 6  # on both sides in delay, and along two axes of the array

@@ -11,7 +11,7 @@ from mmhp.base.errors import InputError
 from mmhp.engine.hardware import Codewords, Hardware, PhaseShifters, hardware_of
 from mmhp.engine.observation import FullChannel, chosen_mask
 from mmhp.engine.selection import Selection
-from mmhp.engine.setup import Setup
+from mmhp.physics.setup import Setup
 from mmhp.schemes.determinants import apply_swaps
 from mmhp.schemes.search import SwapSearch
 

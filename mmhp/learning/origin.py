@@ -7,9 +7,9 @@ from typing import Any
 
 from mmhp.base.errors import InputError, warn
 from mmhp.channels.source import ChannelFile
-from mmhp.engine.link import Link
+from mmhp.engine.wiring import Link
 from mmhp.engine.scheme import Evaluation
-from mmhp.engine.setup import Setup
+from mmhp.physics.setup import Setup
 from mmhp.learning.checkpoint import Card, load
 from mmhp.learning.weights import checkpoint_path
 

@@ -9,16 +9,16 @@ from torch import Tensor
 
 from mmhp.base import defaults
 from mmhp.base.errors import InputError, one_of, warn
-from mmhp.base.steps import NAMED_STEPS
+from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.engine.hardware import Hardware, PhaseShifters, hardware_of
 from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.selection import Selection
-from mmhp.engine.setup import Setup
+from mmhp.physics.setup import Setup
 from mmhp.learning import checkpoint
 from mmhp.learning.network import Network
 from mmhp.learning.origin import Origin
 from mmhp.learning.weights import WEIGHTS, checkpoint_path, shipped_path
-from mmhp.link import standard
+from mmhp.physics import standard
 
 
 class NetworkScheme(Scheme):

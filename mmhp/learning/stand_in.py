@@ -15,7 +15,7 @@ from torch import Tensor, nn
 
 from mmhp.engine.observation import FullChannel, Sweep
 from mmhp.kernels.dispatch import take_columns
-from mmhp.link.randomness import Draws
+from mmhp.physics.randomness import Draws
 
 _SAMPLES = 8  # stand-ins, each with the powers of one subcarrier
 _FLOOR = 1e-7  # of a user's strongest codeword; what lies below is rounding

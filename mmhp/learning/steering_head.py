@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from mmhp.link.codebook import DftCodebook
+from mmhp.physics.codebook import DftCodebook
 
 REACH = 2  # codewords looked at on each side of a beam
 WINDOW = 2 * REACH + 1

@@ -12,13 +12,13 @@ from torch import Tensor, nn
 
 from mmhp.base.errors import InputError, whole
 from mmhp.engine.observation import FullChannel, Sweep, chosen_mask
-from mmhp.engine.setup import Setup
+from mmhp.physics.setup import Setup
 from mmhp.kernels.rates import rates
 from mmhp.learning.network import Choices, Network, rate_changes
 from mmhp.learning.stand_in import StandIn
-from mmhp.link.codebook import DftCodebook
+from mmhp.physics.codebook import DftCodebook
 from mmhp.schemes.determinants import apply_swaps, swap_gains, swap_pool
-from mmhp.schemes.paper import CANDIDATES
+from mmhp.base.defaults import CANDIDATES
 from mmhp.schemes.steering import require_one_polarization
 
 _POOL = 3  # codewords in play, for each user

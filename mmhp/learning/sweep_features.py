@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from mmhp.engine.observation import Sweep, chosen_mask
-from mmhp.link.codebook import DftCodebook, as_dft
+from mmhp.physics.codebook import DftCodebook, as_dft
 
 LOCAL, OVERALL = 14, 5
 RICH_LOCAL, RICH_OVERALL = 4, 14  # what :func:`with_richness` adds

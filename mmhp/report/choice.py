@@ -6,7 +6,7 @@ from typing import Any
 
 from mmhp.base import typed
 from mmhp.base.errors import InputError, unknown
-from mmhp.base.steps import NAMED_STEPS
+from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.experiment.results.rows import TIME, Row
 from mmhp.report import options, wording
 from mmhp.report.quantities import QUANTITIES

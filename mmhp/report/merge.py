@@ -10,7 +10,7 @@ import numpy as np
 
 from mmhp.base import statistics
 from mmhp.base.errors import InputError, warn
-from mmhp.base.steps import NAMED_STEPS
+from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.experiment.description import ANY, Conditions, Description, differing
 from mmhp.experiment.results.rows import Row, reference_of
 from mmhp.experiment.results.run import Run

@@ -15,8 +15,8 @@ from mmhp.experiment.naming.registry import expanded
 from mmhp.experiment.results.rows import Row
 from mmhp.experiment.running.plan import Plan
 from mmhp.experiment.settings import Settings
-from mmhp.link.codebook import DftCodebook
-from mmhp.link.precoding import power
+from mmhp.physics.codebook import DftCodebook
+from mmhp.physics.precoding import power
 from mmhp.report import style, wording
 
 _DIRECTIONS = 4096  # about so many are drawn

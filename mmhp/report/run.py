@@ -11,8 +11,8 @@ from mmhp.experiment.results.rows import Row
 from mmhp.experiment.results.run import Run
 from mmhp.experiment.running.plan import Plan
 from mmhp.experiment.running.point import SweepPoint
-from mmhp.link.precoding import power
-from mmhp.link.rate import snr_factor
+from mmhp.physics.precoding import power
+from mmhp.physics.rate import snr_factor
 from mmhp.report import conflict, curves, options, style, tensorboard, users, wording
 
 _SEARCHED_DRAWS = 200  # for one with a conflict

@@ -3,7 +3,7 @@
 from torch import Tensor
 
 from mmhp.engine.scheme import Scheme
-from mmhp.link.capacity import sum_capacity
+from mmhp.physics.capacity import sum_capacity
 
 
 class Capacity(Scheme):

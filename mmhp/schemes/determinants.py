@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from mmhp.kernels.dispatch import take_columns
-from mmhp.link.precoding import power
+from mmhp.physics.precoding import power
 
 # A codeword with less than this share of its power outside the span of a set counts as inside it.
 INDEPENDENT = 1e-8

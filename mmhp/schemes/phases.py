@@ -12,7 +12,7 @@ from mmhp.engine.assignment import Candidates
 from mmhp.engine.hardware import PhaseShifters, shifters
 from mmhp.engine.observation import FullChannel
 from mmhp.engine.selection import Selection
-from mmhp.engine.setup import Setup
+from mmhp.physics.setup import Setup
 from mmhp.schemes.paper import FromHungarian
 from mmhp.schemes.steering import interpolated_phases, require_plain_dft
 

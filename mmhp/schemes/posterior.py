@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from mmhp.engine.observation import Probing
-from mmhp.link.codebook import Codebook, as_dft
-from mmhp.link.precoding import power
+from mmhp.physics.codebook import Codebook, as_dft
+from mmhp.physics.precoding import power
 from mmhp.schemes import probe_design
 
 _GAINS_DB = (-18, 30, 4)  # the hypotheses on a path's SNR at one antenna

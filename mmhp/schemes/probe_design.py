@@ -8,9 +8,9 @@ from torch import Tensor
 from torch.nn.functional import one_hot
 
 from mmhp.base.timing import off_the_clock
-from mmhp.link.codebook import Codebook, DftCodebook
-from mmhp.link.precoding import power
-from mmhp.link.randomness import Draws
+from mmhp.physics.codebook import Codebook, DftCodebook
+from mmhp.physics.precoding import power
+from mmhp.physics.randomness import Draws
 
 _ROUNDS = 150
 _LATTICE_STEPS = 128  # the most that are tried

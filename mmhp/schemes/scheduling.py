@@ -6,7 +6,7 @@ from torch import Tensor
 from mmhp.base.errors import InputError
 from mmhp.engine.observation import Sweep
 from mmhp.engine.selection import Selection
-from mmhp.engine.setup import Setup
+from mmhp.physics.setup import Setup
 from mmhp.schemes.paper import FromHungarian
 
 

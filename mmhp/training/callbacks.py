@@ -14,7 +14,7 @@ from mmhp.base.atomic import UNFINISHED
 from mmhp.base.progress import Progress
 from mmhp.base.spec import BEST
 from mmhp.engine import chain
-from mmhp.engine.link import link_of
+from mmhp.engine.wiring import link_of
 from mmhp.learning import checkpoint
 from mmhp.training.module import Selector
 

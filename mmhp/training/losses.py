@@ -8,10 +8,10 @@ from torch import Tensor
 from mmhp.base.errors import InputError
 from mmhp.engine.batch import Batch
 from mmhp.engine.chain import observe
-from mmhp.engine.link import Link
+from mmhp.engine.wiring import Link
 from mmhp.engine.selection import Selection
 from mmhp.learning.scheme import NetworkScheme
-from mmhp.link import quality
+from mmhp.physics import quality
 
 
 def loss_of(kind: str, trained: Collection[str], link: Link, batch: Batch, s: float) -> Tensor:

@@ -11,11 +11,11 @@ from mmhp.base import statistics
 from mmhp.base.blame import blamed
 from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError, one_of
-from mmhp.engine.evaluator import run_batch
-from mmhp.engine.link import link_of
+from mmhp.experiment.running.evaluator import run_batch
+from mmhp.engine.wiring import link_of
 from mmhp.learning.checkpoint import steps_of
-from mmhp.link.checks import settled
-from mmhp.link.measures import OF_BEAMS, OF_RATES, measures
+from mmhp.physics.checks import settled
+from mmhp.physics.measures import OF_BEAMS, OF_RATES, measures
 from mmhp.training.data import ChannelData
 from mmhp.training.losses import loss_of
 from mmhp.training.rivals import rated_scheme, rivals

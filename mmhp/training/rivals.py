@@ -5,14 +5,14 @@ from typing import Any
 
 from mmhp.base.errors import InputError
 from mmhp.base.spec import Spec
-from mmhp.base.steps import NAMED_STEPS
-from mmhp.engine.estimation import soundings_of
-from mmhp.engine.feedback import Report
+from mmhp.base.named_steps import NAMED_STEPS
+from mmhp.engine.sensing.estimating import soundings_of
+from mmhp.engine.sensing.reporting import Report
 from mmhp.engine.hardware import Codewords, PhaseShifters, Subarrays, hardware_of
-from mmhp.engine.link import checked_link
-from mmhp.engine.reports import Rsrp
+from mmhp.engine.wiring import checked_link
+from mmhp.feedback.strongest_beams import Rsrp
 from mmhp.engine.scheme import Scheme
-from mmhp.engine.setup import Setup
+from mmhp.physics.setup import Setup
 from mmhp.experiment.naming.registry import make_schemes
 from mmhp.learning.scheme import NetworkScheme
 from mmhp.training.recipe import Recipe

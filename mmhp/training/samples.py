@@ -18,8 +18,8 @@ from mmhp.base.memo import Memo
 from mmhp.conditions.settings import Scenario, SharedSettings
 from mmhp.conditions.sources import Source, Standard, open_source, source_kind
 from mmhp.engine.snapshots import Snapshots
-from mmhp.link.randomness import Draws
-from mmhp.link.rate import snr_factor
+from mmhp.physics.randomness import Draws
+from mmhp.physics.rate import snr_factor
 from mmhp.training.recipe import Recipe
 
 T = TypeVar("T")

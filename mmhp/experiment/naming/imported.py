@@ -15,9 +15,9 @@ from mmhp.engine.hardware import Delays, shifters
 from mmhp.engine.observation import Observation
 from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.selection import Selection
-from mmhp.link.codebook import Codebook
-from mmhp.link.precoding import power
-from mmhp.link.rate import snr_factor
+from mmhp.physics.codebook import Codebook
+from mmhp.physics.precoding import power
+from mmhp.physics.rate import snr_factor
 
 SUFFIXES = (".mat", ".npz")
 CHECK = "draw_check"

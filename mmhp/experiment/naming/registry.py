@@ -16,7 +16,7 @@ from mmhp.base.blame import blamed
 from mmhp.base.defaults import PAPER_SCHEMES
 from mmhp.base.errors import InputError, canonical, unknown
 from mmhp.base.spec import BEST, Spec
-from mmhp.base.steps import NAMED_STEPS
+from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.engine.hardware import Codewords, hardware_of
 from mmhp.engine.naming import make_step
 from mmhp.engine.scheme import Scheme

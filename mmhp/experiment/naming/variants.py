@@ -6,7 +6,7 @@ from typing import NamedTuple
 from mmhp.base import typed
 from mmhp.base.errors import InputError, canonical
 from mmhp.base.spec import Spec
-from mmhp.base.steps import NAMED_STEPS
+from mmhp.base.named_steps import NAMED_STEPS
 
 _TAKE_A_LIST = ("candidates",)
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from mmhp.base import statistics
 from mmhp.base.errors import unknown
-from mmhp.base.steps import StepColumns
+from mmhp.base.named_steps import StepColumns
 from mmhp.experiment.naming.variants import Variant
-from mmhp.link.measures import beam_measures, jain, served_rates
+from mmhp.physics.measures import beam_measures, jain, served_rates
 
 Arrays = Callable[[str, str], np.ndarray | None]  # (kind, label) → [snr, draw, ...], if the scheme has it
 Point = dict[str, int | float]  # the values of the swept settings

@@ -13,20 +13,20 @@ from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError, warn
 from mmhp.base.progress import Progress
 from mmhp.engine.batch import Batch
-from mmhp.engine.evaluator import Outcome, run_batch
-from mmhp.engine.link import Link, checked_link, link_of, warn_of_readings
+from mmhp.experiment.running.evaluator import Outcome, run_batch
+from mmhp.engine.wiring import Link, checked_link, link_of, warn_of_readings
 from mmhp.engine.scheme import Evaluation, Scheme
-from mmhp.engine.setup import Setup
+from mmhp.physics.setup import Setup
 from mmhp.engine.step import Mark
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.results.rows import SchemeInfo, reference_of, told_mark
 from mmhp.experiment.running.marks import beams_sent, columns_of, marks_of
 from mmhp.kernels.noise import made_ahead
 from mmhp.learning.origin import origins
-from mmhp.link.checks import settled
-from mmhp.link.energy import PowerModel
-from mmhp.link.rate import snr_factor
-from mmhp.link.stages import STAGES
+from mmhp.physics.checks import settled
+from mmhp.physics.energy import PowerModel
+from mmhp.physics.rate import snr_factor
+from mmhp.physics.stages import STAGES
 
 
 def run_draws(

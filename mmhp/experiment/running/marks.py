@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from mmhp.engine.evaluator import Outcome
+from mmhp.experiment.running.evaluator import Outcome
 from mmhp.engine.hardware import Digital
-from mmhp.engine.link import Link, link_of
+from mmhp.engine.wiring import Link, link_of
 from mmhp.engine.scheme import Scheme
-from mmhp.engine.setup import Setup
+from mmhp.physics.setup import Setup
 from mmhp.engine.step import Mark, Step
 
 

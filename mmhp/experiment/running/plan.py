@@ -10,7 +10,7 @@ from mmhp.base.memo import Memo
 from mmhp.base.progress import Progress
 from mmhp.channels.source import ChannelFile
 from mmhp.conditions.sources import Source, open_source
-from mmhp.engine.link import link_of
+from mmhp.engine.wiring import link_of
 from mmhp.experiment.description import ANY, Description
 from mmhp.experiment.naming.registry import BUILT_IN, make_schemes
 from mmhp.experiment.results.result import Result

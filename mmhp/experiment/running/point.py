@@ -13,8 +13,8 @@ from mmhp.base.memo import Memo
 from mmhp.base.progress import Progress
 from mmhp.conditions.sources import Source
 from mmhp.engine.batch import Batch
-from mmhp.engine.evaluator import default_batch_size
-from mmhp.engine.link import digital_stage, link_of
+from mmhp.experiment.running.evaluator import default_batch_size
+from mmhp.engine.wiring import digital_stage, link_of
 from mmhp.engine.responses import Responses
 from mmhp.engine.scheme import OWN, Evaluation, Scheme
 from mmhp.engine.snapshots import Snapshots
@@ -24,9 +24,9 @@ from mmhp.experiment.results.result import Result
 from mmhp.experiment.running import batches
 from mmhp.experiment.settings import Settings
 from mmhp.learning.origin import origins
-from mmhp.link.energy import PowerModel
-from mmhp.link.randomness import Draws
-from mmhp.link.rate import snr_factor
+from mmhp.physics.energy import PowerModel
+from mmhp.physics.randomness import Draws
+from mmhp.physics.rate import snr_factor
 
 DTYPES = {"complex64": torch.complex64, "complex128": torch.complex128}
 

@@ -16,7 +16,7 @@ from mmhp.experiment.results.run import Run
 from mmhp.experiment.running.plan import Plan
 from mmhp.experiment.running.runner import Report, run_sweep
 from mmhp.experiment.settings import Settings
-from mmhp.link.channel import GeometricChannel
+from mmhp.physics.channel import GeometricChannel
 
 PRESETS = ("paper", "paper-figures")
 SAME_STAGE = "somp(precoder=mmse)"

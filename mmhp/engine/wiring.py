@@ -5,21 +5,21 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mmhp.base.errors import InputError, one_of, warn
-from mmhp.base.steps import NAMED_STEPS
-from mmhp.engine.estimation import Estimate, Soundings, soundings_of
-from mmhp.engine.estimator import Estimator
-from mmhp.engine.feedback import Report
+from mmhp.base.named_steps import NAMED_STEPS
+from mmhp.engine.sensing.estimating import Estimate, Soundings, soundings_of
+from mmhp.estimators.interface import Estimator
+from mmhp.engine.sensing.reporting import Report
 from mmhp.engine.hardware import Codewords, Delays, Digital, Hardware, hardware_of
 from mmhp.engine.naming import make_step
-from mmhp.engine.reports import ProbeReport
+from mmhp.feedback.strongest_beams import ProbeReport
 from mmhp.engine.scheme import OBSERVATIONS, OWN, Scheme
 from mmhp.engine.selection import Selection
-from mmhp.engine.setup import Setup
+from mmhp.physics.setup import Setup
 from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, earlier
-from mmhp.engine.stage import Pilots, Stage
+from mmhp.engine.digital import Pilots, Stage
 from mmhp.engine.step import Step
-from mmhp.engine.sweeps import Age, Combiner, Probes, Sweeps
-from mmhp.link.stages import STAGES
+from mmhp.engine.sensing.sweeps import Age, Combiner, Probes, Sweeps
+from mmhp.physics.stages import STAGES
 
 
 @dataclass(frozen=True)

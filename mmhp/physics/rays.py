@@ -1,7 +1,7 @@
 """The rays of 3GPP TR 38.901, from Sionna. No other file of the package imports it.
 
 Sionna supplies the tables, the random geometry and the antennas' patterns. That is a small part of its work: the array
-response, which is most of it, is left to :mod:`mmhp.link.standard`.
+response, which is most of it, is left to :mod:`mmhp.physics.standard`.
 """
 
 import contextlib
@@ -19,8 +19,8 @@ from torch import Tensor
 
 from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError
-from mmhp.link.arrays import LIGHT_M_S, phasor
-from mmhp.link.randomness import Draws
+from mmhp.physics.phases import LIGHT_M_S, phasor
+from mmhp.physics.randomness import Draws
 
 STANDARD_VERSION = "19.2"
 BLOCK = 16  # Sionna's numbers depend on its batch size, so it always makes this many draws from one seed

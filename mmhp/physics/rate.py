@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from mmhp.link.precoding import power
-from mmhp.link.stages import STAGES
+from mmhp.physics.precoding import power
+from mmhp.physics.stages import STAGES
 
 
 def snr_factor(snr_db: float, subcarriers: int) -> float:

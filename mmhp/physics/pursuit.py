@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from mmhp.link.precoding import power
+from mmhp.physics.precoding import power
 
 _DEPENDENT = 1e-4  # an atom with less of its power outside the span of those before it adds nothing
 _LEAST_SHARE = 0.05  # of an atom's power by which its match is divided, so that rounding cannot win

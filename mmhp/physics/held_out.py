@@ -3,7 +3,7 @@
 from torch import Tensor, nn
 
 from mmhp.base.errors import warn
-from mmhp.link.randomness import Draws
+from mmhp.physics.randomness import Draws
 
 _REMEMBERED = 2000  # the first draws of seed 0: those of a default run, and of the leaderboard
 _marks: set[complex] = set()  # the first value of each, which survives shuffling and copying

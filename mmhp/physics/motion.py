@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from mmhp.base.errors import InputError, real
-from mmhp.link.arrays import LIGHT_M_S
-from mmhp.link.randomness import Draws
+from mmhp.physics.phases import LIGHT_M_S
+from mmhp.physics.randomness import Draws
 
 _FINEST_MS = 2**-12  # between two times that lie closer, a random walk is taken to be straight
 

@@ -14,11 +14,11 @@ from mmhp.engine.hardware import Beamformed, served_rows
 from mmhp.engine.responses import Responses
 from mmhp.engine.scheme import OWN, EffectiveChannel, Scheme
 from mmhp.engine.selection import Selection
-from mmhp.engine.setup import Setup
+from mmhp.physics.setup import Setup
 from mmhp.engine.step import Costs, Mark, Step
-from mmhp.engine.sweeps import Age
+from mmhp.engine.sensing.sweeps import Age
 from mmhp.kernels import rates as fast
-from mmhp.link.stages import STAGES
+from mmhp.physics.stages import STAGES
 
 Error = Callable[[float], Tensor | None]  # at an SNR factor: [draw, subcarrier, stream, rf_chain], if there is any
 

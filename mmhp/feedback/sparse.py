@@ -8,14 +8,14 @@ import torch
 from torch import Tensor
 
 from mmhp.base.errors import InputError, whole
-from mmhp.engine.feedback import WIDEST, Feedback
-from mmhp.engine.reports import LEVEL_BITS, decode_powers, encode_level, index_bits
-from mmhp.engine.setup import Setup
-from mmhp.link.arrays import phasor
-from mmhp.link.codebook import dft_codebook
-from mmhp.link.precoding import power
-from mmhp.link.pursuit import pursue
-from mmhp.link.quality import top_direction
+from mmhp.engine.sensing.reporting import WIDEST, Feedback
+from mmhp.feedback.strongest_beams import LEVEL_BITS, decode_powers, encode_level, index_bits
+from mmhp.physics.setup import Setup
+from mmhp.physics.phases import phasor
+from mmhp.physics.codebook import dft_codebook
+from mmhp.physics.precoding import power
+from mmhp.physics.pursuit import pursue
+from mmhp.physics.quality import top_direction
 
 _MODULUS_BITS, _PHASE_BITS = 2, 3
 _TURN = 2 * math.pi / 2**_PHASE_BITS

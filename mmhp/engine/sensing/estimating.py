@@ -12,11 +12,11 @@ from mmhp.base import limits
 from mmhp.base.blame import blamed
 from mmhp.base.errors import InputError, warn
 from mmhp.engine.batch import Batch
-from mmhp.engine.estimator import Estimator, Readings
+from mmhp.estimators.interface import Estimator, Readings
 from mmhp.engine.responses import Responses
-from mmhp.engine.setup import Setup
+from mmhp.physics.setup import Setup
 from mmhp.engine.step import Costs, Mark, Step
-from mmhp.link.checks import require, require_modulus
+from mmhp.physics.checks import require, require_modulus
 
 _SAME = 1e-3  # of the largest entry: an estimate that moves by less has only been rounded differently
 

@@ -7,10 +7,10 @@ from typing import Any
 from mmhp.base import defaults, limits
 from mmhp.base.errors import InputError, one_of, whole
 from mmhp.kernels.backend import BACKENDS
-from mmhp.link.band import Band
-from mmhp.link.codebook import Codebook, DftCodebook
-from mmhp.link.combining import COMBINERS
-from mmhp.link.stages import STAGES
+from mmhp.physics.band import Band
+from mmhp.physics.codebook import Codebook, DftCodebook
+from mmhp.physics.combining import COMBINERS
+from mmhp.physics.stages import STAGES
 
 
 @dataclass(frozen=True)

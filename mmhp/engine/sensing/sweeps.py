@@ -10,14 +10,14 @@ from torch import Tensor
 from mmhp.engine.batch import Batch
 from mmhp.engine.hardware import Delays
 from mmhp.engine.responses import Responses
-from mmhp.engine.setup import Setup
+from mmhp.physics.setup import Setup
 from mmhp.engine.snapshots import OBSERVED, PRESENT, Snapshots
 from mmhp.engine.step import Costs, Mark, Step
 from mmhp.kernels import dispatch
-from mmhp.link import rate
-from mmhp.link.checks import require_finite
-from mmhp.link.combining import COMBINERS, combined
-from mmhp.link.precoding import power
+from mmhp.physics import rate
+from mmhp.physics.checks import require_finite
+from mmhp.physics.combining import COMBINERS, combined
+from mmhp.physics.precoding import power
 
 Probe = Callable[[Tensor, Tensor | None, slice], Tensor]  # beams, each user's pick, and which of its readings these are
 

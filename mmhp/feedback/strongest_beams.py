@@ -7,12 +7,12 @@ import torch
 from torch import Tensor
 
 from mmhp.base.errors import InputError, warn, whole
-from mmhp.engine.feedback import Feedback, Report
-from mmhp.engine.setup import Setup
+from mmhp.engine.sensing.reporting import Feedback, Report
+from mmhp.physics.setup import Setup
 from mmhp.engine.step import Costs
-from mmhp.engine.sweeps import Probe
-from mmhp.link.arrays import phasor
-from mmhp.link.precoding import power, top_eigenpair
+from mmhp.engine.sensing.sweeps import Probe
+from mmhp.physics.phases import phasor
+from mmhp.physics.precoding import power, top_eigenpair
 
 LEVEL_BITS, _LOWEST_DB = 7, -70  # a level in steps of 1 dB, so up to +57 dB
 _DISTANCE_BITS, _DISTANCE_DB = 4, 2  # below the strongest, so at most 30 dB

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from mmhp.link.precoding import power
+from mmhp.physics.precoding import power
 
 _ROUNDS = 10
 _CENTRING = 0.08  # each round aims at this share of the present duality gap

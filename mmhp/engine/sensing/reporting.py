@@ -11,9 +11,9 @@ from mmhp.base.blame import blamed
 from mmhp.base.errors import InputError, whole
 from mmhp.base.twins import twin
 from mmhp.engine.responses import Responses
-from mmhp.engine.setup import Setup
+from mmhp.physics.setup import Setup
 from mmhp.engine.step import Costs, Mark, Step
-from mmhp.link.checks import require
+from mmhp.physics.checks import require
 
 WIDEST = 62  # bits of one number
 

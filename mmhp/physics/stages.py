@@ -1,7 +1,7 @@
 """The digital stages by name, and the three that work on an orthonormal basis of the analog beams.
 
 Those three depend on the span of F_RF alone: F_RF A gives the same rates for any invertible A. Like the precoders in
-:mod:`mmhp.link.precoding`, they solve in double precision, and return the input's dtype.
+:mod:`mmhp.physics.precoding`, they solve in double precision, and return the input's dtype.
 """
 
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from mmhp.link.precoding import at_full_power, mmse_precoder, power, zf_precoder
+from mmhp.physics.precoding import at_full_power, mmse_precoder, power, zf_precoder
 
 WMMSE_ROUNDS = 60
 _CUTOFF = 1e-9  # water-filling gives a user who is barely separable no power, so ZF may go this far

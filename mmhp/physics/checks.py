@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from mmhp.base.errors import InputError
-from mmhp.link.precoding import power
-from mmhp.link.randomness import Draws
+from mmhp.physics.precoding import power
+from mmhp.physics.randomness import Draws
 
 Message = str | Callable[[], str]
 _PENDING: ContextVar[list[tuple[Tensor, Message]] | None] = ContextVar("pending", default=None)

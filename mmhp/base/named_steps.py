@@ -8,9 +8,9 @@ NAMED_STEPS = {"feedback": ("feedback_report", ("beams",)), "estimator": ("chann
 # The built-in ones build on the engine, so they load on first use.
 BUILT_IN_STEPS = {
     "feedback": {
-        "rsrp": "mmhp.engine.reports:Rsrp",
-        "type2": "mmhp.engine.reports:Type2",
-        "sparse": "mmhp.engine.sparse:Sparse",
+        "rsrp": "mmhp.feedback.strongest_beams:Rsrp",
+        "type2": "mmhp.feedback.strongest_beams:Type2",
+        "sparse": "mmhp.feedback.sparse:Sparse",
     },
     "estimator": {
         "raw": "mmhp.estimators.wiener:Raw",

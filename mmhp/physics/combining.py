@@ -5,9 +5,9 @@ import functools
 import torch
 from torch import Tensor
 
-from mmhp.link.arrays import phasor
-from mmhp.link.codebook import Codebook, DftCodebook
-from mmhp.link.precoding import power, top_eigenpair
+from mmhp.physics.phases import phasor
+from mmhp.physics.codebook import Codebook, DftCodebook
+from mmhp.physics.precoding import power, top_eigenpair
 
 
 def best_pair(readings: Tensor, codebook: Codebook, user_shape: tuple[int, ...]) -> Tensor:

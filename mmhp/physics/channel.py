@@ -12,12 +12,12 @@ from torch import Tensor
 from mmhp.base import defaults, limits
 from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError, one_of, real, whole
-from mmhp.link import held_out
-from mmhp.link.arrays import phasor, plane_wave
-from mmhp.link.band import Band
-from mmhp.link.codebook import ELEMENT_ORDERS, array_shape
-from mmhp.link.motion import doppler_turn, drifts
-from mmhp.link.randomness import Draws
+from mmhp.physics import held_out
+from mmhp.physics.phases import phasor, plane_wave
+from mmhp.physics.band import Band
+from mmhp.physics.codebook import ELEMENT_ORDERS, array_shape
+from mmhp.physics.motion import doppler_turn, drifts
+from mmhp.physics.randomness import Draws
 
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {"angles": "uniform", "roll_off": 0.8},

@@ -6,7 +6,7 @@ A user without a channel has NaN, and counts in no mean.
 import torch
 from torch import Tensor
 
-from mmhp.link.precoding import power
+from mmhp.physics.precoding import power
 
 # Each squaring of a Gram matrix squares the ratio of its two largest eigenvalues. That takes a fraction of an
 # eigendecomposition's time, and waits for no device. Nine squarings part two eigenvalues that are 1% apart.

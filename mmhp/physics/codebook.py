@@ -11,7 +11,7 @@ from torch import Tensor
 
 from mmhp.base import limits
 from mmhp.base.errors import InputError, one_of, warn, whole
-from mmhp.link.arrays import phasor, rounded
+from mmhp.physics.phases import phasor, rounded
 
 ELEMENT_ORDERS = ("vertical-first", "horizontal-first")
 

@@ -11,15 +11,15 @@ from mmhp.base.memory import in_pieces
 from mmhp.engine import chain
 from mmhp.engine.batch import Batch
 from mmhp.engine.hardware import Digital
-from mmhp.engine.link import Link
+from mmhp.engine.wiring import Link
 from mmhp.engine.responses import Responses
 from mmhp.engine.scheme import OWN
-from mmhp.engine.setup import Setup
+from mmhp.physics.setup import Setup
 from mmhp.engine.step import Costs, Step
-from mmhp.engine.sweeps import Age
+from mmhp.engine.sensing.sweeps import Age
 from mmhp.kernels.dispatch import mean_powers
-from mmhp.link import quality
-from mmhp.link.checks import require
+from mmhp.physics import quality
+from mmhp.physics.checks import require
 
 _CPU_BATCH_BYTES = 15 * 2**20  # a double-precision copy stays below the size from which glibc maps fresh pages
 _ACCELERATOR_BATCH_BYTES = 256 * 2**20

@@ -1,0 +1,1 @@
+"""The link as pure, differentiable tensor functions: the definition of every number that mmhp reports."""
