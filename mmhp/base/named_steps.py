@@ -1,43 +1,56 @@
-"""What settings and results know of the link's steps. They go by these tables, and name no step themselves."""
+"""The steps of the chain that users pick by name, as in ``feedback=rsrp(beams=4)`` or ``--estimator wiener``.
 
+Settings, results and reports go by the table here, so they need not know which steps there are.
+"""
+
+import pkgutil
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-# The steps that a run or one scheme picks by name, as in feedback=rsrp(beams=4). For each: the scheme's attribute that
-# holds its choice, and those of the step's options that can be swept, as the settings <step>_<option>.
-NAMED_STEPS = {"feedback": ("feedback_report", ("beams",)), "estimator": ("channel_estimator", ("soundings",))}
-# The built-in ones build on the engine, so they load on first use.
-BUILT_IN_STEPS = {
-    "feedback": {
-        "rsrp": "mmhp.feedback.strongest_beams:Rsrp",
-        "type2": "mmhp.feedback.strongest_beams:Type2",
-        "sparse": "mmhp.feedback.sparse:Sparse",
-    },
-    "estimator": {
-        "raw": "mmhp.estimators.wiener:Raw",
-        "wiener": "mmhp.estimators.wiener:Wiener",
-        "omp": "mmhp.estimators.omp:Omp",
-        "ar": "mmhp.estimators.ar:Ar",
-        "learned": "mmhp.learning.origin:learned_estimator",
-    },
+
+@dataclass(frozen=True)
+class NamedStep:
+    """A step that a whole run, or one scheme, picks by name.
+
+    Attributes:
+        attribute: the attribute in which a scheme or a network holds its own choice.
+        sweepable: the options that a run can sweep. Each is the setting ``<step>_<option>``.
+        catalogue: where the built-in ones are listed, as ``module:name``.
+    """
+
+    attribute: str
+    sweepable: tuple[str, ...]
+    catalogue: str
+
+    @property
+    def built_in(self) -> Mapping[str, Callable[..., object]]:
+        """What makes each built-in one, by its name. They need torch, so they load on first use."""
+        return pkgutil.resolve_name(self.catalogue)
+
+
+NAMED_STEPS = {
+    "feedback": NamedStep("feedback_report", ("beams",), "mmhp.feedback.catalogue:BUILT_IN"),
+    "estimator": NamedStep("channel_estimator", ("soundings",), "mmhp.estimators.catalogue:BUILT_IN"),
 }
 
 
 def swept_settings(step: str) -> dict[str, str]:
-    """The option behind each setting, such as {"feedback_beams": "beams"}."""
-    return {f"{step}_{option}": option for option in NAMED_STEPS[step][1]}
+    """The settings that sweep an option of ``step``, each with that option, such as {"feedback_beams": "beams"}."""
+    return {f"{step}_{option}": option for option in NAMED_STEPS[step].sweepable}
 
 
 @dataclass(frozen=True, kw_only=True)
 class StepColumns:
-    """What the steps say of themselves in a result.
+    """The columns of a result in which the steps describe themselves.
 
     Attributes:
         precoder: the digital stage.
-        hardware_detail: the phase bits and delays.
-        feedback: the report that limited the row.
-        feedback_bits: what each user sends back.
-        estimator: what each user made its channel of its readings with.
-        soundings: the estimator's own beams, if it sends any.
+        noisy_sweep: whether the sweep's readings had noise.
+        hardware_detail: the phase bits and the delays.
+        feedback: the report through which the base station learned the channel.
+        feedback_bits: the bits that each user sends back.
+        estimator: the estimator with which each user turned its readings into a channel.
+        soundings: the number of beams that the estimator sends in place of the sweep, if it sends any.
     """
 
     precoder: str = ""
@@ -49,7 +62,11 @@ class StepColumns:
     soundings: int | None = None
 
     def knowledge(self, observes: str) -> str:
-        """Of a scheme that observes so much, such as "noisy sweep", "type2" or "channel from omp"."""
+        """What a scheme that ``observes`` so much knows, such as "noisy sweep", "type2" or "channel from omp"."""
         report = "" if observes == "probes" else self.feedback.partition("(")[0]
-        seen = f"noisy {report or observes}" if self.noisy_sweep else report or observes
-        return f"{seen} from {self.estimator.partition('(')[0]}" if self.estimator else seen
+        known = report or observes
+        if self.noisy_sweep:
+            known = f"noisy {known}"
+        if self.estimator:
+            known = f"{known} from {self.estimator.partition('(')[0]}"
+        return known

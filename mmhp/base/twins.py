@@ -1,7 +1,8 @@
-"""A copy of a user's object through which nothing can be written to the original."""
+"""Copies of a user's object, through which nothing can be written to the original."""
 
 import contextlib
 import copy
+import itertools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -32,3 +33,15 @@ def twin(original: T) -> T:
             with contextlib.suppress(TypeError):
                 vars(found)[name] = copy.deepcopy(value, copies)
     return found
+
+
+def on_device(step: T, device: torch.device, learns: bool = False) -> T:
+    """``step`` with its weights on ``device``. If they lie elsewhere, that is a copy, and the user's object stays.
+
+    Only a step that ``learns`` is moved itself, since the gradient must reach its own weights.
+    """
+    if not isinstance(step, torch.nn.Module):
+        return step
+    if all(tensor.device == device for tensor in itertools.chain(step.parameters(), step.buffers())):
+        return step
+    return (step if learns else twin(step)).to(device)

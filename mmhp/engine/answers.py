@@ -18,10 +18,13 @@ class Answer:
 
     def __init__(self, returned: Tensor | Selection, name: str, users: Responses, allows_conflicts: bool) -> None:
         self.selection = returned if isinstance(returned, Selection) else Selection(beams=returned)
-        self.who, self.allows_conflicts = f"Scheme '{name}'", allows_conflicts
+        self.name = name
+        self.who = f"Scheme '{name}'"
+        self.allows_conflicts = allows_conflicts
         self.setup, self.channel = users.setup, users.channel
 
     def require_parts(self, hardware: str, *options: tuple[str, ...]) -> None:
+        """Refuse an answer whose analog parts are none of the ``options`` that ``hardware`` can form."""
         given = tuple(name for name in ("beams", "analog", "delays") if getattr(self.selection, name) is not None)
         if given not in options:
             wanted = ", or ".join(" and ".join(option) or "no analog stage" for option in options)
@@ -32,7 +35,9 @@ class Answer:
 
     def tensor(self, what: str, shape: tuple[int | None, ...], axes: str, dtype: torch.dtype | None = None) -> Tensor:
         """The part ``what``, [draw, *shape]. None in ``shape`` is any number of RF chains up to the limit."""
-        value, shape, axes = getattr(self.selection, what), (len(self.channel), *shape), f"[draw, {axes}]"
+        value = getattr(self.selection, what)
+        shape = (len(self.channel), *shape)
+        axes = f"[draw, {axes}]"
         if not isinstance(value, Tensor | np.ndarray):
             raise InputError(f"{self.who} must return {what} as a tensor {axes}; got {type(value).__name__}.")
         found, chains = torch.as_tensor(value), self.setup.rf_chains
@@ -47,12 +52,14 @@ class Answer:
         return found.to(self.channel.device, dtype or self.channel.dtype)
 
     def indices(self, what: str, size: int | None, axis: str, count: int, item: str) -> Tensor:
+        """The part ``what``, [draw, size], whose entries each name one of ``count`` things."""
         found = self.tensor(what, (size,), axis, torch.long)
         message = f"{self.who} chose {item} outside 0 to {count - 1}; indices are zero-based."
         require((found >= 0) & (found < count), message)
         return found.clamp(0, count - 1)
 
     def beams(self) -> Tensor:
+        """The chosen codewords, [draw, rf_chain]."""
         beams = self.indices("beams", None, "rf_chain", self.setup.codebook.size, "a codeword")
         if not self.allows_conflicts:
             remedy = "choose distinct beams (mmhp.assign does), or set allows_conflicts = True"
@@ -73,10 +80,11 @@ class Answer:
         return analog
 
     def served(self) -> Tensor | None:
+        """The users who are served, [draw, stream]. None if all are."""
         setup = self.setup
         if self.selection.served is not None:
             served = self.indices("served", setup.streams, "stream", setup.users, "a user")
-            require(~repeats(served), f"{self.who} served one user twice.")
+            require(~repeats(served), f"{self.who} served one user twice; name each user at most once in served.")
             return served
         if setup.users > setup.rf_chains:
             raise InputError(
@@ -85,7 +93,7 @@ class Answer:
         return None
 
     def digital(self, chains: int, overlap: Tensor | None) -> Tensor:
-        """F_BB behind so many beams, whose F_RFᴴF_RF is ``overlap``."""
+        """F_BB [draw, subcarrier, rf_chain, stream], held to the power limit. ``overlap`` is F_RFᴴF_RF."""
         streams = self.setup.streams
         digital = self.tensor("digital", (self.setup.subcarriers, chains, streams), "subcarrier, rf_chain, stream")
         if overlap is None:

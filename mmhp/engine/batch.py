@@ -1,26 +1,36 @@
-"""One batch of draws, and the memo through which schemes and SNRs share their work on it."""
+"""One batch of draws, and the memory through which schemes and SNRs share their work on it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, Protocol, TypeVar
 
 from torch import Tensor
 
 from mmhp.base import memory
-from mmhp.physics.setup import Setup
 from mmhp.engine.snapshots import Snapshots
 from mmhp.kernels.backend import resolve
 from mmhp.kernels.noise import normal
 from mmhp.physics.randomness import Draws
+from mmhp.physics.setup import Setup
 
-_SAMPLED = 100  # values of a draw, about
+_SAMPLED_VALUES = 100  # about so many values of a draw's channel go into its mark
+
+Value = TypeVar("Value", covariant=True)
+Input = TypeVar("Input", contravariant=True)
+Output = TypeVar("Output", covariant=True)
 
 
 class Batch:
-    """The ``snapshots`` of ``draws``.
+    """The channels of some draws, with the noise that belongs to those draws.
 
-    ``scored_at`` is the s at which scores will first be asked for. One pass then forms the beamspace and those scores.
-    In ``training``, gradients reach probes, soundings, estimators and reports. Otherwise they would show the channel.
+    Args:
+        snapshots: the channels, at each moment at which the chain meets them.
+        setup: what is common to all schemes.
+        draws: which draws these are. That decides their noise.
+        scored_at: the SNR factor at which a scheme will first ask for scores, if one will. One pass over the channel
+            then forms both the beamspace and those scores.
+        training: whether gradients reach probes, soundings, estimators and reports. In an evaluation they must not, as
+            a scheme could work the true channel out from them.
     """
 
     def __init__(
@@ -29,33 +39,76 @@ class Batch:
         memory.keep_freed()
         backend = resolve(setup.backend, draws.count * setup.values)
         self.setup = setup if backend == setup.backend else replace(setup, backend=backend)
-        self.snapshots, self.draws, self.training = snapshots, draws, training
-        self.scored_at = None if setup.noisy_sweep or setup.feedback or setup.estimator else scored_at
-        self._memo: dict[tuple[Any, ...], tuple[float | None, Any]] = {}
+        self.snapshots = snapshots
+        self.draws = draws
+        self.training = training
+        scores_are_exact = not (setup.noisy_sweep or setup.feedback or setup.estimator)
+        self.scored_at = scored_at if scores_are_exact else None
+        self._start = _Kept(snapshots)
+        self._noises: dict[tuple[str, tuple[int, ...]], Tensor] = {}
 
-    def after(self, s: float, *steps: Any) -> Any:
-        """What comes out of ``steps`` at the SNR factor ``s``. Each is called as ``step(its input, batch, s)``.
-
-        The result is kept: for all SNRs, or behind a noisy step until the next SNR.
-        """
-        if not steps:
-            return self.snapshots
-        valid_at = s if any(step.is_noisy for step in steps) else None
-        if steps not in self._memo or self._memo[steps][0] != valid_at:
-            self._memo[steps] = (valid_at, steps[-1](self.after(s, *steps[:-1]), self, s))
-        return self._memo[steps][1]
+    def start(self, s: float) -> "Signal[Snapshots]":
+        """The channels as they enter the chain, at the SNR factor ``s``."""
+        return Signal(self, s, self._start)
 
     @cached_property
     def mark(self) -> Tensor:
-        """[draw]: a sum over a sample of each present channel, which tells it from others."""
+        """A number for each draw that tells its channel from others, [draw]: a sum over a sample of its values."""
         values = self.snapshots.present.detach().flatten(1)
-        sample = values[:, :: values.shape[1] // _SAMPLED | 1]
+        stride = values.shape[1] // _SAMPLED_VALUES | 1  # odd, so that it does not meet the same antenna each time
+        sample = values[:, ::stride]
         return (sample.real.abs() + 2 * sample.imag.clamp(min=0)).sum(1).float()
 
     def noise(self, purpose: str, *shape: int) -> Tensor:
-        """CN(0, 1) [draw, subcarrier, user, *shape], the same for every scheme and SNR."""
-        key, setup = (purpose, shape), self.setup
-        if key not in self._memo:
-            sizes = (setup.subcarriers, setup.users, *shape)
-            self._memo[key] = (None, normal(self.draws, purpose, sizes, self.snapshots.present, setup.backend))
-        return self._memo[key][1]
+        """Noise CN(0, 1) of the shape [draw, subcarrier, user, *shape], the same for every scheme and SNR."""
+        if (purpose, shape) not in self._noises:
+            sizes = (self.setup.subcarriers, self.setup.users, *shape)
+            like = self.snapshots.present
+            self._noises[purpose, shape] = normal(self.draws, purpose, sizes, like, self.setup.backend)
+        return self._noises[purpose, shape]
+
+
+class Transform(Protocol[Input, Output]):
+    """A step that turns what the step before it handed on into something new."""
+
+    @property
+    def is_noisy(self) -> bool: ...
+
+    def __call__(self, value: Input, batch: Batch, s: float, /) -> Output: ...
+
+
+@dataclass
+class _Kept:
+    """What a step gave, with what later steps have made of it. ``valid_at`` is its SNR factor, or None for any."""
+
+    value: Any
+    valid_at: float | None = None
+    later: dict[object, "_Kept"] = field(default_factory=dict)
+
+
+class Signal(Generic[Value]):
+    """A batch on its way through the chain, at the SNR factor ``s``.
+
+    ``batch.start(s).then(first).then(second).value`` is what comes out of those two steps. The batch keeps each step's
+    result, so the next scheme with the same steps finds its work done. A noisy step's result is kept until the next
+    SNR, and so is all that was made of it.
+    """
+
+    def __init__(self, batch: Batch, s: float, kept: _Kept) -> None:
+        self.batch = batch
+        self.s = s
+        self._kept = kept
+
+    @property
+    def value(self) -> Value:
+        """What the last step handed on."""
+        return self._kept.value
+
+    def then(self, step: Transform[Value, Output]) -> "Signal[Output]":
+        """The signal after ``step``."""
+        valid_at = self.s if step.is_noisy else None
+        kept = self._kept.later.get(step)
+        if kept is None or kept.valid_at != valid_at:
+            kept = _Kept(step(self.value, self.batch, self.s), valid_at)
+            self._kept.later[step] = kept
+        return Signal(self.batch, self.s, kept)

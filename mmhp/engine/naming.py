@@ -3,6 +3,7 @@
 import functools
 import os
 import pkgutil
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -11,36 +12,50 @@ from mmhp.base import plugins, typed
 from mmhp.base.blame import blamed
 from mmhp.base.errors import InputError, canonical, unknown
 from mmhp.base.spec import Spec
-from mmhp.base.named_steps import BUILT_IN_STEPS
+from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.estimators.interface import Estimator
 from mmhp.engine.sensing.reporting import Feedback
 
 BASES: dict[str, type] = {"estimator": Estimator, "feedback": Feedback}
 
 
-def make_step(step: str, given: Any) -> Any:
-    """``given`` may be text such as "rsrp(beams=4)", "my_module:MyClass" or a checkpoint. "none" gives None."""
-    base, built_in = BASES[step], BUILT_IN_STEPS[step]
+def make_step(step: str, given: object) -> Any:
+    """The estimator or the report that ``given`` stands for.
+
+    Args:
+        step: "estimator" or "feedback".
+        given: an object, which is returned as it is; a class; or text such as "rsrp(beams=4)", "my_module:MyClass" or
+            the path of a checkpoint. None and "none" give None.
+    """
+    base = BASES[step]
     given = getattr(given, "checkpoint_spec", given)
     if given is None or isinstance(given, base):
         return given
-    advice = f"{', '.join(built_in)}, a checkpoint, or a subclass of mmhp.{base.__name__}: an object or module:Class"
     if isinstance(given, type) and issubclass(given, base):
-        kind, spec = given, Spec(None, given.__name__, ())
-    elif isinstance(given, str | os.PathLike):
-        spec = Spec.parse(os.fspath(given))
-        name = canonical(typed.plain(spec.target))
-        if name == "none":
-            return None
-        if name not in built_in and spec.is_path:
-            load = functools.partial(pkgutil.resolve_name("mmhp.learning.origin:load_step"), step, spec.target)
-            return plugins.build(load, dict(spec.options), spec.target)
-        if name not in built_in and not plugins.is_reference(spec.target):
-            raise unknown(step, spec.target, built_in, f"Give {advice}")
-        kind = pkgutil.resolve_name(built_in[name]) if name in built_in else plugins.find_class(spec.target, base)
-    else:
+        return _built(given, Spec(None, given.__name__, ()))
+    built_in = NAMED_STEPS[step].built_in
+    advice = f"{', '.join(built_in)}, a checkpoint, or a subclass of mmhp.{base.__name__}: an object or module:Class"
+    if not isinstance(given, str | os.PathLike):
         raise InputError(f"{given!r:.60} is no {step}; give {advice}.")
+
+    spec = Spec.parse(os.fspath(given))
+    name = canonical(typed.plain(spec.target))
+    if name == "none":
+        return None
+    if name in built_in:
+        return _built(built_in[name], spec)
+    if spec.is_path:
+        # Checkpoints are opened by a later layer of the package, so that one is looked up only now.
+        load = functools.partial(pkgutil.resolve_name("mmhp.learning.origin:load_step"), step, spec.target)
+        return plugins.build(load, dict(spec.options), spec.target)
+    if plugins.is_reference(spec.target):
+        return _built(plugins.find_class(spec.target, base), spec)
+    raise unknown(step, spec.target, built_in, f"Give {advice}")
+
+
+def _built(make: Callable[..., Any], spec: Spec) -> Any:
+    options = {key: typed.literal(value) for key, value in spec.options}
     with blamed(spec.target):
-        found: Any = plugins.build(kind, {key: typed.literal(value) for key, value in spec.options}, spec.target)
-    found.given_options = spec.brackets
-    return found.eval() if isinstance(found, torch.nn.Module) else found
+        built = plugins.build(make, options, spec.target)
+    built.given_options = spec.brackets
+    return built.eval() if isinstance(built, torch.nn.Module) else built

@@ -3,6 +3,7 @@
 Tensors come as copies, so a scheme may change them in place.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import torch
@@ -12,13 +13,14 @@ from mmhp.base.errors import InputError
 from mmhp.base.timing import off_the_clock
 from mmhp.engine.answers import Answer
 from mmhp.engine.assignment import Candidates, assign
-from mmhp.engine.batch import Batch
+from mmhp.engine.batch import Batch, Signal
+from mmhp.engine.transmit import transmit
 from mmhp.engine.sensing.estimating import Soundings
 from mmhp.engine.hardware import Hardware, hardware_of
 from mmhp.engine.wiring import Link
 from mmhp.engine.responses import Responses
 from mmhp.engine.selection import Selection
-from mmhp.engine.sensing.sweeps import Probe
+from mmhp.engine.sensing.sweeps import Known, Probe
 from mmhp.kernels.rates import given_rates, rates
 from mmhp.physics import rate
 from mmhp.physics.checks import require, require_modulus
@@ -29,15 +31,19 @@ _TIE_BREAK = 1e-5  # of the largest score: well above single precision's roundin
 
 
 class Observation:
-    """What every scheme knows: the sizes, the codebook and the SNR.
+    """What every scheme knows of a batch of draws: the sizes, the codebook and the SNR.
 
     Attributes:
+        draws: the number of draws in the batch. ``subcarriers``, ``users``, ``antennas`` and ``rf_chains`` are the
+            other sizes.
+        codebook: the :class:`mmhp.Codebook`.
+        device: where the tensors lie.
         readings: power readings taken by each user; None for the complex channel.
         noisy_sweep: whether a sweep's readings, and all that follows from them, have noise of variance 1/s.
         band: the carrier and the bandwidth, if they are known.
         transmissions: beams sent for each draw; None for the complex channel.
         feedback_bits: what each user has sent back; None if there is no limit.
-        learns: whether a step in front of the scheme is being trained, so that the tensors have its gradient.
+        learns: whether an estimator or a report is being trained, so that the tensors carry its gradient.
     """
 
     learns = False
@@ -76,14 +82,20 @@ class Observation:
 
     def untied(self, scores: Tensor) -> Tensor:
         """Rounded reports make many ``scores`` equal. A tiny fixed pattern then decides, so that no solver does."""
-        if not self._link.report.limit or not isinstance(scores, Tensor) or scores.ndim < 2 or scores.is_complex():
+        if not self._link.reporting.limit or not isinstance(scores, Tensor) or scores.ndim < 2 or scores.is_complex():
             return scores
         pattern = Draws(1).uniform("ties", *scores.shape[-2:])[0].to(scores.device, non_blocking=True)
         return scores.detach().double() + _TIE_BREAK * scores.detach().abs().amax((-2, -1), keepdim=True) * pattern
 
 
 class Probing(Observation):
-    """``observes = "probes"``: noisy power readings of beams that the scheme sends, ``probes`` for each user."""
+    """What a scheme with ``observes = "probes"`` is handed: a way to send beams of its own, and to hear their power.
+
+    The scheme calls :meth:`measure`, once or several times. It never sees the channel itself.
+
+    Attributes:
+        probes: the readings that each user may take in all.
+    """
 
     def __init__(self, probe: Probe, link: Link, batch: Batch, s: float) -> None:
         super().__init__(link, batch, s)
@@ -94,7 +106,8 @@ class Probing(Observation):
     def measure(self, beams: Tensor, pick: Tensor | None = None) -> Tensor:
         """Readings mean_k |h·f + n|² [draw, user, probe], n of variance 1/s.
 
-        In training they are differentiable in ``beams``. In an evaluation that gradient would show the channel.
+        In training they are differentiable in ``beams``. In an evaluation they are not, because a scheme could work the
+        true channel out from that gradient.
 
         Args:
             beams: [antenna, beam], or [draw, antenna, beam] to follow up on earlier readings. Every entry has
@@ -115,17 +128,20 @@ class Probing(Observation):
         require_modulus(beams, self.antennas**-0.5, "Every entry of a probing beam must have modulus 1/√N")
         self.readings = used + count
         self.transmissions = (self.transmissions or 0) + count * (1 if pick is None else self.users)
-        if (bits := self._link.report.bits(self._setup, count)) is not None:
+        if (bits := self._link.reporting.bits(self._setup, count)) is not None:
             self.feedback_bits = (self.feedback_bits or 0) + bits
         return self._probe(beams, pick, slice(used, used + count))
 
 
 class Sweep(Observation):
-    """``observes = "sweep"``: each user's power on each codeword and subcarrier, without phases.
+    """What a scheme with ``observes = "sweep"`` is handed: each user's power on each codeword, without phases.
+
+    The base station has sent every codeword f_n, and user u has measured |h_u[k] f_n|² on each subcarrier k.
 
     Attributes:
-        ages_ms: of the sweeps in :attr:`history`. An estimator leaves one, which stands for the present.
-        measured_ms: the ages of the sweeps that were used, by an estimator too.
+        ages_ms: of the sweeps in :attr:`history`. With an estimator there is only one, of age 0: its
+            estimate of the present.
+        measured_ms: the ages of the sweeps that were measured, whether the scheme or an estimator reads them.
         is_estimate: whether an estimator has changed the readings. ``noisy_sweep`` is then False.
     """
 
@@ -134,11 +150,12 @@ class Sweep(Observation):
         self._responses, self._copies = known[0], not link.scheme.reads_only
         self._sweeps, self.backend = known, self._responses.setup.backend
         self.measured_ms = batch.setup.newest_ages_ms(len(link.age.moments))
-        estimator, self.learns = link.estimate.estimator, self._responses.learns
-        self.is_estimate = estimator is not None and not estimator.leaves_noise
-        self.ages_ms = (0.0,) if estimator is not None else self.measured_ms
+        self.learns = self._responses.learns
+        has_estimator = link.estimation.estimator is not None
+        self.is_estimate = has_estimator and not link.estimation.habits.leaves_noise
+        self.ages_ms = (0.0,) if has_estimator else self.measured_ms
         self.noisy_sweep = self.noisy_sweep and not self.is_estimate
-        self.feedback_bits = link.report.bits(batch.setup, self.codebook.size)
+        self.feedback_bits = link.reporting.bits(batch.setup, self.codebook.size)
         sent = link.sweep.count if isinstance(link.sweep, Soundings) else self.codebook.size
         self.readings = self.transmissions = sent
 
@@ -169,30 +186,30 @@ class Sweep(Observation):
 
 
 class FullChannel(Sweep):
-    """``observes = "channel"``: the complex channel, and all that follows from it.
+    """What a scheme with ``observes = "channel"`` is handed: the complex channel, and all that follows from it.
 
-    On a noisy sweep, all of it comes from the sweep's complex readings; behind an estimator, from its
-    estimate; under feedback, from the users' reports.
+    That is the channel as the base station knows it. On a noisy sweep it is worked out from the sweep's complex
+    readings. With an estimator it is the users' estimate, and with feedback it is what their reports carry.
 
     Attributes:
-        precoder: the digital stage behind :meth:`sum_rates` and :meth:`sum_rate`: the scheme's.
+        precoder: the built-in digital stage with which :meth:`sum_rates` and :meth:`sum_rate` rate beams.
     """
 
     def __init__(self, known: list[Responses], link: Link, batch: Batch, s: float) -> None:
         super().__init__(known, link, batch, s)
         if not isinstance(link.sweep, Soundings):
             self.readings = self.transmissions = None
-        self.precoder = link.stage.name
+        self.precoder = link.digital.built_in
         self.codebook = self._responses.setup.codebook  # with phase bits, the rounded codewords of the beamspace
 
     @cached_property
     def channel(self) -> Tensor:
-        """[draw, subcarrier, user, antenna]"""
+        """The channel h_u[k], complex [draw, subcarrier, user, antenna]."""
         return self._handed(self._responses.channel)
 
     @cached_property
     def beamspace(self) -> Tensor:
-        """h_u[k] f_n, [draw, subcarrier, user, codeword]."""
+        """Each user's response h_u[k] f_n to each codeword: complex [draw, subcarrier, user, codeword]."""
         return self._responses.readings.clone() if self._copies else self._responses.beamspace
 
     @cached_property
@@ -212,7 +229,7 @@ class FullChannel(Sweep):
         return self._responses.set_rates(sets.long(), self.s, self.precoder, rows)
 
     def sum_rate(self, analog: Tensor | Selection, hardware: str | Hardware | None = None, name: str = "") -> Tensor:
-        """The sum-rate [draw] behind any ``analog`` [draw, antenna, rf_chain]; differentiable in it.
+        """The sum-rate [draw] that the beams ``analog`` [draw, antenna, rf_chain] give; differentiable in them.
 
         A :class:`mmhp.Selection` is first checked against ``hardware``, which is by default the scheme's. An
         error calls its maker ``name``.
@@ -228,14 +245,16 @@ class FullChannel(Sweep):
     def _selection_rate(self, selection: Selection, hardware: Hardware, name: str) -> Tensor:
         users = Responses(self._responses.setup, channel=self._responses.channel)
         answer = Answer(selection, name, users, allows_conflicts=True)
-        effective = hardware.form(hardware.accept(answer), True, users)
-        if selection.digital is None:
-            return self._link.stage.rates(effective, None, [self.s], self.backend)[0].sum(-1)
-        digital = answer.digital(effective.chains, effective.overlap)
-        return given_rates(effective.source, effective.columns, digital, self.s, self.backend).sum(-1)
+        link = replace(self._link.with_exact_pilots(), hardware=hardware)
+        return transmit(link, answer, users, [self.s]).rates[0].sum(-1)
 
 
-HANDED = {"probes": Probing, "sweep": Sweep, "channel": FullChannel}
+def observation(known: Signal[Known], link: Link) -> Observation:
+    """The part of what is ``known`` that the scheme of ``link`` declares that it observes."""
+    if not isinstance(known.value, list):
+        return Probing(known.value, link, known.batch, known.s)
+    kind = FullChannel if link.observes == "channel" else Sweep
+    return kind(known.value, link, known.batch, known.s)
 
 
 def chosen_mask(beams: Tensor, size: int) -> Tensor:

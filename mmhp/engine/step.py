@@ -1,4 +1,8 @@
-"""A step of the link describes itself, so that results and reports need not know which steps there are."""
+"""What all steps of the chain have in common.
+
+A step describes itself: its columns, its costs, and where it departs from what the run states. Results and reports
+therefore need not know which steps there are.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -7,23 +11,35 @@ from mmhp.physics.setup import Setup
 
 
 class Mark(NamedTuple):
-    """Why a row is marked. ``difference`` is what its scheme knows, or starts with "keeps"."""
+    """Why a table puts a * on a row: its scheme ran on other terms than its rivals.
+
+    Attributes:
+        difference: what the scheme knows, or a phrase that starts with "keeps".
+        remedy: a sentence that says how to get a fair row.
+    """
 
     difference: str
     remedy: str = ""
 
     @classmethod
     def kept(cls, what: str, flag: str, remedy: str) -> "Mark":
+        """The mark of a scheme that keeps ``what`` although the run's ``flag`` asks for something else."""
         return cls(f"keeps {what} against --{flag}", f"For a fair row, {remedy}.")
 
     @classmethod
     def exact(cls, limit: str) -> "Mark":
-        """Of a digital stage without pilots, which sees past the noise of a ``limit``."""
+        """The mark of a fully digital scheme that knows the channel exactly, while others have only ``limit``."""
         return cls(f"the exact channel, not {limit}", "That is an advantage. Add --pilots to give it an estimate.")
 
 
 class Costs(NamedTuple):
-    """What a scheme's observation counted. None is no limit."""
+    """What it took to give a scheme its observation of one draw. None means that it is not counted.
+
+    Attributes:
+        readings: the readings that each user took.
+        transmissions: the beams that the base station sent.
+        feedback_bits: the bits that each user sent back.
+    """
 
     readings: int | None = None
     transmissions: int | None = None
@@ -31,21 +47,27 @@ class Costs(NamedTuple):
 
 
 class Step:
-    """Each kind is a frozen dataclass. Equal steps do equal work, so schemes can share it."""
+    """A step of the chain. Each kind is a frozen dataclass with one typed ``__call__``.
 
-    is_noisy = False  # whether it adds noise, so that all which follows it depends on the SNR
+    Equal steps do equal work, so schemes that have the same steps share their results.
+
+    Attributes:
+        is_noisy: whether it adds noise. All that follows such a step depends on the SNR.
+    """
+
+    is_noisy = False
 
     @property
     def limit(self) -> str:
-        """What it leaves of the channel, such as "the reports". Empty if it hands all of it on."""
+        """What it leaves of the channel, such as "the reports". Empty if it hands all of the channel on."""
         return ""
 
     def columns(self, costs: Costs) -> dict[str, Any]:
-        """Its label and its bits, as fields of :class:`mmhp.base.named_steps.StepColumns`."""
+        """What it adds to its scheme's rows, as fields of :class:`mmhp.base.named_steps.StepColumns`."""
         return {}
 
     def beams(self, setup: Setup, costs: Costs) -> int:
-        """How many beams it sends for a draw."""
+        """How many beams it sends for one draw."""
         return 0
 
     def marks(self, setup: Setup, options: Mapping[str, Any]) -> Iterator[Mark]:
@@ -53,5 +75,5 @@ class Step:
         yield from ()
 
     def bypassed(self, setup: Setup) -> Mark | None:
-        """The mark of a fully digital scheme, if its digital stage sees past this step's limit."""
+        """The mark of a fully digital scheme, if its digital stage knows more than this step's :attr:`limit`."""
         return None

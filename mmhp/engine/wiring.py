@@ -1,145 +1,199 @@
-"""The steps between a channel and one scheme's rate, from the run's set-up and the scheme's declarations."""
+"""Picks the steps between a channel and one scheme's rate, from the run's set-up and the scheme's declarations."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from mmhp.base.errors import InputError, one_of, warn
 from mmhp.base.named_steps import NAMED_STEPS
-from mmhp.engine.sensing.estimating import Estimate, Soundings, soundings_of
-from mmhp.estimators.interface import Estimator
-from mmhp.engine.sensing.reporting import Report
+from mmhp.engine.digital import DigitalStep
 from mmhp.engine.hardware import Codewords, Delays, Digital, Hardware, hardware_of
 from mmhp.engine.naming import make_step
-from mmhp.feedback.strongest_beams import ProbeReport
-from mmhp.engine.scheme import OBSERVATIONS, OWN, Scheme
-from mmhp.engine.selection import Selection
-from mmhp.physics.setup import Setup
+from mmhp.engine.pilots import Pilots
+from mmhp.engine.scheme import OBSERVATIONS, Scheme
+from mmhp.engine.sensing.age import Age
+from mmhp.engine.sensing.combiner import Combiner
+from mmhp.engine.sensing.estimating import Estimation, Habits, Soundings, soundings_of
+from mmhp.engine.sensing.reporting import ProbeReporting, Reporting
+from mmhp.engine.sensing.sweeps import Probes, Sweeps
 from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, earlier
-from mmhp.engine.digital import Pilots, Stage
 from mmhp.engine.step import Step
-from mmhp.engine.sensing.sweeps import Age, Combiner, Probes, Sweeps
-from mmhp.physics.stages import STAGES
+from mmhp.estimators.interface import Estimator
+from mmhp.physics.setup import Setup
 
 
 @dataclass(frozen=True)
 class Link:
-    """``stage`` is the built-in one behind the rates that the scheme asks for. ``now`` is the channel that is rated."""
+    """The steps of one scheme. :func:`mmhp.engine.chain.run` takes a batch through them.
+
+    Attributes:
+        scheme: it chooses the beams.
+        observes: what the scheme declares that it sees: "probes", "sweep" or "channel".
+        combiner: each user combines its antennas.
+        age: the moments at which the channel is measured.
+        sweep: the beams that are sent to measure it.
+        estimation: each user turns its readings into a channel.
+        reporting: each user tells the base station.
+        now: the channel on which the rates are computed.
+        hardware: it forms the beams that the scheme chose.
+        pilots: they measure the effective channel.
+        digital: the digital stage.
+        designs: whether the scheme is asked for a design. A bound is not.
+    """
 
     scheme: Scheme
+    observes: str
     combiner: Combiner
     age: Age
     sweep: Sweeps | Soundings | Probes
-    estimate: Estimate
-    report: Report
+    estimation: Estimation
+    reporting: Reporting
+    now: Age
     hardware: Hardware
     pilots: Pilots
-    stage: Stage
-    now: Age
+    digital: DigitalStep
+    designs: bool = True
 
     @property
-    def measuring(self) -> tuple[Step, ...]:
-        """The steps in front of the scheme, in their order."""
-        return self.combiner, self.age, self.sweep, self.estimate, self.report
+    def sensing(self) -> tuple[Step, ...]:
+        """The steps that come before the scheme."""
+        return self.combiner, self.age, self.sweep, self.estimation, self.reporting
 
     @property
     def depends_on_snr(self) -> bool:
         """Whether the scheme must choose anew at each SNR."""
-        return self.scheme.uses_snr or self.scheme.is_bound or any(step.is_noisy for step in self.measuring)
+        return self.scheme.uses_snr or self.scheme.is_bound or any(step.is_noisy for step in self.sensing)
+
+    def with_exact_sensing(self) -> "Link":
+        """This link with a base station that knows the exact, present channel. The users keep their combiners."""
+        return replace(self, age=self.now, sweep=Sweeps(self.combiner), estimation=Estimation(), reporting=Reporting())
+
+    def with_exact_pilots(self) -> "Link":
+        """This link as losses rate a design: on the exact effective channel, with its digital part if it has one."""
+        return replace(self, pilots=Pilots(), digital=DigitalStep(self.digital.built_in))
 
     def ideal(self) -> "Link":
-        """To the true, present channel behind the same combiners, which a loss may look at."""
-        scheme = Scheme()
-        scheme.name, scheme.observes = self.scheme.label, "channel"
-        exact = Sweeps(self.combiner)
-        return replace(self, scheme=scheme, age=self.now, sweep=exact, estimate=Estimate(), report=Report())
+        """A link whose observation is all of the exact, present channel. A loss may look at that."""
+        onlooker = Scheme()
+        onlooker.name = self.scheme.label
+        return replace(self.with_exact_sensing(), scheme=onlooker, observes="channel")
 
 
-def link_of(scheme: Scheme, setup: Setup) -> Link:
-    hardware, stage = hardware_of(scheme.hardware, scheme.label), digital_stage(scheme, setup)
-    bits = hardware.bits if isinstance(hardware, Codewords) else None
-    probing, swept_at = scheme.observes == "probes", OBSERVED if setup.sees_other else PRESENT
-    feedback, estimator = _named("feedback", scheme, setup), None if probing else _named("estimator", scheme, setup)
-    combiner = Combiner(swept_at, is_noisy=setup.noisy_sweep and setup.user_shape is not None)
-    sweep: Sweeps | Soundings | Probes = Probes(scheme.probes) if probing else Sweeps(combiner, setup.noisy_sweep)
-    if estimator is not None and (soundings := soundings_of(estimator, setup)) is not None:
-        sweep = Soundings(estimator, soundings.shape[1])
-    sweeps = setup.sweeps if (scheme if estimator is None else estimator).uses_history and not probing else 1
-    swept = scheme.observes == "sweep" and isinstance(sweep, Sweeps)
-    moments = (swept_at, *map(earlier, range(1, sweeps)))
-    age = Age(moments, bits, hardware if swept and isinstance(hardware, Delays) else None)
-    estimate = Estimate(estimator, bits, passed_by=probing)
-    report = (ProbeReport if probing else Report)(feedback, id(feedback))
-    pilots = Pilots(setup.pilots, Age((AT_PILOTS,), bits) if setup.pilots_see_other else None)
-    digital, now = Stage(setup.precoder if stage == OWN else stage), Age((PRESENT,), bits)
-    return Link(scheme, combiner, age, sweep, estimate, report, hardware, pilots, digital, now)
+def observes_of(scheme: Scheme) -> str:
+    """What ``scheme`` declares that it observes, in its one spelling."""
+    return one_of(f"observation of scheme '{scheme.label}':", scheme.observes, OBSERVATIONS)
 
 
-def _named(step: str, scheme: Scheme, setup: Setup) -> Any:
-    """The scheme's own report or estimator, or else the run's."""
-    if scheme.is_bound or scheme.made_elsewhere:
-        return None
-    own = getattr(scheme, NAMED_STEPS[step][0])
-    return getattr(setup, step) if own is None else make_step(step, own)
+class Wiring:
+    """Makes the links of one run.
 
-
-def digital_stage(scheme: Scheme, setup: Setup, selection: Selection | None = None) -> str:
-    """The digital stage behind ``scheme``: a built-in one, or "own". Only its ``selection`` shows if it has its own.
-
-    The scheme's option ``precoder=`` comes first, then the run's stated precoder, then the scheme's default. A scheme
-    with neither option nor default keeps a digital precoder that it brings, as somp does.
+    It holds what the run makes or finds out on its way: the estimators and reports that schemes name, and how each
+    estimator behaves. Nothing is written to a user's own object.
     """
-    asked = scheme.digital_stage or (scheme.default_stage and (setup.stated_precoder or scheme.default_stage))
-    designs_one = type(scheme).design_digital is not Scheme.design_digital
-    brings_one = designs_one or (selection is not None and selection.digital is not None)
-    if not asked:
-        return OWN if brings_one else setup.precoder
-    stage = one_of(f"precoder of scheme '{scheme.label}':", asked, (*STAGES, OWN))
-    if stage == OWN and selection is not None and not brings_one:
-        raise InputError(f"Scheme '{scheme.label}' has no digital precoder of its own; name {', '.join(STAGES)}.")
-    return stage
 
+    def __init__(self) -> None:
+        self._named: dict[tuple[str, object], Any] = {}
+        self._habits: dict[Estimator, Habits] = {}
 
-def checked_link(scheme: Scheme, setup: Setup) -> Link:
-    """Refuses a scheme that cannot run in ``setup``, and gives its declarations their one spelling."""
-    scheme.observes = one_of(f"observation of scheme '{scheme.label}':", scheme.observes, OBSERVATIONS)
-    for step, (attribute, _) in NAMED_STEPS.items():
-        if getattr(scheme, attribute) is not None:
-            setattr(scheme, attribute, make_step(step, getattr(scheme, attribute)) or "none")
-    if scheme.observes == "probes" and isinstance(own := scheme.channel_estimator, Estimator):
-        raise InputError(
-            f"Scheme '{scheme.label}' probes, so it has no complex readings for the estimator '{own.label}'; "
-            "leave out its option estimator, or take a scheme that observes a sweep."
+    def link(self, scheme: Scheme, setup: Setup) -> Link:
+        """The steps of ``scheme`` in ``setup``."""
+        observes = observes_of(scheme)
+        probing = observes == "probes"
+        hardware = hardware_of(scheme.hardware, scheme.label)
+        codeword_bits = hardware.bits if isinstance(hardware, Codewords) else None
+        feedback = self._step_of("feedback", scheme, setup)
+        estimator = None if probing else self._step_of("estimator", scheme, setup)
+
+        swept_at = OBSERVED if setup.sees_other else PRESENT
+        combiner = Combiner(swept_at, is_noisy=setup.noisy_sweep and setup.user_shape is not None)
+        sweep = Probes(scheme.probes) if probing else _sweep(estimator, combiner, setup)
+
+        reader = scheme if estimator is None else estimator
+        sweeps = setup.sweeps if reader.uses_history and not probing else 1
+        moments = (swept_at, *map(earlier, range(1, sweeps)))
+        sweeps_codewords = observes == "sweep" and isinstance(sweep, Sweeps)
+        delays = hardware if sweeps_codewords and isinstance(hardware, Delays) else None
+
+        habits = Habits() if estimator is None else self.habits(estimator)
+        link = Link(
+            scheme=scheme,
+            observes=observes,
+            combiner=combiner,
+            age=Age(moments, codeword_bits, delays),
+            sweep=sweep,
+            estimation=Estimation(estimator, codeword_bits, passed_by=probing, habits=habits),
+            reporting=ProbeReporting(feedback) if probing else Reporting(feedback),
+            now=Age((PRESENT,), codeword_bits),
+            hardware=hardware,
+            pilots=Pilots(setup.pilots, Age((AT_PILOTS,), codeword_bits) if setup.pilots_see_other else None),
+            digital=DigitalStep.of(scheme, setup),
         )
-    link = link_of(scheme, setup)
-    link.report.check(setup, scheme.label, needs_phases=scheme.observes == "channel")
-    if scheme.is_bound and scheme.digital_stage is not None:
-        raise InputError(f"'{scheme.label}' is a bound over all precoders; leave out its option precoder.")
-    scheme.check(setup)
-    try:
-        link.hardware.check(setup)
-    except InputError as error:
-        raise InputError(f"Scheme '{scheme.label}' does not fit: {error}") from None
-    return link
+        return replace(link.with_exact_sensing(), designs=False) if scheme.is_bound else link
+
+    def checked_link(self, scheme: Scheme, setup: Setup) -> Link:
+        """The link of ``scheme``, or an :class:`mmhp.InputError` if the scheme cannot run in ``setup``."""
+        own_steps = self.own_steps(scheme)
+        if observes_of(scheme) == "probes" and (estimator := own_steps.get("estimator")) is not None:
+            raise InputError(
+                f"Scheme '{scheme.label}' probes, so it has no complex readings for the estimator '{estimator.label}'; "
+                "leave out its option estimator, or take a scheme that observes a sweep."
+            )
+        link = self.link(scheme, setup)
+        link.reporting.check(setup, scheme.label, needs_phases=link.observes == "channel")
+        if scheme.is_bound and scheme.digital_stage is not None:
+            raise InputError(f"'{scheme.label}' is a bound over all precoders; leave out its option precoder.")
+        scheme.check(setup)
+        link = self.link(scheme, setup)  # A scheme may settle its declarations in its check.
+        try:
+            link.hardware.check(setup)
+        except InputError as error:
+            raise InputError(f"Scheme '{scheme.label}' does not fit: {error}") from None
+        return link
+
+    def habits(self, estimator: Estimator) -> Habits:
+        """How ``estimator`` behaves: what it declares, and what this run has found out."""
+        if estimator not in self._habits:
+            self._habits[estimator] = Habits(estimator.keeps_users_apart, estimator.leaves_noise)
+        return self._habits[estimator]
+
+    def own_steps(self, scheme: Scheme) -> dict[str, Any]:
+        """The report and the estimator that ``scheme`` names for itself, by step. "none" gives None."""
+        named = {step: getattr(scheme, kind.attribute) for step, kind in NAMED_STEPS.items()}
+        return {step: self._made(step, given) for step, given in named.items() if given is not None}
+
+    def _step_of(self, step: str, scheme: Scheme, setup: Setup) -> Any:
+        """The scheme's own report or estimator, or else the run's."""
+        if scheme.is_bound or scheme.made_elsewhere:
+            return None
+        return self.own_steps(scheme).get(step, getattr(setup, step))
+
+    def _made(self, step: str, given: object) -> Any:
+        """Schemes that name the same estimator or report get the same object, and so share its work."""
+        given = getattr(given, "checkpoint_spec", given)
+        if not isinstance(given, str | type | os.PathLike):
+            return make_step(step, given)
+        if (step, given) not in self._named:
+            self._named[step, given] = make_step(step, given)
+        return self._named[step, given]
+
+
+def _sweep(estimator: Estimator | None, combiner: Combiner, setup: Setup) -> Sweeps | Soundings:
+    """The estimator's own soundings, if it has any, or else a sweep of the codebook."""
+    if estimator is not None and (soundings := soundings_of(estimator, setup)) is not None:
+        return Soundings(estimator, soundings.shape[1])
+    return Sweeps(combiner, setup.noisy_sweep)
 
 
 def warn_of_readings(links: Mapping[str, Link], setup: Setup) -> None:
     """Say once, for all schemes, where their readings are not what a fair comparison would give them."""
-    probing, raw = [], []
-    for label, link in links.items():
-        scheme = link.scheme
-        designs = scheme.observes == "channel" and not (scheme.made_elsewhere or isinstance(link.hardware, Digital))
-        if link.estimate.passed_by:
-            probing.append(label)
-        elif (
-            designs and setup.noisy_sweep and not (setup.estimator or scheme.channel_estimator or scheme.expects_noise)
-        ):
-            raw.append(label)
+    raw = [label for label, link in links.items() if _designs_from_raw_noise(link, setup)]
     if raw:
         warn(
             f"A design from phases does badly on raw noisy readings, and {', '.join(raw)} got those; add --estimator "
             "wiener, or the option estimator=wiener."
         )
+    probing = [label for label, link in links.items() if link.estimation.passed_by]
     if probing and setup.estimator is not None:
         warn(f"The estimator '{setup.estimator.label}' passes by the schemes that probe: {', '.join(probing)}.")
     if not setup.ages_ms:
@@ -147,3 +201,11 @@ def warn_of_readings(links: Mapping[str, Link], setup: Setup) -> None:
             "The cost of observed= is not counted: schemes are charged their usual sweep, and those that probe read "
             "it in place of the channel. To rate an estimator, write it as an mmhp.Estimator."
         )
+
+
+def _designs_from_raw_noise(link: Link, setup: Setup) -> bool:
+    scheme = link.scheme
+    if link.observes != "channel" or scheme.made_elsewhere or isinstance(link.hardware, Digital):
+        return False
+    is_prepared = setup.estimator or scheme.channel_estimator or scheme.expects_noise
+    return setup.noisy_sweep and not is_prepared

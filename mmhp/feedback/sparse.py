@@ -24,8 +24,9 @@ _TURN = 2 * math.pi / 2**_PHASE_BITS
 class Sparse(Feedback):
     """The user's top eigenvector, as a sum of as many directions as fit into ``bits``.
 
-    Matching pursuit finds them in the twice-oversampled DFT codebook. Their set is sent as one number, its rank among
-    all such sets. That number can exceed 64 bits, so it is worked out on the host and sent in parts.
+    Matching pursuit finds them in the twice-oversampled DFT codebook. An index for each direction would waste bits, as
+    their order does not matter. So all possible sets of directions are numbered, and the report sends the number of the
+    chosen set. That number can exceed 64 bits, so it is worked out on the CPU and sent in parts.
     """
 
     name = "sparse"
@@ -42,7 +43,8 @@ class Sparse(Feedback):
         return _widths(*self._sizes(setup))
 
     def encode(self, readings: Tensor, setup: Setup) -> Tensor:
-        (size, count), channel = self._sizes(setup), setup.codebook.reconstruct(readings)
+        size, count = self._sizes(setup)
+        channel = setup.codebook.reconstruct(readings)
         vector = top_direction(channel[:, :, None])
         level = encode_level(power(channel @ vector.mT).mean(1))
         picked, weights = pursue(vector.conj().resolve_conj(), _directions(setup, readings), count)
@@ -84,9 +86,13 @@ class Sparse(Feedback):
 
 
 def _widths(size: int, count: int) -> list[int]:
+    """The bits of a report on ``count`` of ``size`` directions: the level, the strongest, the weights, the set."""
     whole_parts, rest = divmod(index_bits(math.comb(size, count)), WIDEST)
     of_weights = [_MODULUS_BITS] * (count - 1) + [_PHASE_BITS] * (count - 1)
-    return [LEVEL_BITS, index_bits(count), *of_weights, *[WIDEST] * whole_parts, *([rest] if rest else [])]
+    of_the_set = [WIDEST] * whole_parts
+    if rest:
+        of_the_set.append(rest)
+    return [LEVEL_BITS, index_bits(count), *of_weights, *of_the_set]
 
 
 def _step_db(count: int) -> float:

@@ -2,15 +2,22 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Protocol
 
 from mmhp.base import defaults, limits
 from mmhp.base.errors import InputError, one_of, whole
-from mmhp.kernels.backend import BACKENDS
+from mmhp.base.defaults import BACKENDS
 from mmhp.physics.band import Band
 from mmhp.physics.codebook import Codebook, DftCodebook
 from mmhp.physics.combining import COMBINERS
 from mmhp.physics.stages import STAGES
+
+
+class Labelled(Protocol):
+    """What a set-up needs to know of an estimator or a report, which are themselves handed the set-up."""
+
+    @property
+    def label(self) -> str: ...
 
 
 @dataclass(frozen=True)
@@ -41,8 +48,8 @@ class Setup:
     combiner: str = defaults.COMBINER
     sees_other: bool = False
     pilots_see_other: bool = False
-    feedback: Any = None
-    estimator: Any = None
+    feedback: Labelled | None = None
+    estimator: Labelled | None = None
     ages_ms: tuple[float, ...] = (0.0,)
 
     def __post_init__(self) -> None:
@@ -82,7 +89,7 @@ class Setup:
 
     @property
     def precoder(self) -> str:
-        """The digital stage behind a scheme that asks for no other."""
+        """The digital stage of a scheme that asks for no other."""
         return self.stated_precoder or defaults.PRECODER
 
     @property

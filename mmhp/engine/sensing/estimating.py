@@ -1,7 +1,7 @@
-"""The steps of an estimator: its own soundings, and the estimate, which is held to its shape and to its own user."""
+"""The fourth step: each user estimates its channel. An estimator may also send soundings in place of the sweep."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from torch import Tensor
 from mmhp.base import limits
 from mmhp.base.blame import blamed
 from mmhp.base.errors import InputError, warn
+from mmhp.base.twins import on_device
+from mmhp.engine.sensing.sweeps import Known
 from mmhp.engine.batch import Batch
 from mmhp.estimators.interface import Estimator, Readings
 from mmhp.engine.responses import Responses
@@ -22,7 +24,7 @@ _SAME = 1e-3  # of the largest entry: an estimate that moves by less has only be
 
 
 def soundings_of(estimator: Estimator, setup: Setup) -> Tensor | None:
-    """Its beams [antenna, sounding], checked."""
+    """The beams [antenna, sounding] that ``estimator`` sends in place of the sweep, checked. None if it has none."""
     with blamed(estimator.label):
         beams = estimator.sounding_beams(setup)
     if beams is None:
@@ -38,7 +40,7 @@ def soundings_of(estimator: Estimator, setup: Setup) -> Tensor | None:
 
 @dataclass(frozen=True)
 class Soundings(Step):
-    """In place of each sweep, the ``count`` beams of ``estimator``. Like probes, they always have noise."""
+    """The ``count`` beams of ``estimator`` are sent in place of each sweep. Like probes, they always have noise."""
 
     estimator: Estimator
     count: int
@@ -62,30 +64,52 @@ class Soundings(Step):
         return {"soundings": self.count}
 
 
+@dataclass
+class Habits:
+    """How an estimator behaves. What it does not declare is None until the run has tried it.
+
+    Attributes:
+        keeps_users_apart: whether no user's estimate depends on another user's readings.
+        leaves_noise: whether it only undoes the codebook, so that its estimate has all the noise of the readings.
+    """
+
+    keeps_users_apart: bool | None = None
+    leaves_noise: bool | None = None
+
+
 @dataclass(frozen=True)
-class Estimate(Step):
-    """Each user turns its readings into its channel, which is handed on for codewords with phase ``bits``."""
+class Estimation(Step):
+    """Each user turns its readings into an estimate of its present channel.
+
+    Attributes:
+        estimator: None hands the readings on as they are.
+        bits: the phase bits of the codewords for which the estimate is handed on.
+        passed_by: whether the scheme probes. It then has no complex readings, and the run's estimator is left out.
+        habits: what the run knows of the estimator.
+    """
 
     estimator: Estimator | None = None
     bits: int | None = None
-    passed_by: bool = False  # by a scheme that probes, as it has no complex readings
+    passed_by: bool = False
+    habits: Habits = field(default_factory=Habits, compare=False)
 
-    def __call__(self, heard: Any, batch: Batch, s: float) -> Any:
+    def __call__(self, heard: Known | Readings, batch: Batch, s: float) -> Known:
         if self.estimator is None:
+            assert not isinstance(heard, Readings)
             return heard
         setup = batch.setup.with_phase_bits(self.bits)
-        if not isinstance(heard, Readings):
-            values, codebook = torch.stack([sweep.beamspace.detach() for sweep in heard], 1), setup.codebook
-            variance, shape = 1 / s if setup.noisy_sweep else 0.0, batch.setup.array_shape
-            beams = codebook.columns(values).mT.clone()
-            heard = Readings(values, beams, variance, setup.newest_ages_ms(len(heard)), shape, codebook)
-        with torch.set_grad_enabled(batch.training and torch.is_grad_enabled()):
-            found = Responses(setup, channel=_user_by_user(self.estimator.to(heard.values.device), heard))
-        if self.estimator.leaves_noise is None and heard.noise_variance and not heard.values.is_meta:
-            plain = heard.undone(heard.values[:, 0])
-            self.estimator.leaves_noise = bool((found.channel - plain).abs().max() <= _SAME * plain.abs().max())
-        found.learns = found.channel.requires_grad
-        return [found]
+        readings = _readings_of_sweeps(heard, setup, batch, s) if isinstance(heard, list) else heard
+        assert isinstance(readings, Readings)
+        learning = batch.training and torch.is_grad_enabled()
+        estimator = on_device(self.estimator, readings.values.device, learning)
+        with torch.set_grad_enabled(learning):
+            channel = _user_by_user(estimator, readings, self.habits)
+        if self.habits.leaves_noise is None and readings.noise_variance and not readings.values.is_meta:
+            unfiltered = readings.undone(readings.values[:, 0])
+            self.habits.leaves_noise = bool((channel - unfiltered).abs().max() <= _SAME * unfiltered.abs().max())
+        estimate = Responses(setup, channel=channel)
+        estimate.learns = channel.requires_grad
+        return [estimate]
 
     @property
     def limit(self) -> str:
@@ -103,18 +127,35 @@ class Estimate(Step):
         return None if setup.pilots else Mark.exact(self.limit)
 
 
-def _user_by_user(estimator: Estimator, heard: Readings) -> Tensor:
-    """All users at once, if that gives each what it would get alone."""
+def _readings_of_sweeps(sweeps: list[Responses], setup: Setup, batch: Batch, s: float) -> Readings:
+    values = torch.stack([sweep.beamspace.detach() for sweep in sweeps], 1)
+    return Readings(
+        values=values,
+        beams=setup.codebook.columns(values).mT.clone(),
+        noise_variance=1 / s if setup.noisy_sweep else 0.0,
+        ages_ms=setup.newest_ages_ms(len(sweeps)),
+        array_shape=batch.setup.array_shape,
+        codebook=setup.codebook,
+    )
+
+
+def _user_by_user(estimator: Estimator, heard: Readings, habits: Habits) -> Tensor:
+    """What each user estimates from its own readings alone: [draw, subcarrier, user, antenna].
+
+    The estimator gets all users at once if that gives the same. If nobody knows yet, every other user's readings are
+    changed once, to see whether the estimates of the rest move.
+    """
     values = heard.values
-    if estimator.keeps_users_apart or values.shape[3] == 1 or values.is_meta:
+    if habits.keeps_users_apart or values.shape[3] == 1 or values.is_meta:
         return _checked(estimator, heard)
-    if estimator.keeps_users_apart is None:
-        found, changed = _checked(estimator, replace(heard, values=values.clone())).clone(), values.clone()
+    if habits.keeps_users_apart is None:
+        estimate = _checked(estimator, replace(heard, values=values.clone())).clone()
+        changed = values.clone()
         changed[:, :, :, ::2] = 2j * values[:, :, :, ::2].roll(1, -1)
-        moved = (_checked(estimator, replace(heard, values=changed)) - found)[:, :, 1::2].abs().max()
-        estimator.keeps_users_apart = bool(moved <= _SAME * found[:, :, 1::2].abs().max())
-        if estimator.keeps_users_apart:
-            return found
+        moved = (_checked(estimator, replace(heard, values=changed)) - estimate)[:, :, 1::2].abs().max()
+        habits.keeps_users_apart = bool(moved <= _SAME * estimate[:, :, 1::2].abs().max())
+        if habits.keeps_users_apart:
+            return estimate
         warn(
             f"The estimator '{estimator.label}' lets one user's readings change another's estimate, so it gets one "
             "user at a time. Take no means over users, and call .eval() on a network."
@@ -123,16 +164,23 @@ def _user_by_user(estimator: Estimator, heard: Readings) -> Tensor:
 
 
 def _checked(estimator: Estimator, heard: Readings) -> Tensor:
-    who, (draws, _, subcarriers, users, _) = f"The estimator '{estimator.label}'", heard.values.shape
+    """Call ``estimator``, and refuse an estimate of the wrong shape or type, or one that is not finite."""
+    who = f"The estimator '{estimator.label}'"
+    draws, _, subcarriers, users, _ = heard.values.shape
+    shape = (draws, subcarriers, users, len(heard.beams))
     with blamed(estimator.label):
-        found = estimator(heard)
-    found, shape = torch.as_tensor(found) if isinstance(found, np.ndarray) else found, (draws, subcarriers, users)
-    if not isinstance(found, Tensor) or not found.is_complex() or found.shape != (*shape, len(heard.beams)):
-        got = f"{found.dtype} {tuple(found.shape)}" if isinstance(found, Tensor) else type(found).__name__
+        estimate = estimator(heard)
+    if isinstance(estimate, np.ndarray):
+        estimate = torch.as_tensor(estimate)
+    if not isinstance(estimate, Tensor) or not estimate.is_complex() or estimate.shape != shape:
+        got = f"{estimate.dtype} {tuple(estimate.shape)}" if isinstance(estimate, Tensor) else type(estimate).__name__
         raise InputError(
-            f"{who} must return a complex tensor [draw, subcarrier, user, antenna] of shape "
-            f"{(*shape, len(heard.beams))}, as heard.least_squares[:, 0] is; got {got}."
+            f"{who} must return a complex tensor [draw, subcarrier, user, antenna] of shape {shape}, as "
+            f"heard.least_squares[:, 0] is; got {got}."
         )
-    found = found.to(heard.values).resolve_conj()
-    require(found.sum().isfinite(), f"{who} returned NaN or Inf; guard its divisions, as a variance or user can be 0.")
-    return found
+    estimate = estimate.to(heard.values).resolve_conj()
+    require(
+        estimate.sum().isfinite(),
+        f"{who} returned NaN or Inf; guard its divisions, as the noise variance or a user's channel can be 0.",
+    )
+    return estimate

@@ -1,4 +1,4 @@
-"""The steps up to a user's readings: its combiner, the channel's age, and a sweep or probes."""
+"""The third step: the base station sends beams, and the users take readings of them."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -8,84 +8,26 @@ import torch
 from torch import Tensor
 
 from mmhp.engine.batch import Batch
-from mmhp.engine.hardware import Delays
 from mmhp.engine.responses import Responses
-from mmhp.physics.setup import Setup
-from mmhp.engine.snapshots import OBSERVED, PRESENT, Snapshots
+from mmhp.engine.sensing.combiner import Combiner
 from mmhp.engine.step import Costs, Mark, Step
-from mmhp.kernels import dispatch
 from mmhp.physics import rate
-from mmhp.physics.checks import require_finite
-from mmhp.physics.combining import COMBINERS, combined
-from mmhp.physics.precoding import power
+from mmhp.physics.combining import combined
+from mmhp.physics.setup import Setup
 
-Probe = Callable[[Tensor, Tensor | None, slice], Tensor]  # beams, each user's pick, and which of its readings these are
-
-
-@dataclass(frozen=True)
-class Combiner(Step):
-    """Each user picks its combiner from the sweep at ``moment``."""
-
-    moment: str
-    is_noisy: bool = False
-
-    def __call__(self, channels: Snapshots, batch: Batch, s: float) -> Snapshots:
-        setup, seen = batch.setup, channels[self.moment].detach()
-        if setup.user_shape is None:
-            return channels
-        readings = dispatch.beamspace(seen.flatten(2, 3), setup.codebook, None, setup.backend).beamspace
-        readings = readings.unflatten(2, seen.shape[2:4])
-        require_finite(seen, readings[..., 0], batch.draws)
-        if self.is_noisy:
-            readings = readings.add_(batch.noise("sweep", *readings.shape[3:]), alpha=s**-0.5)
-        chosen = COMBINERS[setup.combiner](readings, setup.codebook, setup.user_shape)
-        behind = channels.each(lambda channel: combined(channel, chosen))
-        behind.combiners = chosen
-        return behind
-
-    def beams(self, setup: Setup, costs: Costs) -> int:
-        """The sweep, once for each of a user's antennas. A scheme's own sweep is one of those."""
-        return setup.user_antennas * setup.codebook.size if setup.user_antennas > 1 else 0
-
-
-@dataclass(frozen=True)
-class Age(Step):
-    """The exact responses at ``moments``, the newest first: on codewords with phase ``bits``, or through ``delays``."""
-
-    moments: tuple[str, ...] = (PRESENT,)
-    bits: int | None = None
-    delays: Delays | None = None
-
-    def __call__(self, channels: Snapshots, batch: Batch, s: float) -> list[Responses]:
-        return [self._at(moment, channels[moment], batch) for moment in self.moments]
-
-    def _at(self, moment: str, channel: Tensor, batch: Batch) -> Responses:
-        setup = batch.setup.with_phase_bits(self.bits)
-        if self.delays is not None:
-            return Responses(setup, beamspace=self.delays.sweep(channel.detach(), setup))
-        s = batch.scored_at if moment == (OBSERVED if setup.sees_other else PRESENT) else None
-        beamspace, scores, powers = dispatch.beamspace(channel, setup.codebook, s, setup.backend)
-        # One NaN or Inf in a user's channel spreads to all of that user's codewords, so one codeword tells.
-        require_finite(channel, power(beamspace.detach()[..., 0]) if scores is None else scores[..., 0], batch.draws)
-        found = Responses(setup, channel=channel, beamspace=beamspace, mean_powers=powers)
-        if s is not None and scores is not None:
-            found.scored = (s, scores)
-        return found
-
-    @property
-    def limit(self) -> str:
-        return "" if self.moments[0] == PRESENT else "the old or estimated channel"
-
-    def bypassed(self, setup: Setup) -> Mark | None:
-        if setup.pilots_see_other:
-            return None
-        remedy = "That is an advantage. Add --pilot-age-ms (in Python, pilot_channel=) to limit its digital stage too."
-        return Mark("the present channel, not the old or estimated one", remedy)
+# Takes power readings [draw, user, probe]. Its arguments are the beams, each user's pick among them if users get
+# different ones, and the places of these readings among all that a user takes.
+Probe = Callable[[Tensor, Tensor | None, slice], Tensor]
+# What the base station can know: the responses in each sweep, the newest first, or a way to probe.
+Known = list[Responses] | Probe
 
 
 @dataclass(frozen=True)
 class Sweeps(Step):
-    """Every codeword is sent at each moment. If noisy, each reading has noise of its own, of variance 1/s."""
+    """Every codeword f is sent at each moment, and a user reads h·f + n.
+
+    The noise n has the variance 1/s if the sweep ``is_noisy``, and is 0 otherwise.
+    """
 
     combiner: Combiner
     is_noisy: bool = False
@@ -93,14 +35,17 @@ class Sweeps(Step):
     def __call__(self, exact: list[Responses], batch: Batch, s: float) -> list[Responses]:
         if not self.is_noisy:
             return exact
-        heard, combiners = [], batch.after(s, self.combiner).combiners
+        combiners = batch.start(s).then(self.combiner).value.combiners
+        heard = []
         for number, clean in enumerate(exact):
-            purpose, size = f"sweep {number}" if number else "sweep", clean.setup.codebook.size
+            purpose = f"sweep {number}" if number else "sweep"
+            codewords = clean.setup.codebook.size
             if combiners is None:
-                noise = batch.noise(purpose, size)
-            else:  # the newest sweep is the one that the combiners were picked from
-                noise = combined(batch.noise(purpose, batch.setup.user_antennas, size), combiners)
-            heard.append(Responses(clean.setup, beamspace=torch.add(clean.beamspace.detach(), noise, alpha=s**-0.5)))
+                noise = batch.noise(purpose, codewords)
+            else:  # The newest sweep is the one that the combiners were picked from, so it has that sweep's noise.
+                noise = combined(batch.noise(purpose, batch.setup.user_antennas, codewords), combiners)
+            readings = torch.add(clean.beamspace.detach(), noise, alpha=s**-0.5)
+            heard.append(Responses(clean.setup, beamspace=readings))
         return heard
 
     @property
@@ -119,7 +64,10 @@ class Sweeps(Step):
 
 @dataclass(frozen=True)
 class Probes(Step):
-    """In place of a sweep: a way to take ``count`` noisy power readings. The scheme sends the beams."""
+    """Takes the place of the sweep for a scheme that sends beams of its own. Each user takes ``count`` readings.
+
+    A reading of the beam f is the power mean_k |h[k]·f + n|², where the noise n has the variance 1/s.
+    """
 
     count: int
     is_noisy = True

@@ -1,0 +1,95 @@
+"""The end of the chain: all that happened to one scheme on one batch. Measures and losses are functions of it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from torch import Tensor
+
+from mmhp.engine.batch import Batch, Signal
+from mmhp.engine.observation import Observation
+from mmhp.engine.responses import Responses
+from mmhp.engine.sensing.age import Age
+from mmhp.engine.sensing.combiner import Combiner
+from mmhp.engine.sensing.sweeps import Known
+from mmhp.engine.snapshots import Snapshots
+from mmhp.engine.step import Costs, Step
+from mmhp.engine.transmit import Transmission
+from mmhp.engine.wiring import Link
+
+Compare = Callable[[Responses, Responses], Tensor | None]  # takes what the base station knows, and then the truth
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What happened to one scheme on one batch of draws.
+
+    Attributes:
+        link: the steps that the batch went through.
+        factors: the SNR factors s = SNR / K at which the scheme's choice is rated.
+        combined: the true channels, as the users' combiners leave them.
+        known: what the base station came to know of them.
+        seen: the part of that which the scheme was handed.
+        sent: the scheme's design and the rates that it gives. None for a bound, which designs nothing.
+        select_seconds: how long the scheme took to choose.
+    """
+
+    link: Link
+    factors: Sequence[float]
+    combined: Signal[Snapshots]
+    known: Signal[Known]
+    seen: Observation
+    sent: Transmission | None = None
+    select_seconds: float = 0.0
+
+    @property
+    def batch(self) -> Batch:
+        """The draws."""
+        return self.combined.batch
+
+    @property
+    def truth(self) -> Responses:
+        """The users' exact, present channel, and their responses to the unrounded codewords."""
+        return self.combined.then(Age()).value[0]
+
+    @property
+    def costs(self) -> Costs:
+        """The readings, beams and bits that the scheme's observation took. A bound takes none."""
+        if self.sent is None:
+            return Costs()
+        return Costs(self.seen.readings, self.seen.transmissions, self.seen.feedback_bits)
+
+    @cached_property
+    def user_rates(self) -> Tensor | None:
+        """Each user's rate in bit/s/Hz, [snr, draw, user]; 0 for a user who is not served. A bound has none."""
+        if self.sent is None:
+            return None
+        rates = self.sent.rates
+        served = self.sent.design.served
+        if served is None:
+            return rates.contiguous()
+        of_all_users = rates.new_zeros(*rates.shape[:2], self.batch.setup.users)
+        return of_all_users.scatter(2, served.expand_as(rates), rates)
+
+    def beside_truth(self, compare: Compare) -> Tensor | None:
+        """``compare(known, truth)``, of the channel that the base station knows and the exact, present one.
+
+        It is worked out once for all schemes that know the same. A scheme that probes knows no channel, and gets None.
+        """
+        exact = replace(self.link.age, moments=self.link.now.moments)
+        return self.known.then(_Comparison(compare, self.link.combiner, exact)).value
+
+
+@dataclass(frozen=True)
+class _Comparison(Step):
+    """Makes a step of ``compare``, so that the batch keeps its result."""
+
+    compare: Compare
+    combiner: Combiner
+    exact: Age
+
+    def __call__(self, known: Known, batch: Batch, s: float) -> Tensor | None:
+        if not isinstance(known, list):
+            return None
+        [truth] = batch.start(s).then(self.combiner).then(self.exact).value
+        return self.compare(known[0], truth)
