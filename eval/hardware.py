@@ -6,9 +6,9 @@ import torch
 from study import Study
 
 import mmhp
-from mmhp.physics.setup import Setup
-from mmhp.physics.phases import with_delays
 from mmhp.physics.band import Band
+from mmhp.physics.phases import with_delays
+from mmhp.physics.setup import Setup
 from mmhp.report import style, wording
 from mmhp.report.tables import Table
 

@@ -4,13 +4,12 @@ from . import link as link
 from .base.errors import InputError as InputError, MmhpWarning as MmhpWarning
 from .channels.source import load_channels as load_channels
 from .engine.assignment import assign as assign
-from .estimators.interface import Estimator as Estimator, Readings as Readings
-from .engine.sensing.reporting import Feedback as Feedback, quantize as quantize
 from .engine.hardware import Delays as Delays, PhaseShifters as PhaseShifters, Subarrays as Subarrays
 from .engine.observation import FullChannel as FullChannel, Probing as Probing, Sweep as Sweep
 from .engine.scheme import EffectiveChannel as EffectiveChannel, Scheme as Scheme
 from .engine.selection import Selection as Selection
-from .physics.setup import Setup as Setup
+from .engine.sensing.reporting import Feedback as Feedback, quantize as quantize
+from .estimators.interface import Estimator as Estimator, Readings as Readings
 from .experiment.api import evaluate as evaluate, observe as observe, sum_rate as sum_rate
 from .experiment.results.result import Result as Result, load_result as load_result
 from .experiment.results.run import Run as Run, load_run as load_run
@@ -18,6 +17,7 @@ from .learning.network import Network as Network
 from .physics.channel import GeometricChannel as GeometricChannel
 from .physics.codebook import Codebook as Codebook
 from .physics.energy import PowerModel as PowerModel
+from .physics.setup import Setup as Setup
 from .physics.standard import StandardChannel as StandardChannel
 from .sweeping import sweep as sweep
 from .training.data import ChannelData as ChannelData

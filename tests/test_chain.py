@@ -13,11 +13,10 @@ from test_feedback import own, those_that_take
 import mmhp
 from mmhp.engine import chain
 from mmhp.engine.batch import Batch
-from mmhp.engine.wiring import Link, link_of
-from mmhp.engine.responses import Responses
+from mmhp.engine.sensing.age import Age
 from mmhp.engine.snapshots import PRESENT, Snapshots
 from mmhp.engine.step import Mark, Step
-from mmhp.engine.sensing.sweeps import Age
+from mmhp.engine.wiring import Link, Wiring
 from mmhp.physics.randomness import Draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmhp.MmhpWarning")
@@ -27,9 +26,9 @@ BOOK = mmhp.Codebook.dft(16)
 
 def test_evaluation_training_and_observe_all_take_the_chain(monkeypatch, tmp_path):
     calls, run = [], chain.run
-    monkeypatch.setattr(chain, "run", lambda *given, **more: calls.append(more) or run(*given, **more))
+    monkeypatch.setattr(chain, "run", lambda link, *given: calls.append(link.designs) or run(link, *given))
     mmhp.evaluate(H, "hungarian"), mmhp.observe(H)
-    assert calls == [{}, {"only_observe": True}]
+    assert calls == [True, False]
     data = mmhp.ChannelData(antennas=16, users=4, subcarriers=2)
     module = mmhp.Selector(mmhp.learning.sweep_network.SweepNetwork(), data)
     module._loss(data.training[0], "rate")
@@ -50,9 +49,10 @@ def test_observe_hands_out_what_evaluate_does(declared):
 def test_each_of_several_sweeps_has_its_own_noise():
     setup = mmhp.Setup(3, 4, 16, 4, BOOK, noisy_sweep=True)
     h = small_channels(200)
-    link, batch = link_of(mmhp.Scheme(), setup), Batch(Snapshots({PRESENT: h, "earlier": h}), setup, Draws(200))
-    newest, earlier = batch.after(2.0, link.combiner, Age((PRESENT, "earlier")), link.sweep)
-    [alone] = batch.after(2.0, link.combiner, link.age, link.sweep)
+    link, batch = Wiring().link(mmhp.Scheme(), setup), Batch(Snapshots({PRESENT: h, "earlier": h}), setup, Draws(200))
+    combined = batch.start(2.0).then(link.combiner)
+    newest, earlier = combined.then(Age((PRESENT, "earlier"))).then(link.sweep).value
+    [alone] = combined.then(link.age).then(link.sweep).value
     assert torch.equal(newest.beamspace, alone.beamspace)
     assert (newest.beamspace - earlier.beamspace).abs().square().mean() == pytest.approx(2 / 2.0, rel=0.03)
 
@@ -74,9 +74,6 @@ def test_a_new_step_brings_its_own_label_cost_and_mark(monkeypatch):
     class Halved(Step):
         limit = "half the gain"
 
-        def __call__(self, heard, batch, s):
-            return [Responses(batch.setup, beamspace=sweep.beamspace / 2) for sweep in heard]
-
         def columns(self, costs):
             return {"feedback": "halved"}
 
@@ -86,7 +83,7 @@ def test_a_new_step_brings_its_own_label_cost_and_mark(monkeypatch):
         def bypassed(self, setup):
             return Mark("all of the gain")
 
-    monkeypatch.setattr(Link, "measuring", property(lambda link: (link.combiner, link.age, link.sweep, Halved())))
+    monkeypatch.setattr(Link, "sensing", property(lambda link: (link.combiner, link.age, link.sweep, Halved())))
     rows = mmhp.evaluate(H, ["hungarian", "somp", "fully-digital"]).summary()
     assert [(row.feedback, row.transmissions) for row in rows] == [("halved", 21), ("halved", None), ("", None)]
     assert [row.advantage[:18] for row in rows] == ["", "only half the gain", "all of the gain"]

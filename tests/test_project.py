@@ -16,7 +16,20 @@ from conftest import ROOT, SMALL, finish, start, summary
 from mmhp.cli import app
 
 LAYERS = [
-    *("base", "physics", "link", "kernels", "estimators", "feedback", "engine", "schemes", "channels", "conditions", "learning"),
+    *(
+        "base",
+        "physics",
+        "link",
+        "kernels",
+        "estimators",
+        "feedback",
+        "engine",
+        "measures",
+        "schemes",
+        "channels",
+        "conditions",
+        "learning",
+    ),
     *("experiment", "training", "report", "sweeping", "leaderboard", "cli"),
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

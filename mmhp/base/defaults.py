@@ -15,6 +15,7 @@ DELAY_SPREAD_NS = 30.0
 COMBINER = "best-pair"
 PRESET = "paper"
 PRECODER = "mmse"
+BACKENDS = ("auto", "kernels", "torch")
 SNR_DB = "-10:2:20"
 DRAWS = 2000
 CANDIDATES = 4

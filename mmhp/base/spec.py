@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mmhp.base import plugins, typed
 from mmhp.base.errors import InputError, canonical
-from mmhp.base.named_steps import BUILT_IN_STEPS, NAMED_STEPS
+from mmhp.base.named_steps import NAMED_STEPS
 
 BEST = "best.safetensors"  # the checkpoint in a training's folder
 
@@ -60,7 +60,7 @@ class Spec:
     def moved(self, move: Callable[[str], str], step: str | None = None) -> "Spec":
         """This spec with ``move`` applied to the path of each Python file that it names, and of a step's checkpoint."""
         found = replace(self, target=plugins.moved(self.target, move))
-        if step and self.is_path and self.target not in BUILT_IN_STEPS[step]:
+        if step and self.is_path and self.target not in NAMED_STEPS[step].built_in:
             network = self.option("network")
             found = replace(self, target=move(self.target))
             found = found.with_option("network", network and plugins.moved(network, move))

@@ -14,8 +14,8 @@ def _print(text: str, first: int, further: int) -> None:
 
 def schemes() -> None:
     """List the built-in schemes: what each observes, where it comes from, and what it costs."""
+    from mmhp.base.named_steps import NAMED_STEPS
     from mmhp.base.plugins import parameters
-    from mmhp.base.named_steps import BUILT_IN_STEPS
     from mmhp.engine import naming
     from mmhp.experiment.naming.registry import BUILT_IN
     from mmhp.physics.stages import STAGES
@@ -44,9 +44,9 @@ def schemes() -> None:
         *(f"    {name}: {stage.summary}" for name, stage in STAGES.items()),
         "    own: the scheme's own, where it has one",
     )
-    for step, built_in in BUILT_IN_STEPS.items():
+    for step, named in NAMED_STEPS.items():
         show("", f"For --{step}, and for every scheme's option {step}=:")
-        for made in (naming.make_step(step, name) for name in built_in):
+        for made in (naming.make_step(step, name) for name in named.built_in):
             _print(f"{made.label}: {made.__doc__.splitlines()[0]}", 4, 8)
     show(
         "",

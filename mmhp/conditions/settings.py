@@ -9,9 +9,9 @@ import pydantic
 
 from mmhp.base import defaults, limits, plugins, typed
 from mmhp.base.errors import InputError, canonical, whole
+from mmhp.base.named_steps import NAMED_STEPS, swept_settings
 from mmhp.base.settings_file import Count, Counts, Decibel, Flag, Number, Numbers, Powers, absolute, beside, choice
 from mmhp.base.spec import Spec
-from mmhp.base.named_steps import NAMED_STEPS, swept_settings
 from mmhp.channels.options import BAND, FILE, ChannelOptions, panel_of, panel_text
 
 LINK, MODEL, STANDARD = "Link", "Generated channels", "3GPP channels"

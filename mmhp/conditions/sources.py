@@ -11,18 +11,18 @@ from mmhp.base import defaults
 from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError
 from mmhp.base.memo import Memo
-from mmhp.base.named_steps import BUILT_IN_STEPS, NAMED_STEPS, swept_settings
+from mmhp.base.named_steps import NAMED_STEPS, swept_settings
 from mmhp.channels.options import READING
 from mmhp.channels.source import SPLIT_RULES, ChannelFile
 from mmhp.conditions.settings import SIGHT, THERMAL_NOISE_DBM_HZ, Scenario
 from mmhp.engine.naming import make_step
-from mmhp.physics.setup import Setup
 from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, Snapshots, earlier
 from mmhp.physics import channel, standard
-from mmhp.physics.rays import rays
 from mmhp.physics.band import Band
 from mmhp.physics.codebook import Codebook, array_shape
 from mmhp.physics.randomness import Draws
+from mmhp.physics.rays import rays
+from mmhp.physics.setup import Setup
 
 FILE_CONTENTS = "the channel file"
 VERSIONS = ("the version of Sionna", "the version of TR 38.901")
@@ -83,7 +83,7 @@ class Source:
         if self.user_elements is not None:
             found["combiner"] = self.scenario.combiner or defaults.COMBINER
         for step, made in self.steps.items():
-            if getattr(self.scenario, step) in BUILT_IN_STEPS[step]:
+            if getattr(self.scenario, step) in NAMED_STEPS[step].built_in:
                 found |= {key: getattr(made, option, None) for key, option in swept_settings(step).items()}
         return found
 

@@ -14,14 +14,14 @@ from mmhp.base.errors import InputError, one_of, warn, whole
 from mmhp.engine.answers import Answer
 from mmhp.engine.responses import Responses
 from mmhp.engine.selection import Selection
-from mmhp.physics.setup import Setup
 from mmhp.engine.step import Costs, Mark, Step
 from mmhp.kernels.dispatch import take_columns
 from mmhp.physics import rate
-from mmhp.physics.phases import phasor, rounded, with_delays
 from mmhp.physics.checks import require
 from mmhp.physics.codebook import DftCodebook
 from mmhp.physics.energy import Parts
+from mmhp.physics.phases import phasor, rounded, with_delays
+from mmhp.physics.setup import Setup
 
 
 class Beamformed(NamedTuple):

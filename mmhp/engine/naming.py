@@ -11,10 +11,10 @@ import torch
 from mmhp.base import plugins, typed
 from mmhp.base.blame import blamed
 from mmhp.base.errors import InputError, canonical, unknown
-from mmhp.base.spec import Spec
 from mmhp.base.named_steps import NAMED_STEPS
+from mmhp.base.spec import Spec
 from mmhp.estimators.interface import Estimator
-from mmhp.engine.sensing.reporting import Feedback
+from mmhp.feedback.interface import Feedback
 
 BASES: dict[str, type] = {"estimator": Estimator, "feedback": Feedback}
 

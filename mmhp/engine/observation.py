@@ -14,14 +14,14 @@ from mmhp.base.timing import off_the_clock
 from mmhp.engine.answers import Answer
 from mmhp.engine.assignment import Candidates, assign
 from mmhp.engine.batch import Batch, Signal
-from mmhp.engine.transmit import transmit
-from mmhp.engine.sensing.estimating import Soundings
 from mmhp.engine.hardware import Hardware, hardware_of
-from mmhp.engine.wiring import Link
 from mmhp.engine.responses import Responses
 from mmhp.engine.selection import Selection
+from mmhp.engine.sensing.estimating import Soundings
 from mmhp.engine.sensing.sweeps import Known, Probe
-from mmhp.kernels.rates import given_rates, rates
+from mmhp.engine.transmit import transmit
+from mmhp.engine.wiring import Link
+from mmhp.kernels.rates import rates
 from mmhp.physics import rate
 from mmhp.physics.checks import require, require_modulus
 from mmhp.physics.precoding import power

@@ -6,10 +6,10 @@ from torch import Tensor
 
 from mmhp.base.memory import in_pieces
 from mmhp.base.timing import off_the_clock
-from mmhp.physics.setup import Setup
 from mmhp.kernels import dispatch
 from mmhp.kernels.rates import rates
 from mmhp.physics.quality import top_direction
+from mmhp.physics.setup import Setup
 
 
 class Responses:

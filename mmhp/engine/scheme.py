@@ -9,14 +9,14 @@ from torch import Tensor
 
 from mmhp.base import defaults
 from mmhp.base.errors import InputError
-from mmhp.estimators.interface import Estimator
-from mmhp.engine.sensing.reporting import Feedback
 from mmhp.engine.hardware import Hardware
 from mmhp.engine.selection import Selection
-from mmhp.physics.setup import Setup
 from mmhp.engine.snapshots import Snapshots
 from mmhp.engine.step import Mark
+from mmhp.estimators.interface import Estimator
+from mmhp.feedback.interface import Feedback
 from mmhp.physics.randomness import Draws
+from mmhp.physics.setup import Setup
 
 OBSERVATIONS = ("probes", "sweep", "channel")
 OWN = "own"  # the digital stage that is the scheme's own precoder

@@ -8,8 +8,8 @@ from torch import Tensor
 
 from mmhp.base.errors import warn, whole
 from mmhp.base.memory import in_pieces
-from mmhp.estimators.interface import Estimator, Readings
 from mmhp.estimators.bins import Bins, triangular_mean
+from mmhp.estimators.interface import Estimator, Readings
 from mmhp.estimators.wiener import Wiener
 from mmhp.physics.precoding import power
 

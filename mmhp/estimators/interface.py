@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from mmhp.base.errors import InputError
-from mmhp.physics.setup import Setup
 from mmhp.physics.codebook import Codebook, DftCodebook
+from mmhp.physics.setup import Setup
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from torch import Tensor
 from mmhp.base import defaults, limits
 from mmhp.base.errors import whole
 from mmhp.estimators.interface import Estimator, Readings
-from mmhp.physics.setup import Setup
-from mmhp.physics.phases import phasor
 from mmhp.physics.codebook import dft_codebook
+from mmhp.physics.phases import phasor
 from mmhp.physics.precoding import power
 from mmhp.physics.pursuit import pursue
 from mmhp.physics.randomness import Draws
+from mmhp.physics.setup import Setup
 
 
 class Omp(Estimator):

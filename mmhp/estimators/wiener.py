@@ -3,8 +3,8 @@
 from torch import Tensor
 
 from mmhp.base.memory import in_pieces
-from mmhp.estimators.interface import Estimator, Readings
 from mmhp.estimators.bins import Bins
+from mmhp.estimators.interface import Estimator, Readings
 from mmhp.physics.precoding import power
 
 _MARGIN = 1.0  # noise variances; chosen on training draws of UMi, CDL-C and the paper's channel

@@ -11,23 +11,22 @@ import torch
 from torch import Tensor
 
 from mmhp.base import defaults, memory
-from mmhp.base.defaults import PAPER_SCHEMES
+from mmhp.base.defaults import BACKENDS, PAPER_SCHEMES
 from mmhp.base.devices import choose_device, full_precision
 from mmhp.base.errors import InputError, one_of, real, warn, whole
-from mmhp.base.progress import Progress, shown
 from mmhp.base.named_steps import NAMED_STEPS
+from mmhp.base.progress import Progress, shown
 from mmhp.engine import chain
 from mmhp.engine.batch import Batch
-from mmhp.experiment.running.evaluator import default_batch_size
-from mmhp.engine.wiring import checked_link
 from mmhp.engine.naming import make_step
 from mmhp.engine.scheme import Evaluation, Scheme
-from mmhp.physics.setup import Setup
 from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, Snapshots, earlier
+from mmhp.engine.wiring import Wiring
 from mmhp.experiment.naming.registry import make_schemes
 from mmhp.experiment.results.result import Result
-from mmhp.experiment.running.batches import check_baseline, check_schemes, checked_snrs, run_draws, solves
-from mmhp.kernels.backend import BACKENDS, plain, resolve
+from mmhp.experiment.running.batches import check_baseline, checked_links, checked_snrs, run_draws, solves
+from mmhp.experiment.running.tally import default_batch_size
+from mmhp.kernels.backend import plain, resolve
 from mmhp.kernels.rates import rates
 from mmhp.physics import held_out, rate
 from mmhp.physics.band import ASSUMED_ORDER, Band
@@ -35,6 +34,7 @@ from mmhp.physics.codebook import Codebook, array_shape
 from mmhp.physics.energy import PowerModel
 from mmhp.physics.precoding import transmit_power
 from mmhp.physics.randomness import Draws
+from mmhp.physics.setup import Setup
 from mmhp.physics.stages import STAGES
 
 _LEAST_GAIN = 1e-4
@@ -140,11 +140,11 @@ def evaluate(
         return given.each(part)
 
     evaluation = Evaluation(setup, points, source, snapshots, options={"probes": probes})
-    check_schemes(made, evaluation)
+    links = checked_links(made, evaluation, Wiring())
     check_baseline(baseline, made)
     symbols = None if coherence_symbols is None else whole("coherence_symbols", coherence_symbols)
     with shown(progress, "draws") as update:
-        result = run_draws(evaluation, made, size, power or PowerModel(), symbols, keep_precoders, update)
+        result = run_draws(evaluation, links, size, power or PowerModel(), symbols, keep_precoders, update)
     result.baseline = baseline
     _doubt_gain(channel, result)
     return result
@@ -185,7 +185,7 @@ def observe(
     setup = replace(setup, stated_precoder=precoder, backend=backend, noisy_sweep=noisy_sweep, band=band)
     scheme.name = getattr(observes, "label", observes if isinstance(observes, str) else type(observes).__name__)
     scheme.observes, scheme.probes = observes, probes
-    steps = [attribute for attribute, _ in NAMED_STEPS.values()]
+    steps = [step.attribute for step in NAMED_STEPS.values()]
     for key in ("observes", "probes", "hardware", "digital_stage", "uses_history", *steps):
         setattr(scheme, key, getattr(observes, key, getattr(scheme, key)))
     whole("probes", scheme.probes)
@@ -193,7 +193,7 @@ def observe(
         held_out.warn_of_training_on(given.present)
     s = rate.snr_factor(_one_snr(snr_db, "observe"), setup.subcarriers)
     batch = Batch(given, setup, Draws(len(given.present), seed, start, stream), s, training=True)
-    return chain.observe(checked_link(scheme, setup), batch, s)
+    return chain.observe(Wiring().checked_link(scheme, setup), batch, s)
 
 
 def _band(

@@ -12,8 +12,8 @@ from typing import Any
 import pydantic
 
 from mmhp.base.errors import InputError, canonical
-from mmhp.base.spec import Spec
 from mmhp.base.named_steps import NAMED_STEPS, swept_settings
+from mmhp.base.spec import Spec
 from mmhp.conditions.sources import FILE_CONTENTS, SOURCE_KEYS, VERSIONS, source_kind
 from mmhp.engine.scheme import Scheme
 from mmhp.experiment.naming.registry import options_taken
@@ -79,8 +79,8 @@ def scheme_conditions(spec: Spec, scheme: Scheme | type[Scheme], settings: Setti
             found[key] = getattr(settings, key) or (default if isinstance(default, int) else None)
         elif flag.option:
             found[key] = ANY
-    for step, (attribute, _) in NAMED_STEPS.items():
-        if getattr(scheme, attribute) is not None:
+    for step, kind in NAMED_STEPS.items():
+        if getattr(scheme, kind.attribute) is not None:
             found |= dict.fromkeys([step, *swept_settings(step)], ANY)
     return found
 

@@ -1,6 +1,5 @@
 """How the built-in reports round powers: one level in steps of 1 dB, and distances below it in steps of 2 dB."""
 
-import torch
 from torch import Tensor
 
 from mmhp.base.errors import warn

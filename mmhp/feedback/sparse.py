@@ -8,14 +8,14 @@ import torch
 from torch import Tensor
 
 from mmhp.base.errors import InputError, whole
-from mmhp.engine.sensing.reporting import WIDEST, Feedback
-from mmhp.feedback.strongest_beams import LEVEL_BITS, decode_powers, encode_level, index_bits
-from mmhp.physics.setup import Setup
-from mmhp.physics.phases import phasor
+from mmhp.feedback.interface import WIDEST, Feedback
+from mmhp.feedback.levels import LEVEL_BITS, decode_powers, encode_level, index_bits
 from mmhp.physics.codebook import dft_codebook
+from mmhp.physics.phases import phasor
 from mmhp.physics.precoding import power
 from mmhp.physics.pursuit import pursue
 from mmhp.physics.quality import top_direction
+from mmhp.physics.setup import Setup
 
 _MODULUS_BITS, _PHASE_BITS = 2, 3
 _TURN = 2 * math.pi / 2**_PHASE_BITS

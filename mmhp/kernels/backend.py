@@ -7,7 +7,6 @@ import torch
 from torch import Tensor
 from torch.autograd import forward_ad
 
-BACKENDS = ("auto", "kernels", "torch")
 _VALUES = 2**23  # of channel: 256 draws of the paper's size
 _WORK = 2**29  # those values times the precoders that are solved for each draw: some ten seconds in torch
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from mmhp.base.defaults import ANTENNAS, SCHEDULERS
+from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.base.statistics import Estimate
-from mmhp.base.named_steps import BUILT_IN_STEPS, NAMED_STEPS
 from mmhp.experiment.results.rows import Row
 from mmhp.leaderboard import suite
 
@@ -52,7 +52,7 @@ def is_shown(label: str) -> bool:
 
 def own_steps(row: Row) -> list[str]:
     """Which of its estimator and report are not built in."""
-    return [step for step in NAMED_STEPS if _name(getattr(row, step)) not in ("", *BUILT_IN_STEPS[step])]
+    return [step for step in NAMED_STEPS if _name(getattr(row, step)) not in ("", *NAMED_STEPS[step].built_in)]
 
 
 def rivals(own: Row, others: Iterable[Row]) -> list[Row]:

@@ -14,6 +14,9 @@ from mmhp.base.shipped import shipped_folder
 from mmhp.engine.snapshots import OBSERVED
 from mmhp.experiment.results.result import Result, load_result
 from mmhp.experiment.running.point import SweepPoint
+from mmhp.measures.kinds import Shown
+from mmhp.measures.rates import SUM_RATE
+from mmhp.measures.table import shown_in
 from mmhp.physics.randomness import Draws
 
 CHECKS, MADE_WITH = "draw_checks", "made_with"
@@ -41,20 +44,22 @@ def libraries(point: SweepPoint) -> str:
 def read(case: str, draws: int) -> Result:
     """The first so many draws."""
     parts = [load_result(path) for path in paths_of(case)]
-    found = replace(parts[0], info={}, sum_rate={}, nmse={}, sgcs={})
+    first = parts[0]
+    found = Result(first.snr_db, {}, users=first.users, baseline=first.baseline, tx_power_dbm=first.tx_power_dbm)
     for part in parts:
         add_rows(found, part, draws)
     return found
 
 
 def add_rows(result: Result, more: Result, draws: int, renamed: dict[str, str] | None = None) -> None:
-    """What ``result`` already has stays."""
+    """Put the first so many ``draws`` of ``more`` into ``result``. A row that it already has stays as it is."""
     for label in more.info:
         name = (renamed or {}).get(label, label)
         result.info.setdefault(name, more.info[label])
-        for kind in ("sum_rate", "nmse", "sgcs"):
-            if label in getattr(more, kind):
-                getattr(result, kind).setdefault(name, getattr(more, kind)[label][:, :draws].cpu())
+        for measure in (SUM_RATE, *shown_in(Shown.LEADERBOARD)):
+            kind = measure.recording.name
+            if label in more.recorded(kind):
+                result.recorded(kind).setdefault(name, more.recorded(kind)[label][:, :draws].cpu())
 
 
 def difference(case: str, point: SweepPoint) -> str | None:

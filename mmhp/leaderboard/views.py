@@ -12,6 +12,9 @@ from mmhp.experiment.results.rows import Row, to_csv, told_mark
 from mmhp.leaderboard import suite
 from mmhp.leaderboard.board import Board
 from mmhp.leaderboard.ranking import Group, group_of, is_marked, is_shown, own_steps
+from mmhp.measures.estimates import NMSE, SGCS
+from mmhp.measures.kinds import Shown
+from mmhp.measures.table import shown_in
 from mmhp.report import curves, markup, style, wording
 from mmhp.report.heat import heat_map
 from mmhp.report.latex import latex
@@ -22,7 +25,8 @@ _COLUMNS = (
     *("snr_db", "observes", "hardware", "precoder", "feedback", "feedback_bits", "draws", "sum_rate", "ci95"),
     *("gain_pct", "gain_ci95", "gain_over", "method", "advantage"),
 )
-_LATER_COLUMNS = ("tx_power_dbm", "estimator", "nmse_db", "sgcs")  # programs may read the others by their place
+# These follow all others, because programs may read the earlier ones by their place.
+_LATER_COLUMNS = ("tx_power_dbm", "estimator", *(measure.column for measure in shown_in(Shown.LEADERBOARD)))
 _PAGE_INCHES = 9.6
 Cases = dict[str, dict[str, Row]]  # by case and label, at one level
 
@@ -104,7 +108,7 @@ def overview(board: Board, cases: Cases, intervals: bool) -> Table:
 
 def standing(board: Board, label: str) -> Table:
     found = [one for one in board.standings if one.row.scheme == label]
-    measure = QUANTITIES["sgcs" if found[0].row.feedback else "nmse_db"]
+    measure = QUANTITIES[SGCS.column if found[0].row.feedback else NMSE.column]
     quality = [measure] if any(measure.cell(one.row) for one in found) else []
     lines = []
     for one in found:

@@ -33,7 +33,8 @@ NETWORKS: dict[str, type[nn.Module]] = {
     "filter": FilterNetwork,
 }
 _BASES = {"scheme": Network, **naming.BASES}
-_CALLED = {"scheme": "a scheme", "estimator": "an estimator", "feedback": "a report"}
+_FLAGS = {"scheme": "--schemes", "estimator": "--estimator", "feedback": "--feedback"}
+_DESCRIPTIONS = {"scheme": "a scheme", "estimator": "an estimator", "feedback": "a report"}
 
 
 class TrainingRange(pydantic.BaseModel):
@@ -78,6 +79,7 @@ class Card(pydantic.BaseModel):
 
 
 def network_class(name: str) -> type[Any]:
+    """The class of a built-in network, or the user's own that ``name`` refers to as ``module:Class``."""
     if not plugins.is_reference(name):
         return NETWORKS[one_of("network", name, NETWORKS)]
     found = plugins.find_class(name, *_BASES.values())
@@ -91,8 +93,8 @@ def steps_of(network: nn.Module) -> dict[str, Any]:
     found = {step: network for step, base in _BASES.items() if isinstance(network, base)}
     if not found:
         raise InputError(f"{type(network).__name__} is no step; extend mmhp.Network, mmhp.Estimator or mmhp.Feedback.")
-    for step, (attribute, _) in NAMED_STEPS.items():
-        held = getattr(network, attribute, None)
+    for step, named in NAMED_STEPS.items():
+        held = getattr(network, named.attribute, None)
         if isinstance(held, nn.Module) and isinstance(held, _BASES[step]):
             found.setdefault(step, held)
     return found
@@ -108,13 +110,16 @@ def save(path: Path, weights: dict[str, Tensor], card: Card) -> None:
 
 
 def read(path: Path) -> tuple[dict[str, Tensor], Card]:
+    """The weights and the card of the checkpoint at ``path``. A file that is not one, or is damaged, is refused."""
     if not path.is_file():
         raise InputError(f"There is no checkpoint {path}; check the path.")
     with path.open("rb") as file:
         head = file.read(32)
     if head.startswith(b"version https://git-lfs"):
         raise InputError(f"{path} is a Git LFS pointer, not a checkpoint; run `git lfs pull`.")
-    if head.startswith(b"PK\x03\x04") or (head.startswith(b"\x80") and head[8:9] != b"{"):
+    is_torch_archive = head.startswith(b"PK\x03\x04")
+    is_pickle = head.startswith(b"\x80") and head[8:9] != b"{"  # A safetensors file has its JSON header from byte 8 on.
+    if is_torch_archive or is_pickle:
         raise InputError(f"{path} is a pickle, which is never loaded; give the best.safetensors of `mmhp train`.")
     damaged = InputError(f"The checkpoint {path} is truncated or damaged; copy it again, or train it anew.")
     try:
@@ -135,11 +140,22 @@ def read(path: Path) -> tuple[dict[str, Tensor], Card]:
 
 
 def load(path: Path, network: str | None = None, step: str = "scheme") -> tuple[Any, Card]:
-    """Its ``step``. A user's own class is imported only if the caller names it as ``network``: a file runs no code."""
+    """Build the network of the checkpoint at ``path``, with its weights, ready to be evaluated.
+
+    Args:
+        path: the safetensors file.
+        network: the network's class as ``module:Class``, if it is a user's own. The card names that class too, but it
+            is imported only if the caller names it, so that opening a file never runs code.
+        step: which part to return: "scheme", "estimator" or "feedback". A checkpoint can hold several.
+
+    Returns:
+        That part, and the checkpoint's card.
+    """
     weights, card = read(path)
     if step not in card.trained:
-        held, flag = " and ".join(map(_CALLED.__getitem__, card.trained)), card.trained[0].replace("scheme", "schemes")
-        raise InputError(f"{path} holds {held}, and was given as {_CALLED[step]}; give it as --{flag}.")
+        held = " and ".join(_DESCRIPTIONS[trained] for trained in card.trained)
+        flag = _FLAGS[card.trained[0]]
+        raise InputError(f"{path} holds {held}, and was given as {_DESCRIPTIONS[step]}; give it as {flag}.")
     if network is None and canonical(card.network) not in NETWORKS:
         raise InputError(
             f"{path} holds weights of the class {card.network}, which a checkpoint may not import by itself; "

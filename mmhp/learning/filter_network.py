@@ -11,9 +11,9 @@ from torch import Tensor, nn
 
 from mmhp.base.errors import whole
 from mmhp.base.memory import in_pieces
-from mmhp.estimators.interface import Estimator, Readings
 from mmhp.estimators.ar import mean_power, pooled, predict, usable_history
 from mmhp.estimators.bins import Bins
+from mmhp.estimators.interface import Estimator, Readings
 from mmhp.estimators.wiener import signal_to_noise
 from mmhp.physics.phases import phasor
 from mmhp.physics.precoding import power

@@ -9,7 +9,7 @@ from torch.nn.functional import cross_entropy
 from mmhp.base import defaults
 from mmhp.base.errors import InputError
 from mmhp.engine.hardware import Codewords, Hardware, PhaseShifters, hardware_of
-from mmhp.engine.observation import FullChannel, chosen_mask
+from mmhp.engine.observation import FullChannel, Probing, chosen_mask
 from mmhp.engine.selection import Selection
 from mmhp.physics.setup import Setup
 from mmhp.schemes.determinants import apply_swaps
@@ -84,7 +84,7 @@ class Network(nn.Module):
         """
         if not self._is_scores(output := self(seen), seen):
             return -self.true_rate(output, truth).mean()
-        if self.observes == "probes":
+        if isinstance(seen, Probing):
             return score_cross_entropy(output, truth)
         return cross_entropy(output.flatten(0, 1), SwapSearch().select(truth).flatten())
 

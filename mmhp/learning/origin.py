@@ -7,11 +7,11 @@ from typing import Any
 
 from mmhp.base.errors import InputError, warn
 from mmhp.channels.source import ChannelFile
-from mmhp.engine.wiring import Link
 from mmhp.engine.scheme import Evaluation
-from mmhp.physics.setup import Setup
+from mmhp.engine.wiring import Link
 from mmhp.learning.checkpoint import Card, load
 from mmhp.learning.weights import checkpoint_path
+from mmhp.physics.setup import Setup
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Origin:
 
 def origins(link: Link) -> dict[str, Origin]:
     """By step, for those of ``link`` that come from a checkpoint."""
-    steps = {"scheme": link.scheme, "estimator": link.estimate.estimator, "report": link.report.feedback}
+    steps = {"scheme": link.scheme, "estimator": link.estimation.estimator, "report": link.reporting.feedback}
     return {name: found for name, step in steps.items() if isinstance(found := getattr(step, "origin", None), Origin)}
 
 

@@ -10,10 +10,10 @@ from torch import Tensor, nn
 from mmhp.base import limits
 from mmhp.base.errors import whole
 from mmhp.engine.observation import FullChannel, Probing
-from mmhp.physics.setup import Setup
 from mmhp.learning.network import Network, score_cross_entropy
 from mmhp.physics.codebook import Codebook, DftCodebook
 from mmhp.physics.precoding import power
+from mmhp.physics.setup import Setup
 from mmhp.schemes import probe_design
 
 # Phases are stored over this factor, so that at one learning rate they move faster than the weights.

@@ -6,12 +6,12 @@ import torch
 from torch import Tensor, nn
 
 from mmhp.engine.observation import FullChannel, Probing
-from mmhp.physics.setup import Setup
 from mmhp.learning.network import choice_loss, rate_changes, score_cross_entropy, swap_choices
 from mmhp.learning.probe_network import Belief, ProbeNetwork
 from mmhp.learning.steering_head import WINDOW, SteeringHead, window
 from mmhp.physics.codebook import DftCodebook, as_dft
 from mmhp.physics.precoding import power
+from mmhp.physics.setup import Setup
 from mmhp.schemes.steering import interpolated_offsets, require_one_polarization, require_plain_dft
 
 _NOTES = 2  # numbers that the scorer leaves at each codeword for the steering

@@ -10,15 +10,15 @@ import torch
 from torch import Tensor, nn
 
 from mmhp.base.errors import whole
-from mmhp.estimators.interface import Readings
 from mmhp.engine.observation import FullChannel, chosen_mask
-from mmhp.physics.setup import Setup
+from mmhp.estimators.interface import Readings
 from mmhp.estimators.wiener import Wiener
 from mmhp.kernels.rates import rates
 from mmhp.learning.network import Network
 from mmhp.physics.codebook import as_dft
 from mmhp.physics.precoding import power
 from mmhp.physics.rate import effective_channel
+from mmhp.physics.setup import Setup
 from mmhp.schemes.steering import require_plain_dft
 
 _OF_A_USER, _OF_A_CODEWORD = 13, 7  # features

@@ -10,26 +10,28 @@ from torch import Tensor
 from mmhp.base import defaults
 from mmhp.base.errors import InputError, one_of, warn
 from mmhp.base.named_steps import NAMED_STEPS
+from mmhp.base.twins import on_device
 from mmhp.engine.hardware import Hardware, PhaseShifters, hardware_of
 from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.selection import Selection
-from mmhp.physics.setup import Setup
 from mmhp.learning import checkpoint
 from mmhp.learning.network import Network
 from mmhp.learning.origin import Origin
 from mmhp.learning.weights import WEIGHTS, checkpoint_path, shipped_path
 from mmhp.physics import standard
+from mmhp.physics.setup import Setup
 
 
 class NetworkScheme(Scheme):
-    """Selects with ``network``, as it stands."""
+    """Selects with ``network``, as it stands. Its weights get a gradient only if it ``is_trained``."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, is_trained: bool = False) -> None:
         self.network = network
+        self.is_trained = is_trained
         self.observes, self.probes, self.hardware = network.observes, network.probes, network.hardware
         self.schedules, self.uses_history = network.schedules, network.uses_history
         for step, held in list(checkpoint.steps_of(network).items())[1:]:
-            setattr(self, NAMED_STEPS[step][0], held)
+            setattr(self, NAMED_STEPS[step].attribute, held)
 
     def check(self, setup: Setup) -> None:
         super().check(setup)
@@ -39,8 +41,8 @@ class NetworkScheme(Scheme):
             raise InputError(f"Scheme '{self.label}' does not fit: {error}") from None
 
     def select(self, seen: Any) -> Tensor | Selection:
-        with torch.set_grad_enabled(seen.learns):
-            return self.network.to(seen.device).select(seen)
+        with torch.set_grad_enabled(seen.learns or (self.is_trained and torch.is_grad_enabled())):
+            return on_device(self.network, seen.device, self.is_trained).select(seen)
 
 
 class Checkpointed(NetworkScheme):

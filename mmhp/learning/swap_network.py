@@ -10,15 +10,15 @@ from dataclasses import dataclass, fields
 import torch
 from torch import Tensor, nn
 
+from mmhp.base.defaults import CANDIDATES
 from mmhp.base.errors import InputError, whole
 from mmhp.engine.observation import FullChannel, Sweep, chosen_mask
-from mmhp.physics.setup import Setup
 from mmhp.kernels.rates import rates
 from mmhp.learning.network import Choices, Network, rate_changes
 from mmhp.learning.stand_in import StandIn
 from mmhp.physics.codebook import DftCodebook
+from mmhp.physics.setup import Setup
 from mmhp.schemes.determinants import apply_swaps, swap_gains, swap_pool
-from mmhp.base.defaults import CANDIDATES
 from mmhp.schemes.steering import require_one_polarization
 
 _POOL = 3  # codewords in play, for each user

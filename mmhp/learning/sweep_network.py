@@ -10,7 +10,6 @@ from torch import Tensor, nn
 from mmhp.base.errors import InputError, whole
 from mmhp.engine.hardware import PhaseShifters
 from mmhp.engine.observation import FullChannel, Sweep
-from mmhp.physics.setup import Setup
 from mmhp.kernels.rates import rates
 from mmhp.learning import sweep_features
 from mmhp.learning.network import Choices, Network, choice_loss, rate_changes, swap_choices
@@ -18,6 +17,7 @@ from mmhp.learning.steering_head import WINDOW, Steered, SteeringHead, window
 from mmhp.learning.sweep_features import LOCAL, OVERALL, RICH_LOCAL, RICH_OVERALL, Features
 from mmhp.physics import rate
 from mmhp.physics.codebook import as_dft
+from mmhp.physics.setup import Setup
 from mmhp.schemes.determinants import apply_swaps
 from mmhp.schemes.steering import interpolated_offsets, require_one_polarization, require_plain_dft
 

@@ -13,10 +13,10 @@ from mmhp.base import defaults, limits
 from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError, one_of, real, whole
 from mmhp.physics import held_out
-from mmhp.physics.phases import phasor, plane_wave
 from mmhp.physics.band import Band
 from mmhp.physics.codebook import ELEMENT_ORDERS, array_shape
 from mmhp.physics.motion import doppler_turn, drifts
+from mmhp.physics.phases import phasor, plane_wave
 from mmhp.physics.randomness import Draws
 
 PRESETS: dict[str, dict[str, Any]] = {

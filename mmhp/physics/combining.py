@@ -5,8 +5,8 @@ import functools
 import torch
 from torch import Tensor
 
-from mmhp.physics.phases import phasor
 from mmhp.physics.codebook import Codebook, DftCodebook
+from mmhp.physics.phases import phasor
 from mmhp.physics.precoding import power, top_eigenpair
 
 

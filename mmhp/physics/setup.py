@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from mmhp.base import defaults, limits
-from mmhp.base.errors import InputError, one_of, whole
 from mmhp.base.defaults import BACKENDS
+from mmhp.base.errors import InputError, one_of, whole
 from mmhp.physics.band import Band
 from mmhp.physics.codebook import Codebook, DftCodebook
 from mmhp.physics.combining import COMBINERS

@@ -9,12 +9,12 @@ from torch import Tensor
 
 from mmhp.base import defaults, limits, memory
 from mmhp.base.errors import InputError, one_of, real, whole
-from mmhp.physics.rays import rays as sionna
-from mmhp.physics.phases import phasor
 from mmhp.physics.band import Band
 from mmhp.physics.channel import ArrayModel, check_allocation
 from mmhp.physics.motion import doppler_turn, drifts
+from mmhp.physics.phases import phasor
 from mmhp.physics.randomness import Draws
+from mmhp.physics.rays import rays as sionna
 
 CDL = tuple(f"cdl-{letter}" for letter in "abcde")
 # The settings that only some models have, with their defaults.

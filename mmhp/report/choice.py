@@ -8,10 +8,14 @@ from mmhp.base import typed
 from mmhp.base.errors import InputError, unknown
 from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.experiment.results.rows import TIME, Row
+from mmhp.measures.kinds import Shown
+from mmhp.measures.table import shown_in
 from mmhp.report import options, wording
 from mmhp.report.quantities import QUANTITIES
 
-MEASURED_AXES = ("feedback_bits", TIME, "parameters", "transmissions", "soundings", "nmse_db", "sgcs")
+# What can be an x axis although nobody sets it: a scheme's costs, and some measures.
+_COSTS = ("feedback_bits", "parameters", "transmissions", "soundings")
+MEASURED_AXES = _COSTS + tuple(measure.column for measure in shown_in(Shown.AXIS))
 _NO_RESULTS = "No run has results at that combination of settings; choose another --at."
 
 

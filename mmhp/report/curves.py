@@ -14,6 +14,8 @@ from matplotlib.ticker import LogLocator
 
 from mmhp.base.statistics import Estimate
 from mmhp.experiment.results.rows import Row
+from mmhp.measures.kinds import Shown
+from mmhp.measures.table import shown_in
 from mmhp.report import choice, options, style, wording
 from mmhp.report.quantities import QUANTITIES
 from mmhp.report.wording import LEVEL
@@ -136,7 +138,8 @@ def draw_summary(rows: Sequence[Row], folder: Path, at: Mapping[str, float] | No
             compose(figure, *choice.along(rows, axis, y, at), y)
     rows = options.held(rows)
     varying: list[str | None] = [*wording.axes(rows)]
-    usual = ["sum_rate", "gain", *(y for y in ("net_sum_rate", "nmse_db") if any(map(QUANTITIES[y].cell, rows)))]
+    drawn = [measure.column for measure in shown_in(Shown.FIGURE)]
+    usual = [y for y in drawn if any(map(QUANTITIES[y].cell, rows))] + ["gain"]
     for x in varying or ([] if further else [None]):
         for y in [*usual, "rate_per_user"] if x == "users" else usual:
             # Against the level, every number of users has its own figure.

@@ -6,12 +6,20 @@ from dataclasses import dataclass
 
 from mmhp.base.errors import one_of
 from mmhp.base.statistics import Estimate
-from mmhp.experiment.results.rows import MEASURES, TIME, Row
+from mmhp.experiment.results.rows import NUMERIC_COLUMNS, TIME, Row
+from mmhp.measures.rates import SUM_RATE
+from mmhp.measures.table import MEASURES
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """``label`` may name the baseline as {}."""
+    """A number of each row, with its interval if it has one.
+
+    Attributes:
+        label: for an axis or a column. A {} in it stands for the name of the baseline.
+        of: takes it from a row. A row that lacks it gives NaN.
+        spec: the format of its values.
+    """
 
     label: str
     of: Callable[[Row], Estimate]
@@ -30,40 +38,36 @@ def _scaled(row: Row, value: float | None) -> Estimate:
     return Estimate(math.nan, math.nan) if value is None else Estimate(value, row.ci95 * value / (row.sum_rate or 1))
 
 
-QUANTITIES = {
-    "sum_rate": Quantity("Sum-rate (bit/s/Hz)", lambda row: row.rate),
-    "gain": Quantity("Gain over {} (%)", lambda row: row.gain, "+.2f"),
-    "rate_per_user": Quantity("Rate per user (bit/s/Hz)", lambda row: _scaled(row, row.sum_rate / row.users)),
-    "energy_efficiency": Quantity(
-        "Energy efficiency (bit/s/Hz/W)", lambda row: _scaled(row, row.energy_efficiency), ".3f"
-    ),
-    "net_sum_rate": Quantity("Net sum-rate (bit/s/Hz)", lambda row: _scaled(row, row.net_sum_rate)),
-}
-_NAMED = {
-    "fairness": ("Jain's fairness", ".3f"),
-    "feedback_bits": ("Feedback (bits for each user)", ".0f"),
-    "min_rate": ("Weakest user's rate (bit/s/Hz)", ".2f"),
-    "rate_p5": ("5th percentile of the rates (bit/s/Hz)", ".2f"),
-    "best_beam_pct": ("Users with their best beam (%)", ".1f"),
-    "within_1db_pct": ("Users within 1 dB of their best beam (%)", ".1f"),
-    "beam_loss_db": ("Beam loss (dB)", ".2f"),
-    "nmse_db": ("NMSE (dB)", ".2f"),
-    "sgcs": ("SGCS", ".3f"),
-    "conflict_pct": ("Draws with a conflict (%)", ".1f"),
-    TIME: ("Time to select (ms a draw)", ".3g"),
-}
+def _column(column: str, label: str, spec: str, proportional_to_rate: bool = False) -> Quantity:
+    def of(row: Row) -> Estimate:
+        value = getattr(row, column)
+        if proportional_to_rate:
+            return _scaled(row, value)
+        return Estimate(math.nan if value is None else value, math.nan)
+
+    return Quantity(label, of, spec)
 
 
-def _column(name: str) -> Quantity:
-    label, spec = _NAMED.get(name, (name.replace("_", " ").capitalize(), ".6g"))
-    return Quantity(
-        label, lambda row: Estimate(math.nan if getattr(row, name) is None else getattr(row, name), math.nan), spec
-    )
+def _quantities() -> dict[str, Quantity]:
+    """The sum-rate and what follows from it, then the table of measures, then every other column of numbers."""
+    found = {
+        SUM_RATE.column: Quantity(SUM_RATE.label, lambda row: row.rate),
+        "gain": Quantity("Gain over {} (%)", lambda row: row.gain, "+.2f"),
+        "rate_per_user": Quantity("Rate per user (bit/s/Hz)", lambda row: _scaled(row, row.sum_rate / row.users)),
+    }
+    for column, measure in MEASURES.items():
+        found.setdefault(column, _column(column, measure.label, measure.spec, measure.proportional_to_rate))
+    found["feedback_bits"] = _column("feedback_bits", "Feedback (bits for each user)", ".0f")
+    for column in NUMERIC_COLUMNS:
+        if column not in _ALIASES:
+            found.setdefault(column, _column(column, column.replace("_", " ").capitalize(), ".6g"))
+    return found
 
 
-QUANTITIES |= {name: _column(name) for name in MEASURES if name not in (*QUANTITIES, "gain_pct")}
 _ALIASES = {"gain_pct": "gain", "time": TIME}
+QUANTITIES = _quantities()
 
 
 def quantity(name: str) -> str:
+    """The key in ``QUANTITIES`` that a user's ``name`` stands for."""
     return _ALIASES.get(name) or one_of("quantity", name, QUANTITIES)

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from mmhp.experiment.results.rows import TIME, Row
+from mmhp.measures.kinds import Shown
+from mmhp.measures.table import shown_in
 from mmhp.report import options, wording
 from mmhp.report.quantities import QUANTITIES
 from mmhp.report.tables import Table
@@ -76,9 +78,10 @@ def detail_table(rows: Sequence[Row], title: str | None = None, also: str | None
         "Sum-rate\n(bit/s/Hz)": lambda row: f"{row.rate:.3f}",
         f"Gain (%) over\n{baseline}": lambda row: "" if row.scheme == baseline else QUANTITIES["gain"].cell(row),
     }
-    for key, header in {"net_sum_rate": "Net of the\nbeams sent", "nmse_db": "NMSE (dB)", "sgcs": "SGCS"}.items():
-        if any(map(QUANTITIES[key].cell, rows)):
-            numbers[header] = QUANTITIES[key].cell
+    for measure in shown_in(Shown.TABLE):
+        cell = QUANTITIES[measure.column].cell
+        if any(map(cell, rows)):
+            numbers[measure.header or measure.label] = cell
     if any(row.conflict_pct for row in rows):
         numbers["Draws with\na conflict"] = lambda row: "" if row.conflict_pct is None else f"{row.conflict_pct:.1f}%"
     if any(row.users > row.rf_chains for row in rows):

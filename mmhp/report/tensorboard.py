@@ -12,6 +12,8 @@ from tensorboard.summary.writer.record_writer import RecordWriter
 from mmhp.base.array_files import identifiers
 from mmhp.base.atomic import replacing
 from mmhp.experiment.results.rows import Row
+from mmhp.measures.kinds import Shown
+from mmhp.measures.table import shown_in
 from mmhp.report import wording
 from mmhp.report.wording import LEVEL
 
@@ -46,10 +48,13 @@ def _scalars(rows: list[Row], places: dict[str, int]) -> Iterator[tuple[str, int
         step = f"{10**-digits:.{digits}f} {unit}".strip() if digits else unit
         axis = key if key != LEVEL else "snr" if rows[0].tx_power_dbm is None else "power"
         for row in sorted(rows, key=lambda row: wording.value(row, key)):
-            values = {"sum_rate": row.sum_rate, "gain_pct": row.gain_pct, "net_sum_rate": row.net_sum_rate}
-            values |= {"energy_efficiency": row.energy_efficiency, "nmse_db": row.nmse_db, "sgcs": row.sgcs}
+            values = {measure.column: getattr(row, measure.column) for measure in shown_in(Shown.TENSORBOARD)}
+            values["gain_pct"] = row.gain_pct
             values["rate_per_user"] = row.sum_rate / row.users if key == "users" else None
-            where = ", ".join([*wording.held(row, key), *([f"step in {step}"] if step else [])])
+            facts = list(wording.held(row, key))
+            if step:
+                facts.append(f"step in {step}")
+            where = ", ".join(facts)
             for name, value in values.items():
                 if value is not None:
                     yield f"{name}_vs_{axis}/{where}", round(wording.value(row, key) * 10**digits), value

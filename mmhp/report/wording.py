@@ -9,6 +9,7 @@ from mmhp.base.errors import one_of
 from mmhp.experiment.description import ANY
 from mmhp.experiment.results.rows import TIME, Row, told_mark
 from mmhp.experiment.settings import Settings
+from mmhp.measures.table import MEASURES
 from mmhp.report.quantities import QUANTITIES
 
 LEVEL = "snr_db"  # the SNR, or the transmit power of a link budget
@@ -56,8 +57,8 @@ def observation(row: Row) -> str:
 
 def how_to_get(column: str) -> str:
     """Advice for results that lack ``column``."""
-    flags = {"net_sum_rate": "--coherence-symbols", "feedback_bits": "--feedback", "parameters": "a network"}
-    flags |= {"nmse_db": "--estimator", "sgcs": "--estimator", "soundings": "--estimator omp"}
+    flags = {"feedback_bits": "--feedback", "parameters": "a network", "soundings": "--estimator omp"}
+    flags |= {name: measure.needs for name, measure in MEASURES.items() if measure.needs}
     return f"evaluate them with {flags.get(column, 'this version of mmhp, and schemes to which it applies')}"
 
 

@@ -19,11 +19,11 @@ from mmhp.engine.hardware import PhaseShifters, shifters
 from mmhp.engine.observation import FullChannel
 from mmhp.engine.scheme import OWN
 from mmhp.engine.selection import Selection
-from mmhp.physics.setup import Setup
 from mmhp.kernels.backend import on_host
 from mmhp.kernels.dispatch import as_array
 from mmhp.physics import rate
 from mmhp.physics.precoding import at_full_power, power
+from mmhp.physics.setup import Setup
 from mmhp.schemes import polar
 from mmhp.schemes.paper import FromHungarian
 

@@ -13,10 +13,10 @@ from mmhp.engine.assignment import Candidates, candidate_counts, schedule
 from mmhp.engine.observation import FullChannel, Sweep, chosen_mask
 from mmhp.engine.scheme import Scheme
 from mmhp.engine.selection import Selection
-from mmhp.physics.setup import Setup
 from mmhp.engine.step import Mark
 from mmhp.kernels.dispatch import strongest_fit, take_columns
 from mmhp.physics.precoding import at_full_power, mmse_precoder, power
+from mmhp.physics.setup import Setup
 from mmhp.schemes.determinants import INDEPENDENT, Span
 
 

@@ -15,8 +15,8 @@ from mmhp.engine.hardware import PhaseShifters
 from mmhp.engine.observation import Probing
 from mmhp.engine.scheme import Scheme
 from mmhp.engine.selection import Selection
-from mmhp.physics.setup import Setup
 from mmhp.physics.codebook import DftCodebook, as_dft
+from mmhp.physics.setup import Setup
 from mmhp.schemes import probe_design
 from mmhp.schemes.posterior import Posterior
 from mmhp.schemes.steering import require_one_polarization, require_plain_dft

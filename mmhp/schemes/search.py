@@ -7,16 +7,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mmhp.base.defaults import CANDIDATES
 from mmhp.base.errors import InputError, one_of, whole
 from mmhp.engine.assignment import Candidates
 from mmhp.engine.observation import FullChannel, chosen_mask
 from mmhp.engine.scheme import Scheme
-from mmhp.physics.setup import Setup
 from mmhp.kernels.backend import fused
 from mmhp.kernels.dispatch import all_columns, as_array, take_columns
 from mmhp.physics.precoding import power
+from mmhp.physics.setup import Setup
 from mmhp.schemes.determinants import INDEPENDENT, GrowingMinor, Span, apply_swaps, swap_gains, swap_pool
-from mmhp.base.defaults import CANDIDATES
 from mmhp.schemes.paper import FromHungarian
 
 _FINALISTS = 3

@@ -11,10 +11,10 @@ from mmhp.engine.hardware import PhaseShifters, shifters
 from mmhp.engine.observation import FullChannel
 from mmhp.engine.scheme import Scheme
 from mmhp.engine.selection import Selection
-from mmhp.physics.setup import Setup
 from mmhp.kernels.backend import on_host
 from mmhp.kernels.dispatch import as_array
 from mmhp.physics.phases import phasor, rounded
+from mmhp.physics.setup import Setup
 
 
 class SohrabiYu(Scheme):

@@ -12,12 +12,12 @@ from mmhp.engine.hardware import Delays, PhaseShifters
 from mmhp.engine.observation import FullChannel, Sweep
 from mmhp.engine.scheme import Scheme
 from mmhp.engine.selection import Selection
-from mmhp.physics.setup import Setup
-from mmhp.physics.phases import with_delays
 from mmhp.physics.codebook import DftCodebook
+from mmhp.physics.phases import with_delays
 from mmhp.physics.precoding import power, top_eigenpair
 from mmhp.physics.quality import top_direction
 from mmhp.physics.rate import interference_free_scores
+from mmhp.physics.setup import Setup
 from mmhp.schemes.paper import FromHungarian, Hungarian
 
 _FURTHEST = 0.4  # of a spacing: two users on neighbouring codewords must not end on one beam

@@ -10,8 +10,8 @@ from mmhp.base.errors import warn, whole
 from mmhp.engine.assignment import Candidates
 from mmhp.engine.observation import Sweep
 from mmhp.engine.scheme import Evaluation
-from mmhp.physics.setup import Setup
 from mmhp.physics.codebook import DftCodebook, as_dft
+from mmhp.physics.setup import Setup
 from mmhp.schemes.paper import FromHungarian
 from mmhp.schemes.steering import interpolated_offsets, require_plain_dft
 

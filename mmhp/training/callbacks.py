@@ -14,7 +14,7 @@ from mmhp.base.atomic import UNFINISHED
 from mmhp.base.progress import Progress
 from mmhp.base.spec import BEST
 from mmhp.engine import chain
-from mmhp.engine.wiring import link_of
+from mmhp.engine.observation import Sweep
 from mmhp.learning import checkpoint
 from mmhp.training.module import Selector
 
@@ -109,14 +109,16 @@ def _picture(module: Selector) -> Figure:
     """The network's scores or its beams' patterns on the first validation draw, with the beams of ``hungarian``."""
     sample, network = module.channels.first_draws(1, module.device), module.network
     batch = module.channels.batch(sample)
-    links = [link_of(scheme, batch.setup) for scheme in (module.scheme, module.references["hungarian"])]
-    chosen, reference = (sent.design for link in links if (sent := chain.run(link, batch, [sample.s])[1]))
+    links = [module.wiring.link(scheme, batch.setup) for scheme in (module.scheme, module.references["hungarian"])]
+    chosen, reference = (sent.design for link in links if (sent := chain.run(link, batch, [sample.s]).sent))
     assert reference.beams is not None
     shown, label = network(chain.observe(links[0], batch, sample.s)), "Network's score"
     if chosen.analog is not None:
         shown, label = batch.setup.codebook.project(chosen.analog.mH).abs(), "Amplitude of the chain's beam"
     elif not isinstance(shown, torch.Tensor):
-        shown, label = chain.observe(links[0].ideal(), batch, sample.s).scores, "Interference-free rate"
+        truth = chain.observe(links[0].ideal(), batch, sample.s)
+        assert isinstance(truth, Sweep)
+        shown, label = truth.scores, "Interference-free rate"
     figure = Figure(figsize=(9, 3.4), layout="constrained")
     axes = figure.subplots()
     image = axes.imshow(shown[0].float().numpy(force=True), aspect="auto", cmap="Greys", interpolation="nearest")

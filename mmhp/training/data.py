@@ -17,9 +17,9 @@ from mmhp.base.errors import InputError
 from mmhp.base.memo import Memo
 from mmhp.conditions.sources import Source, Standard
 from mmhp.engine.batch import Batch
-from mmhp.physics.setup import Setup
 from mmhp.kernels.backend import worth_kernels
 from mmhp.physics.rays import load_sionna
+from mmhp.physics.setup import Setup
 from mmhp.training.recipe import Recipe
 from mmhp.training.samples import SPLITS, Sample, Samples, check_pools
 

@@ -1,46 +1,56 @@
-"""The loss of one batch, for any step that is trained."""
+"""The loss of one batch, for any step that is trained. It takes the same chain as an evaluation."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
-import torch
 from torch import Tensor
 
 from mmhp.base.errors import InputError
+from mmhp.engine import chain
 from mmhp.engine.batch import Batch
-from mmhp.engine.chain import observe
+from mmhp.engine.observation import FullChannel
+from mmhp.engine.sensing.reporting import Reporting
 from mmhp.engine.wiring import Link
-from mmhp.engine.selection import Selection
 from mmhp.learning.scheme import NetworkScheme
-from mmhp.physics import quality
+from mmhp.measures.table import LOSSES
+
+SUPERVISED = "supervised"
+RATE = "rate"
+LOSS_NAMES = (SUPERVISED, *LOSSES)
+ESTIMATE_LOSSES = tuple(name for name, loss in LOSSES.items() if loss.rates_an_estimate)
 
 
 def loss_of(kind: str, trained: Collection[str], link: Link, batch: Batch, s: float) -> Tensor:
-    """``trained`` names the steps of ``link`` that learn."""
-    scheme, truth = link.scheme, observe(link.ideal(), batch, s)
-    if kind in ("nmse", "sgcs"):
-        return _distance(kind, trained, link, batch, s, truth.channel)
-    seen = observe(link, batch, s)
-    if "scheme" in trained:
-        assert isinstance(scheme, NetworkScheme)
-        return (scheme.network.rate_loss if kind == "rate" else scheme.network.supervised_loss)(seen, truth)
-    if kind != "rate":
-        raise InputError("The supervised loss fits a scheme's choices; for this step, set loss to nmse, sgcs or rate.")
-    answer = scheme.select(seen)
-    selection = answer if isinstance(answer, Selection) else Selection(beams=answer)
-    return -truth.sum_rate(selection, scheme.hardware, scheme.label).mean()
+    """The loss called ``kind`` of ``batch`` at the SNR factor ``s``. ``trained`` names the steps that learn."""
+    if "scheme" in trained and kind in (SUPERVISED, RATE):
+        return _network_loss(kind, link, batch, s)
+    if kind == SUPERVISED:
+        raise InputError(
+            "The supervised loss fits a scheme's choices; for this step, set loss to "
+            f"{', '.join(ESTIMATE_LOSSES)} or {RATE}."
+        )
+    loss = LOSSES[kind]
+    link = _up_to_the_estimate(kind, trained, link) if loss.rates_an_estimate else link.with_exact_pilots()
+    return loss.of(chain.run(link, batch, [s]))
 
 
-def _distance(kind: str, trained: Collection[str], link: Link, batch: Batch, s: float, channel: Tensor) -> Tensor:
-    """The NMSE in dB, or minus the SGCS, of what the last trained step hands on."""
+def _network_loss(kind: str, link: Link, batch: Batch, s: float) -> Tensor:
+    """A choice of codewords has no gradient, so the network itself says how its output is held against the truth."""
+    assert isinstance(link.scheme, NetworkScheme)
+    truth = chain.observe(link.ideal(), batch, s)
+    assert isinstance(truth, FullChannel)
+    seen = chain.observe(link, batch, s)
+    network = link.scheme.network
+    return network.rate_loss(seen, truth) if kind == RATE else network.supervised_loss(seen, truth)
+
+
+def _up_to_the_estimate(kind: str, trained: Collection[str], link: Link) -> Link:
+    """``link``, cut off after the last step that is trained."""
     if "scheme" in trained:
         raise InputError(f"The loss {kind} rates an estimate, and a scheme makes none; set loss to rate or supervised.")
-    known = batch.after(s, *(link.measuring if "feedback" in trained else link.measuring[:-1]))[0]
-    if "feedback" in trained and not getattr(link.report.feedback, "has_phases", True):
+    if "feedback" not in trained:
+        return replace(link, reporting=Reporting(), designs=False)
+    assert link.reporting.feedback is not None
+    if not link.reporting.feedback.has_phases:
         raise InputError(f"The loss {kind} needs phases, and the report has only powers; set loss to rate.")
-    if kind == "sgcs":
-        return -quality.sgcs(known.direction, quality.top_direction(channel)).nanmean()
-    if known.is_wideband:
-        raise InputError("The loss nmse needs each subcarrier, and the report is for the whole band; set loss to sgcs.")
-    heard = (channel != 0).any(3).any(1)  # users with a channel
-    rows = (part.transpose(1, 2)[heard][:, :, None] for part in (known.channel, channel))
-    return 10 * torch.log10(quality.nmse(*rows).mean())
+    return replace(link, designs=False)

@@ -11,26 +11,27 @@ from mmhp.base import statistics
 from mmhp.base.blame import blamed
 from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError, one_of
-from mmhp.experiment.running.evaluator import run_batch
-from mmhp.engine.wiring import link_of
+from mmhp.engine.wiring import Wiring, observes_of
+from mmhp.experiment.running.tally import run_batch
 from mmhp.learning.checkpoint import steps_of
+from mmhp.measures.kinds import Recorded, Shown
+from mmhp.measures.table import MEASURES, shown_in
 from mmhp.physics.checks import settled
-from mmhp.physics.measures import OF_BEAMS, OF_RATES, measures
 from mmhp.training.data import ChannelData
-from mmhp.training.losses import loss_of
+from mmhp.training.losses import ESTIMATE_LOSSES, loss_of
 from mmhp.training.rivals import rated_scheme, rivals
 from mmhp.training.samples import Sample
 
 Judged = dict[str, dict[str, Tensor]]  # values [draw], by measure and scheme
 _WARM_UP = 0.03  # the share of the steps over which the learning rate rises; it then falls to zero
-QUALITY = {"nmse": "nmse_db", "sgcs": "sgcs"}  # arrays of an estimate, and their columns
 
 
 class Selector(lightning.LightningModule):
     """Trains ``network`` on ``data``, with the loss and the learning rate of that module's recipe.
 
     ``network`` is a :class:`mmhp.Network`, an :class:`mmhp.Estimator` or a :class:`mmhp.Feedback` with weights. Steps
-    that it holds as ``channel_estimator`` or ``feedback_report`` are trained with it.
+    that it holds as ``channel_estimator`` or ``feedback_report`` are trained with it. Training changes the
+    network: its weights, and the bits of its ``hardware`` if the recipe has ``phase_bits``.
 
     It logs ``validation/sum_rate``, ``validation/gain_pct`` over ``hungarian``, and the measure that the network is
     picked by. The loss that it logs is that of one fixed batch, as a step's own loss mostly shows the step's SNR.
@@ -47,11 +48,11 @@ class Selector(lightning.LightningModule):
         self.network, self.recipe, self.channels = network, data.recipe, data
         self.steps, setups = steps_of(network), data.setups()
         picked_by = getattr(network, "picked_by", "sum_rate")
-        self.measure = one_of("measure in picked_by:", picked_by, (*OF_RATES, *OF_BEAMS))
-        self.scheme = rated_scheme(self.steps, self.recipe, setups)
-        self.references = rivals(self.scheme, self.steps, self.recipe, setups)
-        if "scheme" in self.steps:
-            self.steps["scheme"].observes = self.scheme.observes
+        can_pick = [column for column, measure in MEASURES.items() if measure.per_draw is not None]
+        self.measure = one_of("measure in picked_by:", picked_by, can_pick)
+        self.wiring = Wiring()
+        self.scheme = rated_scheme(self.steps, self.recipe, setups, self.wiring)
+        self.references = rivals(self.scheme, self.steps, self.recipe, setups, self.wiring)
         self.rates: dict[str, Tensor] = {}
         self.results: dict[str, dict[str, Any]] = {}
         self.inherited: set[str] = set()
@@ -87,7 +88,7 @@ class Selector(lightning.LightningModule):
 
     def check_gradients(self) -> None:
         """Refuse a loss that does not fit, or whose gradient does not reach every step, before any training."""
-        if list(self.steps) == ["scheme"] and self.recipe.loss not in QUALITY:
+        if list(self.steps) == ["scheme"] and self.recipe.loss not in ESTIMATE_LOSSES:
             return  # a scheme may have a gradient only in training mode, so its first step tells
         weights = {step: set(module.parameters()) for step, module in self.steps.items()}
         first, *held = weights
@@ -104,7 +105,7 @@ class Selector(lightning.LightningModule):
     def _loss(self, sample: Sample, kind: str) -> Tensor:
         batch = self.channels.batch(sample, training=True)
         with settled(), blamed(self.scheme):
-            return loss_of(kind, self.steps, link_of(self.scheme, batch.setup), batch, sample.s)
+            return loss_of(kind, self.steps, self.wiring.link(self.scheme, batch.setup), batch, sample.s)
 
     def _fixed_loss(self, kind: str) -> Tensor:
         """On the first draws of the validation, without dropout."""
@@ -142,24 +143,30 @@ class Selector(lightning.LightningModule):
 
     @property
     def logged(self) -> set[str]:
-        return {"sum_rate", "gain_pct", self.measure, *QUALITY.values()}
+        """The names under which a validation is logged, where it has them."""
+        return {"sum_rate", "gain_pct", self.measure} | {measure.column for measure in shown_in(Shown.VALIDATION)}
 
     def judged(self, sample: Sample, references: bool) -> Judged:
         """The true sum-rates and the network's own measure, of the network and, if asked, of the references."""
         schemes = {"network": self.scheme, **(self.references if references else {})}
         batch = self.channels.batch(sample)
+        links = {name: self.wiring.link(scheme, batch.setup) for name, scheme in schemes.items()}
         with settled(), full_precision():
-            outcomes = run_batch(batch, {name: link_of(one, batch.setup) for name, one in schemes.items()}, [sample.s])
-        found = {
-            name: measures({kind: array[0].numpy(force=True) for kind, array in outcome.arrays.items()})
-            for name, outcome in outcomes.items()
+            tallies = run_batch(batch, links, [sample.s])
+        recorded = {
+            name: Recorded({kind: array[0].numpy(force=True) for kind, array in tally.arrays.items()}.get)
+            for name, tally in tallies.items()
         }
-        if self.measure not in found["network"]:
+        if MEASURES[self.measure].recording not in recorded["network"]:
             raise InputError(f"{self.scheme.name} has no analog beams, so no {self.measure}; change its picked_by.")
-        kept = ("sum_rate", self.measure)
-        judged = {key: {name: torch.from_numpy(found[name][key]) for name in found} for key in kept}
-        for key in QUALITY:
-            judged[key] = {name: one.arrays[key][0].cpu() for name, one in outcomes.items() if key in one.arrays}
+        judged: Judged = {}
+        for column in ("sum_rate", self.measure):
+            per_draw = MEASURES[column].per_draw
+            assert per_draw is not None
+            judged[column] = {name: torch.from_numpy(per_draw(own)) for name, own in recorded.items()}
+        for measure in shown_in(Shown.VALIDATION):
+            kept = measure.recording
+            judged[kept.name] = {name: torch.from_numpy(own[kept]) for name, own in recorded.items() if kept in own}
         return judged
 
     def sum_rates(self, sample: Sample, references: bool) -> dict[str, Tensor]:
@@ -171,28 +178,38 @@ class Selector(lightning.LightningModule):
     ) -> dict[str, dict[str, Any]]:
         """What each scheme observes, and its mean sum-rate and gain over ``hungarian`` with their intervals.
 
-        ``own`` holds the measure that the network is picked by, whose mean is added. So are the NMSE and the SGCS
-        in ``judged``.
+        Args:
+            rates: the sum-rates [draw] of each scheme.
+            own: each scheme's values [draw] of the measure that the network is picked by. Their mean is added.
+            judged: what :meth:`judged` gave. The other measures of a validation are added from it.
         """
-        keys, found = ("observes", "sum_rate", "ci95", "gain_pct", "gain_ci95"), {}
+        results: dict[str, dict[str, Any]] = {}
         for name, values in rates.items():
-            estimates = (*statistics.mean(values), *statistics.gain(values, rates["hungarian"]))
-            found[name] = dict(zip(keys, (self.references.get(name, self.scheme).observes, *estimates), strict=True))
+            rate = statistics.mean(values)
+            gain = statistics.gain(values, rates["hungarian"])
+            results[name] = {
+                "observes": observes_of(self.references.get(name, self.scheme)),
+                "sum_rate": rate.value,
+                "ci95": rate.ci95,
+                "gain_pct": gain.value,
+                "gain_ci95": gain.ci95,
+            }
             if own is not None:
-                found[name].setdefault(self.measure, statistics.mean(own[name]).value)
-        for key, column in QUALITY.items():
-            for name, values in (judged or {}).get(key, {}).items():
-                found[name][column] = float(10 * values.nanmean().log10() if key == "nmse" else values.nanmean())
-        return found
+                results[name].setdefault(self.measure, statistics.mean(own[name]).value)
+        for measure in shown_in(Shown.VALIDATION):
+            kind = measure.recording.name
+            for name, values in (judged or {}).get(kind, {}).items():
+                results[name][measure.column] = measure.value(Recorded({kind: values.numpy(force=True)}.get))
+        return results
 
     @property
     def merit(self) -> float:
         """The latest validation's measure, signed so that more is better."""
-        return float(self.results["network"][self.measure]) * (-1 if self.measure == "beam_loss_db" else 1)
+        return float(self.results["network"][self.measure]) * (-1 if MEASURES[self.measure].lower_is_better else 1)
 
 
 def joined(batches: list[Judged]) -> Judged:
-    """In a mix, only some parts may have an estimate."""
+    """What was judged of several batches, as one. In a mix, only some batches may have a measure."""
     return {
         measure: {name: torch.cat([one[measure][name] for one in batches if name in one[measure]]) for name in names}
         for measure, names in batches[0].items()
@@ -206,5 +223,5 @@ def _no_gradient(step: str, kind: str, design: str) -> str:
         return f"No finite gradient reaches the {step}'s weights; do not detach, and round only with mmhp.quantize."
     return (
         f"No finite gradient of the rate reaches the {step}'s weights through the design '{design}'. Take scheme: "
-        "phased-zf or learned-refined, with no built-in report in between; or take the loss nmse or sgcs."
+        f"phased-zf or learned-refined, with no built-in report in between; or take the loss {' or '.join(ESTIMATE_LOSSES)}."
     )

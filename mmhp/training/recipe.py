@@ -28,7 +28,6 @@ from mmhp.channels.options import READING
 from mmhp.conditions.settings import LINK, MODEL, STANDARD, Preset, Scenario, SharedSettings, require_distinct
 from mmhp.learning.weights import checkpoint_path, shipped_path
 
-LOSSES = ("supervised", "rate", "nmse", "sgcs")
 _GENERATED = (*(key for key, flag in Scenario.flags().items() if flag.panel in (MODEL, STANDARD)), "gain_spread_db")
 # What changes in a checkpoint's recipe when it is only the starting point.
 FINE_TUNING = {
@@ -89,9 +88,11 @@ class Recipe(SharedSettings):
     options: Annotated[dict[str, Any], pydantic.BeforeValidator(_options)] = pydantic.Field(default_factory=dict)
     start_from: str | None = None
     from_share: Annotated[Number, pydantic.Field(ge=0)] | None = None  # of the learning rate, for those first weights
-    loss: Annotated[str, choice("loss", LOSSES), Flag("supervised, rate, nmse or sgcs.", "NAME", otherwise=_OWN)] = (
-        "supervised"
-    )
+    loss: Annotated[
+        str,
+        choice("loss", "mmhp.training.losses:LOSS_NAMES"),
+        Flag("supervised, rate, nmse or sgcs.", "NAME", otherwise=_OWN),
+    ] = "supervised"
     scheme: Annotated[
         str | None, Flag("The fixed design behind a trained estimator or report.", "NAME", otherwise="phased-zf")
     ] = None

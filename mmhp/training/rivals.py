@@ -4,34 +4,36 @@ from dataclasses import replace
 from typing import Any
 
 from mmhp.base.errors import InputError
-from mmhp.base.spec import Spec
 from mmhp.base.named_steps import NAMED_STEPS
-from mmhp.engine.sensing.estimating import soundings_of
-from mmhp.engine.sensing.reporting import Report
+from mmhp.base.spec import Spec
 from mmhp.engine.hardware import Codewords, PhaseShifters, Subarrays, hardware_of
-from mmhp.engine.wiring import checked_link
-from mmhp.feedback.strongest_beams import Rsrp
 from mmhp.engine.scheme import Scheme
-from mmhp.physics.setup import Setup
+from mmhp.engine.sensing.estimating import soundings_of
+from mmhp.engine.sensing.reporting import Reporting
+from mmhp.engine.wiring import Wiring, observes_of
 from mmhp.experiment.naming.registry import make_schemes
+from mmhp.feedback.strongest_beams import Rsrp
 from mmhp.learning.scheme import NetworkScheme
+from mmhp.physics.setup import Setup
 from mmhp.training.recipe import Recipe
 
 Steps = dict[str, Any]  # those that are trained, by name
 
 
 def fixed_design(steps: Steps, recipe: Recipe, setups: list[Setup]) -> str:
-    """The scheme behind an estimator or a report."""
+    """The name of the scheme that designs from what a trained estimator or report hands on."""
     reports = [steps.get("feedback", setup.feedback) for setup in setups]
     return recipe.scheme or ("phased-zf" if all(not one or one.has_phases for one in reports) else "interpolated")
 
 
-def rated_scheme(steps: Steps, recipe: Recipe, setups: list[Setup]) -> Scheme:
+def rated_scheme(steps: Steps, recipe: Recipe, setups: list[Setup], wiring: Wiring) -> Scheme:
+    """The scheme that holds the trained ``steps``: the network itself, or else a fixed design."""
     for step in steps:
         if getattr(recipe, step, None) or any(getattr(setup, step, None) for setup in setups):
             raise InputError(f"The network is the {step} that is trained; leave out the key {step}.")
     if "estimator" in steps and steps["estimator"].leaves_noise is None:
-        steps["estimator"].leaves_noise = False  # even if it only undoes the codebook before it has learned
+        # It may only undo the codebook before it has learned, so that is not tried on its first weights.
+        wiring.habits(steps["estimator"]).leaves_noise = False
     if "scheme" in steps:
         network = steps["scheme"]
         hardware = hardware_of(network.hardware, "the network")
@@ -39,19 +41,22 @@ def rated_scheme(steps: Steps, recipe: Recipe, setups: list[Setup]) -> Scheme:
         rounds = recipe.quantize_codewords if isinstance(hardware, Codewords) else isinstance(hardware, PhaseShifters)
         if rounds and recipe.phase_bits:
             network.hardware = replace(hardware, bits=recipe.phase_bits)
-        scheme: Scheme = NetworkScheme(network)
+        scheme: Scheme = NetworkScheme(network, is_trained=True)
         scheme.name = type(network).__name__
     else:
         scheme = _made(fixed_design(steps, recipe, setups), recipe, recipe.probes)
         for step, trained in steps.items():
-            setattr(scheme, NAMED_STEPS[step][0], trained)
+            setattr(scheme, NAMED_STEPS[step].attribute, trained)
     for setup in setups:
-        checked_link(scheme, setup)
+        wiring.checked_link(scheme, setup)
     return scheme
 
 
-def rivals(scheme: Scheme, steps: Steps, recipe: Recipe, setups: list[Setup]) -> dict[str, Scheme]:
-    """``hungarian``, and those that can run of the designs like ``scheme``, behind classical steps of the same cost."""
+def rivals(scheme: Scheme, steps: Steps, recipe: Recipe, setups: list[Setup], wiring: Wiring) -> dict[str, Scheme]:
+    """What a training is compared with, by label: ``hungarian``, and the classical designs that are like ``scheme``.
+
+    In place of a trained estimator or report, they get a classical one of the same cost.
+    """
     found, probes = {"hungarian": _made("hungarian", recipe)}, max(2, scheme.probes)
     classical = _classical(steps, setups)
     for choices in _designs(scheme) if "scheme" in steps else [[fixed_design(steps, recipe, setups)]]:
@@ -62,7 +67,7 @@ def rivals(scheme: Scheme, steps: Steps, recipe: Recipe, setups: list[Setup]) ->
             try:
                 [(label, rival)] = make_schemes(str(spec), probes=probes, **_rounding(recipe)).items()
                 for setup in setups:
-                    checked_link(rival, setup)
+                    wiring.checked_link(rival, setup)
             except InputError:
                 continue
             found[label if "scheme" in steps else ", ".join(classical.values())] = rival
@@ -84,13 +89,17 @@ def _made(text: str, recipe: Recipe, probes: int | None = None) -> Scheme:
 def _designs(scheme: Scheme) -> list[list[str]]:
     """Of each list, the first that can run is taken."""
     hardware = hardware_of(scheme.hardware, scheme.label)
-    probes = scheme.observes == "probes"
+    observes = observes_of(scheme)
+    probes = observes == "probes"
     on_codebook, steering = ("probe-matched", "probe-steering") if probes else ("swap-search", "interpolated")
     if isinstance(hardware, Codewords):
         return [["two-stage"], [on_codebook]]
     on_subarrays = isinstance(hardware, Subarrays)
     from_phases = ["phase-refined(subarrays=true)"] if on_subarrays else ["phased-zf", "phase-refined"]
-    return [["two-stage"], [steering, on_codebook], *([name] for name in from_phases if scheme.observes == "channel")]
+    designs = [["two-stage"], [steering, on_codebook]]
+    if observes == "channel":
+        designs += [[name] for name in from_phases]
+    return designs
 
 
 def _classical(steps: Steps, setups: list[Setup]) -> dict[str, str]:
@@ -102,7 +111,7 @@ def _classical(steps: Steps, setups: list[Setup]) -> dict[str, str]:
         from_sweeps = "ar" if predicts else "wiener"
         found["estimator"] = from_sweeps if soundings is None else f"omp(soundings={soundings.shape[1]})"
     if report := steps.get("feedback"):
-        bits = Report(report).bits(setup, setup.codebook.size) or 0
+        bits = Reporting(report).bits(setup, setup.codebook.size) or 0
         beams = sum(sum(Rsrp(count).widths(setup)) <= bits for count in range(1, setup.codebook.size + 1))
         found["feedback"] = f"sparse(bits={bits})" if report.has_phases else f"rsrp(beams={beams})"
     return found

@@ -50,7 +50,7 @@ class Sample:
         return snr_factor(self.snr_db, self.channel.shape[1])
 
 
-class Part:
+class MixPart:
     """One part of a mix, or a recipe without one, in one stream. A file gives each stream its own split.
 
     Attributes:
@@ -150,7 +150,7 @@ def _pooled(source: Standard) -> tuple[Any, ...]:
     return replace(source.model, users=defaults.USERS), *source.ages_ms.items()
 
 
-def check_pools(parts: list[Part]) -> None:
+def check_pools(parts: list[MixPart]) -> None:
     """Refuse pools that memory cannot hold, before any is drawn."""
     sizes = {}
     for part in parts:
@@ -170,7 +170,7 @@ class Samples(Dataset[Sample]):
     def __init__(self, recipe: Recipe, stream: str, memo: Memo | None = None) -> None:
         self.recipe, self.stream, self._memo = recipe, stream, memo or Memo()
         recipes = recipe.parts()[: 1 if stream == "evaluation" else None]
-        self.parts = [Part(own, number, stream, self._memo) for number, own in enumerate(recipes)]
+        self.parts = [MixPart(own, number, stream, self._memo) for number, own in enumerate(recipes)]
         self.file = file = self.parts[0].file
         self.draws = recipe.validation_draws if stream == "validation" else recipe.test_draws
         if file is not None:

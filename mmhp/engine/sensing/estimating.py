@@ -12,13 +12,13 @@ from mmhp.base import limits
 from mmhp.base.blame import blamed
 from mmhp.base.errors import InputError, warn
 from mmhp.base.twins import on_device
-from mmhp.engine.sensing.sweeps import Known
 from mmhp.engine.batch import Batch
-from mmhp.estimators.interface import Estimator, Readings
 from mmhp.engine.responses import Responses
-from mmhp.physics.setup import Setup
+from mmhp.engine.sensing.sweeps import Known
 from mmhp.engine.step import Costs, Mark, Step
+from mmhp.estimators.interface import Estimator, Readings
 from mmhp.physics.checks import require, require_modulus
+from mmhp.physics.setup import Setup
 
 _SAME = 1e-3  # of the largest entry: an estimate that moves by less has only been rounded differently
 

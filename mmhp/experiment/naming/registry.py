@@ -1,8 +1,6 @@
 """Turns what a user writes for a scheme, ``[label=]name[(option=value, ...)]``, into a Scheme."""
 
-import functools
 import inspect
-import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -15,10 +13,9 @@ from mmhp.base import plugins, typed
 from mmhp.base.blame import blamed
 from mmhp.base.defaults import PAPER_SCHEMES
 from mmhp.base.errors import InputError, canonical, unknown
-from mmhp.base.spec import BEST, Spec
 from mmhp.base.named_steps import NAMED_STEPS
+from mmhp.base.spec import BEST, Spec
 from mmhp.engine.hardware import Codewords, hardware_of
-from mmhp.engine.naming import make_step
 from mmhp.engine.scheme import Scheme
 from mmhp.experiment.naming.imported import SUFFIXES, Imported
 from mmhp.experiment.naming.variants import Variant, variants
@@ -53,10 +50,6 @@ def make_schemes(given: Any, **shared: Any) -> dict[str, Scheme]:
         schemes[label] = scheme
     if not schemes:
         raise InputError(f"No scheme is given; name at least one, such as {', '.join(PAPER_SCHEMES)}.")
-    made = functools.cache(make_step)  # schemes that name the same estimator or report then share its work
-    for scheme, (step, (attribute, _)) in itertools.product(schemes.values(), NAMED_STEPS.items()):
-        if isinstance(named := getattr(scheme, attribute), str):
-            setattr(scheme, attribute, made(step, named) or "none")
     return schemes
 
 
@@ -155,9 +148,9 @@ def _build(kind: type[Scheme], options: dict[str, Any], shared: dict[str, Any], 
         scheme = plugins.build(kind, arguments, label)
     if "precoder" in common and "precoder" in given:
         scheme.digital_stage = str(given["precoder"])
-    for step, (attribute, _) in NAMED_STEPS.items():
+    for step, named in NAMED_STEPS.items():
         if step in common and step in given:
-            setattr(scheme, attribute, "none" if given[step] is None else given[step])
+            setattr(scheme, named.attribute, "none" if given[step] is None else given[step])
     if "probes" in shared and "probes" not in taken and scheme.observes == "probes":
         scheme.probes = shared["probes"]
     bits = given.get("bits", shared.get("bits") if shared.get("quantize_codewords") else None)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from mmhp.base import typed
 from mmhp.base.errors import InputError, canonical
-from mmhp.base.spec import Spec
 from mmhp.base.named_steps import NAMED_STEPS
+from mmhp.base.spec import Spec
 
 _TAKE_A_LIST = ("candidates",)
 
@@ -23,9 +23,9 @@ def variants(spec: Spec, built_in: bool, texts: frozenset[str] = frozenset()) ->
     """A spec for each value of its swept option, or of a step's in it. The options ``texts`` are never ranges."""
     swept = [("", key, _values(value, built_in and canonical(key) not in _TAKE_A_LIST)) for key, value in spec.options]
     swept = [item for item in swept if canonical(item[1]) not in texts]
-    for step, (_, sweepable) in NAMED_STEPS.items():
+    for step, named in NAMED_STEPS.items():
         for key, value in Spec.parse(spec.option(step) or "").options if step not in texts else ():
-            swept.append((step, key, _values(value, canonical(key) in sweepable)))
+            swept.append((step, key, _values(value, canonical(key) in named.sweepable)))
     axes = {f"{step}_{key}" if step else key: (step, key, values) for step, key, values in swept if values}
     if not axes:
         return [(spec, None)]

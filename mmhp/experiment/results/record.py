@@ -17,6 +17,7 @@ from mmhp.experiment.results import older
 from mmhp.experiment.results.result import FORMAT_VERSION
 from mmhp.experiment.results.rows import SchemeInfo
 from mmhp.experiment.settings import Settings
+from mmhp.measures.table import RECORDINGS
 
 SETTINGS = "settings.yaml"
 RECORD = "run.json"
@@ -26,8 +27,9 @@ PARTS = "parts"
 ADDING = "adding"
 _OF_POINTS = ("results_u*.npz", "results_u*.mat", "measures_u*.npz")
 OWNED = (SETTINGS, SUMMARY, TIMES, PARTS, ADDING, *_OF_POINTS, "figures", "tensorboard")
-# These arrays stay out of the results files, which are the same in every run.
-MEASURED = ("beam_loss_db", "nmse", "sgcs", "channel_mark", "select_ms")
+# The recordings that go into a run's results files, and the others, which go into its files of measures.
+IN_RESULTS = [name for name, recording in RECORDINGS.items() if recording.in_results_file]
+MEASURED = [name for name in RECORDINGS if name not in IN_RESULTS]
 
 
 class Record(pydantic.BaseModel):

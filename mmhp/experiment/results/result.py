@@ -17,25 +17,11 @@ from mmhp.base import statistics
 from mmhp.base.array_files import identifiers, read_arrays, write_arrays
 from mmhp.base.errors import InputError, require_version, unknown
 from mmhp.experiment.results.rows import TIME, Arrays, Row, SchemeInfo, reference_of, summarize
+from mmhp.measures.table import RECORDINGS
 
 FORMAT_VERSION = 4
 _INFO = pydantic.TypeAdapter(SchemeInfo)
 _TERMS = ("users", "baseline", "tx_power_dbm")
-KINDS = {
-    "sum_rate": "snr, draw",
-    "user_rate": "snr, draw, user",
-    "beams": "snr, draw, rf_chain",
-    "served": "snr, draw, stream",
-    "analog": "snr, draw, antenna, rf_chain",
-    "digital": "snr, draw, subcarrier, rf_chain, stream",
-    "delays": "snr, draw, delay, rf_chain",
-    "combiners": "snr, draw, user, user_antenna",
-    "beam_loss_db": "snr, draw, stream",
-    "nmse": "snr, draw, user",
-    "sgcs": "snr, draw, user",
-    "channel_mark": "snr, draw",
-    TIME: "snr, draw",
-}
 
 
 class Views:
@@ -79,7 +65,10 @@ def _report() -> Any:
 
 @dataclass(repr=False)
 class Result(Views):
-    """Each dict maps a scheme's label to a tensor, and lacks the schemes to which it does not apply.
+    """What several schemes achieved on the same channels, draw by draw. :func:`mmhp.evaluate` returns it.
+
+    :meth:`summary` gives the means. The attributes give the draws: each is a dict from a scheme's label to a tensor, as
+    in ``result.sum_rate["hungarian"]``, and lacks the schemes to which it does not apply.
 
     Attributes:
         snr_db: the SNRs along each tensor's first axis.
@@ -98,6 +87,7 @@ class Result(Views):
         sgcs: [snr, draw, user], |v̂ᴴv|² of the top eigenvectors of the two.
         channel_mark: [snr, draw], a number that tells each draw's channel from others.
         baseline: the scheme over which gains are given; by default ``hungarian``.
+        further: the recordings of any other measures, by name. Each can be read as an attribute too.
     """
 
     snr_db: list[float]
@@ -118,14 +108,31 @@ class Result(Views):
     nmse: dict[str, Tensor] = field(default_factory=dict)
     sgcs: dict[str, Tensor] = field(default_factory=dict)
     channel_mark: dict[str, Tensor] = field(default_factory=dict, compare=False)
+    further: dict[str, dict[str, Tensor]] = field(default_factory=dict)
+
+    def recorded(self, name: str) -> dict[str, Tensor]:
+        """The recording ``name``, such as "sum_rate": a tensor [snr, draw, ...] for each scheme that has it."""
+        if name in vars(self):
+            return vars(self)[name]
+        return self.further.setdefault(name, {})
+
+    def __getattr__(self, name: str) -> Any:
+        if name in RECORDINGS:
+            return self.recorded(name)
+        raise AttributeError(f"A Result has no attribute {name!r}.")
 
     def gain(self, scheme: str, over: "str | Result | tuple[Result, str] | None" = None) -> list[statistics.Estimate]:
         """At each SNR, the gain in per cent with its paired 95% interval; by default over the baseline.
 
         ``over`` is a label; another result on the same draws, with a scheme of the same label; or a result and a label.
         """
-        other, label = (over, scheme) if isinstance(over, Result) else over if isinstance(over, tuple) else (self, over)
-        label = reference_of(self.info, self.baseline) if label is None else label
+        if isinstance(over, Result):
+            other, label = over, scheme
+        elif isinstance(over, tuple):
+            other, label = over
+        else:
+            other = self
+            label = reference_of(self.info, self.baseline) if over is None else over
         for result, name in ((self, scheme), (other, label)):
             if name not in result.info:
                 remedy = "" if result is self else f"Give over=(result, label), with one of {', '.join(result.info)}"
@@ -166,21 +173,26 @@ class Result(Views):
         write_arrays(Path(path).expanduser(), self.variables(more))
 
     def variables(self, more: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-        terms = {key: getattr(self, key) for key in _TERMS} | {"info": {k: vars(v) for k, v in self.info.items()}}
+        """The name and the value of each variable that :meth:`save` writes, with ``more`` among them."""
+        terms = {key: getattr(self, key) for key in _TERMS}
+        terms["info"] = {label: vars(info) for label, info in self.info.items()}
         powers = {} if self.tx_power_dbm is None else {"tx_power_dbm": self.tx_power_dbm}
         more = {"terms": json.dumps(terms), **powers, **more}
-        return stored_arrays(self.info, self.array, self.snr_db, more, [kind for kind in KINDS if kind != TIME])
+        repeatable = [name for name, recording in RECORDINGS.items() if recording.repeatable]
+        return stored_arrays(self.info, self.array, self.snr_db, more, repeatable)
 
     def filled(self, arrays: Arrays) -> "Result":
-        for kind in KINDS:
+        """This result, with every recording that ``arrays`` has for its schemes."""
+        for kind in RECORDINGS:
             for label in self.info:
                 if (found := arrays(kind, label)) is not None:
                     wide = found.astype(np.int64) if found.dtype.kind == "i" else found
-                    getattr(self, kind)[label] = torch.from_numpy(wide)
+                    self.recorded(kind)[label] = torch.from_numpy(wide)
         return self
 
     def array(self, kind: str, label: str) -> np.ndarray | None:
-        found = getattr(self, kind).get(label)
+        """The recording ``kind`` of the scheme ``label`` as a NumPy array, or None if the scheme has none."""
+        found = self.recorded(kind).get(label)
         return None if found is None else found.numpy(force=True)
 
     def __repr__(self) -> str:
@@ -220,7 +232,7 @@ def stored_arrays(
 ) -> Iterator[tuple[str, Any]]:
     """The variables of a results file, one at a time."""
     keys = identifiers(labels)
-    axes = "; ".join(f"{kind}_<key>: [{KINDS[kind]}]" for kind in kinds)
+    axes = "; ".join(f"{kind}_<key>: [snr, {RECORDINGS[kind].axes}]" for kind in kinds)
     about = f"{axes}; channels: [draw, subcarrier, user, antenna]. Rates in bit/s/Hz. Indices count from 0."
     yield from {"format_version": FORMAT_VERSION, "index_base": 0, "about": about}.items()
     yield from {"schemes": list(keys), "keys": list(keys.values()), "snr_db": np.array(snr_db, np.float64)}.items()

@@ -1,10 +1,11 @@
 """The rows of a summary: one for each scheme and sweep point."""
 
 import csv
+import functools
 import io
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, make_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,16 @@ from mmhp.base import statistics
 from mmhp.base.errors import unknown
 from mmhp.base.named_steps import StepColumns
 from mmhp.experiment.naming.variants import Variant
-from mmhp.physics.measures import beam_measures, jain, served_rates
+from mmhp.measures.costs import SELECT_TIME
+from mmhp.measures.kinds import Measure, Recorded
+from mmhp.measures.rates import SUM_RATE, SUM_RATES
+from mmhp.measures.table import MEASURES
 
-Arrays = Callable[[str, str], np.ndarray | None]  # (kind, label) → [snr, draw, ...], if the scheme has it
+Arrays = Callable[
+    [str, str], np.ndarray | None
+]  # (a recording's name, a label) → [snr, draw, ...], if the scheme has it
 Point = dict[str, int | float]  # the values of the swept settings
-TIME = "select_ms"
-_EXACT = 1e-40  # stands for an NMSE of 0, which has no decibels
+TIME = SELECT_TIME.column
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,9 +57,23 @@ class SchemeInfo(StepColumns):
     variant: Variant | None = None
 
 
+def _field_of(measure: Measure) -> tuple[str, Any, Any]:
+    kind = float | None if measure.missing is None else float
+    repeatable = measure.recording.repeatable
+    return measure.column, kind, field(default=measure.missing, compare=repeatable, repr=repeatable)
+
+
+# A field for each line of the table of measures.
+_Measured: Any = make_dataclass(
+    "_Measured", map(_field_of, MEASURES.values()), bases=(SchemeInfo,), frozen=True, kw_only=True
+)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Row(SchemeInfo):
-    """A line of ``summary.csv``; the docs on run folders explain each column. Swept settings are attributes too.
+class Row(_Measured):
+    """A line of ``summary.csv``: the terms of a :class:`SchemeInfo`, every measure, and the fields below.
+
+    The docs on run folders explain each column. Swept settings are attributes too.
 
     Where runs are merged, ``conditions`` has those in which they differ; None is one that was switched off.
     """
@@ -63,24 +82,11 @@ class Row(SchemeInfo):
     users: int
     snr_db: float
     draws: int
-    sum_rate: float
     ci95: float
     gain_pct: float
     gain_ci95: float
     gain_over: str
-    conflict_pct: float | None
-    fairness: float
     tx_power_dbm: float | None
-    energy_efficiency: float | None = None
-    net_sum_rate: float | None = None
-    min_rate: float | None = None
-    rate_p5: float | None = None
-    best_beam_pct: float | None = None
-    within_1db_pct: float | None = None
-    beam_loss_db: float | None = None
-    nmse_db: float | None = None
-    sgcs: float | None = None
-    select_ms: float | None = field(default=None, compare=False, repr=False)
     swept: Point = field(default_factory=dict, hash=False)
     conditions: dict[str, Any] = field(default_factory=dict, hash=False)
     origin: Any = field(default=None, compare=False, repr=False)  # in merged runs: its run, and its row there
@@ -142,59 +148,55 @@ def summarize(
     swept: Point | None = None,
 ) -> list[Row]:
     """The rows of one point of a sweep, at every SNR. One scheme's arrays are held at a time."""
-    reference, rows = reference_of(infos, baseline), []
-    base = arrays("sum_rate", reference)
+    reference = reference_of(infos, baseline)
+    reference_rates = arrays(SUM_RATES.name, reference)
+    assert reference_rates is not None
+    rows = []
     for label, info in infos.items():
-        kinds = ("sum_rate", "user_rate", "beams", "served", "beam_loss_db", "nmse", "sgcs", TIME)
-        totals, rates, beams, served, losses, errors, similarities, times = (arrays(kind, label) for kind in kinds)
-        assert base is not None and totals is not None
+        load = functools.cache(functools.partial(_of_scheme, arrays, label))
+        terms = {key: value for key, value in vars(info).items() if key in _TYPES}
         for at, snr in enumerate(snr_db):
-            repeated = None if beams is None else (np.diff(np.sort(beams[at]), axis=-1) == 0).any(-1)
-            rate, gain = statistics.mean(totals[at]), statistics.gain(totals[at], base[at])
-            power = None if tx_power_dbm is None else tx_power_dbm[at]
-            sent = info.transmit_w if power is None else 10 ** (power / 10 - 3)
-            watts = None if info.circuit_w is None or sent is None else info.circuit_w + sent
-            of_beams: dict[str, Any] = {} if losses is None else beam_measures(losses[at])
-            of_beams = {key: float(values.mean()) for key, values in of_beams.items()}
+            power_dbm = None if tx_power_dbm is None else tx_power_dbm[at]
+            recorded = Recorded(at_snr(load, at), _watts(info, power_dbm), info.payload_share)
+            rates = recorded[SUM_RATES]
+            gain = statistics.gain(rates, reference_rates[at])
             row = Row(
                 scheme=label,
                 users=users,
                 snr_db=snr,
-                draws=totals.shape[1],
-                sum_rate=rate.value,
-                ci95=rate.ci95,
+                draws=len(rates),
+                ci95=statistics.mean(rates).ci95,
                 gain_pct=gain.value,
                 gain_ci95=gain.ci95,
                 gain_over=reference,
-                conflict_pct=None if repeated is None else 100 * float(repeated.mean()),
-                fairness=math.nan if rates is None else float(jain(rates[at], totals[at]).mean()),
-                tx_power_dbm=power,
-                energy_efficiency=rate.value / watts if watts else None,
-                net_sum_rate=None if info.payload_share is None else rate.value * info.payload_share,
-                select_ms=None if times is None else float(np.median(times[at])),
-                nmse_db=None if errors is None else 10 * math.log10(max(_user_mean(errors[at]), _EXACT)),
-                sgcs=None if similarities is None else _user_mean(similarities[at]),
+                tx_power_dbm=power_dbm,
                 variant=info.variant,
                 swept=swept or {},
-                **({} if rates is None else rate_measures(rates[at], None if served is None else served[at])),
-                **of_beams,
-                **{key: value for key, value in vars(info).items() if key in _TYPES},
+                **{column: measure.value(recorded) for column, measure in MEASURES.items()},
+                **terms,
             )
             rows.append(row)
-        del rates, beams, losses  # before the next scheme's are loaded
     return rows
 
 
-def _user_mean(values: np.ndarray) -> float:
-    """Over the users who have a channel."""
-    known = values[~np.isnan(values)]
-    return float(known.mean(dtype=np.float64)) if len(known) else math.nan
+def _of_scheme(arrays: Arrays, label: str, name: str) -> np.ndarray | None:
+    return arrays(name, label)
 
 
-def rate_measures(rates: np.ndarray, served: np.ndarray | None) -> dict[str, Any]:
-    """Of the ``served`` users' ``rates`` [draw, user]: the mean of the weakest, and the fifth percentile of all."""
-    rates = served_rates(rates, served)
-    return {"min_rate": float(rates.min(1).mean(dtype=np.float64)), "rate_p5": float(np.percentile(rates, 5))}
+def at_snr(load: Callable[[str], np.ndarray | None], at: int) -> Callable[[str], np.ndarray | None]:
+    """Narrows the arrays [snr, draw, ...] that ``load`` gives to the SNR with the index ``at``."""
+
+    def find(name: str) -> np.ndarray | None:
+        array = load(name)
+        return None if array is None else array[at]
+
+    return find
+
+
+def _watts(info: SchemeInfo, tx_power_dbm: float | None) -> float | None:
+    """The power of the circuits and of the signal together, if both are known."""
+    transmit_w = info.transmit_w if tx_power_dbm is None else 10 ** (tx_power_dbm / 10 - 3)
+    return None if info.circuit_w is None or transmit_w is None else info.circuit_w + transmit_w
 
 
 def to_csv(rows: Iterable[Mapping[str, object]]) -> str:
@@ -221,8 +223,9 @@ def read_times(path: Path) -> list[float | None]:
         return [float(line[TIME]) if line[TIME] else None for line in csv.DictReader(file)]
 
 
-_NO_COLUMNS: tuple[str, ...] = (TIME, "variant", "swept", "conditions", "origin", "relabelled", "style")
-_NO_COLUMNS += ("circuit_w", "transmit_w", "payload_share")
+_NO_COLUMNS = {"variant", "swept", "conditions", "origin", "relabelled", "style"}
+_NO_COLUMNS |= {"circuit_w", "transmit_w", "payload_share"}
+_NO_COLUMNS |= {column for column, measure in MEASURES.items() if not measure.recording.repeatable}
 # Programs may read columns by their place, so these come first, and in this order.
 _ORDER = (
     *("scheme", "observes", "users", "snr_db", "draws", "sum_rate", "ci95", "gain_pct", "gain_ci95", "gain_over"),
@@ -232,10 +235,13 @@ _ORDER = (
     *("beam_loss_db", "parameters"),
 )
 _TYPES = dict.fromkeys(_ORDER) | {item.name: item.type for item in fields(Row) if item.name not in _NO_COLUMNS}
-MEASURES = (*(key for key, kind in _TYPES.items() if kind not in (str, bool)), TIME)  # the columns that hold numbers
+_TYPES[SUM_RATE.column] = float  # Every scheme has one.
+NUMERIC_COLUMNS = (*(key for key, kind in _TYPES.items() if kind not in (str, bool)), TIME)
 
 
 def read_rows(path: Path, swept: Iterable[str] = ()) -> list[Row]:
+    """The rows of the ``summary.csv`` at ``path``, in which the ``swept`` settings have columns of their own."""
+
     def value(kind: object, cell: str) -> Any:
         if kind in (str, bool):
             return cell.removeprefix("'") if kind is str else cell == "True"

@@ -17,7 +17,9 @@ from mmhp.experiment.description import Description
 from mmhp.experiment.results import older
 from mmhp.experiment.results.record import ADDING, SUMMARY, TIMES, Record, results_path, stored_array
 from mmhp.experiment.results.result import Result, Views
-from mmhp.experiment.results.rows import Row, rate_measures, read_rows, read_times
+from mmhp.experiment.results.rows import Row, at_snr, read_rows, read_times
+from mmhp.measures.kinds import Recorded
+from mmhp.measures.rates import MIN_RATE, RATE_P5
 
 
 class Run(Views):
@@ -53,9 +55,8 @@ class Run(Views):
             row = replace(row, method=info.method, precoder=info.precoder, advantage=info.advantage)
         if self.record.format_version < 3 and row.min_rate is None and results_path(self.folder, key).is_file():
             at = np.asarray(self.stored(key, "snr_db")).tolist().index(row.snr_db)
-            rates, served = (arrays(key, kind, row.scheme) for kind in ("user_rate", "served"))
-            if rates is not None:
-                row = replace(row, **rate_measures(rates[at], None if served is None else served[at]))
+            recorded = Recorded(at_snr(lambda name: arrays(key, name, row.scheme), at))
+            row = replace(row, min_rate=MIN_RATE.value(recorded), rate_p5=RATE_P5.value(recorded))
         return row
 
     @cached_property
@@ -89,7 +90,7 @@ class Run(Views):
         return self.stored(self.key(users, **swept), kind, label)
 
     def user_rates(self, row: Row) -> np.ndarray | None:
-        """[draw, user], behind one ``row`` of the summary."""
+        """The rates [draw, user] from which one ``row`` of the summary was made."""
         key = self.key(row.users, **row.swept)
         rates, snrs = self.stored(key, "user_rate", row.scheme), np.asarray(self.stored(key, "snr_db"))
         return None if rates is None else rates[np.abs(snrs - row.snr_db).argmin()]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -13,111 +14,141 @@ from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError, warn
 from mmhp.base.progress import Progress
 from mmhp.engine.batch import Batch
-from mmhp.experiment.running.evaluator import Outcome, run_batch
-from mmhp.engine.wiring import Link, checked_link, link_of, warn_of_readings
+from mmhp.engine.digital import DigitalStep
 from mmhp.engine.scheme import Evaluation, Scheme
-from mmhp.physics.setup import Setup
 from mmhp.engine.step import Mark
+from mmhp.engine.wiring import Link, Wiring, warn_of_readings
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.results.rows import SchemeInfo, reference_of, told_mark
 from mmhp.experiment.running.marks import beams_sent, columns_of, marks_of
+from mmhp.experiment.running.tally import Tally, run_batch
 from mmhp.kernels.noise import made_ahead
 from mmhp.learning.origin import origins
 from mmhp.physics.checks import settled
 from mmhp.physics.energy import PowerModel
 from mmhp.physics.rate import snr_factor
+from mmhp.physics.setup import Setup
 from mmhp.physics.stages import STAGES
 
 
 def run_draws(
     evaluation: Evaluation,
-    schemes: Mapping[str, Scheme],
+    links: Mapping[str, Link],
     batch_size: int,
     power: PowerModel,
     coherence_symbols: int | None = None,
     keep_precoders: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """Evaluate checked schemes, one batch after another."""
-    setup, draws = evaluation.setup, evaluation.draws
+    """Take all draws of ``evaluation`` through ``links``, one batch after another."""
+    setup = evaluation.setup
+    draws = evaluation.draws
     factors = [snr_factor(snr, setup.subcarriers) for snr in evaluation.snr_db]
+    needs_scores = any(link.scheme.uses_snr and link.observes != "probes" for link in links.values())
     parts: dict[tuple[str, str], list[Tensor]] = defaultdict(list)
-    links = {label: link_of(scheme, setup) for label, scheme in schemes.items()}
-    scored = any(scheme.uses_snr and scheme.observes != "probes" for scheme in schemes.values())
     with memory.reported(), full_precision(), made_ahead(draws), settled():
         for some in draws.batches(batch_size):
-            batch = Batch(evaluation.snapshots(some), setup, some, factors[0] if scored else None)
-            outcomes = run_batch(batch, links, factors, keep_precoders)
-            del batch  # before the next one is drawn
-            for label, outcome in outcomes.items():
-                for kind, array in outcome.arrays.items():
-                    parts[kind, label].append(array)
+            batch = Batch(evaluation.snapshots(some), setup, some, scored_at=factors[0] if needs_scores else None)
+            tallies = run_batch(batch, links, factors, keep_precoders)
+            del batch  # Its memory is free before the next one is drawn.
+            for label, tally in tallies.items():
+                for name, array in tally.arrays.items():
+                    parts[name, label].append(array)
             if progress is not None:
                 progress(some.start + some.count - draws.start, draws.count)
+
     infos = {}
     for label, link in links.items():
-        marks = list(marks_of(link, outcomes[label], setup, evaluation.options))
-        infos[label] = _info(link, outcomes[label], setup, marks, power, coherence_symbols)
-        for mark in () if link.scheme.is_bound else marks:
-            warn(f"Scheme '{label}' {told_mark(mark.difference)}; tables mark it with *. {mark.remedy}".strip())
+        marks = list(marks_of(link, tallies[label], setup, evaluation.options))
+        infos[label] = _info(link, tallies[label], setup, marks, power, coherence_symbols)
+        if not link.scheme.is_bound:
+            for mark in marks:
+                warn(f"Scheme '{label}' {told_mark(mark.difference)}; tables mark it with *. {mark.remedy}".strip())
     result = Result(list(evaluation.snr_db), infos, users=setup.users)
-    for (kind, label), found in parts.items():
-        getattr(result, kind)[label] = torch.cat(found, 1)
-    result.sum_rate |= {label: rates.sum(-1) for label, rates in result.user_rate.items()}
-    result.sum_rate = {label: result.sum_rate[label] for label in infos}  # bounds take their place in the order
+    for (name, label), arrays in parts.items():
+        result.recorded(name)[label] = torch.cat(arrays, 1)
     return result
 
 
 def _info(
-    link: Link, outcome: Outcome, setup: Setup, marks: list[Mark], power: PowerModel, coherence_symbols: int | None
+    link: Link, tally: Tally, setup: Setup, marks: list[Mark], power: PowerModel, coherence_symbols: int | None
 ) -> SchemeInfo:
-    scheme, real, sent = link.scheme, not link.scheme.is_bound, beams_sent(link, outcome, setup)
-    networks = [part for part in (scheme, *vars(scheme).values()) if isinstance(part, torch.nn.Module)]
-    weights = {id(weight): weight.numel() for network in networks for weight in network.parameters()}
-    return SchemeInfo(
-        observes=scheme.observes,
+    scheme = link.scheme
+    beams = beams_sent(link, tally, setup)
+    info = SchemeInfo(
+        observes=link.observes,
         rf_chains=setup.rf_chains,
-        readings=outcome.costs.readings,
-        transmissions=None if outcome.costs.transmissions is None else sent,
+        readings=tally.costs.readings,
+        transmissions=None if tally.costs.transmissions is None else beams,
         method=scheme.label + scheme.given_options,
         advantage="; ".join(mark.difference for mark in marks),
-        circuit_w=power.circuit_w(link.hardware.parts(setup)) if real else None,
-        transmit_w=power.transmit_mw / 1000 if real else None,
-        payload_share=max(0.0, 1 - sent / coherence_symbols) if coherence_symbols and real else None,
-        parameters=sum(weights.values()) or None,
+        parameters=_parameters(link) or None,
         variant=scheme.swept_option,
-        **columns_of(link, outcome, setup),
+        **columns_of(link, tally, setup),
     )
+    if scheme.is_bound:  # It is no transmitter, so it has no costs.
+        return info
+    return replace(
+        info,
+        circuit_w=power.circuit_w(link.hardware.parts(setup)),
+        transmit_w=power.transmit_mw / 1000,
+        payload_share=max(0.0, 1 - beams / coherence_symbols) if coherence_symbols else None,
+    )
+
+
+def _parameters(link: Link) -> int:
+    """The weights of the scheme, of the networks that it holds, and of an estimator or report that it names."""
+    scheme = link.scheme
+    parts = [scheme, *vars(scheme).values()]
+    if scheme.channel_estimator is not None:
+        parts.append(link.estimation.estimator)
+    if scheme.feedback_report is not None:
+        parts.append(link.reporting.feedback)
+    networks = [part for part in parts if isinstance(part, torch.nn.Module)]
+    sizes = {id(weight): weight.numel() for network in networks for weight in network.parameters()}
+    return sum(sizes.values())
 
 
 def solves(schemes: Mapping[str, Scheme], setup: Setup, snr_db: list[float]) -> int:
     """About how many precoders are solved for each draw."""
-    each = (one.rates_needed(setup) * STAGES[link_of(one, setup).stage.name].solves for one in schemes.values())
-    return len(snr_db) * sum(each)
+    at_one_snr = sum(
+        scheme.rates_needed(setup) * STAGES[DigitalStep.of(scheme, setup).built_in].solves
+        for scheme in schemes.values()
+    )
+    return len(snr_db) * at_one_snr
 
 
-def check_schemes(schemes: Mapping[str, Scheme], evaluation: Evaluation) -> None:
+def checked_links(schemes: Mapping[str, Scheme], evaluation: Evaluation, wiring: Wiring) -> dict[str, Link]:
+    """The link of each scheme, by its label. It refuses what cannot run, and warns of what would mislead."""
     links = {}
     for label, scheme in schemes.items():
         with blamed(scheme):
-            links[label] = checked_link(scheme, evaluation.setup)
+            links[label] = wiring.checked_link(scheme, evaluation.setup)
             scheme.check_evaluation(evaluation)
-    found = [item for link in links.values() for item in origins(link).items()]
-    steps = {(step, origin.name): origin for step, origin in found if step != "scheme"}
-    for (step, name), origin in steps.items():
-        origin.check_array(f"The {step} '{name}'", evaluation.setup)
-        origin.review(f"The {step} '{name}'", evaluation)
+    # A scheme checks its own checkpoint. That of an estimator or a report is checked here, once for all who share it.
+    trained_steps = {
+        f"The {step} '{origin.name}'": origin
+        for link in links.values()
+        for step, origin in origins(link).items()
+        if step != "scheme"
+    }
+    for who, origin in trained_steps.items():
+        origin.check_array(who, evaluation.setup)
+        origin.review(who, evaluation)
     warn_of_readings(links, evaluation.setup)
+    return links
 
 
 def check_baseline(
     baseline: str | None, schemes: Mapping[str, Scheme], others: dict[str, SchemeInfo] | None = None
 ) -> None:
+    """Refuse a ``baseline`` that is neither among ``schemes`` nor among the ``others`` of a finished run."""
     named = {label: SchemeInfo(method=scheme.label + scheme.given_options) for label, scheme in schemes.items()}
     reference_of((others or {}) | named, baseline)
 
 
 def checked_snrs(snr_db: Any) -> list[float]:
+    """The SNRs in dB that a number, a list or a range such as "-10:2:20" stands for."""
     try:
         points = typed.numbers(snr_db, "dB")
     except InputError as error:

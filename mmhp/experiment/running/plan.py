@@ -10,7 +10,7 @@ from mmhp.base.memo import Memo
 from mmhp.base.progress import Progress
 from mmhp.channels.source import ChannelFile
 from mmhp.conditions.sources import Source, open_source
-from mmhp.engine.wiring import link_of
+from mmhp.engine.wiring import Wiring
 from mmhp.experiment.description import ANY, Description
 from mmhp.experiment.naming.registry import BUILT_IN, make_schemes
 from mmhp.experiment.results.result import Result
@@ -141,5 +141,6 @@ class Plan:
 def _rule_of_checkpoints(settings: Settings, source: Source, file: ChannelFile) -> str | None:
     """A checkpoint that was trained on ``file`` is tested under its own split rule."""
     schemes = make_schemes(settings.schemes or "hungarian", **settings.scheme_options).values()
-    found = [origin for scheme in schemes for origin in origins(link_of(scheme, source.setup())).values()]
+    wiring = Wiring()
+    found = [origin for scheme in schemes for origin in origins(wiring.link(scheme, source.setup())).values()]
     return next(filter(None, (origin.split_rule(file) for origin in found)), None)

@@ -13,15 +13,15 @@ from mmhp.base.memo import Memo
 from mmhp.base.progress import Progress
 from mmhp.conditions.sources import Source
 from mmhp.engine.batch import Batch
-from mmhp.experiment.running.evaluator import default_batch_size
-from mmhp.engine.wiring import digital_stage, link_of
 from mmhp.engine.responses import Responses
-from mmhp.engine.scheme import OWN, Evaluation, Scheme
+from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.snapshots import Snapshots
+from mmhp.engine.wiring import Wiring
 from mmhp.experiment.description import OWN_CODEBOOK, Description, describe, scheme_conditions
 from mmhp.experiment.naming.registry import expanded, make_schemes
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.running import batches
+from mmhp.experiment.running.tally import default_batch_size
 from mmhp.experiment.settings import Settings
 from mmhp.learning.origin import origins
 from mmhp.physics.energy import PowerModel
@@ -49,7 +49,7 @@ class SweepPoint:
         if device.type == "cpu":
             size = self.setup.values * self.setup.sweeps * self.setup.user_antennas * self.dtype.itemsize
             memory.check_batch(min(self.batch_size, self.draws.count), size)
-        batches.check_schemes(self.schemes, self.evaluation(self.draws))
+        self.links = batches.checked_links(self.schemes, self.evaluation(self.draws), memo.get(Wiring, Wiring))
         if self.rate_bytes > limits.LOADED_BYTES:
             raise InputError("One scheme's per-draw rates would not fit in memory; use fewer --draws or SNRs.")
 
@@ -57,10 +57,11 @@ class SweepPoint:
         return self.source.draw(draws, self.dtype, self.device)
 
     def truth(self, draws: Draws, snr_db: float) -> Responses:
-        """The present channels of ``draws`` behind the users' combiners, on the torch path."""
+        """The present channels of ``draws`` as the users' combiners leave them, on the torch path."""
         setup = replace(self.setup, backend="torch")
-        link, batch = link_of(Scheme(), setup), Batch(self.snapshots(draws), setup, draws)
-        return batch.after(snr_factor(snr_db, setup.subcarriers), link.combiner, link.now)[0]
+        link = Wiring().link(Scheme(), setup)
+        start = Batch(self.snapshots(draws), setup, draws).start(snr_factor(snr_db, setup.subcarriers))
+        return start.then(link.combiner).then(link.now).value[0]
 
     @property
     def rate_bytes(self) -> int:
@@ -72,7 +73,7 @@ class SweepPoint:
     def run(self, start: int, count: int, keep_precoders: bool = False, progress: Progress | None = None) -> Result:
         settings, evaluation = self.settings, self.evaluation(replace(self.draws, count=count, start=start))
         symbols, size = settings.coherence_symbols, self.batch_size
-        result = batches.run_draws(evaluation, self.schemes, size, self.power, symbols, keep_precoders, progress)
+        result = batches.run_draws(evaluation, self.links, size, self.power, symbols, keep_precoders, progress)
         result.tx_power_dbm, result.baseline = settings.tx_power_dbm, settings.baseline
         return result
 
@@ -80,9 +81,9 @@ class SweepPoint:
         settings, file, rows = self.settings, self.source.file, {}
         for spec, (label, scheme) in zip(expanded(settings.schemes or []), self.schemes.items(), strict=True):
             rows[label] = scheme_conditions(spec, scheme, settings)
-            link = link_of(scheme, self.setup)
-            rows[label]["precoder"] = link.stage.name
-            rows[label]["own_precoder"] = digital_stage(scheme, self.setup) == OWN
+            link = self.links[label]
+            rows[label]["precoder"] = link.digital.built_in
+            rows[label]["own_precoder"] = bool(link.digital.takes_own)
             steps = {f"the {step}'s checkpoint": one.path for step, one in origins(link).items() if step != "scheme"}
             for what, path in (scheme.input_files() | steps).items():
                 rows[label][what] = self._memo.get(path, functools.partial(_digest, path))

@@ -18,11 +18,12 @@ from mmhp.experiment.description import require_same
 from mmhp.experiment.results import record as files
 from mmhp.experiment.results.older import completed
 from mmhp.experiment.results.record import Part, Record
-from mmhp.experiment.results.result import KINDS, compact, stored_arrays
+from mmhp.experiment.results.result import compact, stored_arrays
 from mmhp.experiment.results.rows import Arrays, Row, SchemeInfo, rows_to_csv, summarize, times_to_csv
 from mmhp.experiment.results.run import Run
 from mmhp.experiment.running.plan import Plan
 from mmhp.experiment.running.processes import Processes
+from mmhp.measures.table import RECORDINGS
 
 Report = Callable[[Run, Plan], None]
 Piece = tuple[dict[str, np.ndarray], dict[str, SchemeInfo]]
@@ -103,7 +104,7 @@ def _compute(plan: Plan, parts: list[Part]) -> Piece | None:
         return None
     result = plan.run(parts[0].key, parts[0].start, parts[0].count)
     keys = identifiers(result.info).items()
-    found = {f"{kind}_{key}": result.array(kind, label) for label, key in keys for kind in KINDS}
+    found = {f"{kind}_{key}": result.array(kind, label) for label, key in keys for kind in RECORDINGS}
     return {name: compact(array) for name, array in found.items() if array is not None}, result.info
 
 
@@ -147,8 +148,7 @@ def write_point(plan: Plan, out: Path, key: str, infos: dict[str, SchemeInfo], a
     swept = {name: getattr(point.settings, name) for name in settings.swept}
     more = swept | ({} if settings.tx_power_dbm is None else {"tx_power_dbm": settings.tx_power_dbm})
     path = files.results_path(out, key)
-    kinds = [kind for kind in KINDS if kind not in files.MEASURED]
-    write_arrays(path, stored_arrays(infos, arrays, point.snr_db, more, kinds))
+    write_arrays(path, stored_arrays(infos, arrays, point.snr_db, more, files.IN_RESULTS))
     write_arrays(files.measures_path(out, key), stored_arrays(infos, arrays, point.snr_db, more, files.MEASURED))
     if point.rate_bytes <= MAT_BYTES:
         with np.load(path) as archive:

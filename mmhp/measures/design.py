@@ -1,0 +1,57 @@
+"""The recordings of what a scheme chose, and of the draws on which it did."""
+
+import torch
+from torch import Tensor
+
+from mmhp.engine.outcome import Outcome
+from mmhp.measures.kinds import Recording
+
+
+def _beams(outcome: Outcome) -> Tensor | None:
+    return None if outcome.sent is None else outcome.sent.design.beams
+
+
+def _served(outcome: Outcome) -> Tensor | None:
+    return None if outcome.sent is None else outcome.sent.design.served
+
+
+def _analog(outcome: Outcome) -> Tensor | None:
+    """F_RF. For a scheme that chose codewords, it is made of those."""
+    if outcome.sent is None:
+        return None
+    design = outcome.sent.design
+    users = outcome.sent.users
+    if design.analog is None and design.beams is not None:
+        return users.setup.codebook.analog(design.beams, users.channel)
+    return design.analog
+
+
+def _digital(outcome: Outcome) -> Tensor | None:
+    if outcome.sent is None:
+        return None
+    return torch.stack(outcome.sent.precoders).to(outcome.sent.users.channel.dtype)
+
+
+def _delays(outcome: Outcome) -> Tensor | None:
+    return None if outcome.sent is None else outcome.sent.design.delays
+
+
+def _combiners(outcome: Outcome) -> Tensor | None:
+    return outcome.combined.value.combiners
+
+
+def _channel_mark(outcome: Outcome) -> Tensor:
+    return outcome.batch.mark
+
+
+BEAMS = Recording("beams", "draw, rf_chain", _beams, in_results_file=True)
+SERVED = Recording("served", "draw, stream", _served, in_results_file=True)
+ANALOG = Recording("analog", "draw, antenna, rf_chain", _analog, in_results_file=True, on_request=True)
+DIGITAL = Recording(
+    "digital", "draw, subcarrier, rf_chain, stream", _digital, by_snr=True, in_results_file=True, on_request=True
+)
+DELAYS = Recording("delays", "draw, delay, rf_chain", _delays, in_results_file=True, on_request=True)
+USER_COMBINERS = Recording("combiners", "draw, user, user_antenna", _combiners, in_results_file=True)
+CHANNEL_MARK = Recording("channel_mark", "draw", _channel_mark)
+
+ALL = (BEAMS, SERVED, ANALOG, DIGITAL, DELAYS, USER_COMBINERS, CHANNEL_MARK)
