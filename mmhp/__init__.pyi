@@ -8,12 +8,13 @@ from .engine.hardware import Delays as Delays, PhaseShifters as PhaseShifters, S
 from .engine.observation import FullChannel as FullChannel, Probing as Probing, Sweep as Sweep
 from .engine.scheme import EffectiveChannel as EffectiveChannel, Scheme as Scheme
 from .engine.selection import Selection as Selection
-from .engine.sensing.reporting import Feedback as Feedback, quantize as quantize
 from .estimators.interface import Estimator as Estimator, Readings as Readings
 from .experiment.api import evaluate as evaluate, observe as observe, sum_rate as sum_rate
 from .experiment.results.result import Result as Result, load_result as load_result
 from .experiment.results.run import Run as Run, load_run as load_run
+from .feedback.interface import Feedback as Feedback, quantize as quantize
 from .learning.network import Network as Network
+from .physics.array import Array as Array
 from .physics.channel import GeometricChannel as GeometricChannel
 from .physics.codebook import Codebook as Codebook
 from .physics.energy import PowerModel as PowerModel

@@ -10,8 +10,8 @@ from conftest import summary
 
 import mmhp
 from mmhp.experiment.naming.registry import BUILT_IN
+from mmhp.physics import rays
 from mmhp.physics.randomness import Draws
-from mmhp.physics.rays import rays
 
 PAIRS = mmhp.StandardChannel("umi", users=3, subcarriers=4, array=(2, 4), polarizations=2, speed_kmh=3)
 BOOK = mmhp.Codebook.dft((2, 4), order="vertical-first", polarizations=2)

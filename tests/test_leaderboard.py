@@ -13,8 +13,8 @@ from mmhp.base.statistics import Estimate
 from mmhp.experiment.naming.registry import BUILT_IN
 from mmhp.leaderboard import ranking, stored, suite
 from mmhp.leaderboard.board import make_board
+from mmhp.physics import rays
 from mmhp.physics.randomness import Draws
-from mmhp.physics.rays import rays
 
 MINE = f"{ROOT / 'examples' / 'my_selector.py'}:StrongestFirst"
 

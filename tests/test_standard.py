@@ -15,8 +15,8 @@ from sionna.phy import channel, config
 from test_training import TINY, card
 
 import mmhp
+from mmhp.physics import rays
 from mmhp.physics.randomness import Draws
-from mmhp.physics.rays import rays
 from mmhp.report.merge import merged
 
 MODELS = channel.tr38901

@@ -13,6 +13,7 @@ from mmhp.base.shell import names_files
 
 if TYPE_CHECKING:  # the rest loads on first use, so that --help needs neither NumPy nor torch
     from mmhp.channels.source import ChannelFile
+    from mmhp.physics.array import Array
     from mmhp.physics.codebook import Codebook
 
 FILE, ARRAY, BAND = "Channel file", "Array and codebook", "Wideband arrays"
@@ -78,7 +79,7 @@ class ChannelOptions(Model):
         Annotated[str, pydantic.BeforeValidator(panel_text)] | None, Flag("A planar array, such as 8x16.", "RxC", ARRAY)
     ] = None
     element_order: Annotated[
-        Annotated[str, choice("element order", "mmhp.physics.codebook:ELEMENT_ORDERS")] | None,
+        Annotated[str, choice("element order", "mmhp.physics.array:ELEMENT_ORDERS")] | None,
         Flag("vertical-first or horizontal-first.", "NAME", ARRAY, "the layout's"),
     ] = None
     polarizations: Annotated[
@@ -108,9 +109,9 @@ class ChannelOptions(Model):
             self.refuse(READING, "describes a channel file; add --channels FILE, or leave it out")
         if self.codebook is None:
             self.refuse(("codebook_variable",), "names a variable of --codebook FILE; add that, or leave it out")
-        elif self.oversampling > 1 or self.array is not None:
+        elif self.oversampling > 1:
             raise InputError(
-                "--oversampling and --array shape the DFT codebook, which --codebook replaces; give one or the other."
+                "--oversampling shapes the DFT codebook, which --codebook replaces; give one or the other."
             )
         return self
 
@@ -151,23 +152,29 @@ class ChannelOptions(Model):
         """A planar array's rows and columns."""
         return panel_of(self.array)
 
-    def make_codebook(self, antennas: int, polarizations: int = 1) -> "Codebook":
-        """``antennas`` are those of one polarisation."""
-        from mmhp.channels.opening import Naming, candidates, choose_variable, list_variables, listing
-        from mmhp.physics.codebook import Codebook
+    def make_array(self, places: int, polarizations: int = 1) -> "Array":
+        """The base station's array, for a channel that has so many ``places`` for each of its ``polarizations``."""
+        from mmhp.physics.array import Array
 
-        if self.codebook is not None:
-            path = Path(self.codebook).expanduser()
-            contents = list_variables(path)
-            if self.codebook_variable is None and len(found := candidates(contents.variables, Naming())) > 1:
-                raise InputError(f"{path} holds several arrays: {listing(found)}; add --codebook-variable NAME.")
-            return Codebook(choose_variable(path, contents, self.codebook_variable, Naming()).whole())
         if self.panel is None:
-            return Codebook.dft(antennas, self.oversampling, polarizations=polarizations)
+            return Array(1, places, polarizations=polarizations, carrier_hz=self.carrier_hz)
         rows, columns = self.panel
-        if rows * columns != antennas:
+        if rows * columns != places:
             raise InputError(
-                f"--array {self.array} has {rows * columns} elements, but the channel has {antennas} antennas; "
+                f"--array {self.array} has {rows * columns} elements, but the channel has {places} antennas; "
                 "correct --array, --axes or --polarizations."
             )
-        return Codebook.dft((rows, columns), self.oversampling, self.order, polarizations)
+        return Array(rows, columns, self.order, polarizations, carrier_hz=self.carrier_hz)
+
+    def make_codebook(self, array: "Array") -> "Codebook":
+        """The codebook in the file ``codebook``, or else the DFT codebook of ``array``."""
+        from mmhp.channels.opening import Naming, candidates, choose_variable, list_variables, listing
+        from mmhp.physics.codebook import Codebook, DftCodebook
+
+        if self.codebook is None:
+            return DftCodebook.of(array, self.oversampling)
+        path = Path(self.codebook).expanduser()
+        contents = list_variables(path)
+        if self.codebook_variable is None and len(found := candidates(contents.variables, Naming())) > 1:
+            raise InputError(f"{path} holds several arrays: {listing(found)}; add --codebook-variable NAME.")
+        return Codebook(choose_variable(path, contents, self.codebook_variable, Naming()).whole())

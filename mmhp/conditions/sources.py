@@ -17,11 +17,11 @@ from mmhp.channels.source import SPLIT_RULES, ChannelFile
 from mmhp.conditions.settings import SIGHT, THERMAL_NOISE_DBM_HZ, Scenario
 from mmhp.engine.naming import make_step
 from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, Snapshots, earlier
-from mmhp.physics import channel, standard
+from mmhp.physics import channel, rays, standard
+from mmhp.physics.array import Array, array_shape
 from mmhp.physics.band import Band
-from mmhp.physics.codebook import Codebook, array_shape
+from mmhp.physics.codebook import Codebook
 from mmhp.physics.randomness import Draws
-from mmhp.physics.rays import rays
 from mmhp.physics.setup import Setup
 
 FILE_CONTENTS = "the channel file"
@@ -118,9 +118,15 @@ class Source:
         raise NotImplementedError
 
     @property
+    def array(self) -> Array:
+        """The base station's array."""
+        return self.scenario.make_array(self.antennas // self.polarizations, self.polarizations)
+
+    @property
     def codebook(self) -> Codebook:
-        sizes = (self.antennas // self.polarizations, self.polarizations)
-        return self._memo.get((sizes, self.scenario.oversampling), lambda: self.scenario.make_codebook(*sizes))
+        """The codebook, which all points with this array and oversampling share."""
+        key = (self.array.shape, self.scenario.oversampling)
+        return self._memo.get(key, lambda: self.scenario.make_codebook(self.array))
 
     @property
     def steps(self) -> dict[str, Any]:
@@ -133,8 +139,12 @@ class Source:
         return getattr(self.steps["feedback"], "has_phases", True)
 
     def setup(self, backend: str = "auto") -> Setup:
+        """What is common to all schemes that run on these channels."""
         scenario = self.scenario
+        # With a codebook of one's own, the elements count as one line unless --array says how they stand.
+        is_stated = scenario.codebook is None or scenario.array is not None
         return Setup(
+            stated_array=self.array if is_stated else None,
             subcarriers=self.subcarriers,
             users=self.users,
             antennas=self.antennas,
@@ -163,7 +173,7 @@ class Generated(Source):
         super().__init__(scenario, memo)
         self.preset = scenario.preset or defaults.PRESET
         if scenario.panel is not None:
-            scenario.make_codebook(scenario.antennas or math.prod(scenario.panel))  # refuses sizes that disagree
+            scenario.make_array(scenario.antennas or math.prod(scenario.panel))  # refuses sizes that disagree
         keys = (*self.KEYS, "antennas", "subcarriers", "carrier_hz", "bandwidth_hz", "element_order")
         keys += ("speed_kmh", "drift_deg", "distance_m")
         given = {key: value for key in keys if (value := getattr(scenario, key)) is not None}
@@ -176,6 +186,10 @@ class Generated(Source):
 
     def _model(self, given: dict[str, Any]) -> channel.GeometricChannel | standard.StandardChannel:
         raise NotImplementedError
+
+    @property
+    def array(self) -> Array:
+        return self.model.station_array
 
     def at_ages(
         self, draws: Draws, ages_ms: list[float], dtype: torch.dtype, device: torch.device | str

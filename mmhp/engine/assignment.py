@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mmhp.base.defaults import BACKENDS
 from mmhp.base.errors import InputError, one_of, whole
 from mmhp.base.timing import off_the_clock
 from mmhp.kernels import backend as backends, dispatch
@@ -47,7 +48,7 @@ def assign(scores: Tensor, candidates: Candidates = None, *, backend: str = "aut
     host = flat.cpu().contiguous()  # on an accelerator, the batch's one transfer
     if not np.isfinite(host.numpy()).all():
         raise InputError(_NOT_FINITE)
-    fused = backends.fused(backends.resolve(one_of("backend", backend, backends.BACKENDS), 4 * flat.numel()), flat)
+    fused = backends.fused(backends.resolve(one_of("backend", backend, BACKENDS), 4 * flat.numel()), flat)
     beams = dispatch.assign(host, counts) if fused else two_rounds(host, counts, _scipy_solver)
     return beams.to(scores.device, non_blocking=True).reshape(scores.shape[:-1])
 

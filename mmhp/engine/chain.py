@@ -8,11 +8,12 @@ import torch
 from mmhp.base.blame import blamed
 from mmhp.base.timing import CLOCK
 from mmhp.engine.answers import Answer
-from mmhp.engine.batch import Batch
+from mmhp.engine.batch import Batch, Signal
 from mmhp.engine.observation import Observation, observation
 from mmhp.engine.outcome import Outcome
 from mmhp.engine.responses import Responses
 from mmhp.engine.scheme import Scheme
+from mmhp.engine.sensing.estimating import Heard
 from mmhp.engine.transmit import transmit
 from mmhp.engine.wiring import Link
 
@@ -23,7 +24,8 @@ def run(link: Link, batch: Batch, factors: Sequence[float]) -> Outcome:
     The scheme chooses once, at the first of the SNR ``factors``, and that choice is rated at each of them.
     """
     combined = batch.start(factors[0]).then(link.combiner)
-    known = combined.then(link.age).then(link.sweep).then(link.estimation).then(link.reporting)
+    heard: Signal[Heard] = combined.then(link.age).then(link.sweep)
+    known = heard.then(link.estimation).then(link.reporting)
     seen = observation(known, link)
     if not link.designs:
         return Outcome(link, factors, combined, known, seen)

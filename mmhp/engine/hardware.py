@@ -241,7 +241,7 @@ class Delays(PhaseShifters):
         assert setup.band is not None
         phases = setup.codebook.phases(beams, offsets)
         if setup.band.squint or self.assumes_squint:  # both of a pair stand at one place, so they share a delay
-            polarizations = setup.codebook.polarizations
+            polarizations = setup.array.polarizations
             squinting = phases.chunk(polarizations, -2)[0].tile(polarizations, 1)
         else:
             squinting = torch.zeros_like(phases)

@@ -37,6 +37,7 @@ class Observation:
         draws: the number of draws in the batch. ``subcarriers``, ``users``, ``antennas`` and ``rf_chains`` are the
             other sizes.
         codebook: the :class:`mmhp.Codebook`.
+        array: the base station's :class:`mmhp.Array`.
         device: where the tensors lie.
         readings: power readings taken by each user; None for the complex channel.
         noisy_sweep: whether a sweep's readings, and all that follows from them, have noise of variance 1/s.
@@ -55,6 +56,7 @@ class Observation:
         self.draws, self.subcarriers, self.users = batch.draws.count, setup.subcarriers, setup.users
         self.antennas, self.rf_chains, self.codebook = setup.antennas, setup.rf_chains, setup.codebook
         self.backend, self.noisy_sweep, self.band = setup.backend, setup.noisy_sweep, setup.band
+        self.array = setup.array
         self.device = batch.snapshots.present.device
         self.readings: int | None = None
         self.transmissions: int | None = None

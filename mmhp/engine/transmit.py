@@ -91,6 +91,16 @@ class Transmission:
         design_at = self._own_precoder if self.digital.takes_own else self._built_in_precoder
         return [design_at(s) for s in self.factors]
 
+    @cached_property
+    def amplitudes(self) -> Tensor:
+        """H F_RF F_BB: complex [snr, draw, subcarrier, stream, stream].
+
+        Entry (i, j) is the amplitude with which stream j reaches the user of stream i. The diagonal is what each user
+        wants, the rest of its row is interference, and the noise has the variance 1/s.
+        """
+        channel = self.effective.channel
+        return torch.stack([channel.to(precoder.dtype) @ precoder for precoder in self.precoders])
+
     def _estimate(self, s: float) -> Tensor:
         """The effective channel as the digital stage knows it: [draw, subcarrier, stream, rf_chain]."""
         return fast.estimate(self.effective.channel, self.error.at(s))

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from mmhp.base.errors import InputError
+from mmhp.physics.array import Array
 from mmhp.physics.codebook import Codebook, DftCodebook
 from mmhp.physics.setup import Setup
 
@@ -18,10 +19,11 @@ class Readings:
     Attributes:
         values: complex, [draw, sweep, subcarrier, user, beam], the newest sweep first.
         beams: [antenna, beam]: the codebook, or the estimator's own soundings.
-        noise_variance: of n. That is 1/s, or 0 on a sweep without noise.
-        ages_ms: of each sweep.
-        array_shape: the sizes of the array's axes, the fastest last: (N,) for a line, or behind a codebook of your own.
-        codebook: if ``beams`` are its codewords.
+        noise_variance: the variance of n. That is 1/s, or 0 on a sweep without noise.
+        ages_ms: how long ago each sweep was taken.
+        array_shape: the sizes of the axes of ``array``. The one whose index runs fastest comes last.
+        codebook: the codebook, if ``beams`` are its codewords.
+        array: the base station's :class:`mmhp.Array`.
     """
 
     values: Tensor
@@ -30,12 +32,14 @@ class Readings:
     ages_ms: tuple[float, ...] = (0.0,)
     array_shape: tuple[int, ...] = ()
     codebook: Codebook | None = None
+    array: Array | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "array_shape", self.array_shape or (len(self.beams),))
+        if not self.array_shape:
+            object.__setattr__(self, "array_shape", (len(self.beams),) if self.array is None else self.array.shape)
 
     def undone(self, values: Tensor) -> Tensor:
-        """The least-squares channel [..., antenna] behind ``values`` [..., beam]."""
+        """The channel [..., antenna] that fits the readings ``values`` [..., beam] best, by least squares."""
         if isinstance(self.codebook, DftCodebook):
             return self.codebook.reconstruct_by_fft(values)
         return values @ torch.linalg.pinv(self.beams) if self.codebook is None else self.codebook.reconstruct(values)
@@ -47,7 +51,9 @@ class Readings:
 
 
 class Estimator(torch.nn.Module):
-    """Runs at the user. Subclass this and write :meth:`forward`.
+    """Turns a user's noisy or old readings into an estimate of its present channel.
+
+    Subclass this and write :meth:`forward`. It runs at the user, so it may use only that user's own readings.
 
     Attributes:
         name: what results call it. The default is the class's name.
@@ -72,9 +78,12 @@ class Estimator(torch.nn.Module):
         raise InputError(f"The estimator '{self.label}' has no forward method; define forward(self, heard).")
 
     def sounding_beams(self, setup: Setup) -> Tensor | None:
-        """Beams [antenna, sounding] with entries of modulus 1/√N, to be sent in place of the sweep. None keeps that."""
+        """Beams [antenna, sounding] with entries of modulus 1/√N, to be sent in place of the sweep. With None, the
+        sweep is sent.
+        """
         return None
 
     @property
     def label(self) -> str:
+        """Its name with its options, as results show it."""
         return (self.name or type(self).__name__) + self.given_options

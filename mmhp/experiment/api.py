@@ -29,8 +29,9 @@ from mmhp.experiment.running.tally import default_batch_size
 from mmhp.kernels.backend import plain, resolve
 from mmhp.kernels.rates import rates
 from mmhp.physics import held_out, rate
+from mmhp.physics.array import Array, array_shape
 from mmhp.physics.band import ASSUMED_ORDER, Band
-from mmhp.physics.codebook import Codebook, array_shape
+from mmhp.physics.codebook import Codebook, DftCodebook
 from mmhp.physics.energy import PowerModel
 from mmhp.physics.precoding import transmit_power
 from mmhp.physics.randomness import Draws
@@ -73,6 +74,7 @@ def evaluate(
     history: Any = None,
     ages_ms: Any = None,
     band: Band | None = None,
+    array: Array | None = None,
 ) -> Result:
     """Run schemes on the same channels. Rates are differentiable in a ``channel`` that requires a gradient.
 
@@ -115,11 +117,15 @@ def evaluate(
         ages_ms: how long ago each of those was.
         band: a model's ``band``, or a file's ``band(carrier_hz, bandwidth_hz)``. It stands for ``carrier_hz``,
             ``bandwidth_hz`` and ``subcarrier_order``, and also tells whether the channel squints.
+        array: the base station's :class:`mmhp.Array`, such as a model's ``station_array``. The default codebook is
+            then that array's. Without it, a codebook of your own counts as that of a linear array.
     """
     given, points = _snapshots(channel, observed, history, pilot_channel), checked_snrs(snr_db)
     channel, made, source = given.present, make_schemes(schemes, probes=probes), Draws(len(given.present), seed, start)
     setup = replace(
-        _setup(given, codebook, rf_chains, combiner, user_array, ages_ms, feedback=feedback, estimator=estimator),
+        _setup(
+            given, codebook, array, rf_chains, combiner, user_array, ages_ms, feedback=feedback, estimator=estimator
+        ),
         stated_precoder=precoder or None,
         pilots=pilots,
         backend=backend,
@@ -173,6 +179,7 @@ def observe(
     history: Any = None,
     ages_ms: Any = None,
     band: Band | None = None,
+    array: Array | None = None,
 ) -> Any:
     """What a scheme or a network is handed for ``channel``, for a loop of your own.
 
@@ -181,7 +188,7 @@ def observe(
     arguments are those of :func:`evaluate`.
     """
     given, band, scheme = _snapshots(channel, observed, history), _band(band, carrier_hz, bandwidth_hz), Scheme()
-    setup = _setup(given, codebook, None, combiner, user_array, ages_ms, feedback=feedback, estimator=estimator)
+    setup = _setup(given, codebook, array, None, combiner, user_array, ages_ms, feedback=feedback, estimator=estimator)
     setup = replace(setup, stated_precoder=precoder, backend=backend, noisy_sweep=noisy_sweep, band=band)
     scheme.name = getattr(observes, "label", observes if isinstance(observes, str) else type(observes).__name__)
     scheme.observes, scheme.probes = observes, probes
@@ -252,6 +259,7 @@ def _channel(given: Any, name: str, axes: str) -> Tensor:
 def _setup(
     given: Snapshots,
     codebook: Any,
+    array: Array | None,
     rf_chains: int | None,
     combiner: str | None,
     user_array: Any,
@@ -259,10 +267,18 @@ def _setup(
     **steps: Any,
 ) -> Setup:
     _, subcarriers, users, *_, antennas = given.present.shape
-    if not isinstance(codebook, Codebook):
-        codebook = _default_codebook(antennas) if codebook is None else Codebook(codebook)
+    if codebook is None:
+        fits = isinstance(array, Array) and array.antennas == antennas  # The set-up refuses any other.
+        codebook = _dft_codebook(array if fits else Array(1, antennas))
+    elif not isinstance(codebook, Codebook):
+        codebook = Codebook(codebook)
     return Setup(
-        *(subcarriers, users, antennas, users if rf_chains is None else rf_chains, codebook),
+        subcarriers=subcarriers,
+        users=users,
+        antennas=antennas,
+        rf_chains=users if rf_chains is None else rf_chains,
+        codebook=codebook,
+        stated_array=array,
         user_shape=_user_shape(given.present, combiner, user_array),
         combiner=combiner or defaults.COMBINER,
         sees_other=OBSERVED in given,
@@ -285,7 +301,7 @@ def _user_shape(channel: Tensor, combiner: str | None, user_array: tuple[int, in
     return shape
 
 
-_default_codebook = functools.lru_cache(maxsize=2)(Codebook.dft)
+_dft_codebook = functools.lru_cache(maxsize=2)(DftCodebook.of)
 
 
 def _one_snr(snr_db: Any, caller: str) -> float:
@@ -315,11 +331,14 @@ def sum_rate(
     backend: str = "auto",
     digital: Any = None,
 ) -> Tensor:
-    """The sum-rate [...] in bit/s/Hz behind ``analog`` and a digital precoder; differentiable in all three.
+    """The sum-rate [...] in bit/s/Hz that ``analog`` and a digital precoder give on ``channel``.
+
+    It is Σ_u mean_k log₂(1 + SINR), where user u has SINR = |g_uu|² / (Σ_{j≠u} |g_uj|² + 1/s) on subcarrier k,
+    G = H[k] F_RF F_BB[k], and s = SNR / K. It is differentiable in the channel and in both precoders.
 
     Args:
         channel: [..., subcarrier, user, antenna].
-        analog: F_RF, [..., antenna, rf_chain]. Any matrix will do: the transmit power is set behind it.
+        analog: F_RF, [..., antenna, rf_chain]. Any matrix will do: the digital precoder sets the transmit power.
         snr_db: one SNR.
         precoder: the digital stage, as for :func:`evaluate`.
         backend: "auto", "kernels" or "torch".

@@ -133,7 +133,7 @@ class LearnedSteering(_Shipped):
         super().__init__(weights, bits=bits)
 
     def check(self, setup: Setup) -> None:
-        planar = len(getattr(setup.codebook, "panel", ())) == 2
+        planar = setup.array.is_planar
         if self.weights == "broad" and planar != self.path.stem.endswith("-planar"):
             stem = "learned-steering-broad-planar" if planar else "learned-steering-broad"
             self._load(self.path.with_stem(stem), None, self._bits)

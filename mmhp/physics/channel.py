@@ -13,8 +13,8 @@ from mmhp.base import defaults, limits
 from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError, one_of, real, whole
 from mmhp.physics import held_out
+from mmhp.physics.array import ELEMENT_ORDERS, Array, array_shape
 from mmhp.physics.band import Band
-from mmhp.physics.codebook import ELEMENT_ORDERS, array_shape
 from mmhp.physics.motion import doppler_turn, drifts
 from mmhp.physics.phases import phasor, plane_wave
 from mmhp.physics.randomness import Draws
@@ -69,6 +69,8 @@ class ArrayModel:
     user_antennas: int | tuple[int, int] | None
     speed_kmh: float | None
     drift_deg: float | None
+    carrier_hz: float | None
+    polarizations = 1
 
     def _check_arrays(self) -> None:
         object.__setattr__(self, "element_order", one_of("element order", self.element_order, ELEMENT_ORDERS))
@@ -90,7 +92,14 @@ class ArrayModel:
         real("drift_deg", self.drift_deg or 0)
 
     @property
+    def station_array(self) -> Array:
+        """The base station's array."""
+        rows, columns = self.array or (1, self.antennas)
+        return Array(rows, columns, self.element_order, self.polarizations, self.spacing, self.carrier_hz)
+
+    @property
     def user_elements(self) -> int:
+        """The number of a user's antennas."""
         return 1 if self.user_antennas is None else math.prod(array_shape(self.user_antennas, self.element_order))
 
     def draw(
@@ -213,6 +222,7 @@ class GeometricChannel(ArrayModel):
 
     @property
     def band(self) -> Band | None:
+        """The carrier and the bandwidth, if the channel squints."""
         if self.speed_kmh is not None and self.bandwidth_hz is None:
             real("carrier_hz", self.carrier_hz or 0)
             return None
@@ -231,7 +241,7 @@ class GeometricChannel(ArrayModel):
         stream: str = "evaluation",
         device: torch.device | str = "cpu",
     ) -> Paths:
-        """The path parameters behind :meth:`draw`, in double precision: each [draw, user, path]."""
+        """The path parameters from which :meth:`draw` makes its channels, in double precision: each [draw, user, path]."""
         if self.rayleigh:
             raise InputError("Rayleigh fading has no paths; use draw(), or another preset.")
         source = Draws(draws, seed, start, stream)

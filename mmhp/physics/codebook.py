@@ -10,19 +10,23 @@ import torch
 from torch import Tensor
 
 from mmhp.base import limits
-from mmhp.base.errors import InputError, one_of, warn, whole
+from mmhp.base.errors import InputError, warn, whole
+from mmhp.physics.array import Array
 from mmhp.physics.phases import phasor, rounded
-
-ELEMENT_ORDERS = ("vertical-first", "horizontal-first")
 
 
 class Codebook:
     """The codewords that an RF chain can take: unit-norm columns, [antenna, codeword].
 
     ``Codebook(matrix)`` scales each column of your matrix to unit norm; see also :meth:`dft`.
+
+    Attributes:
+        matrix: the codewords, complex128 [antenna, codeword].
+        array: the :class:`mmhp.Array` that a DFT codebook was made for. A matrix of your own has None.
     """
 
     polarizations = 1
+    array: Array | None = None
 
     def __init__(self, matrix: Any) -> None:
         matrix = torch.as_tensor(matrix).detach().to("cpu", torch.complex128).resolve_conj()
@@ -52,11 +56,11 @@ class Codebook:
             polarizations: 2 puts a pair at each of those places, with all of one polarisation first. Each codeword f
                 then becomes [f; −jf]/√2 in the first half of the codebook, and [f; jf]/√2 in the second.
         """
-        finer, pairs = whole("oversampling", oversampling, most=64), whole("polarizations", polarizations, most=2)
-        return DftCodebook(array_shape(antennas, order), finer, pairs)
+        return DftCodebook.of(Array.of(antennas, order, polarizations), oversampling)
 
     @property
     def antennas(self) -> int:
+        """The number of entries of a codeword."""
         return self.matrix.shape[0]
 
     @property
@@ -66,16 +70,18 @@ class Codebook:
 
     @property
     def description(self) -> str:
+        """What a run's notes call it."""
         return f"own codebook of {self.size} codewords"
 
     @property
     def identity(self) -> str:
-        """Equal for codebooks with the same codewords in the same order."""
+        """A short text that is equal for codebooks with the same codewords in the same order."""
         rounded = (torch.view_as_real(self.matrix) * 1e4).round().long().contiguous()
         return f"own {hashlib.sha256(rounded.numpy().tobytes()).hexdigest()[:16]}"
 
     @cached_property
     def orthonormal(self) -> bool:
+        """Whether all codewords are orthogonal to each other."""
         if self.size > self.antennas:
             return False
         return bool((self.matrix.mH @ self.matrix - torch.eye(self.size)).abs().max() < 1e-12)
@@ -90,6 +96,7 @@ class Codebook:
             turn = 0.250001 * 2 * math.pi / 2**bits  # the excess keeps every phase off the border of two steps
             phases = rounded(self.matrix.angle() + turn, bits)
             self._rounded[bits] = Codebook(self.matrix.abs() * phasor(phases))
+            self._rounded[bits].array = self.array
         return self._rounded[bits]
 
     @cached_property
@@ -101,7 +108,7 @@ class Codebook:
         return channel @ self.columns(channel).mT
 
     def reconstruct(self, beamspace: Tensor) -> Tensor:
-        """The least-squares channel behind readings of every codeword: [..., codeword] → [..., antenna]."""
+        """The channel that fits readings of every codeword best, by least squares: [..., codeword] → [..., antenna]."""
         inverse = self._copy("inverse", lambda: torch.linalg.pinv(self.matrix), beamspace.dtype, beamspace.device)
         return beamspace @ inverse
 
@@ -146,6 +153,13 @@ class DftCodebook(Codebook):
         _check_size(math.prod(self.shape), math.prod(self.grid))
         self._copies = {}
         self.orthonormal = oversampling == 1
+
+    @classmethod
+    def of(cls, array: Array, oversampling: int = 1) -> "DftCodebook":
+        """The codebook of ``array``, with ``oversampling`` codewords for each place along each of its axes."""
+        codebook = cls(array.panel, whole("oversampling", oversampling, most=64), array.polarizations)
+        codebook.array = array
+        return codebook
 
     @cached_property
     def matrix(self) -> Tensor:
@@ -234,31 +248,15 @@ class DftCodebook(Codebook):
 
 
 def as_dft(codebook: Codebook) -> DftCodebook:
-    """For a scheme whose check has made sure of it."""
+    """``codebook`` as a DFT codebook, for a scheme whose check has made sure that it is one."""
     assert isinstance(codebook, DftCodebook)
     return codebook
 
 
 @lru_cache(maxsize=8)
 def dft_codebook(shape: tuple[int, ...], oversampling: int) -> DftCodebook:
+    """The DFT codebook over axes of the sizes ``shape``, made once. Estimators and reports use it as a dictionary."""
     return DftCodebook(shape, oversampling)
-
-
-def array_shape(antennas: int | tuple[int, int], order: str | None) -> tuple[int, ...]:
-    """The sizes of an array's axes, the one whose index runs fastest last. An axis of one element is left out."""
-    sizes = list(antennas) if isinstance(antennas, tuple | list) else [antennas]
-    sizes = [size for size in sizes if whole("antennas", size) > 1] or [1]
-    if len(sizes) > 2:
-        raise InputError(f"An array is N or (rows, columns); got {antennas}.")
-    if len(sizes) == 2:
-        if order is None:
-            raise InputError(
-                "A planar array needs its element order: add --element-order vertical-first (Sionna, QuaDRiGa) "
-                "or horizontal-first (DeepMIMO); in Python, order=."
-            )
-        if one_of("element order", order, ELEMENT_ORDERS) == "vertical-first":
-            sizes.reverse()
-    return tuple(sizes)
 
 
 def constant_modulus(beams: Tensor) -> Tensor:

@@ -7,8 +7,9 @@ from typing import Protocol
 from mmhp.base import defaults, limits
 from mmhp.base.defaults import BACKENDS
 from mmhp.base.errors import InputError, one_of, whole
+from mmhp.physics.array import Array
 from mmhp.physics.band import Band
-from mmhp.physics.codebook import Codebook, DftCodebook
+from mmhp.physics.codebook import Codebook
 from mmhp.physics.combining import COMBINERS
 from mmhp.physics.stages import STAGES
 
@@ -25,7 +26,18 @@ class Setup:
     """The sizes, the codebook and the conditions, as :meth:`Scheme.check` and a :class:`Feedback` are told them.
 
     Attributes:
-        pilots: None where the effective channel is known without noise.
+        subcarriers: K.
+        users: U.
+        antennas: N, those of the base station.
+        rf_chains: S.
+        codebook: the :class:`mmhp.Codebook`.
+        stated_precoder: the digital stage that the run asks for, if it asks for one.
+        pilots: the pilots from which the effective channel is estimated; None where it is known without noise.
+        backend: "auto", "kernels" or "torch".
+        noisy_sweep: whether a sweep's readings have noise.
+        band: the carrier and the bandwidth, if they are known.
+        combiner: how a user with several antennas picks its combiner.
+        stated_array: the base station's array, if the run describes it. Read :attr:`array`.
         user_shape: the sizes of a user's array, the fastest axis last; None for users with no combiner.
         sees_other: whether schemes see another channel than the one that is rated, such as an older one.
         pilots_see_other: the same for the digital stage.
@@ -51,6 +63,7 @@ class Setup:
     feedback: Labelled | None = None
     estimator: Labelled | None = None
     ages_ms: tuple[float, ...] = (0.0,)
+    stated_array: Array | None = None
 
     def __post_init__(self) -> None:
         limits.check_draw(self.subcarriers, self.users, self.antennas)
@@ -71,6 +84,7 @@ class Setup:
                 f"The codebook is for {self.codebook.antennas} antennas, but the channel has {self.antennas}; "
                 "a codebook is [antenna, codeword], and a channel [draw, subcarrier, user, antenna]."
             )
+        self._check_array()
         beams = min(self.antennas, self.codebook.size)
         if self.rf_chains > beams:
             what = "users" if self.rf_chains == self.users else "RF chains"
@@ -79,12 +93,30 @@ class Setup:
                 f"use more antennas, or at most {beams} users or RF chains (--users, --rf-chains)."
             )
 
+    def _check_array(self) -> None:
+        if self.stated_array is None:
+            return
+        if not isinstance(self.stated_array, Array):
+            raise InputError(
+                f"array must be an mmhp.Array, such as mmhp.Array(8, 16, 'vertical-first'); got {self.stated_array!r:.40}."
+            )
+        if self.stated_array.antennas != self.antennas:
+            raise InputError(
+                f"The array has {self.stated_array.antennas} elements, but the channel has {self.antennas} antennas; "
+                "correct its rows, columns or polarizations."
+            )
+        if self.codebook.array is not None and self.codebook.array.shape != self.stated_array.shape:
+            raise InputError(
+                f"The codebook is made for an array of the shape {self.codebook.array.shape}, but the array has "
+                f"{self.stated_array.shape}; leave out the codebook to get the array's own."
+            )
+
     def newest_ages_ms(self, count: int) -> tuple[float, ...]:
-        """Those of so many sweeps. A caller's own channel counts as fresh."""
+        """The ages of the newest ``count`` sweeps. A caller's own channel counts as fresh."""
         return self.ages_ms[:count] or (0.0,)
 
     def with_phase_bits(self, bits: int | None) -> "Setup":
-        """With codewords whose phases are rounded to so many ``bits``."""
+        """This set-up, with codewords whose phases are rounded to so many ``bits``."""
         return self if bits is None else replace(self, codebook=self.codebook.rounded(bits))
 
     @property
@@ -93,16 +125,23 @@ class Setup:
         return self.stated_precoder or defaults.PRECODER
 
     @property
+    def array(self) -> Array:
+        """The base station's array: as stated, or that of a DFT codebook. Otherwise it counts as a linear one."""
+        return self.stated_array or self.codebook.array or Array(1, self.antennas)
+
+    @property
     def array_shape(self) -> tuple[int, ...]:
-        """The sizes of the array's axes, the fastest last. Behind a codebook of one's own, it counts as a line."""
-        return self.codebook.shape if isinstance(self.codebook, DftCodebook) else (self.antennas,)
+        """The sizes of the array's axes. The one whose index runs fastest comes last."""
+        return self.array.shape
 
     @property
     def sweeps(self) -> int:
+        """The number of sweeps that are kept."""
         return len(self.ages_ms) or 1
 
     @property
     def user_antennas(self) -> int:
+        """The number of a user's antennas."""
         return math.prod(self.user_shape or ())
 
     @property

@@ -9,12 +9,12 @@ from torch import Tensor
 
 from mmhp.base import defaults, limits, memory
 from mmhp.base.errors import InputError, one_of, real, whole
+from mmhp.physics import rays as sionna
 from mmhp.physics.band import Band
 from mmhp.physics.channel import ArrayModel, check_allocation
 from mmhp.physics.motion import doppler_turn, drifts
 from mmhp.physics.phases import phasor
 from mmhp.physics.randomness import Draws
-from mmhp.physics.rays import rays as sionna
 
 CDL = tuple(f"cdl-{letter}" for letter in "abcde")
 # The settings that only some models have, with their defaults.
@@ -103,12 +103,22 @@ class StandardChannel(ArrayModel):
 
     @property
     def band(self) -> Band:
+        """The carrier and the bandwidth, and whether the channel squints."""
         return Band(self.carrier_hz, self.bandwidth_hz, squint=bool(self.squint))
 
     @property
     def environment(self) -> sionna.Environment:
-        shapes = (self.line_of_sight, self.indoor_share, self.delay_spread_ns, bool(self.upright), self.polarizations)
-        return sionna.Environment(self.name, int(self.users), float(self.carrier_hz), *shapes)
+        """All that decides which rays Sionna draws."""
+        return sionna.Environment(
+            self.name,
+            int(self.users),
+            float(self.carrier_hz),
+            self.line_of_sight,
+            self.indoor_share,
+            self.delay_spread_ns,
+            bool(self.upright),
+            self.polarizations,
+        )
 
     def at_ages(
         self, draws: Draws, ages_ms: Sequence[float], dtype: torch.dtype, device: torch.device | str
@@ -143,7 +153,7 @@ class StandardChannel(ArrayModel):
         offsets = self.band.offsets_hz(self.subcarriers, rays.gain.device)[:, None]
         # The phase from one antenna to the next, for each unit of a ray's sine: [subcarrier, 1].
         step = (2 * math.pi * (1 + self.squint * offsets / self.carrier_hz)).to(dtype.to_real())
-        station = self._axes(self.array or (1, self.antennas))
+        station = self._axes((self.station_array.rows, self.station_array.columns))
         user = self._axes(self.user_antennas if isinstance(self.user_antennas, tuple) else (1, self.user_elements))
         size = self.subcarriers * rays.gain.shape[1] * (_RUN + self.user_elements * self.antennas // _RUN)
         found: list[list[Tensor]] = [[] for _ in range(1 + len(phases))]
@@ -158,7 +168,7 @@ class StandardChannel(ArrayModel):
             first -= sum((count - 1) / 2 * phase for count, phase in axes)
             count, phase = axes.pop() if axes else (1, first)
             if len(station) == 1 and count > _RUN:
-                axes.append((-(-count // _RUN), _RUN * phase))
+                axes.append((math.ceil(count / _RUN), _RUN * phase))
                 count = _RUN
             fastest = _powers(torch.ones_like(first, dtype=dtype)[..., None, :], phasor(phase), count)
             slower = [(count, phasor(phase)) for count, phase in reversed(axes)]

@@ -223,5 +223,6 @@ def _no_gradient(step: str, kind: str, design: str) -> str:
         return f"No finite gradient reaches the {step}'s weights; do not detach, and round only with mmhp.quantize."
     return (
         f"No finite gradient of the rate reaches the {step}'s weights through the design '{design}'. Take scheme: "
-        f"phased-zf or learned-refined, with no built-in report in between; or take the loss {' or '.join(ESTIMATE_LOSSES)}."
+        "phased-zf or learned-refined, with no built-in report in between; or take the loss "
+        f"{' or '.join(ESTIMATE_LOSSES)}."
     )

@@ -233,8 +233,7 @@ def _build(recipe: Recipe, resumed: Path | None) -> tuple[Selector, checkpoint.C
     data = ChannelData(recipe)
     setups = data.setups()
     codebook = setups[0].codebook
-    axes = len(getattr(codebook, "panel", [0]))
-    sizes = {"antennas": codebook.antennas, "codewords": codebook.size, "array_axes": axes}
+    sizes = {"antennas": codebook.antennas, "codewords": codebook.size, "array_axes": len(setups[0].array.panel)}
     fixed = {key: size for key, size in sizes.items() if key in plugins.parameters(kind)}
     if recipe.probes is not None:
         if "probes" not in plugins.parameters(kind):

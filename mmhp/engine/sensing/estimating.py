@@ -22,6 +22,8 @@ from mmhp.physics.setup import Setup
 
 _SAME = 1e-3  # of the largest entry: an estimate that moves by less has only been rounded differently
 
+Heard = Known | Readings  # what the users have after a sweep, probes or an estimator's soundings
+
 
 def soundings_of(estimator: Estimator, setup: Setup) -> Tensor | None:
     """The beams [antenna, sounding] that ``estimator`` sends in place of the sweep, checked. None if it has none."""
@@ -55,7 +57,7 @@ class Soundings(Step):
             for number, clean in enumerate(exact)
         ]
         ages_ms = batch.setup.newest_ages_ms(len(values))
-        return Readings(torch.stack(values, 1), beams, 1 / s, ages_ms, batch.setup.array_shape)
+        return Readings(torch.stack(values, 1), beams, 1 / s, ages_ms, array=batch.setup.array)
 
     def beams(self, setup: Setup, costs: Costs) -> int:
         return self.count
@@ -93,7 +95,7 @@ class Estimation(Step):
     passed_by: bool = False
     habits: Habits = field(default_factory=Habits, compare=False)
 
-    def __call__(self, heard: Known | Readings, batch: Batch, s: float) -> Known:
+    def __call__(self, heard: Heard, batch: Batch, s: float) -> Known:
         if self.estimator is None:
             assert not isinstance(heard, Readings)
             return heard
@@ -134,7 +136,7 @@ def _readings_of_sweeps(sweeps: list[Responses], setup: Setup, batch: Batch, s: 
         beams=setup.codebook.columns(values).mT.clone(),
         noise_variance=1 / s if setup.noisy_sweep else 0.0,
         ages_ms=setup.newest_ages_ms(len(sweeps)),
-        array_shape=batch.setup.array_shape,
+        array=setup.array,
         codebook=setup.codebook,
     )
 

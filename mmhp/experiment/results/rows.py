@@ -5,7 +5,7 @@ import functools
 import io
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, make_dataclass
+from dataclasses import dataclass, field, fields, make_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -64,13 +64,11 @@ def _field_of(measure: Measure) -> tuple[str, Any, Any]:
 
 
 # A field for each line of the table of measures.
-_Measured: Any = make_dataclass(
-    "_Measured", map(_field_of, MEASURES.values()), bases=(SchemeInfo,), frozen=True, kw_only=True
-)
+_Measured: Any = make_dataclass("_Measured", map(_field_of, MEASURES.values()), frozen=True, kw_only=True)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Row(_Measured):
+class Row(_Measured, SchemeInfo):
     """A line of ``summary.csv``: the terms of a :class:`SchemeInfo`, every measure, and the fields below.
 
     The docs on run folders explain each column. Swept settings are attributes too.
@@ -106,6 +104,10 @@ class Row(_Measured):
     @property
     def gain(self) -> statistics.Estimate:
         return statistics.Estimate(self.gain_pct, self.gain_ci95)
+
+    def with_measures(self, **values: Any) -> "Row":
+        """This row with other ``values`` of some measures."""
+        return replace(self, **values)
 
     def columns(self) -> dict[str, Any]:
         """All but the time, which differs from run to run."""
@@ -160,6 +162,7 @@ def summarize(
             recorded = Recorded(at_snr(load, at), _watts(info, power_dbm), info.payload_share)
             rates = recorded[SUM_RATES]
             gain = statistics.gain(rates, reference_rates[at])
+            measured: dict[str, Any] = {column: measure.value(recorded) for column, measure in MEASURES.items()}
             row = Row(
                 scheme=label,
                 users=users,
@@ -172,7 +175,7 @@ def summarize(
                 tx_power_dbm=power_dbm,
                 variant=info.variant,
                 swept=swept or {},
-                **{column: measure.value(recorded) for column, measure in MEASURES.items()},
+                **measured,
                 **terms,
             )
             rows.append(row)

@@ -50,13 +50,13 @@ class Run(Views):
     def _completed(self, row: Row, key: str, select_ms: float | None, arrays: Callable[..., Any]) -> Row:
         """``row`` with what ``summary.csv`` does not hold, or did not in an older version."""
         info = self.infos[key][row.scheme]
-        row = replace(row, select_ms=select_ms, variant=info.variant)
+        row = replace(row, variant=info.variant).with_measures(select_ms=select_ms)
         if not row.method:
             row = replace(row, method=info.method, precoder=info.precoder, advantage=info.advantage)
         if self.record.format_version < 3 and row.min_rate is None and results_path(self.folder, key).is_file():
             at = np.asarray(self.stored(key, "snr_db")).tolist().index(row.snr_db)
             recorded = Recorded(at_snr(lambda name: arrays(key, name, row.scheme), at))
-            row = replace(row, min_rate=MIN_RATE.value(recorded), rate_p5=RATE_P5.value(recorded))
+            row = row.with_measures(min_rate=MIN_RATE.value(recorded), rate_p5=RATE_P5.value(recorded))
         return row
 
     @cached_property
