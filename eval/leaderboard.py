@@ -7,9 +7,8 @@ from matplotlib.figure import Figure
 from study import Study
 
 from mmhp.base.array_files import write_arrays
-from mmhp.base.progress import Progress
+from mmhp.base.progress import Progress, progress_bar
 from mmhp.base.shipped import shipped_folder
-from mmhp.cli.terminal import progress_bar
 from mmhp.experiment.results.result import Result, load_result
 from mmhp.leaderboard import stored, suite, views
 from mmhp.leaderboard.board import Board, make_board

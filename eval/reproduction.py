@@ -5,7 +5,7 @@ from typing import Any
 
 from study import Study
 
-from mmhp.cli.terminal import progress_bar
+from mmhp.base.progress import progress_bar
 from mmhp.experiment.running import reproduction as paper
 from mmhp.report import wording
 from mmhp.report.reproduction import draw_overview

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from pages import DOCS, write_into
 
 import mmhp
-from mmhp.cli.terminal import progress_bar
+from mmhp.base.progress import progress_bar
 from mmhp.experiment.results.run import Run
 from mmhp.experiment.running.plan import Plan
 from mmhp.experiment.running.runner import run_sweep

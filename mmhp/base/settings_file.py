@@ -6,7 +6,7 @@ import os
 import pkgutil
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
@@ -18,6 +18,7 @@ from mmhp.base.errors import InputError, canonical, one_of, unknown, warn
 from mmhp.base.shell import matches
 
 FORMAT_VERSION = 4  # each version has all keys of those before it
+SWITCH = ""  # the metavar of a flag that takes no value
 _EMPTY = object()
 _MOST_BYTES = 2**20
 _MARKS = [
@@ -38,8 +39,8 @@ class Flag:
     """Makes a setting a flag.
 
     Attributes:
-        help: what it means.
-        metavar: what stands for its value in the help.
+        help: a sentence that says what it sets.
+        metavar: what stands for its value in the help, or ``SWITCH``.
         panel: the help's section.
         otherwise: what holds if it is not given, where the field's own default is None.
         axis: its name on a figure's axis, if it can be swept.
@@ -47,6 +48,7 @@ class Flag:
     """
 
     help: str
+    _: KW_ONLY
     metavar: str = "N"
     panel: str | None = None
     otherwise: Any = None

@@ -8,7 +8,7 @@ import pydantic
 
 from mmhp.base import typed
 from mmhp.base.errors import InputError
-from mmhp.base.settings_file import Count, Flag, Hertz, Index, Model, absolute, choice
+from mmhp.base.settings_file import SWITCH, Count, Flag, Hertz, Index, Model, absolute, choice
 from mmhp.base.shell import names_files
 
 if TYPE_CHECKING:  # the rest loads on first use, so that --help needs neither NumPy nor torch
@@ -17,9 +17,21 @@ if TYPE_CHECKING:  # the rest loads on first use, so that --help needs neither N
     from mmhp.physics.codebook import Codebook
 
 FILE, ARRAY, BAND = "Channel file", "Array and codebook", "Wideband arrays"
+# The settings that say how a file is read. Each is an argument of mmhp.load_channels.
 READING = (
-    *("layout", "axes", "variable", "imag", "base_station", "rx_antenna", "time_step", "normalize", "conjugate"),
-    *("delays", "deepmimo_subcarriers", "skip_null_subcarriers", "wrapped_taps"),
+    "layout",
+    "axes",
+    "variable",
+    "imag",
+    "base_station",
+    "rx_antenna",
+    "time_step",
+    "normalize",
+    "conjugate",
+    "delays",
+    "deepmimo_subcarriers",
+    "skip_null_subcarriers",
+    "wrapped_taps",
 )
 
 
@@ -45,57 +57,167 @@ class ChannelOptions(Model):
     PATHS: ClassVar[tuple[str, ...]] = ("channels", "codebook", "imag", "delays")
 
     channels: Annotated[
-        str | None, Flag(".npy, .npz, .mat, HDF5, .pt or text; a folder; or a pattern, in quotes.", "FILE", FILE)
+        str | None,
+        Flag(
+            "Read the channels from your own data: a .npy, .npz, .mat, HDF5, .pt or text file, a folder, or a "
+            "pattern in quotes.",
+            metavar="FILE",
+            panel=FILE,
+        ),
     ] = None
     layout: Annotated[
         Annotated[str, choice("layout", "mmhp.channels.layouts:LAYOUTS")] | None,
-        Flag("sionna, sionna-rt, sionna-cir, deepmimo or quadriga.", "NAME", FILE),
+        Flag(
+            "The tool that wrote the file, which sets its axes: sionna, sionna-rt, sionna-cir, deepmimo or quadriga.",
+            metavar="NAME",
+            panel=FILE,
+        ),
     ] = None
     axes: Annotated[
         Annotated[list[str], pydantic.BeforeValidator(_axes)] | None,
-        Flag("The array's axes in order, such as antenna, user, subcarrier, draw.", "LIST", FILE),
+        Flag(
+            "The axes of the file's array in their order, such as antenna,user,subcarrier,draw.",
+            metavar="LIST",
+            panel=FILE,
+        ),
     ] = None
-    variable: Annotated[str | None, Flag("The array, if the file holds several.", "NAME", FILE)] = None
-    imag: Annotated[str | None, Flag("The imaginary part: a variable, or a file.", "NAME", FILE)] = None
-    delays: Annotated[str | None, Flag("The paths' delays: a variable, or a file.", "NAME", FILE)] = None
+    variable: Annotated[
+        str | None,
+        Flag("The name of the array that holds the channels, if the file has several.", metavar="NAME", panel=FILE),
+    ] = None
+    imag: Annotated[
+        str | None,
+        Flag(
+            "The variable or the file that holds the imaginary part, if it is stored apart.", metavar="NAME", panel=FILE
+        ),
+    ] = None
+    delays: Annotated[
+        str | None,
+        Flag("The variable or the file that holds the delays, for a file of paths.", metavar="NAME", panel=FILE),
+    ] = None
     deepmimo_subcarriers: Annotated[
-        Count | None, Flag("All of DeepMIMO's subcarriers (512 unless you set them), for true gains.", "N", FILE)
+        Count | None,
+        Flag(
+            "The total number of subcarriers that DeepMIMO was run with (512 unless you set it). It restores the "
+            "true gains.",
+            panel=FILE,
+        ),
     ] = None
-    base_station: Annotated[Index | None, Flag("Which base station, from 0.", "I", FILE, axis="Base station")] = None
-    rx_antenna: Annotated[Index | None, Flag("Which receive antenna, from 0.", "I", FILE, axis="Receive antenna")] = (
-        None
-    )
-    time_step: Annotated[Index | None, Flag("Which time step, from 0.", "I", FILE, axis="Time step")] = None
+    base_station: Annotated[
+        Index | None,
+        Flag(
+            "The base station to read from a file that has several, counted from 0.",
+            metavar="I",
+            panel=FILE,
+            axis="Base station",
+        ),
+    ] = None
+    rx_antenna: Annotated[
+        Index | None,
+        Flag(
+            "The user's antenna to read from a file that has several, counted from 0.",
+            metavar="I",
+            panel=FILE,
+            axis="Receive antenna",
+        ),
+    ] = None
+    time_step: Annotated[
+        Index | None,
+        Flag(
+            "The time step of the file that stands for the present, counted from 0.",
+            metavar="I",
+            panel=FILE,
+            axis="Time step",
+        ),
+    ] = None
     normalize: Annotated[
         Annotated[str, choice("normalization", "mmhp.channels.source:NORMALIZATIONS")] | None,
-        Flag("dataset, user or none.", "NAME", FILE, "dataset"),
+        Flag(
+            "How the file's gains are scaled: to a mean of 1 over the dataset, to 1 for each user, or not at all "
+            "(dataset, user or none).",
+            metavar="NAME",
+            panel=FILE,
+            otherwise="dataset",
+        ),
     ] = None
-    conjugate: Annotated[bool | None, Flag("For files in which a user receives hᴴx.", "", FILE)] = None
-    skip_null_subcarriers: Annotated[bool | None, Flag("Leave out those without power, such as guards.", "", FILE)] = (
-        None
-    )
-    wrapped_taps: Annotated[bool | None, Flag("The last taps come first, as after an inverse FFT.", "", FILE)] = None
+    conjugate: Annotated[
+        bool | None,
+        Flag(
+            "Conjugate the file's values, for files in which a user receives hᴴx and not hx.",
+            metavar=SWITCH,
+            panel=FILE,
+        ),
+    ] = None
+    skip_null_subcarriers: Annotated[
+        bool | None,
+        Flag("Leave out the file's subcarriers that have no power, such as guard bands.", metavar=SWITCH, panel=FILE),
+    ] = None
+    wrapped_taps: Annotated[
+        bool | None,
+        Flag(
+            "Read the file's last taps as the earliest ones, as an inverse FFT leaves them.", metavar=SWITCH, panel=FILE
+        ),
+    ] = None
     array: Annotated[
-        Annotated[str, pydantic.BeforeValidator(panel_text)] | None, Flag("A planar array, such as 8x16.", "RxC", ARRAY)
+        Annotated[str, pydantic.BeforeValidator(panel_text)] | None,
+        Flag(
+            "Give the base station a planar array of so many rows and columns, such as 8x16.",
+            metavar="RxC",
+            panel=ARRAY,
+        ),
     ] = None
     element_order: Annotated[
         Annotated[str, choice("element order", "mmhp.physics.array:ELEMENT_ORDERS")] | None,
-        Flag("vertical-first or horizontal-first.", "NAME", ARRAY, "the layout's"),
+        Flag(
+            "The way in which a planar array's elements are numbered: vertical-first or horizontal-first.",
+            metavar="NAME",
+            panel=ARRAY,
+            otherwise="the layout's",
+        ),
     ] = None
     polarizations: Annotated[
-        Annotated[Count, pydantic.Field(le=2)] | None, Flag("2 puts a slanted pair at each place.", "N", ARRAY, 1)
+        Annotated[Count, pydantic.Field(le=2)] | None,
+        Flag(
+            "The elements at each place of the base station's array: 1, or 2 for a slanted pair.",
+            panel=ARRAY,
+            otherwise=1,
+        ),
     ] = None
-    oversampling: Annotated[Count, Flag("DFT codewords for each antenna.", "N", ARRAY, axis="Oversampling")] = 1
-    codebook: Annotated[str | None, Flag("Your own codebook: antennas down, codewords across.", "FILE", ARRAY)] = None
-    codebook_variable: Annotated[str | None, Flag("Its name, if the file holds several arrays.", "NAME", ARRAY)] = None
+    oversampling: Annotated[
+        Count,
+        Flag("The DFT codewords for each antenna, along each axis of the array.", panel=ARRAY, axis="Oversampling"),
+    ] = 1
+    codebook: Annotated[
+        str | None,
+        Flag(
+            "A file with your own codebook, as a matrix with a row for each antenna and a column for each codeword.",
+            metavar="FILE",
+            panel=ARRAY,
+        ),
+    ] = None
+    codebook_variable: Annotated[
+        str | None,
+        Flag("The name of the codebook's matrix, if its file holds several arrays.", metavar="NAME", panel=ARRAY),
+    ] = None
 
     carrier_hz: Annotated[
         Hertz | None,
-        Flag("Such as 28GHz. With --bandwidth-hz, the paper's channel squints.", "X", BAND, axis="Carrier (Hz)"),
+        Flag(
+            "The carrier frequency, such as 28GHz. Together with --bandwidth-hz, it gives the paper's channel "
+            "beam squint.",
+            metavar="X",
+            panel=BAND,
+            axis="Carrier (Hz)",
+        ),
     ] = None
     bandwidth_hz: Annotated[
         Hertz | None,
-        Flag("Such as 100MHz; also for link budgets and files of paths.", "X", BAND, axis="Bandwidth (Hz)"),
+        Flag(
+            "The bandwidth, such as 100MHz. Link budgets and files of paths need it too.",
+            metavar="X",
+            panel=BAND,
+            axis="Bandwidth (Hz)",
+        ),
     ] = None
 
     @pydantic.model_validator(mode="after")

@@ -1,14 +1,16 @@
-"""``mmhp check``"""
+"""The command ``mmhp check``."""
 
 from typing import Annotated
 
 import typer
 
+from mmhp.base.progress import progress_bar
 from mmhp.cli.flags import flag
-from mmhp.cli.terminal import progress_bar
 
 
-def check(device: Annotated[str, flag("cpu, cuda, cuda:N or auto.", "NAME")] = "auto") -> None:
+def check(
+    device: Annotated[str, flag("The device to check: cpu, cuda, cuda:N or auto. Default: auto.", "NAME")] = "auto",
+) -> None:
     """Compare every scheme, stage and network on a device with the CPU in double precision."""
     import torch
 

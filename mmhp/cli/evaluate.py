@@ -1,4 +1,4 @@
-"""``mmhp evaluate``"""
+"""The command ``mmhp evaluate``."""
 
 import contextlib
 import functools
@@ -9,23 +9,31 @@ from typing import Annotated, Any
 
 import typer
 
+from mmhp.base.progress import progress_bar
 from mmhp.cli import flags
 from mmhp.cli.flags import Text, flag
-from mmhp.cli.terminal import progress_bar, resumable
+from mmhp.cli.terminal import resumable
 from mmhp.experiment.settings import RUN, Settings
+
+MAIN_FLAGS = ("schemes", "snr_db", "draws", "preset", "channels", "users", "antennas", "subcarriers", "precoder", "out")
 
 
 @flags.takes(Settings)
 def evaluate(
-    config: Annotated[Text, flag("A YAML file with any of these settings. Flags override it.", "FILE")] = None,
-    add: Annotated[Text, flag("More schemes for the finished run in --out.", "LIST", RUN)] = None,
+    config: Annotated[Text, flag("A YAML file with any of these settings. Flags override it.", "FILE", RUN)] = None,
+    add: Annotated[
+        Text, flag("Evaluate these schemes too, and add them to the finished run in --out.", "LIST", RUN)
+    ] = None,
     resume: flags.Resume = False,
     overwrite: flags.Overwrite = False,
-    no_figures: Annotated[bool, typer.Option("--no-figures", help="Draw none.", rich_help_panel=RUN)] = False,
+    no_figures: Annotated[
+        bool, typer.Option("--no-figures", help="Write the results without drawing any figures.", rich_help_panel=RUN)
+    ] = False,
     **typed: Any,
 ) -> None:
     """Compare schemes on identical draws.
 
+    \b
     mmhp evaluate --schemes hungarian,two-stage --snr-db -10:5:20
     mmhp evaluate --schemes hungarian,mine.py:Mine --preset umi --draws 200
     mmhp evaluate --speed-kmh 3 --age-ms 0,5,10 --snr-db 14

@@ -17,12 +17,15 @@ RUN = "Run"
 
 
 def flag(text: str, metavar: str = "N", panel: str | None = None) -> Any:
+    """A flag that takes a value. ``text`` says what it sets, and ``panel`` is its section of the help."""
     return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
 
 
 Out = Annotated[Text, flag("The folder to write. Default: a new one under runs/.", "DIR", RUN)]
 Resume = Annotated[bool, typer.Option("--resume", help="Finish the interrupted run in --out.", rich_help_panel=RUN)]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what --out holds.", rich_help_panel=RUN)]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace what the folder --out holds.", rich_help_panel=RUN)
+]
 
 
 def takes(model: type[Model], *keys: str) -> Callable[[Command], Command]:

@@ -1,4 +1,4 @@
-"""``mmhp inspect``"""
+"""The command ``mmhp inspect``."""
 
 import re
 from pathlib import Path

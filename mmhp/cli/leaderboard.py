@@ -1,4 +1,4 @@
-"""``mmhp leaderboard``"""
+"""The command ``mmhp leaderboard``."""
 
 from typing import Annotated
 
@@ -6,25 +6,33 @@ import typer
 
 from mmhp.base import folder, typed
 from mmhp.base.errors import InputError
+from mmhp.base.progress import progress_bar
 from mmhp.cli.flags import Text, flag
-from mmhp.cli.terminal import progress_bar
 
 _CASES = "paper, umi, umi-8x16, cdl-c, munich, umi-practice, umi-history, umi-deployed"
 
 
 def leaderboard(
-    schemes: Annotated[Text, flag("Your own, such as mine.py:Mine. Without any, the board is shown.", "LIST")] = None,
-    estimator: Annotated[Text, flag("Your own, which is ranked behind a standard design.", "NAME")] = None,
-    feedback: Annotated[Text, flag("The same for a report.", "REPORT")] = None,
-    case: Annotated[Text, flag(f"Of {_CASES}. Default: all.", "LIST")] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Show the whole board beside your own rivals.")] = False,
-    draws: Annotated[Text, flag("Take only the first so many. Default: all that are stored.")] = None,
+    schemes: Annotated[
+        Text, flag("Your own schemes to rank, such as mine.py:Mine. Without any, the board is shown.", "LIST")
+    ] = None,
+    estimator: Annotated[
+        Text, flag("Your own estimator to rank. A standard scheme designs the beams from its estimate.", "NAME")
+    ] = None,
+    feedback: Annotated[
+        Text, flag("Your own report to rank. A standard scheme designs the beams from what it carries.", "REPORT")
+    ] = None,
+    case: Annotated[Text, flag(f"The cases to show, out of {_CASES}. Default: all.", "LIST")] = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Show the whole board, and not only your own rows and their rivals.")
+    ] = False,
+    draws: Annotated[Text, flag("The number of stored draws to use. Default: all that are stored.")] = None,
     compute_rivals: Annotated[
         bool,
         typer.Option("--compute-rivals", help="Run the built-in schemes too, where your draws differ from the stored."),
     ] = False,
     out: Annotated[Text, flag("The folder to write. Default, with --schemes: a new one under runs/.", "DIR")] = None,
-    device: Annotated[str, flag("cpu (default), cuda, cuda:N or auto.", "NAME")] = "cpu",
+    device: Annotated[str, flag("The device that computes: cpu, cuda, cuda:N or auto. Default: cpu.", "NAME")] = "cpu",
 ) -> None:
     """Rank your scheme, estimator or report beside the stored results of the built-in ones, on the same draws."""
     from mmhp.leaderboard import views

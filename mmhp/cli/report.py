@@ -1,4 +1,4 @@
-"""``mmhp report``"""
+"""The command ``mmhp report``."""
 
 from typing import Annotated
 
@@ -14,30 +14,35 @@ def report(
     x: Annotated[
         Text,
         flag(
-            "snr_db, a swept setting or option, feedback_bits, soundings, nmse_db, sgcs or time. Default: the first "
-            "that varies.",
+            "The x axis: snr_db, a swept setting or option, or a column such as feedback_bits, nmse_db or time. "
+            "Default: the first setting that varies.",
             "KEY",
         ),
     ] = None,
     y: Annotated[
         Text,
         flag(
-            "sum_rate, gain, rate_per_user, time, any numeric column; distribution, of the users' rates; or patterns, "
-            "of the beams. Default: the first two.",
+            "What to draw: sum_rate, gain, rate_per_user, time or any other column of numbers; distribution for the "
+            "users' rates; or patterns for the beams. Default: sum_rate,gain.",
             "LIST",
         ),
     ] = None,
     at: Annotated[
-        Text, flag("Hold other settings, as in snr_db=0,users=8. Default: nearest to the paper's.", "LIST")
+        Text,
+        flag("Where the other settings are held, as in snr_db=0,users=8. Default: nearest to the paper's.", "LIST"),
     ] = None,
-    schemes: Annotated[Text, flag("Which to show, in order. Default: all.", "LIST")] = None,
-    labels: Annotated[Text, flag("New names, as in hungarian=Proposed.", "LIST")] = None,
-    styles: Annotated[Text, flag('Colour, marker, dashes and width, as in "mine=black s dotted 2".', "LIST")] = None,
+    schemes: Annotated[Text, flag("The schemes to show, in order. Default: all.", "LIST")] = None,
+    labels: Annotated[Text, flag("New names for the schemes, as in hungarian=Proposed.", "LIST")] = None,
+    styles: Annotated[
+        Text, flag('The colour, marker, dashes and width of curves, as in "mine=black s dotted 2".', "LIST")
+    ] = None,
     math: Annotated[bool, typer.Option("--math", help="Set $...$ in labels and the title as formulas.")] = False,
     draw: Annotated[str, flag("The draw whose patterns are shown. Default: 0.")] = "0",
     baseline: Annotated[Text, flag("The scheme over which gains are given. Default: hungarian.", "LABEL")] = None,
-    title: Annotated[Text, flag("Of the figures and the table; none leaves it out.", "TEXT")] = None,
-    size: Annotated[Text, flag("one-column or two-column, as IEEE's. Default: both.", "LIST")] = None,
+    title: Annotated[Text, flag("The title of the figures and the table; none leaves it out.", "TEXT")] = None,
+    size: Annotated[
+        Text, flag("The figures' width in an IEEE paper: one-column or two-column. Default: both.", "LIST")
+    ] = None,
 ) -> None:
     """Redraw and merge finished runs as figures, table.tex and table.md.
 

@@ -1,15 +1,18 @@
-"""``mmhp reproduce``"""
+"""The command ``mmhp reproduce``."""
 
 from typing import Annotated
 
 from mmhp.base.folder import choose
+from mmhp.base.progress import progress_bar
 from mmhp.cli import flags
-from mmhp.cli.terminal import progress_bar, resumable
+from mmhp.cli.terminal import resumable
 
 
 def reproduce(
-    draws: Annotated[str | None, flags.flag("Default: 2000, as in the paper.")] = None,
-    seed: Annotated[str | None, flags.flag("Default: 0.")] = None,
+    draws: Annotated[
+        str | None, flags.flag("The number of random channels for each point. Default: 2000, as in the paper.")
+    ] = None,
+    seed: Annotated[str | None, flags.flag("The seed of the channels. Default: 0.")] = None,
     out: flags.Out = None,
     resume: flags.Resume = False,
     overwrite: flags.Overwrite = False,

@@ -1,4 +1,4 @@
-"""``mmhp schemes``"""
+"""The command ``mmhp schemes``."""
 
 import shutil
 import textwrap

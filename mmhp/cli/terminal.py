@@ -1,11 +1,11 @@
-"""Errors and warnings as single lines, and the progress bar."""
+"""Errors and warnings as single lines."""
 
 import contextlib
 import errno
 import io
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -66,33 +66,6 @@ def resumable(out: Path) -> Iterator[None]:
         if is_first_process():
             print(f"Interrupted. {advice}", file=sys.stderr)
         raise typer.Exit(130) from None
-
-
-@contextlib.contextmanager
-def progress_bar() -> Iterator[Callable[..., None]]:
-    """Yields ``update(name, done, total, remark="")``. Away from a terminal, a bar is printed at its start and end."""
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
-
-    name, remark = (TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[remark]}"))
-    columns = (name, BarColumn(24), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True), remark)
-    bars = Progress(*columns, console=Console(stderr=True), refresh_per_second=2, redirect_stdout=False)
-    tasks: dict[str, Any] = {}
-
-    def update(name: str, done: int, total: int, remark: str = "") -> None:
-        if is_first_process():
-            if name not in tasks:
-                bars.start()
-                tasks[name] = bars.add_task(name, total=total, completed=done, remark=remark)
-                if not bars.console.is_terminal:
-                    print(f"{name} {done}/{total}", file=sys.stderr, flush=True)
-            bars.update(tasks[name], completed=done, remark=remark)
-
-    try:
-        yield update
-    finally:
-        if tasks:
-            bars.stop()
 
 
 @contextlib.contextmanager

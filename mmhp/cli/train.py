@@ -1,4 +1,4 @@
-"""``mmhp train``"""
+"""The command ``mmhp train``."""
 
 import functools
 import statistics
@@ -6,18 +6,22 @@ from typing import Annotated, Any
 
 import typer
 
+from mmhp.base.progress import progress_bar
 from mmhp.base.shell import quoted
 from mmhp.cli import flags
 from mmhp.cli.flags import RUN, Text, flag
-from mmhp.cli.terminal import progress_bar, resumable
+from mmhp.cli.terminal import resumable
 from mmhp.conditions.settings import SharedSettings
 from mmhp.training.recipe import Recipe
+
+MAIN_FLAGS = ("recipe", "start_from", "steps", "loss", "snr_db", "users", "antennas", "preset", "channels", "out")
 
 
 @flags.takes(Recipe)
 def train(
     recipe: Annotated[
-        Text, typer.Argument(help="A YAML file, or a shipped recipe such as quick.", metavar="RECIPE")
+        Text,
+        typer.Argument(help="What to train and how: a YAML file, or a shipped recipe such as quick.", metavar="RECIPE"),
     ] = None,
     start_from: Annotated[
         Text,
@@ -28,10 +32,15 @@ def train(
     out: Annotated[Text, flag("The folder to write. Default: runs/ and the recipe's name.", "DIR", RUN)] = None,
     resume: flags.Resume = False,
     overwrite: flags.Overwrite = False,
-    device: Annotated[str, flag("cpu (default), cuda, cuda:N or auto.", "NAME", RUN)] = "cpu",
+    device: Annotated[
+        str, flag("The device that trains: cpu, cuda, cuda:N or auto. Default: cpu.", "NAME", RUN)
+    ] = "cpu",
     **typed: Any,
 ) -> None:
-    """Train a scheme, an estimator or a report with Lightning. `evaluate` then takes its best checkpoint."""
+    """Train a scheme, an estimator or a report with Lightning.
+
+    `mmhp evaluate` then takes the best checkpoint of the training.
+    """
     from mmhp.report.tables import show
     from mmhp.training import run as training
 
@@ -74,7 +83,7 @@ def _results(trainings: list[Any]) -> list[Any]:
     level = f"{recipe['tx_power_dbm'][0]:g} dBm" if "tx_power_dbm" in recipe else f"{recipe['validation_snr_db']:g} dB"
     which = "Each seed's best checkpoint on the same" if several else f"The best checkpoint (step {first.card.step}) on"
     title = f"{which} unseen draws of {first.test_users} users at {level}, ± 95% interval"
-    title += f"; all but hungarian are behind {first.design}" if first.design else ""
+    title += f"; all but hungarian use the design {first.design}" if first.design else ""
     headers = ["Scheme", "Observes", "Sum-rate\n(bit/s/Hz)", "Gain (%) over\nhungarian", *more]
     found: list[Any] = [Table(title, headers, lines, 2)]
     if several:

@@ -10,7 +10,19 @@ import pydantic
 from mmhp.base import defaults, limits, plugins, typed
 from mmhp.base.errors import InputError, canonical, whole
 from mmhp.base.named_steps import NAMED_STEPS, swept_settings
-from mmhp.base.settings_file import Count, Counts, Decibel, Flag, Number, Numbers, Powers, absolute, beside, choice
+from mmhp.base.settings_file import (
+    SWITCH,
+    Count,
+    Counts,
+    Decibel,
+    Flag,
+    Number,
+    Numbers,
+    Powers,
+    absolute,
+    beside,
+    choice,
+)
 from mmhp.base.spec import Spec
 from mmhp.channels.options import BAND, FILE, ChannelOptions, panel_of, panel_text
 
@@ -54,101 +66,311 @@ class SharedSettings(ChannelOptions):
     precoder: Annotated[
         str,
         choice("precoder", "mmhp.physics.stages:STAGES"),
-        Flag("The digital stage; `mmhp schemes` lists them.", "NAME", LINK),
+        Flag(
+            "The digital stage, which separates the users once the beams are set; `mmhp schemes` lists them.",
+            metavar="NAME",
+            panel=LINK,
+        ),
     ] = defaults.PRECODER
     pilots: Annotated[
-        Count | None, Flag("Estimate the effective channel with so many pilots.", "N", LINK, "it is exact", "Pilots")
+        Count | None,
+        Flag(
+            "The number of noisy pilots from which the digital stage estimates the effective channel.",
+            panel=LINK,
+            otherwise="it is exact",
+            axis="Pilots",
+        ),
     ] = None
     feedback: Annotated[
         StepName,
-        Flag("The users' report: rsrp, type2, sparse, module:Class or a checkpoint.", "REPORT", LINK, "all readings"),
+        Flag(
+            "The report that limits what each user tells the base station: rsrp, type2, sparse, module:Class or a "
+            "checkpoint.",
+            metavar="REPORT",
+            panel=LINK,
+            otherwise="all readings",
+        ),
     ] = None
-    feedback_beams: Annotated[Count | None, Flag("The report's option beams.", "N", LINK, axis="Reported beams")] = None
+    feedback_beams: Annotated[
+        Count | None,
+        Flag("The number of beams that the report rsrp or type2 names.", panel=LINK, axis="Reported beams"),
+    ] = None
     estimator: Annotated[
-        StepName, Flag("wiener, omp, ar, learned, module:Class or a checkpoint.", "NAME", LINK, "none")
+        StepName,
+        Flag(
+            "The estimator with which each user turns its readings into a channel: wiener, omp, ar, learned, "
+            "module:Class or a checkpoint.",
+            metavar="NAME",
+            panel=LINK,
+            otherwise="none",
+        ),
     ] = None
-    estimator_soundings: Annotated[Count | None, Flag("Its option soundings.", "Q", LINK, axis="Soundings")] = None
+    estimator_soundings: Annotated[
+        Count | None,
+        Flag(
+            "The number of beams that an estimator such as omp sends in place of the sweep.",
+            metavar="Q",
+            panel=LINK,
+            axis="Soundings",
+        ),
+    ] = None
     rf_chains: Annotated[
-        Count | None, Flag("With fewer than users, schemes must schedule.", "S", LINK, "one for each user", "RF chains")
+        Count | None,
+        Flag(
+            "The number of RF chains. With fewer chains than users, a scheme must pick whom to serve.",
+            metavar="S",
+            panel=LINK,
+            otherwise="one for each user",
+            axis="RF chains",
+        ),
     ] = None
     probes: Annotated[
         Count | None,
-        Flag("Readings for each user, in schemes that probe.", "Q", LINK, defaults.PROBES, "Probes", "probes"),
+        Flag(
+            "The number of power readings that each user takes, in the schemes that probe.",
+            metavar="Q",
+            panel=LINK,
+            otherwise=defaults.PROBES,
+            axis="Probes",
+            option="probes",
+        ),
     ] = None
     phase_bits: Annotated[
-        Count | None, Flag("Of the phase shifters.", "B", LINK, "continuous", "Phase bits", "bits")
+        Count | None,
+        Flag(
+            "The resolution of the phase shifters in bits, for the schemes that leave the codebook.",
+            metavar="B",
+            panel=LINK,
+            otherwise="continuous",
+            axis="Phase bits",
+            option="bits",
+        ),
     ] = None
-    quantize_codewords: Annotated[bool | None, Flag("Round the codewords to --phase-bits too.", "", LINK)] = None
+    quantize_codewords: Annotated[
+        bool | None, Flag("Round the phases of the codewords to --phase-bits too.", metavar=SWITCH, panel=LINK)
+    ] = None
     subcarrier_order: Annotated[
         Annotated[str, choice("subcarrier order", "mmhp.physics.band:SUBCARRIER_ORDERS")] | None,
-        Flag("Of a file: ascending, descending or fft.", "NAME", BAND, "ascending"),
+        Flag(
+            "The order of a file's subcarriers in frequency: ascending, descending or fft.",
+            metavar="NAME",
+            panel=BAND,
+            otherwise="ascending",
+        ),
     ] = None
 
     split_rule: Annotated[
         Annotated[str, choice("split rule", "mmhp.channels.source:SPLIT_RULES")] | None,
-        Flag("by-place; or nonzero-rows, as up to version 0.3.", "NAME", FILE, "by-place, or a checkpoint's own"),
+        Flag(
+            "How a file's positions are dealt out to training, validation and test: by-place, or nonzero-rows as "
+            "up to version 0.3.",
+            metavar="NAME",
+            panel=FILE,
+            otherwise="by-place, or a checkpoint's own",
+        ),
     ] = None
 
-    taps: Annotated[Count | None, Flag("Of the impulse response.", "N", MODEL, defaults.TAPS, "Taps")] = None
+    taps: Annotated[
+        Count | None,
+        Flag(
+            "The number of taps of the channel's impulse response.", panel=MODEL, otherwise=defaults.TAPS, axis="Taps"
+        ),
+    ] = None
     path_loss: Annotated[
-        Numbers | None, Flag("Linear; one number, or one for each user.", "LIST", MODEL, defaults.PATH_LOSS)
+        Numbers | None,
+        Flag(
+            "The path loss as a linear factor: one number for all users, or one for each.",
+            metavar="LIST",
+            panel=MODEL,
+            otherwise=defaults.PATH_LOSS,
+        ),
     ] = None
     first_path_power: Annotated[
-        Number | None, Flag("Linear.", "X", MODEL, defaults.FIRST_PATH_POWER, "Power of the first path")
+        Number | None,
+        Flag(
+            "The mean power of each user's first path, as a linear factor.",
+            metavar="X",
+            panel=MODEL,
+            otherwise=defaults.FIRST_PATH_POWER,
+            axis="Power of the first path",
+        ),
     ] = None
     other_path_power: Annotated[
-        Number | None, Flag("Linear.", "X", MODEL, defaults.OTHER_PATH_POWER, "Power of the other paths")
+        Number | None,
+        Flag(
+            "The mean power of each of a user's other paths, as a linear factor.",
+            metavar="X",
+            panel=MODEL,
+            otherwise=defaults.OTHER_PATH_POWER,
+            axis="Power of the other paths",
+        ),
     ] = None
-    roll_off: Annotated[Number | None, Flag("Of the raised-cosine pulse.", "X", MODEL, "the preset's", "Roll-off")] = (
-        None
-    )
-    angles: Annotated[str | None, Flag("uniform or uniform-sine.", "NAME", MODEL, "the preset's")] = None
+    roll_off: Annotated[
+        Number | None,
+        Flag(
+            "The roll-off of the raised-cosine pulse, from 0 to 1.",
+            metavar="X",
+            panel=MODEL,
+            otherwise="the preset's",
+            axis="Roll-off",
+        ),
+    ] = None
+    angles: Annotated[
+        str | None,
+        Flag(
+            "How the paths' angles are drawn: uniform in the angle, or uniform-sine in its sine.",
+            metavar="NAME",
+            panel=MODEL,
+            otherwise="the preset's",
+        ),
+    ] = None
     spacing: Annotated[
-        Number | None, Flag("Between antennas, in wavelengths.", "X", MODEL, defaults.SPACING, "Spacing (wavelengths)")
+        Number | None,
+        Flag(
+            "The distance between neighbouring antennas of the base station, in wavelengths.",
+            metavar="X",
+            panel=MODEL,
+            otherwise=defaults.SPACING,
+            axis="Spacing (wavelengths)",
+        ),
     ] = None
 
     line_of_sight: Annotated[
         Annotated[str, choice("line of sight", SIGHT)] | None,
-        Flag("always, never, or random, by the model's probability.", "NAME", STANDARD, "random"),
+        Flag(
+            "Whether users have a line of sight: always, never, or random by the model's probability.",
+            metavar="NAME",
+            panel=STANDARD,
+            otherwise="random",
+        ),
     ] = None
     indoor_share: Annotated[
-        Amount | None, Flag("Of the users of umi and uma, 0 to 1.", "X", STANDARD, 0, "Share of indoor users")
+        Amount | None,
+        Flag(
+            "The share of users who are indoors in umi and uma, from 0 to 1.",
+            metavar="X",
+            panel=STANDARD,
+            otherwise=0,
+            axis="Share of indoor users",
+        ),
     ] = None
     delay_spread_ns: Annotated[
-        Amount | None, Flag("Of a CDL profile.", "X", STANDARD, defaults.DELAY_SPREAD_NS, "Delay spread (ns)")
+        Amount | None,
+        Flag(
+            "The delay spread of a CDL profile, in nanoseconds.",
+            metavar="X",
+            panel=STANDARD,
+            otherwise=defaults.DELAY_SPREAD_NS,
+            axis="Delay spread (ns)",
+        ),
     ] = None
-    squint: Annotated[bool | None, Flag("Sionna itself has none.", "", STANDARD, "on")] = None
-    upright: Annotated[bool | None, Flag("Users' antennas are vertical, not tilted at random.", "", STANDARD)] = None
+    squint: Annotated[
+        bool | None,
+        Flag(
+            "Let the array's response change across the band (beam squint), which Sionna itself leaves out.",
+            metavar=SWITCH,
+            panel=STANDARD,
+            otherwise="on",
+        ),
+    ] = None
+    upright: Annotated[
+        bool | None,
+        Flag(
+            "Hold the users' antennas vertically. Otherwise they are tilted at random.", metavar=SWITCH, panel=STANDARD
+        ),
+    ] = None
 
-    speed_kmh: Annotated[Amount | None, Flag("Of the users.", "X", MOTION, axis="Speed (km/h)")] = None
+    speed_kmh: Annotated[
+        Amount | None, Flag("The speed of the users, in km/h.", metavar="X", panel=MOTION, axis="Speed (km/h)")
+    ] = None
     age_ms: Annotated[
-        Amount | None, Flag("Schemes see the channel as it was so long ago.", "X", MOTION, 0, "Age (ms)")
+        Amount | None,
+        Flag(
+            "How old the channel is that the schemes see, in milliseconds.",
+            metavar="X",
+            panel=MOTION,
+            otherwise=0,
+            axis="Age (ms)",
+        ),
     ] = None
     pilot_age_ms: Annotated[
-        Amount | None, Flag("The same for the digital stage.", "X", MOTION, 0, "Age of the pilots (ms)")
+        Amount | None,
+        Flag(
+            "How old the channel is that the digital stage sees, in milliseconds.",
+            metavar="X",
+            panel=MOTION,
+            otherwise=0,
+            axis="Age of the pilots (ms)",
+        ),
     ] = None
-    history: Annotated[Count | None, Flag("Sweeps that are kept, a period apart.", "T", MOTION, 1, "Sweeps")] = None
-    period_ms: Annotated[Positive | None, Flag("From one sweep to the next.", "X", MOTION, axis="Period (ms)")] = None
+    history: Annotated[
+        Count | None,
+        Flag(
+            "The number of past sweeps that are kept for prediction. They lie --period-ms apart.",
+            metavar="T",
+            panel=MOTION,
+            otherwise=1,
+            axis="Sweeps",
+        ),
+    ] = None
+    period_ms: Annotated[
+        Positive | None,
+        Flag("The time from one sweep to the next, in milliseconds.", metavar="X", panel=MOTION, axis="Period (ms)"),
+    ] = None
     drift_deg: Annotated[
-        Amount | None, Flag("A random walk of each path's phase, after 1 ms.", "X", MOTION, 0, "Drift (°/√ms)")
+        Amount | None,
+        Flag(
+            "How far each path's phase wanders at random in 1 ms, in degrees.",
+            metavar="X",
+            panel=MOTION,
+            otherwise=0,
+            axis="Drift (°/√ms)",
+        ),
     ] = None
     distance_m: Annotated[
-        Positive | None, Flag("Of the paper's users: their angles then move.", "X", MOTION, axis="Distance (m)")
+        Positive | None,
+        Flag(
+            "The users' distance in the paper's channel, in metres. Their angles then change as they move.",
+            metavar="X",
+            panel=MOTION,
+            axis="Distance (m)",
+        ),
     ] = None
-    step_ms: Annotated[Positive | None, Flag("From one time step of a file to the next.", "X", MOTION)] = None
+    step_ms: Annotated[
+        Positive | None,
+        Flag("The time from one time step of a file to the next, in milliseconds.", metavar="X", panel=MOTION),
+    ] = None
 
-    user_antennas: Annotated[Count | None, Flag("For each user, in a line.", "R", USERS, 1, "User antennas")] = None
+    user_antennas: Annotated[
+        Count | None,
+        Flag(
+            "The number of antennas of each user, as a linear array.",
+            metavar="R",
+            panel=USERS,
+            otherwise=1,
+            axis="User antennas",
+        ),
+    ] = None
     user_array: Annotated[
-        Annotated[str, pydantic.BeforeValidator(panel_text)] | None, Flag("A planar array, such as 2x2.", "RxC", USERS)
+        Annotated[str, pydantic.BeforeValidator(panel_text)] | None,
+        Flag("Give each user a planar array of so many rows and columns, such as 2x2.", metavar="RxC", panel=USERS),
     ] = None
     combiner: Annotated[
         Annotated[str, choice("combiner", "mmhp.physics.combining:COMBINERS")] | None,
-        Flag("best-pair or eigen.", "NAME", USERS, defaults.COMBINER),
+        Flag(
+            "How a user combines its antennas: best-pair or eigen.",
+            metavar="NAME",
+            panel=USERS,
+            otherwise=defaults.COMBINER,
+        ),
     ] = None
 
-    tx_power_dbm: Annotated[Powers | None, Flag("The total transmit power.", "LIST", BUDGET)] = None
+    tx_power_dbm: Annotated[
+        Powers | None, Flag("The base station's total transmit power, in dBm.", metavar="LIST", panel=BUDGET)
+    ] = None
     noise_figure_db: Annotated[
-        Decibel | None, Flag("Of the users' receivers.", "X", BUDGET, axis="Noise figure (dB)")
+        Decibel | None,
+        Flag("The noise figure of the users' receivers, in dB.", metavar="X", panel=BUDGET, axis="Noise figure (dB)"),
     ] = None
 
     swept: dict[str, list[Any]] = pydantic.Field(default_factory=dict, exclude=True)
@@ -285,22 +507,56 @@ class SharedSettings(ChannelOptions):
 class Scenario(SharedSettings):
     """The channel and the link of one point of a sweep, or of one training batch."""
 
-    users: Annotated[Counts | None, Flag("A file's draws have their own default.", "LIST", None, defaults.USERS)] = None
-    antennas: Annotated[Count | None, Flag("A file has its own default.", "N", None, defaults.ANTENNAS, "Antennas")] = (
-        None
-    )
-    subcarriers: Annotated[
-        Count | None, Flag("A file has its own default.", "K", None, defaults.SUBCARRIERS, "Subcarriers")
+    users: Annotated[
+        Counts | None,
+        Flag(
+            "The number of users in each draw. A file of draws has its own default.",
+            metavar="LIST",
+            otherwise=defaults.USERS,
+        ),
     ] = None
-    noisy_sweep: Annotated[bool | None, Flag("Give each reading of the sweep the probes' noise.", "", LINK)] = None
+    antennas: Annotated[
+        Count | None,
+        Flag(
+            "The number of antennas of the base station. A file has its own default.",
+            otherwise=defaults.ANTENNAS,
+            axis="Antennas",
+        ),
+    ] = None
+    subcarriers: Annotated[
+        Count | None,
+        Flag(
+            "The number of subcarriers. A file has its own default.",
+            metavar="K",
+            otherwise=defaults.SUBCARRIERS,
+            axis="Subcarriers",
+        ),
+    ] = None
+    noisy_sweep: Annotated[
+        bool | None,
+        Flag("Add noise to each reading of the beam sweep, as the probes always have.", metavar=SWITCH, panel=LINK),
+    ] = None
     preset: Annotated[
         Preset | None,
-        Flag("paper, paper-figures, rayleigh; 3GPP's umi, uma, inh, cdl-a to cdl-e.", "NAME", MODEL, defaults.PRESET),
+        Flag(
+            "The channel model: paper, paper-figures or rayleigh; or 3GPP's umi, uma, inh, or cdl-a to cdl-e.",
+            metavar="NAME",
+            panel=MODEL,
+            otherwise=defaults.PRESET,
+        ),
     ] = None
-    paths: Annotated[Count | None, Flag("For each user.", "L", MODEL, defaults.PATHS, "Paths")] = None
+    paths: Annotated[
+        Count | None,
+        Flag("The number of paths of each user.", metavar="L", panel=MODEL, otherwise=defaults.PATHS, axis="Paths"),
+    ] = None
     split: Annotated[
         Annotated[str, choice("split", "mmhp.channels.source:SPLITS")] | None,
-        Flag("all, or the training, validation or test share.", "NAME", FILE, "all"),
+        Flag(
+            "The share of a file's positions to use: all, training, validation or test.",
+            metavar="NAME",
+            panel=FILE,
+            otherwise="all",
+        ),
     ] = None
 
     @pydantic.model_validator(mode="after")

@@ -59,51 +59,136 @@ class Settings(Scenario):
 
     schemes: Annotated[
         Annotated[list[str], pydantic.BeforeValidator(scheme_list)] | None,
-        Flag("Names, module:Class or files; see `mmhp schemes`.", "LIST", otherwise="the paper's four"),
+        Flag(
+            "The schemes to compare: names from `mmhp schemes`, your own as module:Class, or files.",
+            metavar="LIST",
+            otherwise="the paper's four",
+        ),
     ] = None
-    snr_db: Annotated[Decibels | None, Flag("a,b,c or start:step:stop.", "LIST", otherwise=defaults.SNR_DB)] = None
-    draws: Annotated[Count | None, Flag("A file of draws has its own default.", otherwise=defaults.DRAWS)] = None
-    seed: Annotated[Index, Flag("Of the draws and their noise.", axis="Seed")] = 0
-    baseline: Annotated[str | None, Flag("The scheme over which gains are given.", "LABEL", None, "hungarian")] = None
+    snr_db: Annotated[
+        Decibels | None, Flag("The SNRs in dB, as a,b,c or start:step:stop.", metavar="LIST", otherwise=defaults.SNR_DB)
+    ] = None
+    draws: Annotated[
+        Count | None,
+        Flag(
+            "The number of random channels to average over. A file of draws has its own default.",
+            otherwise=defaults.DRAWS,
+        ),
+    ] = None
+    seed: Annotated[Index, Flag("The seed of the channels and of their noise.", axis="Seed")] = 0
+    baseline: Annotated[
+        str | None,
+        Flag("The scheme over which the gains of the others are given.", metavar="LABEL", otherwise="hungarian"),
+    ] = None
 
     candidates: Annotated[
         Counts | None,
-        Flag("The paper's M: one, or one for each user.", "LIST", LINK, defaults.CANDIDATES, option="candidates"),
+        Flag(
+            "The number of codewords that hungarian shortlists for each user (M in the paper): one number, or one "
+            "for each user.",
+            metavar="LIST",
+            panel=LINK,
+            otherwise=defaults.CANDIDATES,
+            option="candidates",
+        ),
     ] = None
     coherence_symbols: Annotated[
         Count | None,
-        Flag("Also give the rate net of the beams sent, one symbol each.", "N", LINK, axis="Coherence time (symbols)"),
+        Flag(
+            "The coherence time in symbols. It adds the rate that is left when each beam sent takes one symbol.",
+            panel=LINK,
+            axis="Coherence time (symbols)",
+        ),
     ] = None
 
     delays_per_chain: Annotated[
         Count | None,
-        Flag("In delay-phase.", "M", BAND, defaults.DELAYS_PER_CHAIN, "Delays for each RF chain", "delays"),
+        Flag(
+            "The number of true time delays that each RF chain has in the scheme delay-phase.",
+            metavar="M",
+            panel=BAND,
+            otherwise=defaults.DELAYS_PER_CHAIN,
+            axis="Delays for each RF chain",
+            option="delays",
+        ),
     ] = None
 
-    rf_chain_mw: Annotated[Number | None, Flag("An RF chain.", "X", ENERGY, defaults.RF_CHAIN_MW, "RF chain (mW)")] = (
-        None
-    )
-    phase_shifter_mw: Annotated[
-        Number | None, Flag("A phase shifter.", "X", ENERGY, defaults.PHASE_SHIFTER_MW, "Phase shifter (mW)")
+    rf_chain_mw: Annotated[
+        Number | None,
+        Flag(
+            "The power that one RF chain draws.",
+            metavar="X",
+            panel=ENERGY,
+            otherwise=defaults.RF_CHAIN_MW,
+            axis="RF chain (mW)",
+        ),
     ] = None
-    delay_mw: Annotated[Number | None, Flag("A true time delay.", "X", ENERGY, defaults.DELAY_MW, "Delay (mW)")] = None
-    baseband_mw: Annotated[Number | None, Flag("The baseband.", "X", ENERGY, defaults.BASEBAND_MW, "Baseband (mW)")] = (
-        None
-    )
+    phase_shifter_mw: Annotated[
+        Number | None,
+        Flag(
+            "The power that one phase shifter draws.",
+            metavar="X",
+            panel=ENERGY,
+            otherwise=defaults.PHASE_SHIFTER_MW,
+            axis="Phase shifter (mW)",
+        ),
+    ] = None
+    delay_mw: Annotated[
+        Number | None,
+        Flag(
+            "The power that one true time delay draws.",
+            metavar="X",
+            panel=ENERGY,
+            otherwise=defaults.DELAY_MW,
+            axis="Delay (mW)",
+        ),
+    ] = None
+    baseband_mw: Annotated[
+        Number | None,
+        Flag(
+            "The power that the baseband draws.",
+            metavar="X",
+            panel=ENERGY,
+            otherwise=defaults.BASEBAND_MW,
+            axis="Baseband (mW)",
+        ),
+    ] = None
     transmit_mw: Annotated[
         Number | None,
-        Flag("Transmitted, without a link budget.", "X", ENERGY, defaults.TRANSMIT_MW, "Transmit power (mW)"),
+        Flag(
+            "The power that is transmitted, where no link budget sets it.",
+            metavar="X",
+            panel=ENERGY,
+            otherwise=defaults.TRANSMIT_MW,
+            axis="Transmit power (mW)",
+        ),
     ] = None
 
     dtype: Annotated[
-        str, choice("dtype", ("complex64", "complex128")), Flag("complex64 or complex128.", "NAME", RUN)
+        str,
+        choice("dtype", ("complex64", "complex128")),
+        Flag("The precision of the computation: complex64 or complex128.", metavar="NAME", panel=RUN),
     ] = "complex64"
     backend: Annotated[
-        str, choice("backend", "mmhp.kernels.backend:BACKENDS"), Flag("auto, kernels or torch.", "NAME", RUN)
+        str,
+        choice("backend", defaults.BACKENDS),
+        Flag(
+            "The code that computes: the fast kernels, plain torch, or auto to choose by the size of the run.",
+            metavar="NAME",
+            panel=RUN,
+        ),
     ] = "auto"
-    device: Annotated[str, Flag("cpu, cuda, cuda:N or auto.", "NAME", RUN)] = "cpu"
-    batch_size: Annotated[Count | None, Flag("Draws worked on at once.", "N", RUN, "chosen for the device")] = None
-    out: Annotated[str | None, Flag("The folder to write.", "DIR", RUN, "a new one under runs/")] = None
+    device: Annotated[str, Flag("The device that computes: cpu, cuda, cuda:N or auto.", metavar="NAME", panel=RUN)] = (
+        "cpu"
+    )
+    batch_size: Annotated[
+        Count | None,
+        Flag("The number of draws that are worked on at once.", panel=RUN, otherwise="chosen for the device"),
+    ] = None
+    out: Annotated[
+        str | None,
+        Flag("The folder to write the results to.", metavar="DIR", panel=RUN, otherwise="a new one under runs/"),
+    ] = None
 
     @classmethod
     def sweepable(cls) -> list[str]:

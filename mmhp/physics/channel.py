@@ -241,7 +241,7 @@ class GeometricChannel(ArrayModel):
         stream: str = "evaluation",
         device: torch.device | str = "cpu",
     ) -> Paths:
-        """The path parameters from which :meth:`draw` makes its channels, in double precision: each [draw, user, path]."""
+        """The paths of which :meth:`draw` makes its channels, in double precision: each [draw, user, path]."""
         if self.rayleigh:
             raise InputError("Rayleigh fading has no paths; use draw(), or another preset.")
         source = Draws(draws, seed, start, stream)

@@ -98,7 +98,8 @@ class Setup:
             return
         if not isinstance(self.stated_array, Array):
             raise InputError(
-                f"array must be an mmhp.Array, such as mmhp.Array(8, 16, 'vertical-first'); got {self.stated_array!r:.40}."
+                f"array must be an mmhp.Array, such as mmhp.Array(8, 16, 'vertical-first'); "
+                f"got {self.stated_array!r:.40}."
             )
         if self.stated_array.antennas != self.antennas:
             raise InputError(

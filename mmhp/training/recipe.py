@@ -11,6 +11,7 @@ from mmhp.base import defaults, limits, plugins, typed
 from mmhp.base.errors import InputError, one_of, unknown, whole
 from mmhp.base.settings_file import (
     FORMAT_VERSION,
+    SWITCH,
     Count,
     Counts,
     Decibel,
@@ -91,34 +92,78 @@ class Recipe(SharedSettings):
     loss: Annotated[
         str,
         choice("loss", "mmhp.training.losses:LOSS_NAMES"),
-        Flag("supervised, rate, nmse or sgcs.", "NAME", otherwise=_OWN),
+        Flag("The loss to train on: supervised, rate, nmse or sgcs.", metavar="NAME", otherwise=_OWN),
     ] = "supervised"
     scheme: Annotated[
-        str | None, Flag("The fixed design behind a trained estimator or report.", "NAME", otherwise="phased-zf")
+        str | None,
+        Flag(
+            "The fixed scheme that designs the beams from what a trained estimator or report hands on.",
+            metavar="NAME",
+            otherwise="phased-zf",
+        ),
     ] = None
-    seed: Annotated[Index, Flag("Of weights and draws. A list trains each.", "LIST", None, _OWN, "Seed")] = 0
-    steps: Annotated[Count, Flag("Of the optimiser.", otherwise=_OWN)] = 1000
+    seed: Annotated[
+        Index,
+        Flag(
+            "The seed of the first weights and of the draws. A list trains one network for each.",
+            metavar="LIST",
+            otherwise=_OWN,
+            axis="Seed",
+        ),
+    ] = 0
+    steps: Annotated[Count, Flag("The number of steps of the optimiser.", otherwise=_OWN)] = 1000
     rate_steps: Index = 0  # the last so many steps take the rate loss, whatever ``loss`` says
     batch_size: Count = 16
-    learning_rate: Annotated[Number, pydantic.Field(gt=0), Flag("At its peak.", "X", otherwise=_OWN)] = 3e-3
-    processes: Annotated[Count, Flag("DDP processes.", panel="Run")] = 1
+    learning_rate: Annotated[
+        Number,
+        pydantic.Field(gt=0),
+        Flag("The learning rate at the peak of its schedule.", metavar="X", otherwise=_OWN),
+    ] = 3e-3
+    processes: Annotated[Count, Flag("The number of processes that train together, by torch's DDP.", panel="Run")] = 1
     workers: Index = 0
 
-    snr_db: Annotated[Decibels, Flag("To train at.", "LIST", otherwise=_OWN)] = pydantic.Field(
-        default_factory=lambda: [14.0]
-    )
-    users: Annotated[Counts | None, Flag("To train with.", "LIST", otherwise=_OWN)] = None
-    antennas: Annotated[Counts | None, Flag("To train with.", "LIST", otherwise=_OWN)] = None
-    subcarriers: Annotated[Counts | None, Flag("To train with.", "LIST", otherwise=_OWN)] = None
+    snr_db: Annotated[
+        Decibels, Flag("The SNRs to train at, in dB. Each batch takes one of them.", metavar="LIST", otherwise=_OWN)
+    ] = pydantic.Field(default_factory=lambda: [14.0])
+    users: Annotated[
+        Counts | None,
+        Flag("The numbers of users to train with. Each batch takes one of them.", metavar="LIST", otherwise=_OWN),
+    ] = None
+    antennas: Annotated[
+        Counts | None,
+        Flag("The numbers of antennas to train with. Each batch takes one of them.", metavar="LIST", otherwise=_OWN),
+    ] = None
+    subcarriers: Annotated[
+        Counts | None,
+        Flag("The numbers of subcarriers to train with. Each batch takes one of them.", metavar="LIST", otherwise=_OWN),
+    ] = None
     preset: Annotated[
         Annotated[list[Preset], pydantic.BeforeValidator(names)] | None,
-        Flag("The channels to train on, as for `mmhp evaluate`.", "LIST", MODEL, _OWN),
+        Flag(
+            "The channel models to train on, as for `mmhp evaluate`. Each batch takes one of them.",
+            metavar="LIST",
+            panel=MODEL,
+            otherwise=_OWN,
+        ),
     ] = None
-    paths: Annotated[Counts | None, Flag("For each user.", "LIST", MODEL, _OWN)] = None
+    paths: Annotated[
+        Counts | None,
+        Flag(
+            "The numbers of paths of each user to train with. Each batch takes one of them.",
+            metavar="LIST",
+            panel=MODEL,
+            otherwise=_OWN,
+        ),
+    ] = None
     gain_spread_db: Decibels | None = None
     noisy_sweep: Annotated[
         Annotated[list[bool], pydantic.BeforeValidator(_listed), pydantic.Field(min_length=1)] | None,
-        Flag("Give each reading of the sweep the probes' noise.", "", LINK, _OWN),
+        Flag(
+            "Add noise to each reading of the beam sweep, as the probes always have.",
+            metavar=SWITCH,
+            panel=LINK,
+            otherwise=_OWN,
+        ),
     ] = None
     mix: Annotated[list[dict[str, Any]], pydantic.BeforeValidator(_parts), pydantic.Field(min_length=1)] | None = None
     share: Annotated[Number, pydantic.Field(gt=0)] | None = None  # of the batches, for a part of a mix
