@@ -13,12 +13,20 @@ from pathlib import Path
 
 from mmhp.report.tables import Table
 
-RELEASE = "4e737d1"
+RELEASE = "2632a90"
 JOBS = {
     "hungarian": "mmhp.evaluate(h, 'hungarian', backend='kernels').sum_rate['hungarian']",
     "Its gradient": "gradient(h[:480])",
     "A noisy sweep at 11 SNRs": (
         "mmhp.evaluate(h[:480], 'hungarian', '-10:3:20', noisy_sweep=True, backend='kernels').sum_rate['hungarian']"
+    ),
+    "The paper's four schemes": "mmhp.evaluate(h[:240], snr_db=[0, 14], backend='kernels').sum_rate['somp']",
+    "An estimator and a report": (
+        "mmhp.evaluate(h[:120], 'phased-zf', noisy_sweep=True, estimator='wiener', feedback='type2', "
+        "backend='kernels').sum_rate['phased-zf']"
+    ),
+    "One draw at a time": (
+        "mmhp.evaluate(h[:64], 'hungarian', batch_size=1, backend='kernels').sum_rate['hungarian']"
     ),
 }
 ROOT = Path(__file__).resolve().parent.parent
@@ -64,7 +72,7 @@ def compare() -> Table:
         old_time, new_time = map(min, zip(*seconds, strict=True))
         old_peak, new_peak = map(statistics.median, zip(*peaks, strict=True))
         rows.append([name, f"{new_time / old_time:.2f}", f"{new_peak / old_peak:.2f}"])
-    return Table("", [f"Today over {RELEASE}", "Time", "Peak memory"], rows)
+    return Table("", [f"Today over the last release", "Time", "Peak memory"], rows)
 
 
 @contextlib.contextmanager

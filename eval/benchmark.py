@@ -114,7 +114,7 @@ def estimators(device: torch.device) -> Table:
     rows = []
     for (name, rival), job in pairs.items():
         own, other = (1e6 * time / len(channel) for time in best_times({0: job, 1: evaluation(rival)}, 7).values())
-        rows.append([f"hungarian behind {name}", rival, f"{own:.0f}", f"{own / other:.2f}×"])
+        rows.append([f"hungarian with {name}", rival, f"{own:.0f}", f"{own / other:.2f}×"])
     times = best_times({name: evaluation(name) for name in ("learned-refined", "phase-refined")}, 7)
     own, other = (1e6 * time / len(channel) for time in times.values())
     rows.append([*times, f"{own:.0f}", f"{own / other:.2f}×"])

@@ -25,19 +25,21 @@ REPORTED = {
 
 
 def gains(columns: Mapping[str, Sequence[Row]], bits: bool = False) -> Table:
-    """Each scheme's gain over ``hungarian``, in a column for each case. A note has the widest interval."""
-    lines = [
-        [
-            rows[0].scheme,
-            *([str(rows[0].feedback_bits or "")] if bits else []),
-            *(f"{row.gain_pct:+.1f}" for row in rows),
-        ]
-        for rows in zip(*columns.values(), strict=True)
-        if rows[0].scheme != "hungarian"
-    ]
+    """The sum-rate of ``hungarian`` and each other scheme's gain over it, in a column for each case.
+
+    ``bits`` adds a column with each scheme's feedback bits. A note has the widest interval of the gains.
+    """
+    lines = []
+    for rows in zip(*columns.values(), strict=True):
+        is_reference = rows[0].scheme == "hungarian"
+        line = ["hungarian (bit/s/Hz)" if is_reference else rows[0].scheme]
+        if bits:
+            line.append(str(rows[0].feedback_bits or ""))
+        line += [f"{row.sum_rate:.1f}" if is_reference else f"{row.gain_pct:+.1f}" for row in rows]
+        lines.append(line)
     widest = max(row.gain_ci95 for rows in columns.values() for row in rows)
-    note = f"The 95% intervals are ±{widest:.1f} or less."
-    return Table("", ["Gain (%)", *(["Bits"] if bits else []), *columns], lines, notes=[note])
+    headers = ["Scheme", "Bits"] if bits else ["Scheme"]
+    return Table("", [*headers, *columns], lines, notes=[f"The gains' 95% intervals are ±{widest:.1f} or less."])
 
 
 def along(rows: Sequence[Row], key: str) -> dict[str, list[Row]]:
@@ -47,8 +49,8 @@ def along(rows: Sequence[Row], key: str) -> dict[str, list[Row]]:
 def compare_arrays(study: Study) -> None:
     budget, panel = {"snr_db": None, "tx_power_dbm": 33, "noise_figure_db": 10}, {"array": "8x16"}
     cases: dict[str, dict[str, Any]] = {
-        "Line": {},
-        "Line, 33 dBm": budget,
+        "One row": {},
+        "and 33 dBm": budget,
         "and upright": budget | {"upright": True},
         "and 8 × 16": budget | panel | {"upright": True},
         "and two polarisations": budget | panel | {"upright": True, "polarizations": 2},
@@ -62,9 +64,9 @@ def compare_reports(study: Study) -> None:
     cases = {suite.CASES[name].title: {"preset": name} for name in ("paper", "umi")}
     found = {name: study.run(f"reports {name}", [REPORTED], **more, **STAGE).summary for name, more in cases.items()}
     old = WALKING | STAGE | {"age_ms": 10, "noisy_sweep": True, "history": 8, "period_ms": 5}
-    behind = {label: str(Spec.parse(spec).with_option("estimator", "ar")) for label, spec in REPORTED.items()}
+    predicted = {label: str(Spec.parse(spec).with_option("estimator", "ar")) for label, spec in REPORTED.items()}
     for name, drift_deg in {"UMi, predicted": 0, "with drift": 10}.items():
-        found[name] = study.run(name, [behind | {"hungarian": "hungarian"}], drift_deg=drift_deg, **old).summary
+        found[name] = study.run(name, [predicted | {"hungarian": "hungarian"}], drift_deg=drift_deg, **old).summary
     study.publish("feedback", "reports", gains(found, bits=True))
 
 
@@ -72,9 +74,9 @@ def compare_ages(study: Study) -> None:
     schemes = ["hungarian", "learned-steering(weights=broad)", "phase-refined"]
     ageing = study.run("age", schemes, age_ms=[0, 2, 5, 10, 20], **WALKING, **STAGE).summary
     study.publish("conditions", "age", gains(along(ageing, "age_ms")))
-    pilots = study.run("pilots", ["hungarian"], age_ms=5, pilot_age_ms=[0, 0.5, 1, 5], **WALKING, **STAGE).summary
-    rates = {name: f"{row.sum_rate:.0f}" for name, [row] in along(pilots, "pilot_age_ms").items()}
-    study.publish("conditions", "pilots", Table("", ["Pilots' age", *rates], [["bit/s/Hz", *rates.values()]]))
+    ages = {"age_ms": 5, "pilot_age_ms": [0, 0.5, 1, 5]}
+    pilots = study.run("pilots", ["hungarian", "phased-zf"], **ages, **WALKING, **STAGE).summary
+    study.publish("conditions", "pilots", gains(along(pilots, "pilot_age_ms")))
 
 
 def main() -> None:

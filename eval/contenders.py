@@ -55,7 +55,7 @@ def _rates(received: Tensor, s: float) -> Tensor:
 
 
 def peer_rate(channel: Tensor, analog: Tensor, s: float) -> Tensor:
-    """Sionna's precoder behind any analog one, each stream at unit power; for autograd."""
+    """Sionna's precoder after any analog one, each stream at unit power; for autograd."""
     effective = (channel.flatten(1, 2) @ analog).unflatten(1, channel.shape[1:3])
     digital = rzf_precoding_matrix(effective, alpha=1 / s)
     spent = (digital.conj() * ((analog.mH @ analog)[:, None] @ digital)).real.sum(-2, keepdim=True)

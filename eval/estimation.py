@@ -16,12 +16,12 @@ ESTIMATORS = {
 DRAWN = ("raw readings", "wiener", "omp, 32 soundings")
 
 
-def behind(scheme: str, labels: tuple[str, ...]) -> dict[str, str]:
+def with_estimators(scheme: str, labels: tuple[str, ...]) -> dict[str, str]:
     return {f"{scheme}, {label}": f"{scheme}(estimator={ESTIMATORS[label]})" for label in labels}
 
 
 def draw(study: Study) -> None:
-    schemes = {"hungarian": "hungarian"} | behind("phase-refined", DRAWN)
+    schemes = {"hungarian": "hungarian"} | with_estimators("phase-refined", DRAWN)
     rows = study.run("snr", [schemes], preset="umi", snr_db="-10:5:30", **NOISY).summary
     with study.figure("estimation", (8, 3.1)) as figure:
         left, right = figure.subplots(1, 2)
@@ -32,7 +32,7 @@ def draw(study: Study) -> None:
 
 def main() -> None:
     study = Study(__doc__, "estimation", suite.DRAWS)
-    schemes = {"hungarian": "hungarian"} | behind("phase-refined", tuple(ESTIMATORS))
+    schemes = {"hungarian": "hungarian"} | with_estimators("phase-refined", tuple(ESTIMATORS))
     cases = {"paper, 14 dB": ("paper", 14), "UMi, 14 dB": ("umi", 14), "UMi, 0 dB": ("umi", 0)}
     found = {
         name: study.run(name, [schemes], preset=preset, snr_db=snr_db, **NOISY).summary

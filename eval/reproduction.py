@@ -29,7 +29,7 @@ def sun_and_qi(study: Study) -> None:
         [f"{rows[0].scheme} (bit/s/Hz)", *(f"{row.rate:.2f}" for row in rows), ""]
         for rows in zip(*presets, strict=True)
     ]
-    rivals = {rival: rival for rival in paper.PUBLISHED_GAINS} | {paper.SAME_STAGE: "somp's beams behind the same MMSE"}
+    rivals = {rival: rival for rival in paper.PUBLISHED_GAINS} | {paper.SAME_STAGE: "somp's beams with the same MMSE"}
     lines += [
         [
             f"Gain over {told} (%)",
