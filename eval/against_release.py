@@ -25,9 +25,7 @@ JOBS = {
         "mmhp.evaluate(h[:120], 'phased-zf', noisy_sweep=True, estimator='wiener', feedback='type2', "
         "backend='kernels').sum_rate['phased-zf']"
     ),
-    "One draw at a time": (
-        "mmhp.evaluate(h[:64], 'hungarian', batch_size=1, backend='kernels').sum_rate['hungarian']"
-    ),
+    "One draw at a time": ("mmhp.evaluate(h[:64], 'hungarian', batch_size=1, backend='kernels').sum_rate['hungarian']"),
 }
 ROOT = Path(__file__).resolve().parent.parent
 _TURNS, _PROCESSES = 12, 3

@@ -30,7 +30,7 @@ from mmhp.report.tables import Table, show
 
 SNR_DB = 14
 SIZES = {"users": (4, 8, 16, 32, 64), "antennas": (64, 256, 512, 1024), "subcarriers": (1, 4, 64, 256)}
-ON_THE_PAGE = ("headline", "heavier", "estimators", "3gpp", "start-up")
+ON_THE_PAGE = ("headline", "heavier", "estimators", "3gpp", "release", "start-up")
 _ELEMENTS = 2**25  # of the channels of one comparison
 
 

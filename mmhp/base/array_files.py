@@ -16,6 +16,7 @@ MAT_BYTES = 2**31 - 1024  # MATLAB's limit on one variable of a v5 file
 
 
 def check_suffix(path: Path) -> None:
+    """Refuse a ``path`` that ends in neither .npz nor .mat."""
     if path.suffix.lower() not in (".npz", ".mat"):
         raise InputError(f"Cannot tell a format from the name {path}; end it in .npz or .mat.")
 
@@ -69,7 +70,7 @@ def _add_to_mat(file: BinaryIO, name: str, array: np.ndarray) -> None:
 
 
 def identifiers(labels: Iterable[str], joint: str = "_") -> dict[str, str]:
-    """For each label, a distinct name of ASCII letters, digits and ``joint``: safe in a MATLAB variable or a folder."""
+    """Give each label a distinct name of ASCII letters, digits and ``joint``, which is safe in MATLAB and in a path."""
     names: dict[str, str] = {}
     for label in labels:
         stem = re.sub(r"[^A-Za-z0-9]+", joint, label).strip(joint)[:40] or "scheme"

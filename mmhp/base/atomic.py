@@ -32,6 +32,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write ``text`` to ``path`` in UTF-8. A crash leaves the old file or the new one, never a part."""
     with replacing(path) as file:
         file.write(text.encode())
 
@@ -76,6 +77,7 @@ def updating(folder: Path) -> Iterator[Path]:
 
 
 def complete_update(folder: Path) -> None:
+    """Finish moving the files of an update into ``folder``, if a crash interrupted that."""
     decided = folder / _UPDATE
     if decided.is_dir():
         for file in [path for path in decided.rglob("*") if path.is_file()]:

@@ -25,14 +25,17 @@ def choose_device(name: str | torch.device, local_rank: int | None = None) -> to
         return torch.device("cpu")
     if device.type == "mps":
         raise InputError(
-            "The device 'mps' lacks the double-precision complex solves that the precoders need; use --device cpu."
+            "The device 'mps' lacks the double-precision complex solves that the precoders need; use --device cpu or "
+            "auto."
         )
     accelerator = torch.accelerator.current_accelerator(check_available=True)
     count = torch.accelerator.device_count() if accelerator and accelerator.type == device.type else 0
     index = (local_rank or 0) if device.index is None else device.index
     if index >= count:
         found = f"only {count} {device.type} devices" if count else f"no {device.type} device"
-        raise InputError(f"The device '{device.type}:{index}' is missing: torch finds {found}; use --device cpu.")
+        raise InputError(
+            f"The device '{device.type}:{index}' is missing: torch finds {found}; use --device cpu or auto."
+        )
     return torch.device(device.type, index)
 
 

@@ -18,6 +18,7 @@ class MmhpWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    """Give an :class:`mmhp.MmhpWarning`."""
     warnings.warn(message, MmhpWarning, stacklevel=3)
 
 
@@ -62,5 +63,6 @@ def whole(name: str, value: Any, least: int = 1, most: int | None = None) -> int
 
 
 def require_version(what: object, version: Any, newest: int) -> None:
+    """Refuse a stored file whose format ``version`` is newer than this mmhp can read."""
     if version not in range(1, newest + 1):
         raise InputError(f"{what} has format version {version}, and this mmhp reads up to {newest}; upgrade mmhp.")

@@ -10,6 +10,7 @@ _child = False
 
 
 def is_child() -> bool:
+    """Whether this process was forked from another."""
     return _child
 
 

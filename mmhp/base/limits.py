@@ -39,6 +39,7 @@ def check_grid(sizes: dict[str, int]) -> None:
 
 
 def check_elements(subcarriers: int, users: int, width: int) -> None:
+    """Refuse a draw of more values than the limit. ``width`` is the size of its last axis."""
     if subcarriers * users * width > DRAW_ELEMENTS:
         raise InputError(
             f"One draw of {subcarriers} subcarriers × {users} users × {width} antennas or codewords is "

@@ -15,7 +15,7 @@ _PIECE_ELEMENTS = 2**19
 
 
 class OutOfMemory(InputError, torch.OutOfMemoryError):
-    """Also torch's own error, for programs that catch that."""
+    """There is not enough memory. It is also torch's own error, for programs that catch that."""
 
 
 def available() -> float:
@@ -30,6 +30,7 @@ def available() -> float:
 
 
 def check_batch(draws: int, draw_bytes: int) -> None:
+    """Refuse a batch of ``draws``, of ``draw_bytes`` each, that would not fit into the free memory."""
     needed = _COPIES * draws * draw_bytes
     if draws > 1 and needed > available():
         raise InputError(
@@ -59,6 +60,7 @@ def in_pieces(
 
 @contextlib.contextmanager
 def reported() -> Iterator[None]:
+    """Turn torch's failure to allocate memory into an error that gives the remedy."""
     try:
         yield
     except RuntimeError as error:

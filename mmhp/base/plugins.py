@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 
 def is_reference(text: str) -> bool:
+    """Whether ``text`` names a class, as ``module:Class`` or ``file.py:Class``."""
     return re.fullmatch(r".+:[^\W\d]\w*", text) is not None
 
 

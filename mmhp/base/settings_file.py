@@ -57,7 +57,10 @@ class Flag:
 
 
 def choice(kind: str, names: Any) -> pydantic.BeforeValidator:
-    """One of ``names``. Given as "module:NAME", they load on first use, so that ``--help`` needs no torch."""
+    """A validator that takes one of ``names``.
+
+    Given as "module:NAME", the names load on first use, so that ``--help`` needs no torch.
+    """
 
     def parse(value: Any) -> str:
         return one_of(kind, typed.plain(str(value)), pkgutil.resolve_name(names) if isinstance(names, str) else names)
@@ -118,11 +121,13 @@ class Model(pydantic.BaseModel):
 
     @classmethod
     def flags(cls) -> dict[str, Flag]:
+        """The settings that are flags too, by name."""
         declared = cls.model_fields.items()
         return {key: item for key, field in declared for item in field.metadata if isinstance(item, Flag)}
 
     @classmethod
     def make(cls, given: Mapping[str, Any], origin: str = "") -> Self:
+        """Validate the settings ``given``. An error begins with their ``origin``, such as a file's name."""
         try:
             return cls.model_validate(given)
         except pydantic.ValidationError as error:
@@ -155,10 +160,12 @@ class Model(pydantic.BaseModel):
         return self.model_dump(mode="json", exclude_none=True)
 
     def to_yaml(self) -> str:
+        """The settings as the text of a YAML file."""
         return yaml.safe_dump(self.values(), sort_keys=False, allow_unicode=True, default_flow_style=None)
 
 
 def absolute(name: str) -> str:
+    """The path ``name`` as it holds from any working folder."""
     return str(Path(name).expanduser().resolve())
 
 
@@ -193,6 +200,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
 
 
 def decode(raw: bytes, path: Path) -> str:
+    """The text in the bytes ``raw`` of the file ``path``, in whichever encoding an editor saved it."""
     marked = next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), None)
     if marked is None and b"\0" in raw[:2]:
         marked = "utf-16-be" if raw[0] == 0 else "utf-16-le"

@@ -23,6 +23,7 @@ class Spec:
 
     @classmethod
     def parse(cls, text: str) -> "Spec":
+        """Read text of the form ``[label=]name[(option=value, ...)]``."""
         head, listed = _split_off_options(text.strip())
         pairs: list[list[str]] = []
         for item in typed.split_outside_brackets(listed):
@@ -36,6 +37,7 @@ class Spec:
         return cls(label.strip() or None, target.strip(), tuple((key, value) for key, value in pairs))
 
     def option(self, key: str) -> str | None:
+        """The text of the option ``key``, or None if it is not given."""
         return next((value for name, value in self.options if canonical(name) == key), None)
 
     def with_option(self, key: str, value: str | None) -> "Spec":
@@ -74,6 +76,7 @@ class Spec:
 
     @property
     def brackets(self) -> str:
+        """The options as they are written after a name, such as "(bits=3)". Empty if there are none."""
         return f"({', '.join(f'{key}={value}' for key, value in self.options)})" if self.options else ""
 
 

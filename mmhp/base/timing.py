@@ -35,6 +35,7 @@ CLOCK = _Clock()
 
 @contextlib.contextmanager
 def off_the_clock() -> Iterator[None]:
+    """Keep the enclosed work out of a scheme's time to select."""
     CLOCK.stop()
     try:
         yield

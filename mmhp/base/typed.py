@@ -40,6 +40,7 @@ def number(value: Any, unit: str = "") -> float:
 
 
 def integer(value: Any) -> int:
+    """The whole number that a user typed."""
     exact = _decimal(value, "")
     if re.fullmatch(r"[1-9]\d{0,2}\.000", plain(str(value))):
         raise InputError(f"'{value}' could be {int(exact)} or {int(exact * 1000)}; write it without the point.")
@@ -54,6 +55,7 @@ def numbers(value: Any, unit: str = "") -> list[float]:
 
 
 def integers(value: Any) -> list[int]:
+    """The whole numbers that a user typed, as one number, a list or a range."""
     return [integer(item.normalize()) for item in _expand(value, "")]
 
 

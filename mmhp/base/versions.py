@@ -7,5 +7,6 @@ VERSION = "0.4.0"
 
 
 def versions(*more: str) -> dict[str, str]:
+    """The versions of mmhp, of Python and of the libraries that decide its numbers, by name."""
     packages = {name: metadata.version(name) for name in ("torch", "numpy", "scipy", "numba", *more)}
     return {"mmhp": VERSION, "python": platform.python_version(), **packages}

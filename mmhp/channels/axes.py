@@ -51,7 +51,7 @@ def places_of(variable: Variable, axes: list[str]) -> tuple[Variable, dict[str, 
     shape = variable.shape
     if variable.flat is not None and len(axes) == len(variable.flat.shape):
         return places_of(variable.flat, axes)
-    # Behind cells, a spare name could also be that of an axis which the cells' members dropped.
+    # In a stack of cells, a spare name could also be that of an axis which the cells' members dropped.
     sure = not variable.cell_axes or axes[len(shape) - 1 : len(shape)] in (["user"], ["draw"])
     if (
         len(shape) == len(axes)
@@ -100,6 +100,7 @@ class View:
         response: Response | None = None,
         polarizations: int | None = None,
     ) -> "View":
+        """The view of ``variable`` under the names ``axes``, which must fit it."""
         placed = places_of(variable, axes)
         assert placed is not None
         if imag is not None and imag.shape == variable.shape and placed[0] is not variable:
@@ -167,25 +168,29 @@ class View:
 
     @property
     def pool(self) -> bool:
+        """Whether the file has no axis of draws, so that each draw picks its users from all positions."""
         return "draw" not in self.axes
 
     def whole_size(self, name: str) -> int:
+        """The size of the axis ``name`` before it is narrowed; 1 if there is no such axis."""
         if name == "subcarrier" and self.response:
             return self.response.subcarriers
         return self.variable.shape[self.places[name]] if name in self.places else 1
 
     def size(self, name: str) -> int:
+        """How many entries of the axis ``name`` are used."""
         if name == "subcarrier" and self.kept:
             return len(self.kept)
         return len(range(*self.window.get(name, slice(None)).indices(self.whole_size(name))))
 
     @property
     def rows(self) -> int:
+        """The number of rows. A row is one position of a pool, or else one draw."""
         return self.size("user" if self.pool else "draw")
 
     @property
     def antennas(self) -> int:
-        """Those of the first polarisation come first."""
+        """The number of the base station's antennas. Those of the first polarisation come first."""
         return self.size("polarization") * self.size("antenna")
 
     @property
@@ -206,10 +211,11 @@ class View:
 
     @property
     def step(self) -> int:
+        """How many rows are read at a time."""
         return max(1, _BLOCK_ELEMENTS // math.prod(self.row_shape))
 
     def gains(self, rows: np.ndarray) -> np.ndarray:
-        """As stored: [row, subcarrier or path or tap, user, rx antenna, antenna]."""
+        """The values of some rows as they are stored: [row, subcarrier or path or tap, user, rx antenna, antenna]."""
         block = self._arranged(self.variable, self.places, rows)
         if self.imag is not None:
             return join_parts(block[0], self._arranged(self.imag, self.places, rows)[0])

@@ -22,7 +22,7 @@ _SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".pt", ".pth", ".csv", ".ts
 
 
 def files_of(path: Path) -> list[Path]:
-    """Those that ``path`` stands for, in natural order: user_2 comes before user_10."""
+    """The files that a folder or a pattern stands for, in natural order: user_2 comes before user_10."""
     if path.is_file():
         return [path]
     found = list(path.iterdir()) if path.is_dir() else matches(path)

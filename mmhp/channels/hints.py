@@ -20,14 +20,17 @@ class Reading(NamedTuple):
 
 
 def flags(settings: dict[str, str]) -> str:
+    """``settings`` as flags that can be pasted into a shell."""
     return " ".join(f"--{name} {quoted(value)}" for name, value in settings.items())
 
 
 def unnamed_axes(variable: Variable) -> str:
+    """An ``--axes`` flag for ``variable``, with a place for the user to name each axis."""
     return "--axes " + ",".join(f"<axis of {size}>" for size in variable.shape)
 
 
 def named_like_delays(variable: Variable) -> bool:
+    """Whether the name and the type of ``variable`` suggest the paths' delays."""
     return not variable.is_complex and re.search("tau|delay", variable.name, re.IGNORECASE) is not None
 
 

@@ -34,6 +34,7 @@ class Survey:
     not_finite: int
 
     def remarks(self, shape: tuple[int, ...]) -> list[str]:
+        """What is worth telling about the surveyed array of this ``shape``, in short phrases."""
         slices = self.zero_slices.items()
         zero = [f"{count} of the {shape[axis]} along axis {axis + 1} are all zero" for axis, count in slices]
         found = ["all zero"] if self.gain_db is None and not self.not_finite and zero else zero

@@ -71,5 +71,6 @@ def imaginary_names(name: str) -> list[str]:
 
 
 def imaginary_beside(variable: Variable, variables: list[Variable]) -> Variable | None:
+    """The one of ``variables`` whose name and shape make it the imaginary part of ``variable``, if there is one."""
     names = [] if variable.is_complex else imaginary_names(variable.name)
     return next((v for v in variables if v.name in names and v.shape == variable.shape and not v.is_complex), None)

@@ -31,9 +31,11 @@ class Naming:
     axes: list[str] | None = None
 
     def of(self, variable: Variable) -> list[str] | None:
+        """The names of the axes of ``variable``, as they were stated or as the layout has them."""
         return self.axes if self.layout is None else layouts.form_of(self.layout, variable)
 
     def fits(self, variable: Variable) -> bool:
+        """Whether the names fit the shape of ``variable``."""
         axes = self.of(variable)
         return axes is not None and places_of(variable, axes) is not None
 
@@ -58,12 +60,14 @@ def ranked(variables: list[Variable], room: int) -> list[Variable]:
 
 
 def listing(variables: list[Variable]) -> str:
+    """The likeliest of ``variables``, as text for an error."""
     shown = ranked(variables, _LISTED)
     more = f", and {len(shown) - _LISTED} more (see `mmhp inspect`)" if len(shown) > _LISTED else ""
     return ", ".join(map(str, shown[:_LISTED])) + more or "no numeric array"
 
 
 def choose_variable(path: Path, contents: Contents, name: str | None, naming: Naming) -> Variable:
+    """The variable called ``name``, or else the only one that can be the channel. Otherwise an error lists the choices."""
     variables = contents.variables
     if name is not None:
         named = {variable.name: variable for variable in variables}
@@ -98,6 +102,7 @@ def list_variables(path: Path, wanted: Iterable[str] = ()) -> Contents:
 
 
 def given_array(name: str, values: Any) -> Variable:
+    """An array or a tensor from Python, as a variable."""
     try:
         found = in_memory(to_numpy(values) if isinstance(values, torch.Tensor) else np.asarray(values))
     except (ValueError, RuntimeError):
@@ -120,7 +125,10 @@ def open_view(
     wrapped_taps: bool | None,
     polarizations: int | None,
 ) -> View:
-    """Of ``array``, or else of ``path``. ``imag`` and ``delays`` are each an array, a variable's name or a path."""
+    """The view of the channels in ``array``, or else in the file ``path``.
+
+    ``imag`` and ``delays`` are each an array, a variable's name or a path.
+    """
     # Sionna's layouts look for delays beside the channel, so they need the whole list.
     narrow = variable is not None and naming.layout in (None, "deepmimo", "quadriga")
     wanted = [name for name in (variable, imag, delays) if narrow and isinstance(name, str)]

@@ -42,6 +42,7 @@ def _axes(value: Any) -> list[str]:
 
 
 def panel_text(value: Any) -> str:
+    """A planar array's size in its one spelling, such as "8x16"."""
     match = re.fullmatch(r"([1-9]\d*)\s*[x×*]\s*([1-9]\d*)", typed.plain(str(value)).lower())
     if not match:
         raise InputError(f"'{value}' is not ROWSxCOLUMNS, such as 8x16.")
@@ -49,11 +50,14 @@ def panel_text(value: Any) -> str:
 
 
 def panel_of(text: str | None) -> tuple[int, int] | None:
+    """The rows and the columns in a text such as "8x16"."""
     rows, _, columns = (text or "").partition("x")
     return (int(rows), int(columns)) if text else None
 
 
 class ChannelOptions(Model):
+    """The settings that say how a channel file is read, and what array and band the channels belong to."""
+
     PATHS: ClassVar[tuple[str, ...]] = ("channels", "codebook", "imag", "delays")
 
     channels: Annotated[

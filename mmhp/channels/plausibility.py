@@ -58,13 +58,13 @@ def doubts(block: np.ndarray, view: View) -> list[str]:
 
 
 def is_null(block: np.ndarray) -> np.ndarray:
-    """[subcarrier], from ``block`` [row, subcarrier, user, antenna]."""
+    """Whether each subcarrier of ``block`` [row, subcarrier, user, antenna] has no power: [subcarrier]."""
     largest = np.abs(block).max(3)
     return np.asarray((largest <= _NULL * largest.max(1, keepdims=True)).all((0, 2)) & np.isfinite(largest).all())
 
 
 def null_subcarriers(view: View) -> np.ndarray:
-    """[subcarrier]: those on which no user has any power, such as a guard band. A sound file ends the search early."""
+    """Whether each subcarrier has no power for any user, as in a guard band. A sound file ends the search early."""
     null = np.ones(view.row_shape[0], bool)
     for rows in view.blocks() if len(null) > 1 else ():
         null &= is_null(view.read(rows))

@@ -101,7 +101,9 @@ def load_channels(
     narrowed = {name: None if count is None else whole(f"{name}s", count, most=most) for name, count, most in sizes}
     if user_antennas is not None:
         if chosen.pop("rx-antenna") is not None:
-            raise InputError("--rx-antenna picks one antenna, and a combiner takes several; give one of them.")
+            raise InputError(
+                "--rx-antenna picks one of a user's antennas, and a combiner takes several; give one of them."
+            )
         narrowed["rx-antenna"] = None if user_antennas == "all" else whole("user_antennas", user_antennas)
     imaginary = None if imag is None else _name_or_array("imag", imag)
     times = None if delays is None else _name_or_array("delays", delays)
@@ -190,7 +192,8 @@ class ChannelFile:
         if self.normalize == "none" and abs(self.mean_gain_db) > 20:
             warn(
                 f"The mean gain of {self.path} is {self.mean_gain_db:.0f} dB, so an SNR that assumes a gain near 1 "
-                "means little; use --normalize dataset, or a link budget (--tx-power-dbm)."
+                "means little; use --normalize dataset, or a link budget (--tx-power-dbm, --bandwidth-hz, "
+                "--noise-figure-db)."
             )
         below = self.mean_gain_db - 10 * math.log10(np.median(self.gains[self.gains > 0]))
         if below >= _SKEW_DB and self.normalize != "user":
@@ -250,14 +253,16 @@ class ChannelFile:
 
     @property
     def users(self) -> int:
+        """The positions of a pool, or else the users in each draw."""
         return len(self._rows) if self.pool else self._view.row_shape[1]
 
     @property
     def draws(self) -> int | None:
+        """The draws in the file. A pool has None, as it can give any number."""
         return None if self.pool else len(self._rows)
 
     def band(self, carrier_hz: float, bandwidth_hz: float, order: str | None = None) -> Band:
-        """Where its subcarriers lie, for ``band=`` of :func:`mmhp.evaluate`.
+        """The file's band, which says where its subcarriers lie. Pass it to :func:`mmhp.evaluate` as ``band=``.
 
         ``order`` is "ascending", "descending" or "fft". Without it they ascend, as those made from paths or taps do.
         """
@@ -277,6 +282,7 @@ class ChannelFile:
 
     @property
     def mean_gain_db(self) -> float:
+        """The mean of |h|² as it is stored, in dB."""
         return 10 * math.log10(self.mean_gain)
 
     @property
@@ -286,6 +292,7 @@ class ChannelFile:
 
     @property
     def default_users(self) -> int:
+        """The users in a draw, if no number is asked for."""
         return min(defaults.USERS, self.users, self.antennas) if self.pool else self.users
 
     @functools.cached_property
@@ -307,6 +314,7 @@ class ChannelFile:
 
     @property
     def notes(self) -> list[str]:
+        """How the file was read and scaled, in sentences."""
         view = self._view
         notes = [f"Read {view.variable} of {self.path.name} as {view}{'; conjugated' if self.conjugate else ''}."]
         notes += dict.fromkeys([*view.variable.remarks, *(view.imag.remarks if view.imag else ())])

@@ -39,10 +39,12 @@ Entry = tuple[Steps, Variable | str]  # an array, or why there is none
 
 
 def name_of(steps: Steps) -> str:
+    """The name of what lies at the end of ``steps``, such as ``s(2).h``."""
     return "".join(map(str, steps))
 
 
 def field(steps: Steps, name: str, separator: str = ".") -> Steps:
+    """``steps``, with one more step into the field ``name``."""
     return (*steps, f"{separator}{name}" if steps else name)
 
 

@@ -41,20 +41,24 @@ class Variable:
 
     @property
     def size(self) -> int:
+        """The number of its values."""
         return math.prod(self.shape)
 
     @property
     def is_complex(self) -> bool:
+        """Whether its values are complex."""
         return self.dtype.kind == "c"
 
     @property
     def dimensions(self) -> str:
+        """Its shape as text, such as "16×128"."""
         return "×".join(map(str, self.shape)) or "scalar"
 
     def __str__(self) -> str:
         return f"{self.name} ({self.dimensions}, {'complex' if self.is_complex else 'real'})"
 
     def whole(self) -> np.ndarray:
+        """All its values, in memory."""
         check_loadable(self.name, self.shape, self.dtype)
         return self.read((slice(None),) * len(self.shape))
 
@@ -76,6 +80,7 @@ def to_numbers(block: np.ndarray) -> np.ndarray:
 
 
 def join_parts(real: np.ndarray, imag: np.ndarray) -> np.ndarray:
+    """real + j·imag, in a complex type that holds both."""
     joined = real.astype(np.result_type(real.dtype, imag.dtype, np.complex64))
     joined.imag = imag
     return joined
@@ -106,6 +111,7 @@ def from_sparse(matrix: Any) -> Variable | str:
 
 
 def check_loadable(name: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
+    """Refuse an array that is too large to be held in memory whole."""
     size = math.prod(shape) * dtype.itemsize
     if size > limits.LOADED_BYTES:
         raise InputError(

@@ -47,7 +47,8 @@ class SectionedCommand(TyperCommand):
         sections = defaultdict(list)
         for title, parameter in sorted(titled, key=lambda pair: pair[0] == _OTHER):
             if (entry := parameter.get_help_record(ctx)) is not None:
-                sections[title].append(entry)
+                is_argument = parameter.param_type_name == "argument"  # Its entry would also show its Python type.
+                sections[title].append((parameter.metavar or entry[0], entry[1]) if is_argument else entry)
         return sections
 
 

@@ -39,6 +39,7 @@ Amount = Annotated[Number, pydantic.Field(ge=0)]
 
 
 def require_distinct(key: str, values: list[Any]) -> None:
+    """Refuse a list of ``values`` for the setting ``key`` that has one of them twice."""
     if len(set(values)) < len(values):
         raise InputError(f"{key} lists {next(v for v in values if values.count(v) > 1):g} twice; list it once.")
 
@@ -48,7 +49,7 @@ def _moved_steps(given: Mapping[str, Any], move: Callable[[str], str]) -> dict[s
 
 
 class SharedSettings(ChannelOptions):
-    """Those that a run and a recipe declare alike. None leaves a value to the preset or the channel file.
+    """The settings that a run and a recipe declare alike. None leaves a value to the preset or the channel file.
 
     A setting whose flag has an axis may be given a list. That stands in ``swept``, and its field has the first.
     """
@@ -401,7 +402,10 @@ class SharedSettings(ChannelOptions):
 
     @classmethod
     def spelled(cls, given: Mapping[Any, Any]) -> dict[str, Any]:
-        """Also moves a step's sweepable options, and a planar ``user_antennas``, to the keys that stand for them."""
+        """The settings ``given``, under their proper keys.
+
+        A step's sweepable options, and a planar ``user_antennas``, move to the keys that stand for them.
+        """
         found = super().spelled(given)
         if "channels" in found and str(found.get("format_version")) in ("1", "2", "3"):
             found.setdefault("split_rule", "nonzero-rows")
@@ -496,7 +500,7 @@ class SharedSettings(ChannelOptions):
 
     @property
     def stated_precoder(self) -> str | None:
-        """None unless it was given, for only then does it replace a scheme's default."""
+        """The digital stage if the user gave one, and else None. Only a stated one replaces a scheme's default."""
         return self.precoder if "precoder" in self.model_fields_set else None
 
     def values(self) -> dict[str, Any]:
@@ -574,7 +578,7 @@ class Scenario(SharedSettings):
         return ", ".join(f"{item:.12g}" if isinstance(item, float) else str(item) for item in values)
 
     def link_notes(self) -> list[str]:
-        """The steps in front of the schemes, in sentences."""
+        """What happens to the channel before the schemes see it, in sentences."""
         notes, told = [], self.told
         if self.noisy_sweep:
             notes.append("The sweep is noisy: readings have noise of variance 1/s; rates use the true channel.")
@@ -605,6 +609,6 @@ class Scenario(SharedSettings):
         if self.combiner:
             notes.append(
                 f"Each user has {told('user_array') or told('user_antennas')} antennas and a {self.combiner} "
-                "combiner. All schemes stand behind those combiners, fully-digital and capacity too."
+                "combiner. The users keep those combiners for all schemes, fully-digital and capacity too."
             )
         return notes

@@ -59,17 +59,19 @@ class Source:
 
     @property
     def ages_ms(self) -> dict[str, float]:
-        """Of each moment at which the link meets the channel."""
+        """The age of each moment at which the chain meets the channel."""
         ages = {OBSERVED: self.scenario.age_ms, AT_PILOTS: self.scenario.pilot_age_ms}
         ages |= {earlier(at): age for at, age in enumerate(self.sweep_ages_ms) if at}
         return {PRESENT: 0.0} | {moment: age for moment, age in ages.items() if age}
 
     @property
     def sweep_ages_ms(self) -> tuple[float, ...]:
+        """The age of each sweep, the newest first."""
         newest, period = self.scenario.age_ms or 0.0, self.scenario.period_ms or 0.0
         return tuple(newest + at * period for at in range(self.scenario.history or 1))
 
     def draw(self, draws: Draws, dtype: torch.dtype = torch.complex64, device: torch.device | str = "cpu") -> Snapshots:
+        """The channels of ``draws``, at each moment at which the chain meets them."""
         needed = list(dict.fromkeys(self.ages_ms.values()))
         with full_precision():
             found = dict(zip(needed, self.at_ages(draws, needed, dtype, device), strict=True))
@@ -136,6 +138,7 @@ class Source:
 
     @property
     def shows_phases(self) -> bool:
+        """Whether the channel's phases reach the base station. A report of powers hides them."""
         return getattr(self.steps["feedback"], "has_phases", True)
 
     def setup(self, backend: str = "auto") -> Setup:
@@ -215,7 +218,9 @@ class Geometric(Generated):
     def _model(self, given: dict[str, Any]) -> channel.GeometricChannel:
         scenario = self.scenario
         if scenario.has_link_budget:
-            raise InputError("--tx-power-dbm needs a file, or the path loss of umi, uma or inh; or give --snr-db.")
+            raise InputError(
+                "--tx-power-dbm needs a channel file, or the path loss of umi, uma or inh; or give --snr-db."
+            )
         if scenario.polarizations == 2:
             raise InputError(f"The preset {self.preset} has one polarisation; take a 3GPP one, such as --preset umi.")
         if scenario.carrier_hz is None:
@@ -289,14 +294,20 @@ class Standard(Generated):
 
 
 class Urban(Standard):
+    """The street-level cell UMi, or the rooftop cell UMa."""
+
     KEYS = ("line_of_sight", "indoor_share", "squint", "spacing", "upright")
 
 
 class Office(Standard):
+    """A small sector with the parameters of an open office."""
+
     KEYS = ("line_of_sight", "squint", "spacing", "upright")
 
 
 class Cdl(Standard):
+    """A clustered delay line: fixed clusters of rays."""
+
     KEYS = ("delay_spread_ns", "squint", "spacing", "upright")
 
 
@@ -386,6 +397,7 @@ SOURCE_KEYS = (*PRESET_KEYS, *FromFile.KEYS)
 
 
 def source_kind(channels: str | None, preset: str | None) -> type[Source]:
+    """The class of the source that a file's name, or else a preset's name, stands for."""
     return PRESETS[preset or defaults.PRESET] if channels is None else FromFile
 
 

@@ -70,6 +70,7 @@ def schedule(scores: Tensor, streams: int, backend: str) -> tuple[Tensor, Tensor
 
 
 def candidate_counts(candidates: Candidates, users: int, size: int) -> list[int]:
+    """How many of ``size`` codewords each user keeps as candidates, checked."""
     counts = [size] if candidates is None else np.ravel(candidates).tolist()
     if len(counts) not in (1, users):
         raise InputError(f"candidates has {len(counts)} values for {users} users; give one, or one for each user.")

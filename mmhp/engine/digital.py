@@ -50,7 +50,9 @@ class DigitalStep(Step):
         if self.takes_own is None:
             return replace(self, takes_own=design.digital is not None)
         if self.takes_own and design.digital is None and not _designs_digital(scheme):
-            raise InputError(f"Scheme '{scheme.label}' has no digital precoder of its own; name {', '.join(STAGES)}.")
+            raise InputError(
+                f"Scheme '{scheme.label}' has no digital precoder of its own; name one of {', '.join(STAGES)}."
+            )
         return self
 
     @property

@@ -38,14 +38,17 @@ class Beamformed(NamedTuple):
 
     @property
     def channel(self) -> Tensor:
+        """H F_RF: [draw, subcarrier, stream, rf_chain]."""
         return self.source if self.columns is None else take_columns(self.source, self.columns)
 
     @property
     def chains(self) -> int:
+        """The number of RF chains in use."""
         return (self.source if self.columns is None else self.columns).shape[-1]
 
 
 def served_rows(source: Tensor, served: Tensor | None) -> Tensor:
+    """The rows of ``source`` [draw, subcarrier, user, column] of the users ``served`` [draw, stream]; with None, all."""
     if served is None:
         return source
     return source.gather(2, served[:, None, :, None].expand(-1, source.shape[1], -1, source.shape[3]))
@@ -53,7 +56,12 @@ def served_rows(source: Tensor, served: Tensor | None) -> Tensor:
 
 @dataclass(frozen=True, kw_only=True)
 class Hardware(Step):
-    """``name`` is what results call it. With ``bits``, its phases are multiples of 2π / 2^bits."""
+    """What forms the analog beams. Each kind checks a scheme's answer, and builds the effective channel from it.
+
+    Attributes:
+        name: what results call it.
+        bits: if given, its phases are multiples of 2π / 2^bits.
+    """
 
     name: ClassVar[str]
     bits: int | None = None
@@ -66,11 +74,11 @@ class Hardware(Step):
         """Raise :class:`mmhp.InputError` if it cannot be built for ``setup``."""
 
     def accept(self, answer: Answer) -> Selection:
-        """``answer``, if this hardware can form it. Its digital part is checked later, behind the beams."""
+        """The design in ``answer``, or an error if this hardware cannot form it. Its digital part is checked later."""
         return replace(self._analog_part(answer), served=answer.served(), digital=answer.selection.digital)
 
     def form(self, design: Selection, allows_conflicts: bool, users: Responses) -> Beamformed:
-        """The served ``users``' channel behind the beams."""
+        """The effective channel H F_RF that the served ``users`` have with the beams of ``design``."""
         found = self._effective(design, allows_conflicts, users)
         if design.served is None:
             return found
@@ -83,6 +91,7 @@ class Hardware(Step):
         raise NotImplementedError
 
     def parts(self, setup: Setup) -> Parts:
+        """How many RF chains, phase shifters and delays it has, for the power that it draws."""
         return Parts(setup.rf_chains, setup.rf_chains * setup.antennas)
 
     @property
@@ -140,12 +149,16 @@ class Digital(Hardware):
 
 @dataclass(frozen=True, kw_only=True)
 class PhaseShifters(Hardware):
-    """A phase shifter from each RF chain to each antenna. With ``bits``, phases are multiples of 2π / 2^bits."""
+    """Fully connected hardware: there is a phase shifter from each RF chain to each of the N antennas.
+
+    A scheme with this hardware returns F_RF [draw, antenna, rf_chain], whose entries are e^(jφ)/√N. With ``bits``, each
+    phase φ is a multiple of 2π / 2^bits.
+    """
 
     name = "off-codebook"
 
     def modulus(self, antennas: int, chains: int, device: torch.device) -> Tensor | float:
-        """Of the entries of F_RF [antenna, rf_chain]."""
+        """The modulus that the entries of F_RF must have: one number, or a tensor [antenna, rf_chain]."""
         return antennas**-0.5
 
     def analog(self, phases: Tensor, exact: bool = False) -> Tensor:
@@ -166,7 +179,11 @@ class PhaseShifters(Hardware):
 
 @dataclass(frozen=True, kw_only=True)
 class Subarrays(PhaseShifters):
-    """RF chain c feeds only the c-th run of N/S neighbouring antennas, with entries of modulus √(S/N)."""
+    """Partly connected hardware: each of the S RF chains feeds its own run of N/S neighbouring antennas.
+
+    A scheme with this hardware returns F_RF [draw, antenna, rf_chain]. Column c has entries e^(jφ)·√(S/N) on the c-th
+    run of antennas, and 0 elsewhere.
+    """
 
     name = "subarrays"
 
@@ -194,11 +211,18 @@ class Subarrays(PhaseShifters):
 
 @dataclass(frozen=True)
 class Delays(PhaseShifters):
-    """Each RF chain has ``count`` true time delays, and each of them feeds N / ``count`` phase shifters.
+    """Fully connected hardware with true time delays, which keep a beam's direction across a wide band.
 
-    A scheme returns ``analog`` and ``delays``, the latter from 0 to ``max_delay_s``. Or it returns codewords, which
-    are then formed free of squint, as are those of its sweep. A channel without squint gets no delays for them,
-    unless the hardware ``assumes_squint``.
+    Each RF chain has ``count`` delays, and each delay τ feeds N / ``count`` phase shifters. On the subcarrier at the
+    frequency f_k, an entry of F_RF is then e^(jφ) e^(−j2π (f_k − f_c) τ) / √N.
+
+    A scheme returns ``analog`` [draw, antenna, rf_chain] and ``delays`` [draw, delay, rf_chain]. Or it returns
+    codewords, which are then formed free of squint, as are those of its sweep.
+
+    Attributes:
+        count: the delays of each RF chain.
+        max_delay_s: the longest delay in seconds, if there is a limit.
+        assumes_squint: whether codewords get their delays even on a channel that does not squint.
     """
 
     name = "delays"
@@ -276,7 +300,9 @@ class Delays(PhaseShifters):
         return Beamformed(users.channel @ analog, None, rate.analog_overlap(analog))
 
     def sweep(self, channel: Tensor, setup: Setup) -> Tensor:
-        """The responses to all codewords, as this hardware forms them."""
+        """The responses [draw, subcarrier, user, codeword] of ``channel`` to all codewords, as this hardware forms
+        them.
+        """
         assert setup.band is not None
         analog, delays = self.codewords(torch.arange(setup.codebook.size, device=channel.device), setup, channel.dtype)
         rows = zip(channel.unbind(1), setup.band.offsets_hz(setup.subcarriers, channel.device).split(1), strict=True)
@@ -309,7 +335,7 @@ def hardware_of(declared: "str | Hardware", label: str) -> Hardware:
 
 
 def shifters(bits: int | None, subarrays: bool = False) -> PhaseShifters:
-    """The hardware behind the options ``bits`` and ``subarrays``."""
+    """The hardware that a scheme's options ``bits`` and ``subarrays`` stand for."""
     if not isinstance(subarrays, bool):
         raise InputError(f"subarrays must be true or false; got {subarrays!r}. There is one for each RF chain.")
     return (Subarrays if subarrays else PhaseShifters)(bits=bits)

@@ -66,7 +66,9 @@ class Observation:
     def s(self) -> float:
         """The SNR factor s = SNR / K, linear."""
         if self._s is None:
-            raise InputError("A scheme with uses_snr = False asked for what depends on the SNR; set it to True.")
+            raise InputError(
+                "A scheme with uses_snr = False asked for something that depends on the SNR; set it to True."
+            )
         return self._s
 
     @property
@@ -79,7 +81,10 @@ class Observation:
         return self._draws.uniform("scheme", *shape).to(self.device, non_blocking=True)
 
     def assign(self, scores: Tensor, candidates: Candidates = None) -> Tensor:
-        """:func:`mmhp.assign` on this evaluation's back end."""
+        """Give each user its own codeword, [draw, user], for the largest sum of ``scores`` [draw, user, codeword].
+
+        This is :func:`mmhp.assign`, on this evaluation's back end.
+        """
         return assign(self.untied(scores), candidates, backend=self.backend)
 
     def untied(self, scores: Tensor) -> Tensor:
@@ -225,7 +230,7 @@ class FullChannel(Sweep):
         −1 leaves a chain empty. ``rows`` narrows the batch to those draws.
         """
         in_range = (sets >= -1) & (sets < self.codebook.size)
-        require(in_range, f"sum_rates takes codewords 0 to {self.codebook.size - 1}, or −1.")
+        require(in_range, f"sum_rates takes codewords 0 to {self.codebook.size - 1}, or −1 to leave a chain empty.")
         if sets.ndim != 3 or len(sets) != (self.draws if rows is None else len(rows)):
             raise InputError(f"sum_rates takes sets [draw, set, rf_chain]; got shape {tuple(sets.shape)}.")
         return self._responses.set_rates(sets.long(), self.s, self.precoder, rows)
@@ -260,6 +265,6 @@ def observation(known: Signal[Known], link: Link) -> Observation:
 
 
 def chosen_mask(beams: Tensor, size: int) -> Tensor:
-    """[..., codeword]: which codewords are among ``beams`` [..., rf_chain], where −1 is none."""
+    """Whether each of ``size`` codewords is among ``beams`` [..., rf_chain], where −1 is none: [..., codeword]."""
     mask = torch.zeros(*beams.shape[:-1], size + 1, dtype=torch.bool, device=beams.device)
     return mask.scatter_(-1, beams + 1, True)[..., 1:]

@@ -29,13 +29,13 @@ class Responses:
     @cached_property
     @off_the_clock()
     def channel(self) -> Tensor:
-        """[draw, subcarrier, user, antenna]"""
+        """The users' channels h_u[k]: [draw, subcarrier, user, antenna]."""
         return self.setup.codebook.reconstruct(self.beamspace)
 
     @cached_property
     @off_the_clock()
     def beamspace(self) -> Tensor:
-        """[draw, subcarrier, user, codeword]"""
+        """The users' responses h_u[k] f_n to the codewords: [draw, subcarrier, user, codeword]."""
         return dispatch.beamspace(self.channel, self.setup.codebook, None, self.setup.backend).beamspace
 
     @property
@@ -53,7 +53,7 @@ class Responses:
     @cached_property
     @off_the_clock()
     def mean_powers(self) -> Tensor:
-        """[draw, user, codeword]"""
+        """mean_k |h_u[k] f_n|²: [draw, user, codeword]."""
         return dispatch.mean_powers(self.readings, self.setup.backend)
 
     @cached_property
@@ -64,6 +64,7 @@ class Responses:
 
     @cached_property
     def mixing(self) -> dispatch.Mixing:
+        """What gives the fully digital MMSE precoder at any SNR."""
         return dispatch.Mixing(self.channel, self.setup.backend)
 
     def set_rates(self, sets: Tensor, s: float, stage: str, rows: Tensor | None = None) -> Tensor:

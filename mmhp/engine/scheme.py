@@ -28,7 +28,7 @@ class EffectiveChannel:
 
     Attributes:
         channel: H F_RF, or its estimate from ``pilots``: complex128 [draw, subcarrier, stream, rf_chain].
-        overlap: F_RFᴴF_RF, [draw, 1, rf_chain, rf_chain]; behind delays, one for each subcarrier.
+        overlap: F_RFᴴF_RF, [draw, 1, rf_chain, rf_chain]; with delays, one for each subcarrier.
         s: the SNR factor.
         pilots: None if ``channel`` is exact. Otherwise its error has the variance 1/(s·pilots).
     """
@@ -56,12 +56,12 @@ class Evaluation:
     preset: str | None = None
 
     def channels(self, draws: Draws) -> Tensor:
-        """Those on which rates are computed, in front of any combiners."""
+        """The channels of ``draws`` on which rates are computed, before any combiner acts on them."""
         return self.snapshots(draws).present
 
 
 class Scheme:
-    """Subclass this, set :attr:`observes`, and write :meth:`select`.
+    """A method that chooses the base station's beams. Subclass this, set :attr:`observes`, and write :meth:`select`.
 
     Attributes:
         name: the label in results. The default is the class's name.
@@ -121,7 +121,10 @@ class Scheme:
         raise NotImplementedError
 
     def bound(self, channel: Tensor, s: float, streams: int) -> Tensor:
-        """For ``is_bound``: a sum-rate [draw] of the true ``channel`` that no scheme exceeds."""
+        """A sum-rate [draw] that no scheme exceeds with so many ``streams``. Write this for ``is_bound``.
+
+        ``channel`` is the true one, [draw, subcarrier, user, antenna], and ``s`` is the SNR factor.
+        """
         raise NotImplementedError
 
     def check(self, setup: Setup) -> None:
@@ -148,9 +151,10 @@ class Scheme:
         return []
 
     def run_marks(self, setup: Setup, options: Mapping[str, Any]) -> list[Mark]:
-        """Where an option of its own differs from the ``options`` that the run states for all schemes."""
+        """A mark for each option of its own that differs from the ``options`` that the run states for all schemes."""
         return []
 
     @property
     def label(self) -> str:
+        """What results call it, unless it is given another label."""
         return self.name or type(self).__name__

@@ -16,9 +16,12 @@ def earlier(sweep: int) -> str:
 
 
 class Snapshots(dict[str, Tensor]):
-    """Each is [draw, subcarrier, user, antenna], or has an axis of the user's antennas before the last."""
+    """The channels of one batch, by moment.
 
-    combiners: Tensor | None = None  # [draw, user, user_antenna], if the channels stand behind them
+    Each is [draw, subcarrier, user, antenna], or [draw, subcarrier, user, user_antenna, antenna].
+    """
+
+    combiners: Tensor | None = None  # [draw, user, user_antenna], if they have acted on the channels
 
     @property
     def present(self) -> Tensor:

@@ -83,7 +83,7 @@ def usable_history(heard: Readings) -> tuple[int, float]:
 
 
 def mean_power(values: Tensor) -> Tensor:
-    """Over the first axis. Adding up the two parts last keeps the long passes contiguous."""
+    """The mean of |values|² over the first axis. Adding up the two parts last keeps the long passes contiguous."""
     squares = torch.view_as_real(values).square().mean(0)
     return squares[..., 0] + squares[..., 1]
 

@@ -28,11 +28,11 @@ class Bins:
         self._codebook = dft_codebook(self.shape, 1)
 
     def of(self, values: Tensor) -> Tensor:
-        """From readings [..., subcarrier, user, beam], by way of their least-squares channel."""
+        """The bins of delay and angle of the least-squares channel of readings [..., subcarrier, user, beam]."""
         return self._by_angle(_along_band(values, inverse=False)).unflatten(-1, self.shape)
 
     def back(self, bins: Tensor) -> Tensor:
-        """To a channel [..., subcarrier, user, antenna]."""
+        """The channel [..., subcarrier, user, antenna] that has these bins."""
         return self._codebook.reconstruct_by_fft(_along_band(bins.flatten(self.angles[0]), inverse=True))
 
     @functools.cached_property

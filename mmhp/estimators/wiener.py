@@ -1,4 +1,4 @@
-"""The readings as they are, and behind a Wiener filter."""
+"""The readings as they are, and after a Wiener filter."""
 
 from torch import Tensor
 

@@ -102,7 +102,7 @@ def evaluate(
         subcarrier_order: "fft", as :class:`mmhp.GeometricChannel` draws them, "ascending" or "descending".
         baseline: the scheme over which gains are given; by default ``hungarian``.
         coherence_symbols: also give the rate net of the beams sent, one symbol each.
-        power: the figures behind the energy efficiency.
+        power: the power that each part draws, for the energy efficiency.
         progress: True shows a bar; a function is called with the draws done and in all.
         observed: what schemes and combiners see in place of ``channel``. Its cost is not counted, so write an
             estimator as an :class:`mmhp.Estimator`.
@@ -297,7 +297,10 @@ def _user_shape(channel: Tensor, combiner: str | None, user_array: tuple[int, in
         return None
     shape = array_shape(channel.shape[3] if user_array is None else user_array, "vertical-first")
     if math.prod(shape) != channel.shape[3]:
-        raise InputError(f"user_array is {user_array}, but the channel has {channel.shape[3]} antennas for each user.")
+        raise InputError(
+            f"user_array is {user_array}, but the channel has {channel.shape[3]} antennas for each user; make its rows "
+            "times its columns that many."
+        )
     return shape
 
 
@@ -351,7 +354,9 @@ def sum_rate(
     given = [channel, analog, *own]
     snr_db, sizes = _one_snr(snr_db, "sum_rate"), f"channel {tuple(channel.shape)} and analog {tuple(analog.shape)}"
     if analog.shape[-2] != channel.shape[-1] or not _broadcast(channel.shape[:-3], analog.shape[:-2]):
-        raise InputError(f"Give [draw, subcarrier, user, antenna] and [draw, antenna, rf_chain]; got {sizes}.")
+        raise InputError(
+            f"The shapes must be [draw, subcarrier, user, antenna] and [draw, antenna, rf_chain]; got {sizes}."
+        )
     stage, backend = one_of("precoder", precoder, STAGES), one_of("backend", backend, BACKENDS)
     if plain("kernels", *given) and held_out.comes_from_weights(analog):
         held_out.warn_of_training_on(channel)

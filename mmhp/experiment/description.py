@@ -43,12 +43,12 @@ class Description(pydantic.BaseModel):
     schemes: dict[str, Conditions]
 
     def conditions(self, label: str | None = None) -> Conditions:
-        """Those of a scheme's rows; without ``label``, those that the schemes share."""
+        """The conditions of the rows of the scheme ``label``; without one, those that all schemes share."""
         found = self.channel | self.shared | ({} if label is None else self.schemes[label])
         return _plain({key: value for key, value in found.items() if key not in _NOT_OF_A_ROW})
 
     def after(self, earlier: "Description", whole: Settings) -> "Description":
-        """With the schemes of ``earlier`` before its own, as the settings ``whole`` list them."""
+        """This description, with the schemes of ``earlier`` before its own, as the settings ``whole`` list them."""
         shared = _plain(self.shared | {"schemes": whole.schemes, "baseline": whole.baseline})
         return Description(channel=self.channel, shared=shared, schemes=earlier.schemes | self.schemes)
 
@@ -122,7 +122,9 @@ def require_same(
         changed = [key for key in keys if old.get(key) != new.get(key) and not key.startswith("the ")]
         if changed:
             told = [f"{key} was {_single(old.get(key))} and is now {_single(new.get(key))}" for key in changed]
-            raise InputError(f"{refusal} with changed settings: {'; '.join(told)}. Restore them, or change --out.")
+            raise InputError(
+                f"{refusal} with changed settings: {'; '.join(told)}. Restore them, or choose another --out."
+            )
     if any(OWN_CODEBOOK in one.shared for one in before) != any(OWN_CODEBOOK in one.shared for one in now):
         raise InputError(f"{refusal}: {OWN_CODEBOOK} has changed since it began; restore it, or choose another --out.")
     require_same_inputs(before, now, refusal)

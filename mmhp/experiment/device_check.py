@@ -52,6 +52,7 @@ class Finding:
 
     @property
     def agrees(self) -> bool:
+        """Whether the device's errors are within the limits."""
         return self.median <= MEDIAN_LIMIT and self.largest <= LARGEST_LIMIT
 
 
@@ -71,6 +72,7 @@ def items() -> dict[str, tuple[GeometricChannel, Job]]:
 
 
 def findings(device: torch.device, chosen: dict[str, tuple[GeometricChannel, Job]]) -> Iterator[Finding]:
+    """Run each of the ``chosen`` items on ``device`` and on the CPU in double precision, and compare the two."""
     for item, (model, job) in chosen.items():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", MmhpWarning)

@@ -55,7 +55,10 @@ def _plain(value: float) -> str:
 
 
 class Settings(Scenario):
-    """None leaves a value to the preset, the channel file or the scheme. Each swept value is a point of the run."""
+    """The settings of a run. Each swept value is one of its points.
+
+    None leaves a value to the preset, the channel file or the scheme.
+    """
 
     schemes: Annotated[
         Annotated[list[str], pydantic.BeforeValidator(scheme_list)] | None,

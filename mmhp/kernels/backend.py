@@ -51,6 +51,7 @@ def on_host(backend: str, tensor: Tensor) -> bool:
 
 
 def needs_gradient(*tensors: Tensor | None) -> bool:
+    """Whether autograd is recording what is made of any of ``tensors``."""
     return torch.is_grad_enabled() and any(tensor is not None and tensor.requires_grad for tensor in tensors)
 
 

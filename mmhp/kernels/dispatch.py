@@ -79,7 +79,7 @@ def assign(scores: Tensor, counts: list[int]) -> Tensor:
 
 
 def take_columns(source: Tensor, columns: Tensor) -> Tensor:
-    """[draw, subcarrier, user, column] at [draw, rf_chain] → [draw, subcarrier, user, rf_chain]."""
+    """Pick columns [draw, rf_chain] of a tensor [draw, subcarrier, user, column]: [draw, subcarrier, user, rf_chain]."""
     return source.gather(3, columns[:, None, None].expand(-1, *source.shape[1:3], -1))
 
 
@@ -91,6 +91,7 @@ class Mixing:
         self._grams: Tensor | None = None
 
     def at(self, s: float) -> Tensor:
+        """The matrices X [draw, subcarrier, user, user] at the SNR factor ``s``."""
         channel, (draws, subcarriers, users, _) = self.channel, self.channel.shape
         if not fused(self.backend, channel):
             wide = channel.to(torch.complex128)
@@ -144,6 +145,7 @@ def all_columns(source: Tensor) -> np.ndarray:
 
 
 def as_array(tensor: Tensor) -> np.ndarray:
+    """``tensor`` as a contiguous array, which a kernel can take."""
     return tensor.contiguous().numpy(force=True)
 
 

@@ -15,6 +15,7 @@ from mmhp.kernels.scores import accumulate, add_power, divide, finish
 
 
 def applies(antennas: int, codewords: int) -> bool:
+    """Whether the kernel's FFT can serve these sizes."""
     return antennas % LANES == 0 and codewords >= LANES**2 and codewords.bit_count() == 1
 
 

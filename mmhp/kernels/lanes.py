@@ -24,6 +24,8 @@ _INDEX = ir.IntType(32)
 
 
 class Lanes(types.Type):
+    """Numba's type for several complex numbers that are worked on at once, one in each lane of the CPU's vectors."""
+
     def __init__(self, real: Any) -> None:
         self.real = real
         super().__init__(name=f"Lanes({real})")
@@ -59,6 +61,8 @@ def _halves(context: Any, builder: Any, array_type: Any, array: Any, row: Any) -
 
 @intrinsic
 def load(typing: Any, array: Any, row: Any) -> Any:
+    """Read the lanes that are stored in a ``row`` of ``array``."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _join(builder, *(builder.load(at, align=4) for at in _halves(context, builder, array, *args)))
 
@@ -67,6 +71,8 @@ def load(typing: Any, array: Any, row: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
+    """Write ``value`` to a ``row`` of ``array``."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         for part, at in zip(_split(builder, args[2]), _halves(context, builder, array, *args[:2]), strict=True):
             builder.store(part, at, align=4)
@@ -130,11 +136,13 @@ def scale(typing: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def conj(typing: Any, a: Any) -> Any:
+    """The complex conjugate of each lane."""
     return a(a), _operation(lambda on, ar, ai: (ar, on.fneg(ai)))
 
 
 @intrinsic
 def times_j(typing: Any, a: Any) -> Any:
+    """Each lane times j."""
     return a(a), _operation(lambda on, ar, ai: (on.fneg(ai), ar))
 
 
@@ -171,7 +179,7 @@ def interleave(typing: Any, a: Any) -> Any:
 
 @intrinsic
 def transpose(typing: Any, values: Any) -> Any:
-    """Of a tuple of LANES values: lane j of value i becomes lane i of value j."""
+    """Transpose a tuple of LANES values: lane j of value i becomes lane i of value j."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         rows = [_split(builder, builder.extract_value(args[0], i)) for i in range(LANES)]

@@ -73,7 +73,7 @@ def direct_norms(h: Any, b: Any, overlap: Any, plain: bool, users: int, y: Any, 
 def mmse_rates(
     begin: int, end: int, source: Any, columns: Any, overlaps: Any, factors: Any, tolerance: float, rates: Any
 ) -> None:
-    """Add the users' rates behind the MMSE precoder to ``rates`` [snr, draw·set, user].
+    """Add the users' rates with the MMSE precoder to ``rates`` [snr, draw·set, user].
 
     Args:
         begin: the first (draw, set) pair.

@@ -20,7 +20,7 @@ def matrix(rows: int, columns: int, real: Any) -> Any:
 
 @kernel()
 def spread(number: float, like: Any) -> Any:
-    """In every lane, at the precision of the array ``like``."""
+    """The number in every lane, at the precision of the array ``like``."""
     return splat(like.dtype.type(number))
 
 
@@ -32,18 +32,21 @@ def _place(row: int, n: int) -> tuple[Any, Any, Any]:
 
 @kernel()
 def entry(planes: Any, row: int, n: int) -> complex:
+    """The complex number at ``row`` and column ``n`` of ``planes``."""
     at, block, lane = _place(row, n)
     return complex(planes[at, block, 0, lane], planes[at, block, 1, lane])
 
 
 @kernel()
 def put(planes: Any, row: int, n: int, value: complex) -> None:
+    """Set the complex number at ``row`` and column ``n`` of ``planes``."""
     at, block, lane = _place(row, n)
     planes[at, block, 0, lane], planes[at, block, 1, lane] = value.real, value.imag
 
 
 @kernel()
 def split(source: Any, factor: float, out: Any) -> None:
+    """Write ``factor`` times the complex matrix ``source`` into the planes ``out``."""
     for row in range(source.shape[0]):
         for n in range(source.shape[1]):
             put(out, row, n, factor * source[row, n])
@@ -51,6 +54,7 @@ def split(source: Any, factor: float, out: Any) -> None:
 
 @kernel()
 def join(planes: Any, out: Any) -> None:
+    """Write ``planes`` into the complex matrix ``out``."""
     for row in range(out.shape[0]):
         for n in range(out.shape[1]):
             out[row, n] = entry(planes, row, n)
@@ -58,6 +62,7 @@ def join(planes: Any, out: Any) -> None:
 
 @kernel()
 def conjugate(number: complex, like: Any) -> Any:
+    """The conjugate of ``number`` in every lane, at the precision of the array ``like``."""
     return spread(number.real, like) - times_j(spread(number.imag, like))
 
 
@@ -136,7 +141,7 @@ def hermitian_products(a: Any, b: Any, shift: float, out: Any) -> None:
 
 @kernel()
 def invert(square: Any) -> None:
-    """In place, by Gauss and Jordan. A positive definite matrix needs no pivoting."""
+    """Invert a matrix in place, by Gauss and Jordan's method. A positive definite matrix needs no pivoting."""
     size, blocks = square.shape[:2]
     column = np.empty(size, np.complex128)
     for k in range(size):

@@ -1,4 +1,4 @@
-"""The users' rates behind a digital stage: by a fused kernel where one applies, and in torch otherwise."""
+"""The users' rates with a digital stage: by a fused kernel where one applies, and in torch otherwise."""
 
 import math
 from collections.abc import Sequence
@@ -162,7 +162,7 @@ def _fused_rates(
 
 
 class _FusedMmse(torch.autograd.Function):
-    """The rates [draw, 1, user] behind MMSE. A gradient that is to be differentiated again comes from autograd."""
+    """The rates [draw, 1, user] with MMSE. A gradient that is to be differentiated again comes from autograd."""
 
     @staticmethod
     def forward(ctx: Any, effective: Tensor, overlap: Tensor | None, s: float) -> Tensor:

@@ -49,6 +49,7 @@ def accumulate(row: Any, s: float, product: Any, total: Any) -> None:
 
 @kernel()
 def finish(product: Any, total: Any, subcarriers: int, out: Any) -> None:
+    """Write the scores into ``out``: the logarithms so far, and that of the last ``product``, as a mean in bits."""
     for n in range(len(out)):
         out[n] = (total[n] + _log1p(product[n])) * (1 / (subcarriers * math.log(2)))
 
@@ -70,12 +71,14 @@ def scores(begin: int, end: int, beamspace: Any, s: float, out: Any) -> None:
 
 @kernel()
 def add_power(row: Any, out: Any) -> None:
+    """Add |value|² to ``out``, for each complex value of ``row``, which holds real and imaginary parts by turns."""
     for n in range(len(out)):
         out[n] += row[2 * n] * row[2 * n] + row[2 * n + 1] * row[2 * n + 1]
 
 
 @kernel()
 def divide(out: Any, count: int) -> None:
+    """Divide ``out`` by ``count``, in place."""
     for n in range(len(out)):
         out[n] /= count
 

@@ -189,7 +189,7 @@ def stage_rates(
 def given_rates(
     begin: int, end: int, source: Any, chains: Any, digital: Any, streams: Any, s: float, rates: Any
 ) -> None:
-    """Add the rates behind ``digital`` to ``rates`` [draw, user]. ``chains`` and ``streams`` are their columns."""
+    """Add the rates with ``digital`` to ``rates`` [draw, user]. ``chains`` and ``streams`` are their columns."""
     _, subcarriers, users, _ = source.shape
     depth = chains.shape[2]
     h, d, y, received = buffer(users * depth), buffer(users * depth), buffer(users * depth), buffer(users * users)

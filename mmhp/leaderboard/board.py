@@ -42,19 +42,22 @@ class Board:
 
     @cached_property
     def rows(self) -> dict[str, list[Row]]:
+        """The summary of each case."""
         return {case: result.summary() for case, result in self.results.items()}
 
     @property
     def draws(self) -> int:
+        """The number of draws of each case."""
         return next(iter(self.rows.values()))[0].draws
 
     def at(self, level: int) -> dict[str, dict[str, Row]]:
-        """By case and scheme, at the lower SNR or power (0) or at the higher (1)."""
+        """The rows by case and scheme, at the lower SNR or power (level 0) or at the higher (level 1)."""
         snr_db = {case: result.snr_db[level] for case, result in self.results.items()}
         return {case: {row.scheme: row for row in self.rows[case] if row.snr_db == at} for case, at in snr_db.items()}
 
     @cached_property
     def standings(self) -> list[Standing]:
+        """How each of one's own rows stands among its rivals, in each case and at each level."""
         found, levels = [], (self.at(0), self.at(1))
         for label, (case, result), level in itertools.product(self.own, self.results.items(), (0, 1)):
             if (own := (rows := levels[level][case]).get(label)) is not None:
@@ -77,7 +80,7 @@ def make_board(
 ) -> Board:
     """``compute_rivals`` runs the built-in schemes too, in those cases whose draws differ from the stored ones.
 
-    ``steps`` are one's own estimator or report, which go in front of ``schemes``, or of the standard design.
+    ``steps`` are one's own estimator or report, from which ``schemes``, or else the standard design, work.
     """
     steps = steps or {}
     usual = [name for name, case in suite.CASES.items() if case.is_noisy or "estimator" not in steps]
@@ -118,7 +121,7 @@ def make_board(
 
 
 def _matched(own: Result) -> dict[str, str]:
-    """The same designs behind ``sparse`` with as many bits. Else a budget just under a stored one would rank first."""
+    """The same designs on ``sparse`` with as many bits. Else a budget just under a stored one would rank first."""
     found = {}
     for info in (info for label, info in own.info.items() if info.feedback and label in own.sgcs):
         spec, report = Spec.parse(info.method), f"sparse(bits={info.feedback_bits})"
@@ -127,13 +130,13 @@ def _matched(own: Result) -> dict[str, str]:
     return found
 
 
-def _behind(steps: Mapping[str, str], schemes: Any, case: str) -> Any:
+def _working_from(steps: Mapping[str, str], schemes: Any, case: str) -> Any:
     """Where the sweep is noisy, a report gets the best estimator, as its rivals do."""
     if not steps:
         return schemes
-    standard, made = suite.BEHIND_AN_ESTIMATOR, {step: make_step(step, given) for step, given in steps.items()}
+    standard, made = suite.DESIGN_FOR_ESTIMATORS, {step: make_step(step, given) for step, given in steps.items()}
     if "feedback" in steps:
-        standard = suite.BEHIND_PHASES if made["feedback"].has_phases else suite.BEHIND_POWERS
+        standard = suite.DESIGN_FOR_PHASES if made["feedback"].has_phases else suite.DESIGN_FOR_POWERS
     labels = " + ".join(one.label for one in made.values())
     found = {}
     for spec in map(Spec.parse, scheme_list(schemes or standard)):
@@ -152,7 +155,7 @@ def _plans(
     plans, refusals = {}, {}
     for case in cases:
         try:
-            plans[case] = suite.plan_for(case, _behind(steps, schemes, case), draws, **settings)
+            plans[case] = suite.plan_for(case, _working_from(steps, schemes, case), draws, **settings)
         except InputError as error:
             refusals[case] = error
     if not plans:

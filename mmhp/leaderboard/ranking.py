@@ -31,6 +31,7 @@ class Group(NamedTuple):
 
 
 def group_of(row: Row) -> Group:
+    """The group of rows that have the same knowledge and the same hardware as ``row``."""
     if row.observes == "probes":
         knowledge, amount, seen = 0, row.readings or 0, f"{row.readings} probes"
     elif row.feedback:
@@ -42,11 +43,12 @@ def group_of(row: Row) -> Group:
 
 
 def is_marked(row: Row) -> bool:
+    """Whether ``row`` ran on other terms than its rivals, so that it has no rank."""
     return bool(row.advantage) or row.precoder not in (suite.STAGE, "")
 
 
 def is_shown(label: str) -> bool:
-    """With a chain for each user, the schedulers equal hungarian."""
+    """Whether tables show this row. They leave out the schedulers, which equal hungarian with a chain for each user."""
     return label == "hungarian" or label not in SCHEDULERS
 
 
@@ -56,14 +58,14 @@ def own_steps(row: Row) -> list[str]:
 
 
 def rivals(own: Row, others: Iterable[Row]) -> list[Row]:
-    """The unmarked rows that use no more bits, beams and hardware. One's own step meets those behind its design."""
+    """The unmarked rows that use no more bits, beams and hardware. One's own step meets those with its design."""
     found = [row for row in others if is_shown(row.scheme) and not is_marked(row) and _needs_no_more(row, own)]
     alike = [row for row in found if _name(row.method) == _name(own.method)]
     return alike if own_steps(own) and alike else found
 
 
 def rank(gains: list[Estimate]) -> str:
-    """From its paired ``gains`` over each rival. One within its interval is a tie, which makes the rank a range."""
+    """A row's rank, from its paired ``gains`` over each rival. A gain within its interval is a tie, and gives a range."""
     if not gains:
         return "no rival"
     best = 1 + sum(gain.value < -gain.ci95 - _ROUNDING for gain in gains)

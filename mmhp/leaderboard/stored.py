@@ -29,7 +29,7 @@ def paths_of(case: str) -> list[Path]:
 
 
 def checks(point: SweepPoint, draws: Draws) -> np.ndarray:
-    """[draw, 2]: a fixed random sum of each draw's values, as it is and as schemes see it."""
+    """A fixed random sum of each draw's values, as the channel is and as schemes see it: [draw, 2]."""
     snapshots = point.snapshots(draws)
     seen = snapshots.get(OBSERVED, snapshots.present)
     values = torch.stack([snapshots.present, seen], 1).flatten(2).cpu()
@@ -38,6 +38,7 @@ def checks(point: SweepPoint, draws: Draws) -> np.ndarray:
 
 
 def libraries(point: SweepPoint) -> str:
+    """The versions of the libraries that decide the draws of ``point``, as text."""
     return ", ".join(f"{what} is {value}" for what, value in point.source.fingerprints().items())
 
 

@@ -21,21 +21,29 @@ SNR_DB = [0.0, 14.0]
 STAGE = "mmse-whitened"
 BEST_ESTIMATOR = "learned"
 _FIT = "start=hungarian, rounds=5"
-# The standard designs behind one's own steps. phased-zf would not do: on a panel, a worse estimate can help it.
-BEHIND_AN_ESTIMATOR, BEHIND_PHASES, BEHIND_POWERS = "phase-refined", f"pe-altmin=pe-altmin({_FIT})", "interpolated"
+# The standard designs that work from one's own steps. phased-zf would not do: on a panel, a worse estimate can help it.
+DESIGN_FOR_ESTIMATORS, DESIGN_FOR_PHASES, DESIGN_FOR_POWERS = (
+    "phase-refined",
+    f"pe-altmin=pe-altmin({_FIT})",
+    "interpolated",
+)
 
 
 @dataclass(frozen=True)
 class Case:
+    """One set of conditions on the leaderboard: its title, and its settings as for ``mmhp evaluate``."""
+
     title: str
     settings: dict[str, Any]
 
     @property
     def is_noisy(self) -> bool:
+        """Whether its sweep has noise."""
         return "noisy_sweep" in self.settings
 
 
 def munich_file() -> Path:
+    """The shipped file of ray-traced channels."""
     return shipped_folder("examples") / "munich_28ghz_subset.npy"
 
 
@@ -72,8 +80,8 @@ RIVALS = {name: name for name in BUILT_IN if name != "exhaustive"} | {
     "pe-altmin, sparse": f"pe-altmin({_FIT}, feedback=sparse)",
     **{f"pe-altmin, sparse {bits}": f"pe-altmin({_FIT}, feedback=sparse(bits={bits}))" for bits in (53, 209)},
 }
-# Where the sweep is noisy: the strongest rows of each group behind the best estimator, and the other estimators.
-_BEHIND = {
+# Where the sweep is noisy: the strongest rows of each group with the best estimator, and the other estimators.
+_WITH_ESTIMATORS = {
     BEST_ESTIMATOR: (
         *("hungarian", "interpolated", "learned-steering, broad"),
         *("greedy", "swap-search", "phased-zf", "phase-refined"),
@@ -90,7 +98,7 @@ def rivals_of(case: str) -> dict[str, str]:
     """The specs by label. Some may not fit the case."""
     has_history = "history" in CASES[case].settings
     found = {label: spec for label, spec in RIVALS.items() if has_history or label != "tracking"}
-    for estimator, labels in _BEHIND.items():
+    for estimator, labels in _WITH_ESTIMATORS.items():
         if CASES[case].is_noisy and (has_history or estimator != "ar"):
             specs = {label: Spec.parse(RIVALS[label]).with_option("estimator", estimator) for label in labels}
             found |= {f"{label} + {estimator}": str(spec) for label, spec in specs.items()}

@@ -32,10 +32,11 @@ Cases = dict[str, dict[str, Row]]  # by case and label, at one level
 
 
 def heading(board: Board) -> str:
+    """The sentence that states what all cases have in common."""
     computed = f" The rivals of {', '.join(board.computed)} were computed on this machine's own draws."
     return (
         f"mmhp leaderboard, version {suite.VERSION}: {board.draws} draws, 128 antennas, 16 users and 16 subcarriers, "
-        f"behind {suite.STAGE}.{computed if board.computed else ''}"
+        f"with the digital stage {suite.STAGE}.{computed if board.computed else ''}"
     )
 
 
@@ -48,7 +49,7 @@ def _notes(board: Board, labels: Collection[str] | None = None) -> list[str]:
             marks.setdefault((row.scheme, told), {})[suite.CASES[case].title] = None
     notes = [note for case, note in suite.NOTES.items() if case in board.rows]
     if any(row.estimator for _, row in shown):
-        notes.append("What follows a + stands in front of the scheme.")
+        notes.append("After a + comes the estimator or the report that the scheme works from.")
     for (label, told), cases in marks.items():
         where = f" ({', '.join(cases)})" if len(cases) < len(board.rows) else ""
         notes.append(f"{wording.MARK} {label} {told}{where}, so it has no rank.")
@@ -107,6 +108,7 @@ def overview(board: Board, cases: Cases, intervals: bool) -> Table:
 
 
 def standing(board: Board, label: str) -> Table:
+    """The table of the ranks of one's own row ``label``, each with its best rival."""
     found = [one for one in board.standings if one.row.scheme == label]
     measure = QUANTITIES[SGCS.column if found[0].row.feedback else NMSE.column]
     quality = [measure] if any(measure.cell(one.row) for one in found) else []
@@ -114,7 +116,7 @@ def standing(board: Board, label: str) -> Table:
     for one in found:
         pairs = [" / ".join(each.cell(row) or "-" for row in (one.row, one.best)) for each in quality]
         lines.append([f"{one.case}, {wording.told(one.row)}", one.best.scheme, one.rank, f"{one.gain:+.1f}", *pairs])
-    alike = " behind the same design" if own_steps(found[0].row) else ""
+    alike = " with the same design" if own_steps(found[0].row) else ""
     title = f"{label} among the rivals{alike} that use no more bits, beams and hardware"
     headers = ["Case", "Best rival", "Rank", "Gain (%)\nover it", *(f"{one.label}\nyours / its" for one in quality)]
     return Table(title, headers, lines, 2, notes=["A range of ranks is a tie, within the paired 95% intervals."])
@@ -137,6 +139,7 @@ def for_terminal(board: Board, everything: bool) -> Iterator[Table | str]:
 
 
 def draw(figure: Figure, board: Board, cases: Cases) -> None:
+    """Draw the gain of each row in each of ``cases`` as a heat map."""
     lines, axes = list(_lines(cases)), figure.subplots()
     figure.set_figheight(min(0.9 + 0.135 * len(lines), _PAGE_INCHES))
     gains = [[rows[label].gain_pct if label in rows else math.nan for rows in cases.values()] for _, label in lines]

@@ -54,6 +54,7 @@ class TrainingRange(pydantic.BaseModel):
 
     @property
     def files(self) -> list[str]:
+        """The identities of all channel files that the weights have seen, the latest last."""
         return [*self.earlier_files, *filter(None, [self.channel_file])]
 
     def split_rule(self, file: str) -> str | None:

@@ -1,4 +1,4 @@
-"""The network behind the estimator ``learned``: a filter for each delay and angle, with taps from a small network.
+"""The network of the estimator ``learned``: a filter for each delay and angle, with taps from a small network.
 
 The network reads only powers and correlations, over the noise, and passes messages between neighbouring bins. So one
 set of weights serves any array, band and history, and no phase that is common to a user's readings matters.
@@ -18,9 +18,11 @@ from mmhp.estimators.wiener import signal_to_noise
 from mmhp.physics.phases import phasor
 from mmhp.physics.precoding import power
 
-_TAPS, _LAGS = 6, 4  # the newest sweeps that are filtered, and the lags whose correlations are read
+_TAPS = 6  # the newest sweeps that are filtered
+_LAGS = 4  # the lags whose correlations are read
 _NEIGHBOURS = 6  # on both sides in delay, and along two axes of the array
-_OF_SPACE, _OF_TIME = 8 + _NEIGHBOURS, 2 * _LAGS + 9  # features
+_OF_SPACE = 8 + _NEIGHBOURS  # the number of features that _in_space gives
+_OF_TIME = 2 * _LAGS + 9  # and that _in_time gives
 _PIECE_BINS = 2**15  # at a time, as each has some hundred hidden values
 _REACHES = (1, 2, 4, 8)  # of each layer's messages, in angles
 
@@ -77,7 +79,7 @@ class _Taps(nn.Module):
         nn.init.zeros_(self.last.bias)
 
     def forward(self, features: list[Tensor], bins: Bins) -> Tensor:
-        """[tap, *bins]. Inside, the features are on the last axis, which moves the others by one."""
+        """The filter's taps for each bin: [tap, *bins]. Inside, the features are on the last axis, which moves the others by one."""
         stacked = torch.stack(torch.broadcast_tensors(*features)).movedim(0, -1)
         hidden = self.first(stacked.to(self.first.weight.dtype)).relu_()
         delay, angles = bins.delay - 1, [axis - 1 for axis in bins.angles]
@@ -100,11 +102,18 @@ def _level(powers: Tensor, averaged: float) -> Tensor:
 def _in_space(values: Tensor, bins: Bins) -> tuple[list[Tensor], dict[int, Tensor]]:
     """The features; and for each axis, the phase by which a path's leakage turns from one bin to the next."""
     powers, sweeps, delays = mean_power(values), len(values), values.shape[bins.delay]
-    features = [_level(powers, sweeps), _level(bins.smoothed(powers), 8 * sweeps)]
+    own_level = _level(powers, sweeps)
+    level_nearby = _level(bins.smoothed(powers), 8 * sweeps)
+    features = [own_level, level_nearby]
+    # The levels of the bin's angle, of its delay, and of its user as a whole.
     for axes in (bins.delay, bins.angles, bins.of_a_user):
         mean = powers.mean(axes, keepdim=True)
         features.append(_level(mean, sweeps * powers.numel() / mean.numel()))
-    features += [powers.new_full((1,), value) for value in (len(bins.angles) > 1, delays**-0.5, 4 / bins.shape[-1])]
+    is_planar = len(bins.angles) > 1
+    narrowness = delays**-0.5
+    bin_width = 4 / bins.shape[-1]
+    features += [powers.new_full((1,), value) for value in (is_planar, narrowness, bin_width)]
+    # How alike the bin is to each of its two neighbours along each axis. A linear array leaves the last two at 0.
     turns = {}
     for axis in (bins.delay, *bins.angles[-2:]):
         products = (values * values.roll(1, axis).conj()).mean(0)
@@ -132,7 +141,13 @@ def _in_time(values: Tensor, guess: Tensor, periods: float, bins: Bins) -> tuple
     turns = phasor(doppler).expand(_TAPS, *doppler.shape).cumprod(0)
     turned = values.flip(0)[:_TAPS] * turns[:sweeps] * phasor(doppler * (periods - 1))
     alike = torch.cat([lagged * turns[:_LAGS].conj(), pooled(turned[:1] * guess.conj(), bins)]) * (2 / powers)
-    features = [*alike.real, *alike.imag, 2 * pooled(power(guess), bins) / powers, doppler.abs() / 2]
-    features.append(2 * lagged[0].abs().mean(bins.of_a_user, keepdim=True) / powers.mean(bins.of_a_user, keepdim=True))
-    constants = (math.log1p(min(periods, 8)), min(periods, 1), 2 / sweeps, periods % 1 > 0)
+    predicted_share = 2 * pooled(power(guess), bins) / powers
+    doppler_size = doppler.abs() / 2
+    user_coherence = 2 * lagged[0].abs().mean(bins.of_a_user, keepdim=True) / powers.mean(bins.of_a_user, keepdim=True)
+    features = [*alike.real, *alike.imag, predicted_share, doppler_size, user_coherence]
+    log_horizon = math.log1p(min(periods, 8))
+    first_period = min(periods, 1)
+    shortness = 2 / sweeps
+    is_between_periods = periods % 1 > 0
+    constants = (log_horizon, first_period, shortness, is_between_periods)
     return features + [powers.new_full((1,), value) for value in constants], turned

@@ -31,7 +31,7 @@ class Choices(NamedTuple):
 
 
 class Network(nn.Module):
-    """Subclass this and write ``forward(seen)``, which returns scores [draw, user, codeword].
+    """A trainable scheme. Subclass this and write ``forward(seen)``, which returns scores [draw, user, codeword].
 
     ``seen`` is what a :class:`mmhp.Scheme` with the same ``observes`` is handed. An assignment on the scores
     gives distinct beams. With ``hardware`` off the codebook, ``forward`` returns phases [draw, antenna, rf_chain]
@@ -66,6 +66,7 @@ class Network(nn.Module):
         """Set starting weights that depend on ``setup``. Called once, before training."""
 
     def select(self, seen: Any) -> Tensor | Selection:
+        """Run the network on ``seen``, and turn its output into a scheme's answer."""
         output = self(seen)
         return seen.assign(output) if self._is_scores(output, seen) else self._selection(output)
 
@@ -115,11 +116,14 @@ class Network(nn.Module):
         if isinstance(output, Selection):
             return output
         if not isinstance(output, Tensor) or output.ndim != 3 or not isinstance(hardware, PhaseShifters):
-            raise InputError(f"{type(self).__name__} must return phases [draw, antenna, rf_chain], or a Selection.")
+            raise InputError(
+                f"The network {type(self).__name__} must return phases [draw, antenna, rf_chain], or a Selection."
+            )
         return Selection(analog=output if output.is_complex() else hardware.analog(output))
 
 
 def swap_choices(scores: Tensor, seen: Any) -> Choices:
+    """A group for each user: its assigned codeword, and the free ones with the best ``scores`` [draw, user, codeword]."""
     beams, size = seen.assign(scores), scores.shape[-1]
     free = scores.detach().masked_fill(chosen_mask(beams, size)[:, None], -torch.inf)
     codewords = torch.cat([beams[..., None], free.topk(min(_ALTERNATIVES, size - seen.users)).indices], 2)
@@ -138,7 +142,7 @@ def choice_loss(choices: Choices, changes: Tensor, temperature: float) -> Tensor
 
 
 def score_cross_entropy(logits: Tensor, truth: FullChannel) -> Tensor:
-    """Of ``logits`` [draw, user, codeword], against a softmax of the true scores."""
+    """The cross-entropy of ``logits`` [draw, user, codeword] against a softmax of the true scores."""
     labels = (_LABEL_SHARPNESS * truth.scores).softmax(-1)
     return cross_entropy(logits.flatten(0, 1), labels.flatten(0, 1).to(logits.dtype))
 

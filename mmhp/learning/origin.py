@@ -1,4 +1,4 @@
-"""The checkpoint behind a scheme, an estimator or a report, which is held to what its card says."""
+"""The checkpoint of a scheme, an estimator or a report, which is held to what its card says."""
 
 import math
 from dataclasses import dataclass
@@ -16,16 +16,18 @@ from mmhp.physics.setup import Setup
 
 @dataclass(frozen=True)
 class Origin:
-    """In each check, ``who`` begins the sentence."""
+    """The checkpoint that a step was loaded from. In each check, ``who`` names the step at the start of a sentence."""
 
     path: Path
     card: Card
 
     @property
     def name(self) -> str:
+        """What results call the step: the name of the file, or of its training's folder."""
         return self.path.resolve().parent.name if self.path.stem == "best" else self.path.stem
 
     def check_array(self, who: str, setup: Setup) -> None:
+        """Refuse weights that were built for another array or codebook."""
         trained, codebook = self.card.training_range, setup.codebook
         if {"antennas", "codewords"} & set(self.card.options) and codebook.identity not in trained.codebooks:
             raise InputError(
@@ -48,6 +50,7 @@ class Origin:
             warn(f"{who} is used outside its training range: {', '.join(outside)}.")
 
     def split_rule(self, file: ChannelFile) -> str | None:
+        """The split rule under which it was trained on ``file``, or None if it was not trained on that."""
         return self.card.training_range.split_rule(file.identity)
 
     def _check_unseen(self, who: str, file: ChannelFile) -> None:
@@ -68,7 +71,7 @@ class Origin:
 
 
 def origins(link: Link) -> dict[str, Origin]:
-    """By step, for those of ``link`` that come from a checkpoint."""
+    """The checkpoint of each step of ``link`` that comes from one."""
     steps = {"scheme": link.scheme, "estimator": link.estimation.estimator, "report": link.reporting.feedback}
     return {name: found for name, step in steps.items() if isinstance(found := getattr(step, "origin", None), Origin)}
 

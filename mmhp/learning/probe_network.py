@@ -1,4 +1,4 @@
-"""The network behind ``learned-probe``: probing beams and a scorer, trained together."""
+"""The network of ``learned-probe``: probing beams and a scorer, trained together."""
 
 import functools
 import math

@@ -1,4 +1,4 @@
-"""The network behind ``learned-probe-steering``: that of ``learned-probe``, with beams between the codewords."""
+"""The network of ``learned-probe-steering``: that of ``learned-probe``, with beams between the codewords."""
 
 import functools
 
@@ -47,7 +47,7 @@ class ProbeSteeringNetwork(ProbeNetwork):
         return self._joint_loss(seen, truth, belief, beams)
 
     def rate_loss(self, seen: Probing, truth: FullChannel) -> Tensor:
-        """Also trains the weighing of the users' beliefs, on the rates of single swaps."""
+        """Minus the true sum-rate. It also trains the weighing of the users' beliefs, on the rates of single swaps."""
         belief = self.believe(seen)
         choices = swap_choices(self.weigh(seen, belief), seen)
         swapping = choice_loss(choices, rate_changes(choices, truth), self.temperature)

@@ -22,6 +22,8 @@ _FLOOR = 1e-7  # of a user's strongest codeword; what lies below is rounding
 
 
 class StandIn(nn.Module):
+    """A small network that guesses from a sweep's powers how the phase turns from one codeword to the next."""
+
     def __init__(self, width: int = 16) -> None:
         super().__init__()
         self.turn = nn.Sequential(
@@ -62,7 +64,7 @@ class StandIn(nn.Module):
         return (error * weight).sum() / weight.sum().clamp(min=1)
 
     def cosines(self, amplitudes: Tensor, subcarriers: int) -> Tensor:
-        """Of the turn from codeword n − 1 to n: [draw, user, codeword]."""
+        """The cosine of the turn in phase from codeword n − 1 to codeword n: [draw, user, codeword]."""
         powers = amplitudes.square().mean(1)
         top = powers.amax(-1, keepdim=True).clamp(min=1e-30)
         share = powers / top + _FLOOR

@@ -16,6 +16,8 @@ _BOLD = 2.0  # an untrained wary head steers sigmoid(2) = 88% of the way
 
 
 class Steered(NamedTuple):
+    """The phases of the steered beams, and how boldly the head has steered them."""
+
     phases: Tensor  # [draw, antenna, user]
     boldness: Tensor  # [draw, user, axis]: 0 leaves a beam on its codeword, and 1 steers it fully
 
@@ -58,7 +60,9 @@ class SteeringHead(nn.Module):
             nn.init.zeros_(self.caution.bias)
 
     def forward(self, local: Tensor, offsets: Tensor, beams: Tensor, codebook: DftCodebook) -> Steered:
-        """From ``local`` [draw, user, axis, feature] and ``offsets`` [draw, user, axis]."""
+        """Steer each user's beam, from its features ``local`` [draw, user, axis, feature] and ``offsets`` [draw, user,
+        axis].
+        """
         # [draw, user, axis, place, other user]: who holds each codeword nearby
         holders = (_places(beams, codebook, REACH)[..., None] == beams[:, None, None, None]).to(local.dtype)
         hidden = self.alone(torch.cat([local, 2 * offsets[..., None], holders.sum(-1)], -1))

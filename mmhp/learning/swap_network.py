@@ -1,4 +1,4 @@
-"""The network behind ``learned``: it scores swaps of one beam, from the powers of a sweep alone.
+"""The network of ``learned``: it scores swaps of one beam, from the powers of a sweep alone.
 
 A swap is tried on stand-ins for the complex channel (:mod:`mmhp.learning.stand_in`), which are wrong wherever
 paths overlap. The network learns how far to trust them: from each user's scores and stand-in rates, pooled

@@ -15,6 +15,8 @@ _NOISE_SCORE = 0.86  # E log₂(1 + |n|²) for n ~ CN(0, 1)
 
 
 class Features(NamedTuple):
+    """What the sweep network reads of a sweep."""
+
     signal: Tensor  # mean powers over the noise, less the noise's own: [draw, user, codeword]
     measured: Tensor  # the scores, less the noise's
     swaps: Tensor  # the guessed gain of moving a user there, from the assignment on ``measured``
@@ -23,6 +25,7 @@ class Features(NamedTuple):
 
 
 def read(seen: Sweep) -> Features:
+    """Work the features out from the powers in ``seen``."""
     codebook, noise, spread = as_dft(seen.codebook), float(seen.noisy_sweep), seen.subcarriers**-0.5
     excess = (seen.mean_powers * seen.s - noise).float()
     signal, scores = excess.clamp(min=0), seen.scores.float() - noise * _NOISE_SCORE
@@ -65,7 +68,7 @@ def read(seen: Sweep) -> Features:
 
 
 def with_richness(seen: Sweep, features: Features) -> Features:
-    """Also what tells one path from many: how widely a user's power spreads, and how it fades across the band.
+    """Add the features that tell one path from many: how widely a user's power spreads, and how it fades in the band.
 
     Where many paths share a beam, the powers do not tell on which side of a codeword to steer.
     """

@@ -1,4 +1,4 @@
-"""The network behind ``learned-sweep`` and ``learned-steering``: it reads the powers of a sweep, noisy or not.
+"""The network of ``learned-sweep`` and ``learned-steering``: it reads the powers of a sweep, noisy or not.
 
 Its convolutions go round the codebook, and users meet only through sums, so one set of weights serves any N, U and K,
 in any order of users.

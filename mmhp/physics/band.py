@@ -58,7 +58,7 @@ class Band:
 
     @classmethod
     def of(cls, carrier_hz: float | None, bandwidth_hz: float | None, order: str = "fft") -> "Band | None":
-        """None if neither is given."""
+        """The band of this carrier and bandwidth, or None if neither is given."""
         if carrier_hz is None and bandwidth_hz is None:
             return None
         if carrier_hz is None or bandwidth_hz is None:

@@ -134,9 +134,12 @@ class ArrayModel:
 
 @dataclass(frozen=True)
 class GeometricChannel(ArrayModel):
-    """h_u[k] = √(N / (L β_u)) Σ_l α_l Σ_d p(d − τ_l) e^(−j2πkd/K) a(θ_l)ᴴ.
+    """The paper's channel: each user is reached by a few paths, each with a gain α, a delay τ and an angle θ.
 
-    The defaults are the ``paper`` preset.
+    On subcarrier k, user u has h_u[k] = √(N / (L β_u)) Σ_l α_l Σ_d p(d − τ_l) e^(−j2πkd/K) a(θ_l)ᴴ.
+
+    Here a is the array's steering vector, p the pulse, l counts the paths and d the taps. The defaults are the
+    ``paper`` preset.
 
     Attributes:
         antennas: N.
@@ -342,7 +345,9 @@ class GeometricChannel(ArrayModel):
             planar = ", and angle a last axis of azimuth and elevation" if pair else ""
             raise InputError(f"gain, delay and angle need one shape [..., user, path]{planar}; got {shapes}.")
         if isinstance(self.path_loss, tuple) and len(self.path_loss) != gain.shape[-2]:
-            raise InputError(f"path_loss has {len(self.path_loss)} values for {gain.shape[-2]} users.")
+            raise InputError(
+                f"path_loss has {len(self.path_loss)} values for {gain.shape[-2]} users; give one, or one each."
+            )
         dtype = dtype or torch.promote_types(gain.dtype, torch.complex64)
         return self._steered(self._responses(gain, delay, dtype), angle).contiguous()
 

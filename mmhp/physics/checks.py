@@ -27,7 +27,7 @@ def require(holds: Tensor, message: Message) -> None:
 
 @contextlib.contextmanager
 def settled() -> Iterator[None]:
-    """At its end, reads the checks that were put off, in one transfer."""
+    """Put off the checks on an accelerator's tensors, and read them all at the end, in one transfer."""
     pending: list[tuple[Tensor, Message]] = []
     token = _PENDING.set(pending)
     try:
@@ -40,6 +40,7 @@ def settled() -> Iterator[None]:
 
 
 def require_modulus(values: Tensor, modulus: Tensor | float, complaint: str) -> None:
+    """Refuse ``values`` whose modulus is not ``modulus``. The error begins with ``complaint``."""
     found = power(values.detach()).sqrt()
     wanted = modulus.expand_as(found) if isinstance(modulus, Tensor) else torch.full_like(found, modulus)
     errors = (found - wanted).abs().nan_to_num(torch.inf).flatten()

@@ -40,7 +40,10 @@ class Codebook:
         self.matrix = matrix / norms
         self._copies: dict[tuple[str, torch.dtype, torch.device], Tensor] = {}
         if not constant_modulus(self.matrix):
-            warn("The codebook's entries differ in modulus, so phase shifters alone cannot form its beams.")
+            warn(
+                "The codebook's entries differ in modulus, so phase shifters alone cannot form its beams; for a fair "
+                "comparison, give every entry the same modulus."
+            )
 
     @staticmethod
     def dft(

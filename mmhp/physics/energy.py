@@ -12,6 +12,8 @@ SOURCE = "as in the public code zhaolin820/STAR-RIS-for-terahertz-communications
 
 
 class Parts(NamedTuple):
+    """How many of each part a base station has."""
+
     rf_chains: int
     phase_shifters: int
     delays: int = 0
@@ -19,7 +21,11 @@ class Parts(NamedTuple):
 
 @dataclass(frozen=True)
 class PowerModel:
-    """What each part draws, and the power that is transmitted, in milliwatts. There is no one standard."""
+    """The power that each part of the base station draws, and the power that is transmitted, in milliwatts.
+
+    The energy efficiency is the sum-rate over all this power: the baseband's, that of each RF chain, phase shifter and
+    true time delay, and the transmitted one. There is no standard for these figures, so put in your own.
+    """
 
     rf_chain_mw: float = defaults.RF_CHAIN_MW
     phase_shifter_mw: float = defaults.PHASE_SHIFTER_MW
@@ -34,10 +40,12 @@ class PowerModel:
             object.__setattr__(self, name, float(value))
 
     def circuit_w(self, parts: Parts) -> float:
+        """The watts that the baseband and ``parts`` draw together."""
         analog = parts.phase_shifters * self.phase_shifter_mw + parts.delays * self.delay_mw
         return (self.baseband_mw + parts.rf_chains * self.rf_chain_mw + analog) / 1000
 
     def note(self, link_budget: bool) -> str:
+        """A sentence that states these figures and their source."""
         own = [field.name for field in fields(self)[:-1] if getattr(self, field.name) != field.default]
         source = f"{', '.join(own)} as set, the rest {SOURCE}" if own else SOURCE
         sent = "the link budget's power" if link_budget else f"{self.transmit_mw:g} mW"

@@ -10,11 +10,13 @@ _marks: set[complex] = set()  # the first value of each, which survives shufflin
 
 
 def remember(channel: Tensor, draws: Draws) -> None:
+    """Note a mark of each ``channel`` that is one of the default test draws."""
     if draws.stream == "evaluation" and draws.seed == 0 and channel.is_cpu:
         _marks.update(channel.flatten(1)[: max(0, _REMEMBERED - draws.start), 0].tolist())
 
 
 def warn_of_training_on(channel: Tensor) -> None:
+    """Warn if ``channel`` holds one of the test draws that :func:`remember` has noted."""
     if channel.is_cpu and channel.ndim > 3 and _marks.intersection(channel.detach().flatten(1)[:, 0].tolist()) - {0}:
         warn(
             "These are test draws, which the leaderboard and `mmhp evaluate` use too, so weights that learn from them "
@@ -23,7 +25,7 @@ def warn_of_training_on(channel: Tensor) -> None:
 
 
 def comes_from_weights(tensor: Tensor) -> bool:
-    """Whether a parameter of a network lies behind it."""
+    """Whether the tensor was computed from a parameter of a network."""
     nodes, seen = [tensor.grad_fn], set()
     while nodes:
         if (node := nodes.pop()) is not None and node not in seen:

@@ -44,7 +44,7 @@ def rounded(phase: Tensor, bits: int | None) -> Tensor:
 
 
 def with_delays(analog: Tensor, delays: Tensor, offsets_hz: Tensor) -> Tensor:
-    """F_RF[k] behind true time delays: each entry is turned by e^(−j2π (f_k − f_c) τ).
+    """F_RF[k] with true time delays: each entry is turned by e^(−j2π (f_k − f_c) τ).
 
     Args:
         analog: the phase shifters as they act at the carrier, [..., antenna, rf_chain].

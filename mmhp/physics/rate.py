@@ -46,7 +46,7 @@ def user_rates(effective: Tensor, digital: Tensor, s: float) -> Tensor:
 def precoded_rates(
     effective: Tensor, s: float, overlap: Tensor | None = None, stage: str = "mmse", estimate: Tensor | None = None
 ) -> Tensor:
-    """:func:`user_rates` behind the digital ``stage``, which is built from ``estimate`` if there is one.
+    """The users' rates with the digital ``stage``, which is built from ``estimate`` if there is one.
 
     ``overlap`` is F_RFᴴF_RF, [..., rf_chain, rf_chain]; None for orthonormal beams.
     """
@@ -58,9 +58,10 @@ def precoded_rates(
 
 
 def sum_rate(channel: Tensor, analog: Tensor, s: float, precoder: str = "mmse") -> Tensor:
-    """:func:`mmhp.sum_rate` with no checks and no kernels, for ``torch.vmap`` and ``torch.compile``.
+    """The sum-rate [...] in bit/s/Hz that an analog precoder and a built-in digital stage give on a channel.
 
-    ``channel`` is [..., subcarrier, user, antenna], ``analog`` [..., antenna, rf_chain] and ``s`` the SNR factor.
+    It is :func:`mmhp.sum_rate` with no checks and no kernels, for ``torch.vmap`` and ``torch.compile``. ``channel`` is
+    [..., subcarrier, user, antenna], ``analog`` is [..., antenna, rf_chain], and ``s`` is the SNR factor.
     """
     return precoded_rates(effective_channel(channel, analog), s, analog_overlap(analog), precoder).sum(-1)
 

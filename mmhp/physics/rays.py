@@ -37,7 +37,7 @@ _ONE_AT_A_TIME = threading.RLock()  # Sionna has one generator for the whole pro
 
 @dataclass(frozen=True)
 class Environment:
-    """All that the rays depend on; see :class:`mmhp.StandardChannel`."""
+    """All that decides which rays Sionna draws. :class:`mmhp.StandardChannel` explains the fields."""
 
     name: str
     users: int
@@ -50,7 +50,7 @@ class Environment:
 
 
 class Rays(NamedTuple):
-    """Each is [draw, user, ray], but for those that say otherwise.
+    """The rays of some draws. Each field is [draw, user, ray], unless it says otherwise.
 
     Attributes:
         gain: complex [..., polarisation of the base station], with both antennas' patterns.
@@ -80,6 +80,7 @@ class Drop(NamedTuple):
 
 
 def sionna_version() -> str:
+    """The version of the installed Sionna, or an error that says how to install it."""
     try:
         version = str(import_module("sionna").__version__)
     except (ImportError, AttributeError):
@@ -91,7 +92,7 @@ def sionna_version() -> str:
 
 @functools.cache
 def load_sionna() -> Any:
-    """Its import starts CUDA where there is a GPU. torch forbids that in a fork of a process that uses CUDA."""
+    """Import Sionna. That starts CUDA where there is a GPU, which torch forbids in a fork of a process that uses CUDA."""
     sionna_version()
     with torch.random.fork_rng(range(torch.cuda.device_count())):  # its import reseeds torch
         return import_module("sionna.phy")
@@ -195,7 +196,7 @@ def _cdl(environment: Environment) -> Drop:
 @functools.lru_cache(maxsize=4)  # a batch may end within a block
 @full_precision()
 def rays(environment: Environment, block: Draws) -> Rays:
-    """Those of one ``block``. The first ray is the line of sight, with no gain where there is none."""
+    """The rays of one ``block`` of draws. The first ray is the line of sight, with no gain where there is none."""
     found = drop(environment, block)
     clusters, topology = found.clusters, found.topology
 

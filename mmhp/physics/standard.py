@@ -30,8 +30,9 @@ _CHUNK_ELEMENTS = 2**20  # temporaries of this size stay in a CPU's cache
 
 @dataclass(frozen=True)
 class StandardChannel(ArrayModel):
-    """h_u[k] = Σ_m g_m e^(−j2π(f_k − f_c)τ_m) e^(j2π (f_k/c) r_m·d), over the rays m that Sionna draws.
+    """A channel model of 3GPP TR 38.901, in which each user is reached by hundreds of rays. Sionna draws them.
 
+    On subcarrier k, user u has h_u[k] = Σ_m g_m e^(−j2π(f_k − f_c)τ_m) e^(j2π (f_k/c) r_m·d), summed over the rays m.
     r_m is a ray's direction and d an antenna's place, from the array's centre. The base station has the standard's
     element, polarised vertically, and the user an omnidirectional one. Subcarriers are in FFT order.
 

@@ -105,7 +105,7 @@ def along(rows: Sequence[Row], x: str | None, y: str, at: Mapping[str, Any] | No
 
 
 def extra_axes(rows: Sequence[Row]) -> list[str]:
-    """Those that a run's figures take beside its settings: swept options, and the time or the bits that they move."""
+    """The axes that a run's figures take beside its settings: swept options, and the time or the bits that they move."""
     swept = options.swept_options(rows)
     found, of_a_step = list(swept), tuple(f"{step}_" for step in NAMED_STEPS)
     if (

@@ -101,6 +101,7 @@ def points(axes: Axes, rows: Sequence[Row], y: str) -> None:
 
 
 def caption(row: Row, *facts: str) -> str:
+    """The conditions of a figure, as one line."""
     return f"{', '.join([*facts, f'{row.draws:,} draws'])}; bars: 95% intervals"
 
 
@@ -118,6 +119,7 @@ def compose(figure: Figure, rows: Sequence[Row], x: str | None, y: str, title: s
 
 
 def entitle(figure: Figure, title: str | None, otherwise: str) -> None:
+    """Give ``figure`` the ``title``: with None the text ``otherwise``, and with "" none."""
     if title != "":
         figure.suptitle(_wrapped(title or otherwise, figure), fontsize="medium")
 
@@ -127,6 +129,7 @@ def _wrapped(text: str, figure: Figure) -> str:
 
 
 def file_name(x: str | None, y: str) -> str:
+    """The name of the figure of ``y`` against ``x``, such as "gain_vs_snr"."""
     return y if x is None else f"{y}_vs_{'snr' if x == LEVEL else x}"
 
 

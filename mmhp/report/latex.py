@@ -109,7 +109,8 @@ def _blocks(table: Table, room: float) -> Iterator[list[int]]:
 
 
 def latex(*forms: Table, math: bool = False) -> str:
-    """Of ``forms``, which hold the same numbers, the first that fits a column; or else one that spans the page.
+    """A LaTeX table. Of ``forms``, which hold the same numbers, it takes the first that fits a column, or spans the
+    page.
 
     A table that is too wide for the page too is cut into blocks, one under the other. One that is too
     long becomes two floats.

@@ -11,6 +11,8 @@ def _markdown(text: str) -> str:
 
 
 def markdown(table: Table) -> str:
+    """``table`` as Markdown."""
+
     def line(cells: list[str]) -> str:
         return f"| {' | '.join(cells)} |"
 
@@ -26,6 +28,8 @@ def markdown(table: Table) -> str:
 
 
 def web(table: Table) -> str:
+    """``table`` as HTML."""
+
     def line(cells: "list[str] | tuple[str, ...]", tag: str) -> str:
         sides = ("left" if place < table.left else "right" for place in range(len(cells)))
         texts = (html.escape(cell).replace("\n", "<br>").replace("$", "<span>$</span>") for cell in cells)

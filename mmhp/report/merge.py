@@ -44,7 +44,9 @@ Curve = dict[tuple[Any, ...], _Entry]  # by place: the users, the level, and the
 def merged(runs: Sequence[Run], baseline: str | None = None) -> list[Row]:
     """The rows of all ``runs``. A number in which their conditions differ becomes an axis, as if it had been swept."""
     if len({run.settings.has_link_budget for run in runs}) > 1:
-        raise InputError("Some runs have a link budget and others an SNR, so they share no axis; report them apart.")
+        raise InputError(
+            "Some of these runs have a link budget and others an SNR, so they share no axis; report them apart."
+        )
     found = [_entries(run) for run in runs]
     axes = _axes(found)
     curves: dict[str, Curve] = {}

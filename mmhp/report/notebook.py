@@ -12,6 +12,7 @@ from mmhp.report.summary_tables import summary_tables
 
 
 def html(rows: Sequence[Row], heading: str) -> str:
+    """The summary's tables, as a notebook shows them."""
     return (heading and f"<p>{heading}</p>") + "".join(map(markup.web, summary_tables(rows)))
 
 
@@ -28,6 +29,7 @@ def figure(
     styles: Mapping[str, str] | None = None,
     math: bool = False,
 ) -> Any:
+    """Draw the figure of ``plot()``, which explains the arguments."""
     from mmhp.report import curves, style
 
     y = quantity(y)

@@ -12,11 +12,12 @@ from mmhp.report import wording
 
 
 def swept_options(rows: Sequence[Row]) -> list[str]:
+    """The options of single schemes that are swept in ``rows``."""
     return list(dict.fromkeys(row.variant.option for row in rows if row.variant))
 
 
 def held(rows: Sequence[Row], at: Mapping[str, float] | None = None, free: str | None = None) -> list[Row]:
-    """Of each swept option but the ``free`` one, the value in ``at``, or else the last."""
+    """The rows in which each swept option but the ``free`` one has its value in ``at``, or else its last."""
     last = {row.variant.curve: row.variant for row in rows if row.variant}
     wanted = {curve: (at or {}).get(one.option, one.value) for curve, one in last.items()}
     return [row for row in rows if not (one := row.variant) or one.option == free or one.value == wanted[one.curve]]

@@ -24,7 +24,7 @@ _RANGE_DB = 25
 
 
 class Beams(NamedTuple):
-    """Along the array's longer axis; across it, each beam counts at its best."""
+    """The beams' patterns along the array's longer axis. Across that axis, each beam counts at its best."""
 
     row: Row
     sines: Tensor  # [direction]

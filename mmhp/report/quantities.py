@@ -26,9 +26,11 @@ class Quantity:
     spec: str = ".2f"
 
     def titled(self, row: Row) -> str:
+        """Its label, with the name of the baseline of ``row`` filled in."""
         return self.label.replace("{}", row.gain_over)
 
     def cell(self, row: Row) -> str:
+        """Its value in ``row`` as text; empty if the row lacks it."""
         found = self.of(row)
         return "" if math.isnan(found.value) else f"{found:{self.spec}}"
 

@@ -12,6 +12,7 @@ _PUBLISHED_ERROR = 0.6  # the 95% interval of a gain at the paper's 2,000 draws,
 
 
 def draw_overview(found: paper.Reproduction) -> None:
+    """Draw the paper's two figures for each preset."""
     for preset, runs in found.runs.items():
         with style.drawing(found.folder / "figures" / preset, (8, 3.3)) as figure:
             left, right = figure.subplots(1, 2)
@@ -24,6 +25,7 @@ def draw_overview(found: paper.Reproduction) -> None:
 
 
 def describe(found: paper.Reproduction) -> Iterator[Table | str]:
+    """The tables and sentences that set our results beside the published ones."""
     users = [f"U = {count}" for count in paper.USERS]
     observes = {}
     for preset, runs in found.runs.items():

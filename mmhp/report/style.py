@@ -90,6 +90,7 @@ _SMALL: Any = {"font.size": 8, "legend.fontsize": 7, "lines.linewidth": 1.1, "li
 
 
 def styles_of(rows: Iterable[Row]) -> dict[str, dict[str, Any]]:
+    """The colour, marker and dashes of each scheme, with those that the user asked for."""
     rows = list(rows)
     found = styles({row.scheme: row.method or row.scheme for row in rows})
     return found | {row.scheme: found[row.scheme] | asked_for(row.style) for row in rows if row.style}
@@ -146,6 +147,7 @@ def styles(methods: Mapping[str, str] | Iterable[str]) -> dict[str, dict[str, An
 
 
 def check_math(texts: Iterable[str]) -> None:
+    """Refuse ``texts`` with a formula that Matplotlib cannot set."""
     for text in texts:
         try:
             MathTextParser("path").parse(text)

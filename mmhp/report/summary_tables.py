@@ -34,7 +34,10 @@ def curve_table(rows: Sequence[Row], x: str, y: str = "sum_rate", title: str | N
 
 
 def curve_tables(rows: Sequence[Row], x: str, y: str, title: str | None, with_terms: bool) -> list[Table]:
-    """Both ways round, the likelier to fit first. Without the terms beside the schemes, a note has them."""
+    """The table of ``y`` against ``x`` both ways round, the likelier to fit first.
+
+    Without ``with_terms``, the schemes' terms go into a note, and not beside their names.
+    """
     quantity, size, groups = QUANTITIES[y], wording.axis_name(x, rows)[2], wording.by_scheme(rows)
     cells = {(row.scheme, wording.value(row, x)): quantity.cell(row) for row in rows}
     facts = [quantity.titled(rows[0]), "± 95% interval", *wording.held(rows[0], x), *wording.common_terms(rows)]

@@ -25,6 +25,7 @@ def marked(*rows: Row) -> str:
 
 
 def footnotes(rows: Iterable[Row]) -> list[str]:
+    """A sentence for each marked scheme, which says why it is marked."""
     return list(dict.fromkeys(f"{MARK} {row.scheme} {told_mark(row.advantage)}." for row in rows if row.advantage))
 
 
@@ -63,10 +64,12 @@ def how_to_get(column: str) -> str:
 
 
 def hardware(row: Row) -> str:
+    """The hardware of ``row``, with its bits and delays."""
     return ", ".join(filter(None, (row.hardware, row.hardware_detail)))
 
 
 def stage(row: Row) -> str:
+    """The digital stage of ``row``."""
     return row.precoder or "none"
 
 
@@ -106,22 +109,26 @@ def terms(rows: Sequence[Row]) -> dict[str, str]:
 
 
 def legends(rows: Sequence[Row]) -> dict[str, str]:
+    """Each scheme's entry in a legend: its label, and the terms in which it differs from the others."""
     told = {row.scheme: "" for row in rows if row.relabelled}
     told = terms(rows) | told
     return {label: marked(*own) + (told[label] and f" ({told[label]})") for label, own in by_scheme(rows).items()}
 
 
 def value(row: Row, key: str) -> Any:
+    """The place of ``row`` on the axis ``key``."""
     if key == LEVEL:
         return row.snr_db if row.tx_power_dbm is None else row.tx_power_dbm
     return row.users if key == "users" else row.swept[key]
 
 
 def level(row: Row) -> float:
+    """The SNR of ``row``, or under a link budget its transmit power."""
     return float(value(row, LEVEL))
 
 
 def values(rows: Iterable[Row], key: str) -> list[Any]:
+    """The distinct places of ``rows`` on the axis ``key``, in rising order."""
     return sorted({value(row, key) for row in rows})
 
 
@@ -131,13 +138,14 @@ def axes(rows: Sequence[Row]) -> list[str]:
 
 
 def axis_key(name: str, rows: Sequence[Row], more: Iterable[str] = ()) -> str:
+    """The key of the axis that a user calls ``name``."""
     known = {key: key for key in ("users", *rows[0].swept, *more)}
     known = dict.fromkeys(("snr_db", "snr", "tx_power_dbm"), LEVEL) | known | ({"time": TIME} if TIME in known else {})
     return known[one_of("axis", name, known)]
 
 
 def axis_name(key: str, rows: Sequence[Row]) -> tuple[str, str, float]:
-    """Its name, its unit, and the size of that unit."""
+    """The name of an axis, its unit, and the size of that unit."""
     if key == LEVEL:
         return ("SNR", "dB", 1) if rows[0].tx_power_dbm is None else ("Transmit power", "dBm", 1)
     flag, measure = Settings.flags().get(key), QUANTITIES.get(key)
@@ -150,6 +158,7 @@ def axis_name(key: str, rows: Sequence[Row]) -> tuple[str, str, float]:
 
 
 def axis_label(key: str, rows: Sequence[Row]) -> str:
+    """The name of the axis ``key``, with its unit."""
     name, unit, _ = axis_name(key, rows)
     return f"{name} ({unit})" if unit else name
 

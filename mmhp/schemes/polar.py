@@ -19,7 +19,7 @@ def by_svd(matrices: Tensor) -> Tensor:
 
 
 def quickly(matrices: Tensor, backend: str) -> Tensor:
-    """Of ``matrices`` [draw, subcarrier, row, column]; NaN for one that is too near singular for Newton's iteration."""
+    """The polar factors of ``matrices`` [draw, subcarrier, row, column]; NaN for one that is too near singular."""
     rows, columns = matrices.shape[2:]
     if not fused(backend, matrices):
         return by_newton(matrices) if rows == columns and not matrices.is_cpu else by_svd(matrices)
@@ -34,7 +34,10 @@ def quickly(matrices: Tensor, backend: str) -> Tensor:
 
 
 def by_newton(matrices: Tensor) -> Tensor:
-    """Of square matrices, by X ← (γX + X⁻ᴴ/γ)/2. The factors γ, after Byers and Xu, are fixed, so nothing waits."""
+    """The polar factors of square matrices, by Newton's iteration X ← (γX + X⁻ᴴ/γ)/2.
+
+    The factors γ, after Byers and Xu, are fixed, so nothing waits for a device.
+    """
     found = matrices / torch.linalg.matrix_norm(matrices, keepdim=True)
     low, high = 1 / _CONDITION, 1.0  # the singular values lie between these
     for _ in range(_STEPS + (matrices.dtype == torch.complex128)):

@@ -21,7 +21,9 @@ class _UsersFirst(FromHungarian):
     def check(self, setup: Setup) -> None:
         super().check(setup)
         if torch.as_tensor(self.candidates or 1).numel() > 1 and setup.users > setup.rf_chains:
-            raise InputError(f"Scheme '{self.label}' takes one number of candidates for all users.")
+            raise InputError(
+                f"Scheme '{self.label}' takes one number of candidates for all users; give one, not a list."
+            )
 
     def select(self, seen: Sweep) -> Selection:
         served = self.priority(seen).topk(min(seen.users, seen.rf_chains)).indices.sort().values

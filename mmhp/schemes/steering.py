@@ -25,6 +25,7 @@ _FINE_POINTS = 9  # a tenth of a spacing apart
 
 
 def require_plain_dft(setup: Setup, who: str) -> None:
+    """Refuse any codebook but the DFT codebook without oversampling, which ``who`` needs."""
     if not (isinstance(setup.codebook, DftCodebook) and setup.codebook.orthonormal):
         raise InputError(
             f"{who} needs the plain DFT codebook of a linear or planar array, not the {setup.codebook.description}; "
@@ -33,6 +34,7 @@ def require_plain_dft(setup: Setup, who: str) -> None:
 
 
 def require_one_polarization(setup: Setup, who: str) -> None:
+    """Refuse two polarisations, which ``who`` cannot serve."""
     if setup.codebook.polarizations > 1:
         raise InputError(f"{who} is made for one polarisation; take another scheme, or leave out --polarizations.")
 
@@ -83,7 +85,7 @@ def signal_powers(seen: Sweep) -> Tensor:
 
 
 def interpolated_phases(seen: Sweep, candidates: Candidates) -> Tensor:
-    """[draw, antenna, user]"""
+    """The phases [draw, antenna, user] of beams that are steered between the codewords."""
     assert isinstance(seen.codebook, DftCodebook)
     beams = seen.assign(seen.scores, candidates)
     return seen.codebook.phases(beams, interpolated_offsets(signal_powers(seen), beams, seen.codebook))
@@ -109,7 +111,7 @@ class PhasedZf(Scheme):
 
     def select(self, seen: FullChannel) -> Selection:
         rows = seen.channel.detach().transpose(1, 2).to(torch.complex128)
-        if seen.learns:  # an eigendecomposition has no gradient where eigenvalues repeat, as behind a wideband report
+        if seen.learns:  # an eigendecomposition has no gradient where eigenvalues repeat, as with a wideband report
             top = top_direction(seen.channel)[..., None].to(rows.dtype)
         elif seen.subcarriers <= seen.antennas:  # the smaller of the two Gram matrices
             top = rows.mH @ top_eigenpair(rows @ rows.mH)[1][..., None]

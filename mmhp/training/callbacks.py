@@ -23,7 +23,7 @@ _HEADLINE = "gain over hungarian/validation (%)"  # TensorBoard sorts its cards 
 
 
 class Keeper(Checkpoint):
-    """After each validation: the best weights so far, and the state from which training resumes."""
+    """After each validation, saves the best weights so far, and the state from which training resumes."""
 
     def __init__(self, folder: Path, card: checkpoint.Card) -> None:
         self.folder, self.card = folder, card

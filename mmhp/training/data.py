@@ -39,7 +39,11 @@ class _NextEpoch(Sampler[int]):
 
 
 class ChannelData(lightning.LightningDataModule):
-    """Fresh channels for every step, as a ``recipe`` (a name, a file or a dict) and further ``settings`` say."""
+    """The channels of a training, as a LightningDataModule: fresh draws for every step, and fixed ones to validate.
+
+    A ``recipe`` (a name, a file or a dict) and further ``settings``, which are keys of a recipe, say which channels
+    those are.
+    """
 
     def __init__(self, recipe: Recipe | str | dict[str, Any] | None = None, **settings: Any) -> None:
         super().__init__()
@@ -65,7 +69,7 @@ class ChannelData(lightning.LightningDataModule):
         return [source.setup() for source in self.sources()]
 
     def fingerprints(self) -> dict[str, str]:
-        """Of what the draws and the codebook depend on beside the recipe."""
+        """The fingerprints of the files and libraries that the draws and the codebook depend on."""
         sources = [part.source(preset=preset) for part in self.training.parts for preset in part.presets]
         found = {key: value for source in sources for key, value in source.fingerprints().items()}
         return found | {"the codebook": sources[0].codebook.identity}
@@ -75,7 +79,7 @@ class ChannelData(lightning.LightningDataModule):
         return Batch(sample.snapshots, setup, sample.draws, sample.s, training)
 
     def first_draws(self, count: int, device: torch.device) -> Sample:
-        """Of the validation."""
+        """The first so many draws of the validation."""
         sample = self.validation[0]
         snapshots = sample.snapshots.each(lambda channel: channel[:count].to(device))
         return replace(sample, snapshots=snapshots, draws=replace(sample.draws, count=len(snapshots.present)))

@@ -75,7 +75,10 @@ def _parts(given: Any) -> Any:
 
 
 class Recipe(SharedSettings):
-    """Each batch takes one value at random from each list. Validation takes the first of each."""
+    """What to train, on which channels and for how long.
+
+    Each batch takes one value at random from each list. Validation takes the first of each.
+    """
 
     ALIASES: ClassVar[dict[str, str]] = {"from": "start_from"}
     GRID: ClassVar[tuple[str, ...]] = ("preset", "antennas", "users", "subcarriers")
@@ -180,7 +183,9 @@ class Recipe(SharedSettings):
         if self.channels is not None:
             self.refuse(_GENERATED, "shapes generated channels, but channels names a file; leave one out")
             if max(len(self.antennas or ()), len(self.subcarriers or ())) > 1:
-                raise InputError("With a channel file, antennas and subcarriers take one value each.")
+                raise InputError(
+                    "With a channel file, antennas and subcarriers take one value each; give one, or leave them out."
+                )
         if max(abs(snr) for snr in [*self.snr_db, self.validation_snr_db]) > limits.SNR_DB:
             raise InputError(f"An SNR lies beyond ±{limits.SNR_DB} dB; give it in dB, not as a ratio.")
         if self.has_link_budget and self.model_fields_set & set(_SNRS):
@@ -266,7 +271,7 @@ class Recipe(SharedSettings):
         return cls.spelled(card.recipe | FINE_TUNING | kept) | {"format_version": FORMAT_VERSION}
 
     def anchored(self) -> Self:
-        """Also the network's file, or the module in the working folder that it names, and the first weights."""
+        """This recipe with absolute paths, also those of the network's file and of the first weights."""
         module, _, member = self.network.rpartition(":")
         local = module.isidentifier() and Path(f"{module}.py").is_file()
         start = self.start_from

@@ -48,7 +48,7 @@ class Training:
         card: what they are, with their validation and test ``results``.
         network: the network, with those weights.
         test_users: the users in a draw of the test, which a small file can lower.
-        design: the fixed scheme behind an estimator or a report.
+        design: the fixed scheme that works from a trained estimator or report.
     """
 
     checkpoint: Path
@@ -72,7 +72,7 @@ class Training:
 
     @property
     def checkpoint_spec(self) -> str:
-        """Its path. A checkpoint imports no class by itself, so one's own is named too."""
+        """How a flag names the checkpoint: by its path, and by its class if that is one's own."""
         network = self.card.network
         return f"{self.checkpoint}(network={network})" if plugins.is_reference(network) else str(self.checkpoint)
 
@@ -164,6 +164,7 @@ def _train_one(made: Recipe, place: Path, options: _Options) -> Training | None:
 
 
 def folder_for(recipe: Any, out: str | os.PathLike[str] | None, resume: bool) -> Path:
+    """The folder of a training: ``out``, or else one under runs/ with the recipe's name."""
     if out:
         return Path(out).expanduser()
     is_named = isinstance(recipe, str | os.PathLike)
@@ -187,7 +188,9 @@ def _claim(out: Path, data: ChannelData, card: checkpoint.Card, resume: bool, ov
     nothing_saved = not ((out / LAST).exists() or (out / BEST).exists())
     overwrite = overwrite or (nothing_saved and not resume)
     if overwrite and recipe.start_from and checkpoint_path(recipe.start_from).resolve() == (out / BEST).resolve():
-        raise InputError(f"Overwriting {out} would remove the checkpoint that training starts from; change --out.")
+        raise InputError(
+            f"Overwriting {out} would remove the checkpoint that training starts from; choose another --out."
+        )
     if folder.claim(out, MARKER, _OWNED, resume, overwrite) and (out / RECIPE).is_file():
         folder.require_same(Recipe.make(Recipe.read(out / RECIPE)).anchored().values(), recipe.values(), _FREE, out)
         if what := " and ".join(_changed_inputs(out, inputs, data)):

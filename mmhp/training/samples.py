@@ -39,14 +39,17 @@ class Sample:
 
     @property
     def channel(self) -> Tensor:
+        """The present channel, on which rates are computed."""
         return self.snapshots.present
 
     @property
     def noisy_sweep(self) -> bool:
+        """Whether this sample's sweep has noise."""
         return bool(self.picked["noisy_sweep"])
 
     @property
     def s(self) -> float:
+        """The SNR factor s = SNR / K."""
         return snr_factor(self.snr_db, self.channel.shape[1])
 
 
@@ -102,7 +105,7 @@ class MixPart:
         return Scenario.make({key: value for key, value in given.items() if key not in others})
 
     def snrs(self, source: Source) -> list[float]:
-        """Those to train at, or the one to validate and test at."""
+        """The SNRs to train at, or the one to validate and test at."""
         recipe, training = self.recipe, self.stream == "training"
         if not recipe.has_link_budget:
             return recipe.snr_db if training else [recipe.validation_snr_db]

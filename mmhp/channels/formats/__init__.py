@@ -39,6 +39,7 @@ Holder = Callable[[], AbstractContextManager[Any]]
 
 
 def refuse_scenario(path: Path, files: list[Path]) -> None:
+    """Refuse the files of a DeepMIMO scenario, which hold rays and no channel yet."""
     if any(_SCENARIO.fullmatch(file.name) for file in files):
         raise InputError(f"{path} is {'part of ' if path.is_file() else ''}{_SCENARIO_ADVICE}.")
 

@@ -24,6 +24,7 @@ class Walker:
         self.kind = "MAT v7.3" if matlab else "HDF5"
 
     def entries(self) -> Iterator[Entry]:
+        """Everything in the file, with its name."""
         with self.opener.opened() as self.file:
             yield from self._node((), self.file, "/", ())
 

@@ -28,6 +28,7 @@ class Opener:
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[Any]:
+        """The open file. Nested uses in one thread share it."""
         if getattr(self._local, "file", None) is not None:
             yield self._local.file
             return
@@ -55,6 +56,7 @@ class Dataset:
         self._checked = False
 
     def read(self, index: Index) -> np.ndarray:
+        """The values at ``index``."""
         if self._unpacked is not None:
             return read_mapped(self._unpacked[0], 0, *self._unpacked[1:], index)
         with self.opener.opened() as file:

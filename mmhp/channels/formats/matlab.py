@@ -18,7 +18,9 @@ _HEADER = 128
 
 
 def is_version_4(head: bytes) -> bool:
-    """It has no signature, but starts with five small integers and a name."""
+    """Whether a file is a MAT file of version 4, which has no signature, but starts with five small integers and a
+    name.
+    """
     for order in "<>" if len(head) > 21 else "":
         kind, rows, columns, imaginary, length = struct.unpack(f"{order}5i", head[:20])
         name = head[20 : 20 + length] if 1 < length < 256 else b""
@@ -34,11 +36,13 @@ def is_version_4(head: bytes) -> bool:
 
 
 def read_version_4(path: Path) -> Iterator[Entry]:
+    """The variables of a MAT file of version 4."""
     with path.open("rb") as file:
         yield from _read(file)
 
 
 def read_version_5(path: Path) -> Iterator[Entry]:
+    """The variables of a MAT file of the versions 5 to 7."""
     with path.open("rb") as file:
         header, number = file.read(_HEADER), 0
         if len(header) < _HEADER:

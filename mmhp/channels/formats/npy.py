@@ -64,6 +64,7 @@ def _next_array(path: Path, file: IO[bytes]) -> Variable:
 
 
 def read_npz(path: Path) -> list[Entry]:
+    """The arrays of NumPy's .npz archive at ``path``."""
     entries: list[Entry] = []
     with zipfile.ZipFile(path) as archive:
         for member in (member for member in archive.infolist() if member.filename.endswith(".npy")):

@@ -17,10 +17,12 @@ _NUMERIC = re.compile(r"(sparse )?(float |u?int\d+ )?(complex )?(diagonal )?(mat
 
 
 def is_octave_text(text: str) -> bool:
+    """Whether ``text`` is in the format that Octave saves by default."""
     return _START.search(text[:4096].replace("\r\n", "\n")) is not None
 
 
 def read_octave_text(text: str) -> Iterator[Entry]:
+    """The variables in ``text``, which is in Octave's text format."""
     reader = _Reader(text.replace("\r\n", "\n") + "\n")
     while _START.search(reader.text, reader.at):
         yield from reader.value(lambda name: (name,))

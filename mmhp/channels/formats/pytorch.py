@@ -52,6 +52,7 @@ _STAND_INS: list[Any] = [
 
 
 def read_torch(path: Path, zipped: bool) -> Iterator[Entry]:
+    """The tensors in a file of ``torch.save``. No pickled code is run."""
     try:
         with torch.serialization.safe_globals(_STAND_INS):
             contents = torch.load(path, map_location="cpu", weights_only=True, mmap=zipped)
@@ -77,6 +78,7 @@ def _protocol(path: Path, zipped: bool) -> int:
 
 
 def to_numpy(tensor: torch.Tensor) -> np.ndarray:
+    """``tensor`` as an array. A precision that NumPy lacks is widened."""
     check_loadable("tensor", tuple(tensor.shape), np.dtype(np.float32))
     widened = {torch.bfloat16: torch.float32, torch.complex32: torch.complex64}.get(tensor.dtype, tensor.dtype)
     return tensor.to_dense().to(widened).numpy(force=True)

@@ -33,6 +33,7 @@ Lines = list[tuple[int, str]]  # with their numbers in the file
 
 
 def read_text(path: Path, text: str) -> Iterator[Entry]:
+    """The numbers of a table in ``text``, such as a CSV file."""
     lines, separator = _lines(text)
     header: list[str] = []
     left_out = []

@@ -73,7 +73,10 @@ class Imported(Scheme):
             )
         if "delays" in self._arrays:
             if subarrays or not self._arrays.keys() & {"beams", "analog"}:
-                raise InputError(f"The 'delays' in {path} need fully connected 'analog' or 'beams' beside them.")
+                raise InputError(
+                    f"The 'delays' in {path} need fully connected 'analog' or 'beams' beside them; save one of those "
+                    "too, or remove the delays."
+                )
             self.hardware = Delays(self._arrays["delays"].shape[2], bits=phase_bits)
         elif "analog" in self._arrays:
             self.hardware = shifters(phase_bits, subarrays)

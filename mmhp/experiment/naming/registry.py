@@ -114,7 +114,9 @@ def _make(item: Any, shared: dict[str, Any]) -> tuple[str, Scheme]:
         return scheme.label, scheme
     if not isinstance(item, Spec | os.PathLike):
         base = "Network" if isinstance(item, nn.Module) else "Scheme"
-        raise InputError(f"{item!r:.60} is not a scheme; give a name, a checkpoint, or a subclass of mmhp.{base}.")
+        raise InputError(
+            f"{item!r:.60} is not a scheme; give a name, a checkpoint's path, or a subclass of mmhp.{base}."
+        )
     spec = item if isinstance(item, Spec) else Spec(None, os.fspath(item), ())
     options = {key: typed.literal(value) for key, value in spec.options}
     if spec.target in BUILT_IN:

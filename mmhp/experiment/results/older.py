@@ -27,7 +27,7 @@ def completed(infos: Mapping[str, SchemeInfo], settings: Settings) -> dict[str, 
 
 
 def description(settings: Settings, inputs: Mapping[str, str], infos: Mapping[str, SchemeInfo]) -> Description:
-    """Of the point ``settings``. It opens no file and imports no user's code, as those may be gone."""
+    """The description of the point ``settings``. It opens no file and imports no user's code, as those may be gone."""
     rows = {}
     for (label, info), text in zip(infos.items(), settings.schemes or [], strict=False):
         suffix = f" of '{label}'"

@@ -46,10 +46,12 @@ class Record(pydantic.BaseModel):
     descriptions: dict[str, Description] = {}
 
     def write(self, folder: Path) -> None:
+        """Write this record into the run's ``folder``."""
         write_text(folder / RECORD, self.model_dump_json(indent=2, exclude=None if self.inputs else {"inputs"}) + "\n")
 
     @classmethod
     def read(cls, folder: Path) -> "Record":
+        """The record of the run in ``folder``, of any format version up to today's."""
         try:
             raw = pydantic.TypeAdapter(dict).validate_json((folder / RECORD).read_bytes())
             require_version(folder, raw.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
@@ -72,6 +74,7 @@ class Record(pydantic.BaseModel):
         return given | {"format_version": self.format_version}
 
     def stored_settings(self, folder: Path) -> Settings:
+        """The settings of the run in ``folder``, with the meaning that they had in its version."""
         return Settings.make(self.in_its_version(Settings.read(folder / SETTINGS)), str(folder / SETTINGS))
 
     def described(self, settings: Settings) -> dict[str, Description]:
@@ -93,10 +96,12 @@ class Record(pydantic.BaseModel):
 
 
 def results_path(folder: Path, key: str, suffix: str = ".npz") -> Path:
+    """The results file of the point ``key``."""
     return folder / f"results_u{key}{suffix}"
 
 
 def measures_path(folder: Path, key: str) -> Path:
+    """The file of measures of the point ``key``."""
     return folder / f"measures_u{key}.npz"
 
 
@@ -118,9 +123,11 @@ class Part:
     count: int
 
     def path(self, folder: Path) -> Path:
+        """Where the part is saved in the run's ``folder``."""
         return folder / PARTS / f"u{self.key}_{self.start:09d}.npz"
 
     def is_saved(self, folder: Path) -> bool:
+        """Whether the part lies in ``folder``, undamaged."""
         try:
             with zipfile.ZipFile(self.path(folder)) as archive:
                 return archive.testzip() is None
@@ -129,6 +136,7 @@ class Part:
 
 
 def parts_of(record: Record, draws: int) -> Iterator[Part]:
+    """All parts of a run that has so many ``draws`` at each point."""
     for key, size in record.part_draws.items():
         yield from (Part(key, start, min(size, draws - start)) for start in range(0, draws, size))
 

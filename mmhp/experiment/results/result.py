@@ -29,9 +29,11 @@ class Views:
 
     @property
     def heading(self) -> str:
+        """A remark that a notebook shows above the tables."""
         return ""
 
     def rows(self) -> list[Row]:
+        """The rows of the summary: one for each scheme, SNR and point."""
         raise NotImplementedError
 
     def to_pandas(self, times: bool = False) -> Any:
@@ -122,7 +124,9 @@ class Result(Views):
         raise AttributeError(f"A Result has no attribute {name!r}.")
 
     def gain(self, scheme: str, over: "str | Result | tuple[Result, str] | None" = None) -> list[statistics.Estimate]:
-        """At each SNR, the gain in per cent with its paired 95% interval; by default over the baseline.
+        """The gain of ``scheme`` in per cent at each SNR, with its paired 95% interval.
+
+        It is 100·(mean of its sum-rates / mean of the other's − 1). By default the other is the baseline.
 
         ``over`` is a label; another result on the same draws, with a scheme of the same label; or a result and a label.
         """
@@ -162,6 +166,7 @@ class Result(Views):
         return summarize(self.info, self.array, users, self.snr_db, self.tx_power_dbm, self.baseline)
 
     def rows(self) -> list[Row]:
+        """The same rows as :meth:`summary` gives."""
         return self.summary()
 
     def save(self, path: str | os.PathLike[str], channels: Any = None) -> None:

@@ -110,7 +110,7 @@ class Row(_Measured, SchemeInfo):
         return replace(self, **values)
 
     def columns(self) -> dict[str, Any]:
-        """All but the time, which differs from run to run."""
+        """The row's values by column. The time is left out, as it differs from run to run."""
         own = {key: getattr(self, key) for key in _TYPES}
         option = {key: value for key, value in self._option().items() if key not in own}
         return own | option | self.swept | self.conditions
@@ -212,16 +212,18 @@ def to_csv(rows: Iterable[Mapping[str, object]]) -> str:
 
 
 def rows_to_csv(rows: Iterable[Row]) -> str:
+    """The text of ``summary.csv``."""
     return to_csv(row.columns() for row in rows)
 
 
 def times_to_csv(rows: Iterable[Row]) -> str:
+    """The text of ``times.csv``."""
     places = ("scheme", "users", "snr_db")
     return to_csv({key: getattr(row, key) for key in (*places, *row.swept, TIME)} for row in rows)
 
 
 def read_times(path: Path) -> list[float | None]:
-    """Of each row of the summary beside ``path``."""
+    """The time to select in the file ``path``, for each row of the summary beside it."""
     with path.open(encoding="utf-8-sig", newline="") as file:
         return [float(line[TIME]) if line[TIME] else None for line in csv.DictReader(file)]
 

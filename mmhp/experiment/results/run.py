@@ -61,9 +61,11 @@ class Run(Views):
 
     @cached_property
     def descriptions(self) -> dict[str, Description]:
+        """The conditions of each point, by its key."""
         return self.record.described(self.settings)
 
     def rows(self) -> list[Row]:
+        """The rows of ``summary.csv``."""
         return self.summary
 
     def key(self, users: int | None = None, **swept: float) -> str:
@@ -87,6 +89,7 @@ class Run(Views):
         return result.filled(lambda kind, label: self.stored(key, kind, label))
 
     def array(self, users: int, kind: str, label: str | None = None, **swept: float) -> np.ndarray | None:
+        """The stored array ``kind``, such as "sum_rate", of the scheme ``label`` at one point: [snr, draw, ...]."""
         return self.stored(self.key(users, **swept), kind, label)
 
     def user_rates(self, row: Row) -> np.ndarray | None:
@@ -96,6 +99,7 @@ class Run(Views):
         return None if rates is None else rates[np.abs(snrs - row.snr_db).argmin()]
 
     def stored(self, key: str, kind: str, label: str | None = None) -> np.ndarray | None:
+        """The stored array ``kind`` of the scheme ``label`` at the point ``key``, or None if there is none."""
         name = kind if label is None else f"{kind}_{identifiers(self.infos[key])[label]}"
         return stored_array(self.folder, key, kind, name)
 

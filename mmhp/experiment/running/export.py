@@ -21,7 +21,9 @@ def export_run(run: Run, path: Path, narrowed: dict[str, Any], overwrite: bool =
     stored = run.settings
     settings = Settings.make(stored.values() | {"device": "cpu", "baseline": None} | Settings.spelled(narrowed))
     if len(settings.users or []) > 1:
-        raise InputError(f"The run sweeps {settings.users} users, and a file holds one size; add --users with one.")
+        raise InputError(
+            f"The run sweeps {settings.users} users, and a file holds one size; add --users with one of them."
+        )
     if settings.swept:
         key, values = next(iter(settings.swept.items()))
         raise InputError(f"The run sweeps {key} over {values}, and a file holds one point; add --at {key}={values[0]}.")

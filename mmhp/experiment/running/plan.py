@@ -75,19 +75,23 @@ class Plan:
             self._warn_of_idle_options()
 
     def use(self, backend: str) -> None:
+        """Run all points on ``backend``."""
         self.backend = backend
         for point in self.points.values():
             point.setup = replace(point.setup, backend=backend)
 
     def run(self, key: str, start: int, count: int) -> Result:
+        """The result of ``count`` draws, from ``start`` on, at the point ``key``."""
         return self.points[key].run(start, count)
 
     @cached_property
     def descriptions(self) -> dict[str, Description]:
+        """The conditions of each point, by its key."""
         return {key: point.description() for key, point in self.points.items()}
 
     @property
     def scheme_notes(self) -> list[str]:
+        """What the schemes say that a reader of their results must know."""
         first = self.first
         return list(dict.fromkeys(note for scheme in first.schemes.values() for note in scheme.run_notes(first.setup)))
 

@@ -51,9 +51,12 @@ class SweepPoint:
             memory.check_batch(min(self.batch_size, self.draws.count), size)
         self.links = batches.checked_links(self.schemes, self.evaluation(self.draws), memo.get(Wiring, Wiring))
         if self.rate_bytes > limits.LOADED_BYTES:
-            raise InputError("One scheme's per-draw rates would not fit in memory; use fewer --draws or SNRs.")
+            raise InputError(
+                "One scheme's per-draw rates would not fit in memory; use fewer --draws or SNRs in each run."
+            )
 
     def snapshots(self, draws: Draws) -> Snapshots:
+        """The channels of ``draws``, in this point's precision and on its device."""
         return self.source.draw(draws, self.dtype, self.device)
 
     def truth(self, draws: Draws, snr_db: float) -> Responses:
@@ -71,6 +74,7 @@ class SweepPoint:
 
     @torch.no_grad()
     def run(self, start: int, count: int, keep_precoders: bool = False, progress: Progress | None = None) -> Result:
+        """Evaluate all schemes on ``count`` draws, from ``start`` on."""
         settings, evaluation = self.settings, self.evaluation(replace(self.draws, count=count, start=start))
         symbols, size = settings.coherence_symbols, self.batch_size
         result = batches.run_draws(evaluation, self.links, size, self.power, symbols, keep_precoders, progress)
@@ -78,6 +82,7 @@ class SweepPoint:
         return result
 
     def description(self) -> Description:
+        """The conditions under which each of this point's rows is measured."""
         settings, file, rows = self.settings, self.source.file, {}
         for spec, (label, scheme) in zip(expanded(settings.schemes or []), self.schemes.items(), strict=True):
             rows[label] = scheme_conditions(spec, scheme, settings)
@@ -94,6 +99,7 @@ class SweepPoint:
         return describe(settings, self.source.fingerprints(), files, rows)
 
     def evaluation(self, draws: Draws) -> Evaluation:
+        """What is about to be run on ``draws``, as schemes are told it."""
         source, options = self.source, self.settings.scheme_options
         return Evaluation(self.setup, self.snr_db, draws, self.snapshots, source.file, options, self.settings.preset)
 

@@ -17,6 +17,8 @@ _PATIENCE = timedelta(days=7)  # a slow scheme may keep the others waiting; torc
 
 
 class Processes:
+    """The processes that share a run under ``torchrun``, or else this one alone."""
+
     def __init__(self) -> None:
         launched = distributed.is_available() and LAUNCHED.issubset(os.environ)
         self.count = int(os.environ["WORLD_SIZE"]) if launched else 1
@@ -25,7 +27,9 @@ class Processes:
 
     @contextlib.contextmanager
     def connected(self) -> Iterator[None]:
-        """Only small results travel, and from the CPU, so gloo serves every device."""
+        """Connect the processes for the enclosed work. Only small results travel, from the CPU, so gloo serves any
+        device.
+        """
         own = self.count > 1 and not distributed.is_initialized()
         if own:
             distributed.init_process_group("gloo", timeout=_PATIENCE)

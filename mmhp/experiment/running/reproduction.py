@@ -37,6 +37,8 @@ _TIMED_DRAWS = 60
 
 
 class Request(Model):
+    """The settings of ``mmhp reproduce``."""
+
     draws: Count = 2000
     seed: Index = 0
 
@@ -60,7 +62,7 @@ def reproduce(
     progress: Callable[[str, int, int], None] = lambda *_: None,
     report: Report | None = None,
 ) -> Reproduction:
-    """Each sweep is an ordinary run, in ``out``/preset/sweep."""
+    """Run the paper's experiments. Each is an ordinary run, in the folder ``out``/preset/sweep."""
     sweeps = {"snr": {}, "users": {"snr_db": SNR_DB, "users": USERS}}
     plans = {
         (preset, name): Plan(Settings.make({**dict(request), "preset": preset, **sweep}))

@@ -138,6 +138,7 @@ def _joined(out: Path, parts: list[Part], names: dict[str, str], kind: str, labe
 
 
 def write_rows(out: Path, rows: list[Row]) -> None:
+    """Write ``summary.csv`` and ``times.csv`` into ``out``."""
     atomic.write_text(out / files.TIMES, times_to_csv(rows))
     atomic.write_text(out / files.SUMMARY, rows_to_csv(rows))
 
@@ -154,7 +155,10 @@ def write_point(plan: Plan, out: Path, key: str, infos: dict[str, SchemeInfo], a
         with np.load(path) as archive:
             write_arrays(path.with_suffix(".mat"), archive.items())
     else:
-        warn(f"The results in {path.name} are too large for a .mat file, so there is none beside it.")
+        warn(
+            f"The results in {path.name} are too large for a .mat file, so there is none beside it; open the .npz "
+            "file, or split the run."
+        )
 
     def written(kind: str, label: str) -> np.ndarray | None:
         return files.stored_array(out, key, kind, f"{kind}_{names[label]}")

@@ -40,7 +40,7 @@ class Tally(NamedTuple):
 
 
 def default_batch_size(setup: Setup, dtype: torch.dtype, device: torch.device) -> int:
-    """As many draws as spread the cost of a batch's Python on a CPU, or fill an accelerator."""
+    """The draws in a batch: enough to spread the cost of its Python on a CPU, or to fill an accelerator."""
     width = max(max(setup.antennas, setup.codebook.size) * setup.user_antennas, 4 * setup.users)
     size = setup.subcarriers * setup.users * width * dtype.itemsize
     size *= math.ceil(setup.sweeps / 4)  # A history's batch takes more bytes, as fewer draws would slow the schemes.
