@@ -6,15 +6,21 @@ from pathlib import Path
 
 import mmhp
 
-project, release = "mmhp", mmhp.__version__
+project = "mmhp"
+release = mmhp.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-html_theme, html_title, html_show_copyright = "furo", f"mmhp {release}", False
+html_theme = "furo"
+html_title = f"mmhp {release}"
+html_show_copyright = False
 html_static_path = html_css_files = ["style.css"]
 myst_heading_anchors = 3
 smartquotes = False  # they would turn a flag's two hyphens into a dash
-autodoc_typehints, autodoc_member_order, autodoc_inherit_docstrings = "none", "alphabetical", False
+autodoc_typehints = "none"
+autodoc_member_order = "alphabetical"
+autodoc_inherit_docstrings = False
 napoleon_use_ivar = True
-nb_execution_mode, nb_execution_timeout = "force", 300
+nb_execution_mode = "force"
+nb_execution_timeout = 300
 nb_execution_in_temp = nb_execution_raise_on_error = True
 
 # Sphinx reads only its own folder, so the notebooks are copied into it.

@@ -28,7 +28,8 @@ JOBS = {
     "One draw at a time": ("mmhp.evaluate(h[:64], 'hungarian', batch_size=1, backend='kernels').sum_rate['hungarian']"),
 }
 ROOT = Path(__file__).resolve().parent.parent
-_TURNS, _PROCESSES = 12, 3
+_TURNS = 12
+_PROCESSES = 3
 _WORKER = """
 import resource, sys, time, mmhp, torch
 h = mmhp.GeometricChannel().draw(960)
@@ -58,7 +59,8 @@ def compare() -> Table:
     """The least time and the median peak memory over several pairs of processes, as each process has its own luck."""
     rows = []
     for name, job in JOBS.items():
-        seconds, peaks = [], []
+        seconds = []
+        peaks = []
         for _ in range(_PROCESSES):
             with _worker(release(RELEASE)) as old, _worker(ROOT) as new:
                 turns = [(_ask(old, job), _ask(new, job)) for _ in range(_TURNS)]
@@ -70,12 +72,13 @@ def compare() -> Table:
         old_time, new_time = map(min, zip(*seconds, strict=True))
         old_peak, new_peak = map(statistics.median, zip(*peaks, strict=True))
         rows.append([name, f"{new_time / old_time:.2f}", f"{new_peak / old_peak:.2f}"])
-    return Table("", [f"Today over the last release", "Time", "Peak memory"], rows)
+    return Table("", ["Today over the last release", "Time", "Peak memory"], rows)
 
 
 @contextlib.contextmanager
 def _worker(place: Path) -> Iterator[subprocess.Popen[str]]:
-    command, environment = [sys.executable, "-P", "-c", _WORKER], os.environ | {"PYTHONPATH": str(place)}
+    command = [sys.executable, "-P", "-c", _WORKER]
+    environment = os.environ | {"PYTHONPATH": str(place)}
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment) as worker:
         yield worker
 

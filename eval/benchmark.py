@@ -41,7 +41,8 @@ def ours(channel: Tensor, backend: str) -> Tensor:
 def compare(channel: Tensor, everything: bool) -> dict[str, float]:
     """Microseconds for each draw. The peer runs at its best batch size, which its name gives."""
     draws, subcarriers, _, antennas = channel.shape
-    s, codebook = mmhp.link.snr_factor(SNR_DB, subcarriers), mmhp.Codebook.dft(antennas).matrix.to(channel)
+    s = mmhp.link.snr_factor(SNR_DB, subcarriers)
+    codebook = mmhp.Codebook.dft(antennas).matrix.to(channel)
     sizes = [
         size for size in (2**n for n in range(12)) if 2**17 <= size * channel[0].numel() <= 2**23 and size <= draws
     ]
@@ -69,7 +70,8 @@ def headline(device: torch.device) -> Table:
 
 def heavier(device: torch.device) -> Table:
     """The gradient and WMMSE, each beside a rival."""
-    channel, s = mmhp.GeometricChannel().draw(256, device=device), mmhp.link.snr_factor(SNR_DB, 16)
+    channel = mmhp.GeometricChannel().draw(256, device=device)
+    s = mmhp.link.snr_factor(SNR_DB, 16)
     analog = mmhp.evaluate(channel, "hungarian", keep_precoders=True).analog["hungarian"][0].contiguous()
     pairs = list(zip(channel.split(32), analog.split(32), strict=True))
 
@@ -97,8 +99,10 @@ def heavier(device: torch.device) -> Table:
 
 
 def estimators(device: torch.device) -> Table:
-    model, ages = mmhp.StandardChannel("umi", speed_kmh=3), list(range(5, 45, 5))
-    channel, earlier = model.draw(240, device=device), model.draw(240, device=device, age_ms=ages)
+    model = mmhp.StandardChannel("umi", speed_kmh=3)
+    ages = list(range(5, 45, 5))
+    channel = model.draw(240, device=device)
+    earlier = model.draw(240, device=device, age_ms=ages)
 
     def evaluation(scheme: str, **options: Any) -> Callable[[], Any]:
         return functools.partial(mmhp.evaluate, channel, scheme, backend="kernels", **options)
@@ -127,7 +131,9 @@ def history(device: torch.device) -> Table:
         "umi with drift": mmhp.StandardChannel("umi", speed_kmh=3, drift_deg=10),
         "paper": mmhp.GeometricChannel(speed_kmh=3),
     }
-    rows, seeds = [], itertools.count()  # a new seed each time, as the last rays are kept
+    # a new seed each time, as the last rays are kept
+    rows = []
+    seeds = itertools.count()
     for name, model in models.items():
 
         def draw(ages_ms: list[float], model: ArrayModel = model) -> None:

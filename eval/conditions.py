@@ -47,7 +47,8 @@ def along(rows: Sequence[Row], key: str) -> dict[str, list[Row]]:
 
 
 def compare_arrays(study: Study) -> None:
-    budget, panel = {"snr_db": None, "tx_power_dbm": 33, "noise_figure_db": 10}, {"array": "8x16"}
+    budget = {"snr_db": None, "tx_power_dbm": 33, "noise_figure_db": 10}
+    panel = {"array": "8x16"}
     cases: dict[str, dict[str, Any]] = {
         "One row": {},
         "and 33 dBm": budget,

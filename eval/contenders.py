@@ -65,12 +65,15 @@ def peer_rate(channel: Tensor, analog: Tensor, s: float) -> Tensor:
 @torch.inference_mode()
 def plain_wmmse(effective: Tensor, s: float, rounds: int) -> Tensor:
     """The textbook iteration on orthonormal beams, batched, in the input's precision."""
-    users, digital = effective.shape[-2], rzf_precoding_matrix(effective, alpha=1 / s)
+    users = effective.shape[-2]
+    digital = rzf_precoding_matrix(effective, alpha=1 / s)
     identity = torch.eye(effective.shape[-1], device=effective.device)
     for _ in range(rounds):
         received = effective @ digital
-        own, total = received.diagonal(dim1=-2, dim2=-1), (received.real**2 + received.imag**2).sum(-1) + 1 / s
-        gain, weight = own / total, total / (total - own.abs() ** 2)
+        own = received.diagonal(dim1=-2, dim2=-1)
+        total = (received.real**2 + received.imag**2).sum(-1) + 1 / s
+        gain = own / total
+        weight = total / (total - own.abs() ** 2)
         load = weight * gain.abs() ** 2
         system = effective.mH @ (load[..., None] * effective) + load.sum(-1)[..., None, None] / (s * users) * identity
         digital = torch.linalg.solve(system, effective.mH * (weight * gain)[..., None, :])

@@ -30,7 +30,8 @@ def write_struct(path: Path, users: int) -> None:
         references = []
         for number, channel in enumerate(pool(users, 0)):
             user = file.create_group(f"#refs#/u{number}")
-            user["channel"], user["loc"] = channel.T.copy().view([("real", "f4"), ("imag", "f4")]), np.zeros((3, 1))
+            user["channel"] = channel.T.copy().view([("real", "f4"), ("imag", "f4")])
+            user["loc"] = np.zeros((3, 1))
             references.append(user.ref)
         file["#refs#/bs/user"] = np.array(references, h5py.ref_dtype)[:, None]
         file["DeepMIMO_dataset"] = np.array([[file["#refs#/bs"].ref]], h5py.ref_dtype)
@@ -65,7 +66,8 @@ def linear_time() -> Table:
         seconds = []
         for count in (users, 10 * users):
             with tempfile.TemporaryDirectory() as folder:
-                path, clock = Path(folder, "pool"), Path(folder, "seconds")
+                path = Path(folder, "pool")
+                clock = Path(folder, "seconds")
                 write(path, count)
                 memory = measure(name, "-c", _READ.format(repr(str(path)), naming, repr(str(clock))))[2]
                 seconds.append(float(clock.read_text()))

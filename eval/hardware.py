@@ -12,7 +12,8 @@ from mmhp.physics.setup import Setup
 from mmhp.report import style, wording
 from mmhp.report.tables import Table
 
-CARRIER_HZ, BANDWIDTH_HZ = 28e9, 1.76e9
+CARRIER_HZ = 28e9
+BANDWIDTH_HZ = 1.76e9
 BANDWIDTHS_HZ = [0.1e9, 0.4e9, 0.8e9, BANDWIDTH_HZ, 3e9]
 DELAYS = (2, 4, 16)
 ASSIGNING = ["hungarian", *(f"delay-phase(delays={count})" for count in DELAYS)]
@@ -34,13 +35,18 @@ PARTS = {
 
 def beam(study: Study) -> None:
     """One codeword at about 45°, and a path from exactly there."""
-    band, book, count = Band(CARRIER_HZ, BANDWIDTH_HZ), mmhp.Codebook.dft(128), 256
+    band = Band(CARRIER_HZ, BANDWIDTH_HZ)
+    book = mmhp.Codebook.dft(128)
+    count = 256
     model = mmhp.GeometricChannel(128, 1, count, 1, 1, 1.0, carrier_hz=CARRIER_HZ, bandwidth_hz=BANDWIDTH_HZ)
-    one, chosen = torch.ones(1, 1, dtype=torch.float64), torch.tensor([109])
+    one = torch.ones(1, 1, dtype=torch.float64)
+    chosen = torch.tensor([109])
     h = model.from_paths(one, 0 * one, one * math.asin(219 / 128 - 1))
-    offsets, looks = band.offsets_hz(count, h.device), style.styles(ASSIGNING)
+    offsets = band.offsets_hz(count, h.device)
+    looks = style.styles(ASSIGNING)
     with study.figure("beam_gain", (4.8, 2.9)) as figure:
-        axes, handles = figure.subplots(), {}
+        axes = figure.subplots()
+        handles = {}
         for label, delays in zip(ASSIGNING, (1, *DELAYS), strict=True):
             parts = mmhp.Delays(delays).codewords(chosen, Setup(count, 1, 128, 1, book, band=band), h.dtype)
             gain_db = 20 * (h @ with_delays(*parts, offsets)).abs().flatten().log10()

@@ -32,11 +32,13 @@ COLOURS = ("#9ECAE1", "#3182BD", "#74C476", "#FDAE6B", "#D94801")
 
 def draw_overview(figure: Figure, board: Board) -> None:
     exact, noisy = views.families(board, 1)
-    panels, handles = figure.subplots(1, 2, sharey=True, width_ratios=(len(exact), len(noisy))), {}
+    panels = figure.subplots(1, 2, sharey=True, width_ratios=(len(exact), len(noisy)))
+    handles = {}
     for axes, cases, suffix in zip(panels, (exact, noisy), ("", f" + {suite.BEST_ESTIMATOR}"), strict=True):
         for at, (label, (name, knows)) in enumerate(FEATURED.items()):
             values, spreads = zip(*(rows[label + suffix].gain for rows in cases.values()), strict=True)
-            places, look = np.arange(len(cases)) + 0.17 * (at - 2), {"elinewidth": 0.6}
+            places = np.arange(len(cases)) + 0.17 * (at - 2)
+            look = {"elinewidth": 0.6}
             handles[f"{name} ({knows})"] = axes.bar(
                 places, values, 0.16, yerr=spreads, color=COLOURS[at], error_kw=look
             )

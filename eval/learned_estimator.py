@@ -38,7 +38,8 @@ def compare(study: Study, name: str, rival: str, **settings: Any) -> list[dict[s
 
 
 def main() -> None:
-    study, lines = Study(__doc__, "learned-estimator", 96), []
+    study = Study(__doc__, "learned-estimator", 96)
+    lines = []
     warnings.simplefilter("ignore", mmhp.MmhpWarning)
     for name, settings in CASES.items():
         if "drift_deg" not in settings:  # one fresh sweep has no drift

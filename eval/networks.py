@@ -54,7 +54,8 @@ def gains(channel: Tensor, pairs: dict[str, str], **conditions: Any) -> Gains:
 
 def measure(family: str, draws: int) -> tuple[Gains, Gains]:
     """All networks with fresh knowledge; and the broad sweep network under other conditions."""
-    channel, broad = draw(family, draws), {BROAD: "hungarian"}
+    channel = draw(family, draws)
+    broad = {BROAD: "hungarian"}
     fresh = gains(channel, ON_A_NOISY_SWEEP)
     fresh["learned, on a noiseless sweep"] = gains(channel, {"learned": "hungarian"}, noisy_sweep=False)["learned"]
     harder: dict[str, dict[str, Any]] = {"rsrp(beams=4)": {"feedback": "rsrp(beams=4)"}}
@@ -78,7 +79,8 @@ def measure(family: str, draws: int) -> tuple[Gains, Gains]:
 
 def publish(study: Study, found: dict[str, Gains]) -> None:
     """``found`` is by family. The figure has the two lower SNRs, and the file all, with their intervals."""
-    names, columns = list(found[TRAINED[0]]), [f"{name}†" if name in HELD_OUT else name for name in found]
+    names = list(found[TRAINED[0]])
+    columns = [f"{name}†" if name in HELD_OUT else name for name in found]
     lines = [
         {
             "row": name,
@@ -103,7 +105,8 @@ def publish(study: Study, found: dict[str, Gains]) -> None:
 
 def against_rules(study: Study) -> Table:
     """What the learning itself adds, on the channel that the default weights have learned."""
-    channel, lines = draw("paper", study.draws), []
+    channel = draw("paper", study.draws)
+    lines = []
     for network, rules in FIXED_RULES.items():
         found = gains(channel, {network: f"{HERE / 'unlearned.py'}:{rules}"}, noisy_sweep=network != "learned")
         lines.append([network, *(f"{gain:+.1f}" for gain in found[network])])

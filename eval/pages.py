@@ -12,7 +12,8 @@ END = "<!-- end -->"
 
 
 def write_into(page: str, key: str, *items: Table | str) -> None:
-    path, start = DOCS / f"{page}.md", f"<!-- {key}: written by eval/{Path(sys.argv[0]).name} -->"
+    path = DOCS / f"{page}.md"
+    start = f"<!-- {key}: written by eval/{Path(sys.argv[0]).name} -->"
     before, mark, rest = path.read_text("utf-8").partition(start)
     if not mark or END not in rest:
         raise SystemExit(f"Error: {path} lacks the marks {start} and {END}.")

@@ -44,7 +44,8 @@ def tracking(study: Study) -> None:
         schemes = ["hungarian", "tracking"] if settings else ["hungarian"]
         return [row.sum_rate for row in study.run(name, schemes, **moving, **settings).summary]
 
-    [fresh], speeds = rates("fresh"), (0, 30, 60, 120)
+    [fresh] = rates("fresh")
+    speeds = (0, 30, 60, 120)
     found = [rates(f"{speed} kmh", speed_kmh=speed) for speed in speeds]
     lines = [
         [name, *(f"{100 * (pair[at] / fresh - 1):+.1f}" for pair in found)]

@@ -19,7 +19,8 @@ SOHRABI_YU = {"fully-digital": (6.1, 23.3, 48.3), "phased-zf": (5.0, 20.6, 45.1)
 
 def sun_and_qi(study: Study) -> None:
     with progress_bar() as update:
-        request, folder = paper.Request.make({"draws": study.draws}), study.out / "sun-and-qi"
+        request = paper.Request.make({"draws": study.draws})
+        folder = study.out / "sun-and-qi"
         found = paper.reproduce(request, folder, resume=False, overwrite=True, progress=update, report=write_report)
     draw_overview(found)
     study.publish_figure(folder / "figures" / "paper.png")

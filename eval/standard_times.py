@@ -17,7 +17,8 @@ PEER_BATCHES = (1, 2, 4)  # larger ones are slower still
 
 def sionna_alone(model: mmhp.StandardChannel, batch: int) -> Callable[[], None]:
     """The same number of users, antennas and subcarriers, with no squint."""
-    models, carrier = channel.tr38901, model.carrier_hz
+    models = channel.tr38901
+    carrier = model.carrier_hz
     rows, columns = model.array or (1, model.antennas)
     ends = {
         "bs_array": models.AntennaArray(rows, columns, "single", "V", "38.901", carrier),
@@ -45,7 +46,9 @@ def compare() -> Table:
         "umi, 4 user antennas": mmhp.StandardChannel("umi", user_antennas=4),
         "cdl-c": mmhp.StandardChannel("cdl-c"),
     }
-    seeds, rows = itertools.count(), []  # a new seed each time, so that no rays are found in the cache
+    # a new seed each time, so that no rays are found in the cache
+    seeds = itertools.count()
+    rows = []
     for name, model in cases.items():
         tried = best_times({batch: sionna_alone(model, batch) for batch in PEER_BATCHES}, 1)
         batch = min(tried, key=tried.__getitem__)

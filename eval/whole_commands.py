@@ -67,10 +67,13 @@ def memory(device: str) -> Table:
 
 
 def big_files() -> Table:
-    model, draws, rows = mmhp.GeometricChannel(), 16_384, []
+    model = mmhp.GeometricChannel()
+    draws = 16_384
+    rows = []
     for name in ("h.npy", "h.h5"):
         with tempfile.TemporaryDirectory() as folder, h5py.File(Path(folder, "h.h5"), "w") as file:
-            path, shape = Path(folder, name), (draws, 16, 16, 128)
+            path = Path(folder, name)
+            shape = (draws, 16, 16, 128)
             if name == "h.npy":
                 array = np.lib.format.open_memmap(path, "w+", np.complex64, shape)
             else:

@@ -70,7 +70,8 @@ def evaluate_into_folder(
 
             write_events(run.summary, run.folder / "tensorboard")
 
-    group, typed = Processes(), Settings.spelled(typed)
+    group = Processes()
+    typed = Settings.spelled(typed)
     if add is not None:
         if "out" not in typed or overwrite or config:
             raise InputError("--add takes a finished run's settings; give --out RUN, and no --config or --overwrite.")

@@ -11,26 +11,29 @@ from pathlib import Path
 
 import pytest
 import typer
-from conftest import ROOT, SMALL, finish, start, summary
+from support.common import ROOT, SMALL, finish, start, summary
 
 from mmhp.cli import app
 
 LAYERS = [
-    *(
-        "base",
-        "physics",
-        "link",
-        "kernels",
-        "estimators",
-        "feedback",
-        "engine",
-        "measures",
-        "schemes",
-        "channels",
-        "conditions",
-        "learning",
-    ),
-    *("experiment", "training", "report", "sweeping", "leaderboard", "cli"),
+    "base",
+    "physics",
+    "link",
+    "kernels",
+    "estimators",
+    "feedback",
+    "engine",
+    "measures",
+    "schemes",
+    "channels",
+    "conditions",
+    "learning",
+    "experiment",
+    "training",
+    "report",
+    "sweeping",
+    "leaderboard",
+    "cli",
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -54,6 +57,22 @@ def test_a_folder_imports_only_from_those_above_it():
         layer = path.relative_to(ROOT / "mmhp").parts[0].removesuffix(".py")
         if not layer.startswith("__"):
             assert layers_imported(path.read_text("utf-8")) <= set(LAYERS[: LAYERS.index(layer) + 1]), path
+
+
+def test_the_tests_mirror_the_package_and_none_imports_another():
+    folders = {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
+    assert folders - {"releases"} <= set(LAYERS)
+    for path in (ROOT / "tests").rglob("*.py"):
+        assert not re.search(r"^\s*(from|import) (test_|conftest)", path.read_text("utf-8"), re.MULTILINE), path
+
+
+def test_no_two_public_classes_share_a_name():
+    names = [
+        name
+        for path in (ROOT / "mmhp").rglob("*.py")
+        for name in re.findall(r"^class ([A-Z]\w*)", path.read_text("utf-8"), re.MULTILINE)
+    ]
+    assert [name for name in set(names) if names.count(name) > 1] == []
 
 
 def modules_imported(code, package, known):

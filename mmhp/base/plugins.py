@@ -24,7 +24,8 @@ def is_reference(text: str) -> bool:
 def named(item: Any) -> str:
     """Settings are text, so a class of one's own is stored as ``module:Class``."""
     if inspect.isclass(item):
-        module, name = item.__module__, item.__name__
+        module = item.__module__
+        name = item.__name__
         if getattr(sys.modules.get(module), name, None) is item:
             return f"{module}:{name}"
     if not isinstance(item, str) and any(hasattr(item, method) for method in ("select", "encode", "forward")):
@@ -46,7 +47,8 @@ def find_class(reference: str, *bases: type) -> type[Any]:
     place, name = reference.rsplit(":", 1)
     with blamed(place):
         module = _import(place)
-    found, wanted = getattr(module, name, None), " or ".join(f"mmhp.{base.__name__}" for base in bases)
+    found = getattr(module, name, None)
+    wanted = " or ".join(f"mmhp.{base.__name__}" for base in bases)
     if found is None:
         own = [key for key, value in vars(module).items() if inspect.isclass(value) and issubclass(value, bases)]
         raise unknown("class", name, own, "" if own else f"{place} defines no subclass of {wanted}")

@@ -225,9 +225,11 @@ def _convert(node: yaml.Node, path: Path, budget: list[int], depth: int = 0) -> 
         return node.value.strip().strip("“”‘’")
     if isinstance(node, yaml.SequenceNode):
         return [_convert(item, path, budget, depth + 1) for item in node.value]
-    found, lines = {}, {}  # type: dict[str, Any], dict[str, int]
+    found: dict[str, Any] = {}
+    lines: dict[str, int] = {}
     for key, value in node.value:
-        name, line = canonical(typed.plain(str(key.value))), key.start_mark.line + 1
+        name = canonical(typed.plain(str(key.value)))
+        line = key.start_mark.line + 1
         if name in lines:
             raise InputError(f"{path}: '{key.value}' stands twice, on lines {lines[name]} and {line}; keep one.")
         lines[name] = line

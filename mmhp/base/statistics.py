@@ -33,7 +33,8 @@ def gain(values: Any, reference: Any) -> Estimate:
     The interval is the delta method's for a ratio of means: that of the mean of values − ratio·reference,
     over the reference's mean.
     """
-    values, reference = np.asarray(values, np.float64), np.asarray(reference, np.float64)
+    values = np.asarray(values, np.float64)
+    reference = np.asarray(reference, np.float64)
     base = float(reference.mean())
     if base == 0:
         return Estimate(math.nan, math.nan)

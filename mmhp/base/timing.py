@@ -14,7 +14,9 @@ K = TypeVar("K")
 class _Clock(threading.local):
     """Seconds in this thread, without those of work that is no scheme's own: measuring, compiling and importing."""
 
-    _stops, _stopped_at, _lost = 0, 0.0, 0.0
+    _stops = 0
+    _stopped_at = 0.0
+    _lost = 0.0
 
     def now(self) -> float:
         return time.perf_counter() - self._lost

@@ -117,7 +117,8 @@ def _range(text: str, unit: str) -> list[Decimal]:
 
 def split_outside_brackets(text: str) -> list[str]:
     """The comma-separated parts of ``text``, keeping those inside parentheses whole."""
-    parts, depth = [""], 0
+    parts = [""]
+    depth = 0
     for character in text:
         depth += (character in "([") - (character in ")]")
         if character == "," and depth == 0:

@@ -222,11 +222,13 @@ class View:
         return join_parts(block[0], block[1]) if "complex" in self.places else block[0]
 
     def _responses(self, rows: np.ndarray, response: Response) -> np.ndarray:
-        delays, sizes = response.delays, {name: self.variable.shape[place] for name, place in self.places.items()}
+        delays = response.delays
+        sizes = {name: self.variable.shape[place] for name, place in self.places.items()}
         places = delay_places(sizes, delays) if delays else None
         # Delays for each antenna take a phase for each path and subcarrier.
         phases = response.subcarriers if "antenna" in (places or ()) else 1
-        step, found = max(1, _BLOCK_ELEMENTS * self.rows // (self.variable.size * phases)), []
+        step = max(1, _BLOCK_ELEMENTS * self.rows // (self.variable.size * phases))
+        found = []
         for some in np.split(rows, range(step, len(rows), step)):
             times = self._arranged(delays, places, some)[0] if delays and places is not None else None
             found.append(response.of(self.gains(some), times))

@@ -47,13 +47,17 @@ def survey(variable: Variable) -> Survey | None:
     if variable.size > _MOST_ELEMENTS or max(shape, default=0) > _LONGEST_AXIS:
         return None
     used = [np.zeros(size, bool) for size in shape]
-    energy, nonzero, not_finite = 0.0, 0, 0
+    energy = 0.0
+    nonzero = 0
+    not_finite = 0
     for index in _blocks(shape):
         block = np.asarray(variable.read(index))
-        finite, present = np.isfinite(block), block != 0
+        finite = np.isfinite(block)
+        present = block != 0
         with np.errstate(all="ignore"):
             energy += float(np.square(np.abs(block[finite]), dtype=np.float64).sum())
-        nonzero, not_finite = nonzero + int((present & finite).sum()), not_finite + int((~finite).sum())
+        nonzero = nonzero + int((present & finite).sum())
+        not_finite = not_finite + int((~finite).sum())
         for axis, seen in enumerate(used):
             seen[index[axis]] |= present.any(tuple(other for other in range(len(shape)) if other != axis))
     zero = {axis: int((~seen).sum()) for axis, seen in enumerate(used) if not seen.all()}
@@ -75,7 +79,8 @@ def _blocks(shape: tuple[int, ...]) -> list[Index]:
 
 def suggestions(path: Path, contents: Contents, options: ChannelOptions) -> list[str]:
     """Sentences, and indented under them the commands that evaluate the likeliest arrays."""
-    naming, variables = Naming(options.layout, options.axes), contents.variables
+    naming = Naming(options.layout, options.axes)
+    variables = contents.variables
     found = candidates(variables, naming)
     stated = options.variable is not None or (naming != Naming() and len(found) == 1)
     likely = (

@@ -28,7 +28,8 @@ def is_deepmimo_struct(variable: Variable) -> bool:
 
 def form_of(layout: str, variable: Variable) -> list[str] | None:
     """The axes of ``variable`` under ``layout``; None if it has no such form."""
-    rank, cells = len(variable.shape), variable.cell_axes
+    rank = len(variable.shape)
+    cells = variable.cell_axes
     if layout == "deepmimo" and variable.member is not None:  # a file for each scene
         scene = (form_of(layout, variable.member) or [])[: rank - 1]
         return [*scene, "time-step"] if scene and "time-step" not in scene else None

@@ -44,7 +44,9 @@ def read_mapped(
     ]
     out = np.empty([len(part) for part in wanted], stored)
     row_bytes = math.prod(shape[1:]) * stored.itemsize
-    rows, span, at = wanted[0], _MAPPED_BYTES // row_bytes, 0
+    rows = wanted[0]
+    span = _MAPPED_BYTES // row_bytes
+    at = 0
     while at < len(rows):
         first = int(rows[at])
         start = offset + first * row_bytes

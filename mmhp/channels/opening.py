@@ -67,7 +67,7 @@ def listing(variables: list[Variable]) -> str:
 
 
 def choose_variable(path: Path, contents: Contents, name: str | None, naming: Naming) -> Variable:
-    """The variable called ``name``, or else the only one that can be the channel. Otherwise an error lists the choices."""
+    """The variable called ``name``, or else the only one that can be the channel. Or an error with the choices."""
     variables = contents.variables
     if name is not None:
         named = {variable.name: variable for variable in variables}
@@ -96,7 +96,8 @@ def choose_variable(path: Path, contents: Contents, name: str | None, naming: Na
 
 def list_variables(path: Path, wanted: Iterable[str] = ()) -> Contents:
     """What a file, a folder or a pattern holds. Given ``wanted`` names, other fields may be left out."""
-    files, open_file = files_of(path), functools.partial(formats.file_contents, wanted=list(wanted))
+    files = files_of(path)
+    open_file = functools.partial(formats.file_contents, wanted=list(wanted))
     formats.refuse_scenario(path, files)
     return open_file(path) if path.is_file() else folder_contents(path, files, open_file)
 
@@ -158,7 +159,8 @@ def open_view(
         chosen = chosen | {"base-station": None, "time-step": chosen["base-station"]}
     if imag is None and "complex" not in axes and (other := layouts.imaginary_beside(real, contents.variables)):
         warn(f"'{other.name}' in {path} looks like the imaginary part of '{real.name}'; add --imag {other.name}.")
-    response, subcarriers = None, narrowed["subcarrier"]
+    response = None
+    subcarriers = narrowed["subcarrier"]
     if "path" in axes:
         times = companion(delays) if delays else hints.delays_beside(real, contents.variables)
         if times is None or subcarriers is None or bandwidth_hz is None:
@@ -234,10 +236,12 @@ def _axes(
 
 def _mismatch(variable: Variable, axes: list[str]) -> str | None:
     """Where cells and their members could share out too many names in two ways."""
-    depth, cells = len(variable.shape) - variable.cell_axes, variable.cell_axes
+    depth = len(variable.shape) - variable.cell_axes
+    cells = variable.cell_axes
     if not cells or not variable.matlab or len(axes) <= len(variable.shape):
         return None
-    last, following = axes[-cells:], axes[depth : depth + cells]
+    last = axes[-cells:]
+    following = axes[depth : depth + cells]
     return (
         f"{variable} has {len(variable.shape)} axes, but {len(axes)} are named, and it cannot be told which of them "
         f"the cells run along: '{','.join(last)}' or '{','.join(following)}'. "
@@ -247,7 +251,8 @@ def _mismatch(variable: Variable, axes: list[str]) -> str | None:
 
 def _doubt_paths(path: Path, variable: Variable, variables: list[Variable], explicit: bool, no_time_step: bool) -> None:
     """Sionna's path coefficients have as many axes as its frequency response."""
-    delays, several = hints.delays_beside(variable, variables), variable.shape[-2] > 1
+    delays = hints.delays_beside(variable, variables)
+    several = variable.shape[-2] > 1
     if delays is None and not plausibility.looks_like_paths(variable):
         return
     shown = hints.readings(variable, variables)

@@ -16,7 +16,9 @@ if TYPE_CHECKING:  # the rest loads on first use, so that --help needs neither N
     from mmhp.physics.array import Array
     from mmhp.physics.codebook import Codebook
 
-FILE, ARRAY, BAND = "Channel file", "Array and codebook", "Wideband arrays"
+FILE = "Channel file"
+ARRAY = "Array and codebook"
+BAND = "Wideband arrays"
 # The settings that say how a file is read. Each is an argument of mmhp.load_channels.
 READING = (
     "layout",

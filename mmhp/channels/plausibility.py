@@ -8,15 +8,18 @@ from mmhp.channels.variable import Variable
 _SHORTEST = 8  # along a shorter axis, directions cannot be told from chance
 _FEWEST = 4  # users, over all draws, from which anything is concluded
 _UNEVEN = 2.5  # times the mean over the band
-_WHITE, _DIRECTED = 1.25, 2.0
+_WHITE = 1.25
+_DIRECTED = 2.0
 _NULL = 1e-6  # of a user's largest value: what rounding leaves of nothing
-_WRAPPED, _FAINT = 4.0, 1e-3  # the last tap's power, over that of the middle taps and of the strongest
+_WRAPPED = 4.0  # the last tap's power, over that of the middle taps
+_FAINT = 1e-3  # the last tap's power, over that of the strongest
 _OFFSET = 0.4  # the share of the power in the mean of all values; independent users leave about 1 / their number
 
 
 def doubts(block: np.ndarray, view: View) -> list[str]:
     """What speaks against ``block`` [row, subcarrier, user, antenna] being a channel, in sentences."""
-    block, name = block.astype(np.complex128) / np.abs(block).max(), str(view.variable)
+    block = block.astype(np.complex128) / np.abs(block).max()
+    name = str(view.variable)
     users = block.swapaxes(1, 2).reshape(-1, block.shape[1], block.shape[3])
     users = users[np.linalg.norm(users, axis=(1, 2)) > 0]
     users = users / np.sqrt((np.abs(users) ** 2).mean((1, 2), keepdims=True))
@@ -36,7 +39,8 @@ def doubts(block: np.ndarray, view: View) -> list[str]:
             f"{name} has a large constant offset, as data moved into 0 to 1 have; subtract it, and give the array to "
             "mmhp.load_channels or save it again."
         ]
-    found, enough = [], len(users) >= _FEWEST
+    found = []
+    enough = len(users) >= _FEWEST
     if enough and (real := int(users.imag.any((0, 1))[::-1].argmax())):
         found.append(
             f"The last {real} along 'antenna' of {name} are purely real, as an SNR or a position is. If they are no "
@@ -75,7 +79,8 @@ def null_subcarriers(view: View) -> np.ndarray:
 
 def _looks_like_beamspace(users: np.ndarray) -> bool:
     size = users.shape[-1]
-    gathered, most = _peak(np.abs(users) ** 2, 2), size / _harmonic(size)
+    gathered = _peak(np.abs(users) ** 2, 2)
+    most = size / _harmonic(size)
     return size >= _SHORTEST and gathered > max(min(_DIRECTED, 0.55 * most), _sparsity(users, 2))
 
 
@@ -102,7 +107,8 @@ def _sparsity(block: np.ndarray, axis: int) -> float:
 
 def _peak(powers: np.ndarray, axis: int) -> float:
     """The strongest entry's share of the power along ``axis``, over what white noise would give."""
-    totals, size = powers.sum(axis), powers.shape[axis]
+    totals = powers.sum(axis)
+    size = powers.shape[axis]
     shares = powers.max(axis)[totals > 0] / totals[totals > 0]
     return float(shares.mean() * size / _harmonic(size)) if len(shares) else 1.0
 

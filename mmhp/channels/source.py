@@ -160,12 +160,18 @@ class ChannelFile:
         self, path: Path, view: View, normalize: str, conjugate: bool, power: int | None, deepmimo: bool
     ) -> None:
         """``power`` multiplies every |h|². ``deepmimo`` says that the true gains need it."""
-        self.path, self.normalize, self.conjugate, self.split = path, normalize, conjugate, "all"
+        self.path = path
+        self.normalize = normalize
+        self.conjugate = conjugate
+        self.split = "all"
         self.split_rule = SPLIT_RULES[0]
-        self._power, self._deepmimo = power, deepmimo
-        self.pool, self._view = view.pool, view
+        self._power = power
+        self._deepmimo = deepmimo
+        self.pool = view.pool
+        self._view = view
         self.subcarriers, _, self._width = view.row_shape
-        self.antennas, self.polarizations = view.antennas, view.polarizations
+        self.antennas = view.antennas
+        self.polarizations = view.polarizations
         self.user_antennas = view.size("rx-antenna") if view.window["rx-antenna"].start is None else None
         self._earlier: dict[int, ChannelFile] = {}
         self._held: tuple[np.ndarray, np.ndarray] | None
@@ -213,7 +219,9 @@ class ChannelFile:
     def share(self, split: str, rule: str = SPLIT_RULES[0]) -> "ChannelFile":
         """This file narrowed to one split, without reading it again."""
         part = copy.copy(self)
-        part.split, part.split_rule, part._earlier = split, rule, {}
+        part.split = split
+        part.split_rule = rule
+        part._earlier = {}
         rows = np.arange(self._view.rows) if rule == SPLIT_RULES[0] else self._usable
         part._rows = np.intersect1d(_share(rows, split), self._usable)
         if not len(part._rows):
@@ -233,7 +241,8 @@ class ChannelFile:
         view = self._view
         if steps and "time-step" not in view.places:
             raise InputError(f"{self.path} has no time-step axis, so its channels have no age; name one in --axes.")
-        now, last = view.window["time-step"].start, view.variable.shape[view.places.get("time-step", 0)] - 1
+        now = view.window["time-step"].start
+        last = view.variable.shape[view.places.get("time-step", 0)] - 1
         if whole("steps", steps, least=0) > now:
             raise InputError(
                 f"That age is {steps} time steps, and step {now} of {self.path} is rated; lower the age or the "
@@ -247,7 +256,8 @@ class ChannelFile:
         return self._earlier[steps] if steps else self
 
     def _hold_if_small(self) -> None:
-        view, self._held = self._view, None
+        view = self._view
+        self._held = None
         if view.rows * math.prod(view.row_shape) <= _HELD_ELEMENTS:
             self._held = (np.arange(view.rows), np.ascontiguousarray(view.read(np.arange(view.rows))))
 
@@ -267,7 +277,8 @@ class ChannelFile:
         ``order`` is "ascending", "descending" or "fft". Without it they ascend, as those made from paths or taps do.
         """
         stated = order is not None or self._view.response is not None
-        spanned, kept = self.band_subcarriers, self.kept_subcarriers
+        spanned = self.band_subcarriers
+        kept = self.kept_subcarriers
         return Band(carrier_hz, bandwidth_hz, order or "ascending", spanned, kept, stated=stated)
 
     @property

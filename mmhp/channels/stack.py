@@ -18,7 +18,8 @@ def stacked(name: str, like: Variable, members: Members, cells: tuple[int, ...],
 
     Draws from a pool come back to each member many times. So ``slow`` members are read once, into a temporary file.
     """
-    places, depth = np.arange(math.prod(cells)).reshape(cells, order="F"), len(like.shape)
+    places = np.arange(math.prod(cells)).reshape(cells, order="F")
+    depth = len(like.shape)
     copy = _Copy(like, members, places.size) if slow and places.size * like.size > _COPIED_ELEMENTS else None
 
     def read(index: Index) -> np.ndarray:
@@ -37,11 +38,15 @@ def stacked(name: str, like: Variable, members: Members, cells: tuple[int, ...],
 
 class _Copy:
     def __init__(self, like: Variable, members: Members, count: int) -> None:
-        self.like, self.members, self.copied = like, members, np.zeros(count, bool)
+        self.like = like
+        self.members = members
+        self.copied = np.zeros(count, bool)
         self.file: IO[bytes] | None = None
 
     def read(self, place: int, index: Index) -> np.ndarray:
-        shape, dtype, size = self.like.shape, self.like.dtype, self.like.size * self.like.dtype.itemsize
+        shape = self.like.shape
+        dtype = self.like.dtype
+        size = self.like.size * self.like.dtype.itemsize
         self.file = self.file or scratch_file(size * len(self.copied), self)
         if not self.copied[place] and (member := self.members(place)) is not None:
             np.memmap(self.file, dtype, "r+", place * size, shape)[...] = member.whole()

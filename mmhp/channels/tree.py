@@ -79,10 +79,12 @@ def gathered(kind: str, entries: Iterable[Entry], slow: bool = False) -> Content
         for pattern in _patterns(steps) if reason == EMPTY else ():
             gaps[pattern] += 1
         skipped[name_of(steps)] = reason
-    stacks, homes = {}, dict[Steps, str]()
+    stacks = {}
+    homes = dict[Steps, str]()
     # Larger stacks come later, and so become the home of their members.
     for pattern, members in sorted(groups.items(), key=lambda pair: len(pair[1])):
-        name, stack = name_of(pattern), _stack(pattern, {steps: arrays[steps] for steps in members}, gaps, slow)
+        name = name_of(pattern)
+        stack = _stack(pattern, {steps: arrays[steps] for steps in members}, gaps, slow)
         if isinstance(stack, Variable):
             stacks[name] = (stack, members[0])
             if all(math.prod(step.shape) > 1 for step in _open(pattern)):
@@ -112,7 +114,8 @@ def _open(pattern: Steps) -> list[Item]:
 
 def _stack(pattern: Steps, members: dict[Steps, Variable], gaps: dict[Steps, int], slow: bool) -> Variable | str:
     """The members' axes come first, then those of the innermost cell, and so on outwards. An empty cell is zeros."""
-    first, levels = next(iter(members.values())), _open(pattern)[::-1]
+    first = next(iter(members.values()))
+    levels = _open(pattern)[::-1]
     if other := next((member for member in members.values() if member.shape != first.shape), None):
         return f"its cells differ in shape: {first} and {other}"
     total = math.prod(math.prod(level.shape) for level in levels)

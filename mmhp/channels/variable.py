@@ -73,7 +73,8 @@ def numeric_type(dtype: np.dtype) -> np.dtype | None:
 
 def to_numbers(block: np.ndarray) -> np.ndarray:
     """``block`` in its :func:`numeric_type`."""
-    parts, dtype = _parts(block.dtype), numeric_type(block.dtype)
+    parts = _parts(block.dtype)
+    dtype = numeric_type(block.dtype)
     if not parts:
         return block.astype(dtype, copy=False)
     return join_parts(block[parts[0]], block[parts[1]])
@@ -104,7 +105,8 @@ def in_memory(array: np.ndarray, matlab: bool = False) -> Variable | str:
 
 def from_sparse(matrix: Any) -> Variable | str:
     """A SciPy sparse matrix, of which only the part that is read becomes dense."""
-    rows, dtype = functools.cache(matrix.tocsr), numeric_type(matrix.dtype)
+    rows = functools.cache(matrix.tocsr)
+    dtype = numeric_type(matrix.dtype)
     if dtype is None:
         return "it is logical"
     return Variable("", matrix.shape, dtype, lambda index: rows()[index[0]][:, index[1]].toarray(), matlab=True)

@@ -19,7 +19,9 @@ def check(
     from mmhp.experiment import device_check
     from mmhp.report.tables import Table, show
 
-    place, items, found = choose_device(device), device_check.items(), []
+    place = choose_device(device)
+    items = device_check.items()
+    found = []
     name = f"{torch.get_num_threads()} threads"
     if place.type == "cuda":
         name = f"{torch.cuda.get_device_name(place)}, CUDA {torch.version.cuda}"

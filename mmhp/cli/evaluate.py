@@ -61,7 +61,8 @@ def evaluate(
 
     with contextlib.ExitStack() as bar:
         progress = functools.partial(bar.enter_context(progress_bar()), "Draws")
-        given, figures = flags.given(typed), not no_figures
+        given = flags.given(typed)
+        figures = not no_figures
         run = evaluate_into_folder(given, config, add, resume, overwrite, progress, figures, resumable, show_tables)
     if run is not None:
         if not shown:  # it was finished before

@@ -40,7 +40,8 @@ def takes(model: type[Model], *keys: str) -> Callable[[Command], Command]:
         return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
 
     def extend(command: Command) -> Command:
-        flags, own = model.flags(), list(inspect.signature(command).parameters.values())[:-1]
+        flags = model.flags()
+        own = list(inspect.signature(command).parameters.values())[:-1]
         # A command's own settings come before those that it inherits.
         bases = model.__mro__[:-2]
         order = keys or sorted(flags, key=lambda key: sum(key in getattr(base, "model_fields", ()) for base in bases))

@@ -54,7 +54,8 @@ def _list(path: Path, contents: Any) -> None:
     from mmhp.channels.opening import ranked
     from mmhp.report.tables import Table, show
 
-    shown, lines = ranked([item for item in contents.variables if item.size > 1], _CELLS_LISTED), []
+    shown = ranked([item for item in contents.variables if item.size > 1], _CELLS_LISTED)
+    lines = []
     remarks = []
     for item in shown[:_LISTED]:
         found = survey(item)

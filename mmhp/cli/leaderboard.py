@@ -43,7 +43,8 @@ def leaderboard(
     place = folder.choose(out, "leaderboard", resume=False) if schemes or steps or out else None
     if place is not None and place.is_file():
         raise InputError(f"{place} is a file; give --out a folder.")
-    cases, count = typed.split_outside_brackets(case or ""), None if draws is None else typed.integer(draws)
+    cases = typed.split_outside_brackets(case or "")
+    count = None if draws is None else typed.integer(draws)
     with progress_bar() as update:
         board = make_board(schemes, cases, count, compute_rivals, update, steps, device=device)
     if place is not None:

@@ -46,7 +46,8 @@ def train(
 
     folder = training.folder_for(recipe, out, resume)
     with resumable(folder), progress_bar() as update:
-        changes, progress = flags.given(typed | {"start_from": start_from}), functools.partial(update, "Steps")
+        changes = flags.given(typed | {"start_from": start_from})
+        progress = functools.partial(update, "Steps")
         found = training.train(
             recipe, folder, device=device, resume=resume, overwrite=overwrite, progress=progress, **changes
         )
@@ -68,7 +69,8 @@ def _results(trainings: list[Any]) -> list[Any]:
     from mmhp.base.statistics import Estimate
     from mmhp.report.tables import Table
 
-    first, several = trainings[0], len(trainings) > 1
+    first = trainings[0]
+    several = len(trainings) > 1
     names = [f"seed {done.card.seed}" for done in trainings] if several else ["network"]
     own = {name: done.card.results["test"]["network"] for name, done in zip(names, trainings, strict=True)}
     rows = own | {name: row for name, row in first.card.results["test"].items() if name != "network"}
@@ -76,7 +78,8 @@ def _results(trainings: list[Any]) -> list[Any]:
     more = [key for key in rows[next(iter(own))] if key not in usual]
     lines = []
     for name, row in rows.items():
-        rate, gain = Estimate(row["sum_rate"], row["ci95"]), Estimate(row["gain_pct"], row["gain_ci95"])
+        rate = Estimate(row["sum_rate"], row["ci95"])
+        gain = Estimate(row["gain_pct"], row["gain_ci95"])
         others = [f"{row[key]:.3f}" if key in row else "" for key in more]
         lines.append([name, row["observes"], f"{rate:.2f}", f"{gain:+.2f}", *others])
     recipe = first.card.recipe

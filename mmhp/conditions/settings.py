@@ -26,8 +26,11 @@ from mmhp.base.settings_file import (
 from mmhp.base.spec import Spec
 from mmhp.channels.options import BAND, FILE, ChannelOptions, panel_of, panel_text
 
-LINK, MODEL, STANDARD = "Link", "Generated channels", "3GPP channels"
-MOTION, USERS = "Moving users", "Users with several antennas"
+LINK = "Link"
+MODEL = "Generated channels"
+STANDARD = "3GPP channels"
+MOTION = "Moving users"
+USERS = "Users with several antennas"
 BUDGET = "Link budget, in place of --snr-db"
 BUDGET_KEYS = ("tx_power_dbm", "bandwidth_hz", "noise_figure_db")
 THERMAL_NOISE_DBM_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)  # kT at 290 K
@@ -382,7 +385,8 @@ class SharedSettings(ChannelOptions):
 
     @classmethod
     def make(cls, given: Mapping[str, Any], origin: str = "") -> Self:
-        found, lists = cls.spelled(given), {}
+        found = cls.spelled(given)
+        lists = {}
         for key in cls.sweepable():
             if key in found:
                 try:
@@ -390,7 +394,8 @@ class SharedSettings(ChannelOptions):
                 except InputError as error:
                     raise InputError(": ".join(filter(None, (origin, key, str(error))))) from None
                 if items is not None:
-                    found[key], lists[key] = items[0], items
+                    found[key] = items[0]
+                    lists[key] = items
         one = super().make
         first = one(found, origin)
         sizes = {key: len(getattr(first, key) or [None]) for key in cls.GRID}
@@ -418,7 +423,8 @@ class SharedSettings(ChannelOptions):
                     if key in found:
                         both = f"--{step} and --{step}-{option}"
                         raise InputError(f"{both} both set the {option}; give one of them.")
-                    found[key], spec = value, spec.with_option(option, None)
+                    found[key] = value
+                    spec = spec.with_option(option, None)
             as_typed = spec.is_path or plugins.is_reference(spec.target)
             found[step] = (spec.target if as_typed else canonical(typed.plain(spec.target))) + spec.brackets
         return found
@@ -579,7 +585,8 @@ class Scenario(SharedSettings):
 
     def link_notes(self) -> list[str]:
         """What happens to the channel before the schemes see it, in sentences."""
-        notes, told = [], self.told
+        notes = []
+        told = self.told
         if self.noisy_sweep:
             notes.append("The sweep is noisy: readings have noise of variance 1/s; rates use the true channel.")
         if self.age_ms is not None or self.pilot_age_ms is not None or self.history:

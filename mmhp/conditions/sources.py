@@ -49,7 +49,9 @@ class Source:
     file: ChannelFile | None = None
 
     def __init__(self, scenario: Scenario, memo: Memo) -> None:
-        self.scenario, self._memo, self.user_elements = scenario, memo, scenario.user_elements
+        self.scenario = scenario
+        self._memo = memo
+        self.user_elements = scenario.user_elements
 
     def at_ages(
         self, draws: Draws, ages_ms: list[float], dtype: torch.dtype, device: torch.device | str
@@ -67,7 +69,8 @@ class Source:
     @property
     def sweep_ages_ms(self) -> tuple[float, ...]:
         """The age of each sweep, the newest first."""
-        newest, period = self.scenario.age_ms or 0.0, self.scenario.period_ms or 0.0
+        newest = self.scenario.age_ms or 0.0
+        period = self.scenario.period_ms or 0.0
         return tuple(newest + at * period for at in range(self.scenario.history or 1))
 
     def draw(self, draws: Draws, dtype: torch.dtype = torch.complex64, device: torch.device | str = "cpu") -> Snapshots:
@@ -185,7 +188,8 @@ class Generated(Source):
         self.model = self._model(given | arrays)
         self.polarizations = scenario.polarizations or 1
         self.antennas = self.polarizations * self.model.antennas
-        self.subcarriers, self.band = self.model.subcarriers, self.model.band
+        self.subcarriers = self.model.subcarriers
+        self.band = self.model.band
 
     def _model(self, given: dict[str, Any]) -> channel.GeometricChannel | standard.StandardChannel:
         raise NotImplementedError
@@ -212,7 +216,14 @@ class Geometric(Generated):
     """A few paths for each user."""
 
     KEYS: ClassVar[tuple[str, ...]] = (
-        *("paths", "taps", "path_loss", "first_path_power", "other_path_power", "roll_off", "angles", "spacing"),
+        "paths",
+        "taps",
+        "path_loss",
+        "first_path_power",
+        "other_path_power",
+        "roll_off",
+        "angles",
+        "spacing",
     )
 
     def _model(self, given: dict[str, Any]) -> channel.GeometricChannel:
@@ -336,7 +347,9 @@ class FromFile(Source):
         if scenario.has_link_budget:
             file.check_true_gains()
         self.users = (scenario.users or [file.default_users])[0]
-        self.antennas, self.polarizations, self.subcarriers = file.antennas, file.polarizations, file.subcarriers
+        self.antennas = file.antennas
+        self.polarizations = file.polarizations
+        self.subcarriers = file.subcarriers
         self.user_elements = self.user_elements or file.user_antennas
         for age in sorted(self.ages_ms.values(), reverse=True):  # an error then tells the oldest
             self._at_age(age)

@@ -21,7 +21,8 @@ class Answer:
         self.name = name
         self.who = f"Scheme '{name}'"
         self.allows_conflicts = allows_conflicts
-        self.setup, self.channel = users.setup, users.channel
+        self.setup = users.setup
+        self.channel = users.channel
 
     def require_parts(self, hardware: str, *options: tuple[str, ...]) -> None:
         """Refuse an answer whose analog parts are none of the ``options`` that ``hardware`` can form."""
@@ -40,7 +41,8 @@ class Answer:
         axes = f"[draw, {axes}]"
         if not isinstance(value, Tensor | np.ndarray):
             raise InputError(f"{self.who} must return {what} as a tensor {axes}; got {type(value).__name__}.")
-        found, chains = torch.as_tensor(value), self.setup.rf_chains
+        found = torch.as_tensor(value)
+        chains = self.setup.rf_chains
         pairs = zip(found.shape, shape, strict=False)
         if found.ndim != len(shape) or any(have != want if want else not 0 < have <= chains for have, want in pairs):
             wanted = ", ".join(str(size or chains) for size in shape)

@@ -48,7 +48,7 @@ class Beamformed(NamedTuple):
 
 
 def served_rows(source: Tensor, served: Tensor | None) -> Tensor:
-    """The rows of ``source`` [draw, subcarrier, user, column] of the users ``served`` [draw, stream]; with None, all."""
+    """The rows of ``source`` [draw, subcarrier, user, column] of the users ``served`` [draw, stream], or all."""
     if served is None:
         return source
     return source.gather(2, served[:, None, :, None].expand(-1, source.shape[1], -1, source.shape[3]))
@@ -200,7 +200,8 @@ class Subarrays(PhaseShifters):
 
     def _analog_part(self, answer: Answer) -> Selection:
         answer.require_parts(self.name, ("analog",))
-        chains, rule = answer.setup.rf_chains, "√(S/N) on a chain's own subarray, and 0 elsewhere"
+        chains = answer.setup.rf_chains
+        rule = "√(S/N) on a chain's own subarray, and 0 elsewhere"
         modulus = self.modulus(answer.setup.antennas, chains, answer.channel.device)
         analog = answer.analog(modulus, rule, self.bits, chains)
         return Selection(analog=analog * (modulus > 0))

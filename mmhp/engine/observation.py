@@ -50,12 +50,20 @@ class Observation:
     learns = False
 
     def __init__(self, link: Link, batch: Batch, s: float) -> None:
-        self._link, self._setup, self._draws = link, batch.setup, batch.draws
+        self._link = link
+        self._setup = batch.setup
+        self._draws = batch.draws
         self._s = s if link.depends_on_snr else None
         setup = batch.setup
-        self.draws, self.subcarriers, self.users = batch.draws.count, setup.subcarriers, setup.users
-        self.antennas, self.rf_chains, self.codebook = setup.antennas, setup.rf_chains, setup.codebook
-        self.backend, self.noisy_sweep, self.band = setup.backend, setup.noisy_sweep, setup.band
+        self.draws = batch.draws.count
+        self.subcarriers = setup.subcarriers
+        self.users = setup.users
+        self.antennas = setup.antennas
+        self.rf_chains = setup.rf_chains
+        self.codebook = setup.codebook
+        self.backend = setup.backend
+        self.noisy_sweep = setup.noisy_sweep
+        self.band = setup.band
         self.array = setup.array
         self.device = batch.snapshots.present.device
         self.readings: int | None = None
@@ -106,7 +114,9 @@ class Probing(Observation):
 
     def __init__(self, probe: Probe, link: Link, batch: Batch, s: float) -> None:
         super().__init__(link, batch, s)
-        self._probe, self._training, self.probes = probe, batch.training, link.scheme.probes
+        self._probe = probe
+        self._training = batch.training
+        self.probes = link.scheme.probes
         self.readings = self.transmissions = 0
 
     @off_the_clock()
@@ -154,8 +164,10 @@ class Sweep(Observation):
 
     def __init__(self, known: list[Responses], link: Link, batch: Batch, s: float) -> None:
         super().__init__(link, batch, s)
-        self._responses, self._copies = known[0], not link.scheme.reads_only
-        self._sweeps, self.backend = known, self._responses.setup.backend
+        self._responses = known[0]
+        self._copies = not link.scheme.reads_only
+        self._sweeps = known
+        self.backend = self._responses.setup.backend
         self.measured_ms = batch.setup.newest_ages_ms(len(link.age.moments))
         self.learns = self._responses.learns
         has_estimator = link.estimation.estimator is not None
@@ -246,7 +258,8 @@ class FullChannel(Sweep):
             return self._selection_rate(analog, hardware_of(hardware or self._link.hardware, name), name)
         channel = self._responses.channel.detach()
         channel = channel.clone() if channel.is_inference() else channel  # autograd cannot keep an inference tensor
-        effective, overlap = rate.effective_channel(channel, analog.to(channel.dtype)), rate.analog_overlap(analog)
+        effective = rate.effective_channel(channel, analog.to(channel.dtype))
+        overlap = rate.analog_overlap(analog)
         return rates(effective, None, overlap[:, None], [self.s], self.precoder, self.backend)[0, :, 0].sum(-1)
 
     def _selection_rate(self, selection: Selection, hardware: Hardware, name: str) -> Tensor:

@@ -73,7 +73,8 @@ class Responses:
         −1 leaves a chain empty. ``rows`` narrows the batch to those draws.
         """
         beamspace = self.beamspace.detach() if rows is None else self.beamspace.detach()[rows]
-        codebook, overlap = self.setup.codebook, None
+        codebook = self.setup.codebook
+        overlap = None
         if not codebook.orthonormal:
             used = sets >= 0
             overlap = codebook.overlap(sets.clamp(min=0)) * (used[..., None] & used[..., None, :])

@@ -16,7 +16,9 @@ from mmhp.physics.precoding import power
 # These were chosen on training draws of UMi. The first two are in noise variances.
 _LOADING = 0.3
 _WEAK = 0.5  # a bin with this much signal keeps half of its prediction
-_HOPELESS, _SURE = 0.2, 0.4  # shares of a user's power that its prediction has
+# The share of a user's power that its prediction has: up to the first it is ignored, and from the second trusted.
+_HOPELESS = 0.2
+_SURE = 0.4
 _REACH = 7  # periods on each side from which a value between two of them is interpolated
 _FURTHEST = 100  # periods ahead; a prediction has faded long before
 
@@ -28,7 +30,8 @@ class Ar(Estimator):
     """
 
     name = "ar"
-    keeps_users_apart, leaves_noise = True, False
+    keeps_users_apart = True
+    leaves_noise = False
 
     def __init__(self, order: int = 4) -> None:
         super().__init__()
@@ -100,9 +103,12 @@ def _fit(past: Tensor, order: int, noise: Tensor, bins: Bins) -> tuple[list[Tens
 
     Each stage fits one reflection coefficient to the errors of predicting forwards and backwards.
     """
-    forwards, backwards, taps = past, past, list[Tensor]()
+    forwards = past
+    backwards = past
+    taps = list[Tensor]()
     for _ in range(order):
-        forwards, backwards = forwards[1:], backwards[:-1]
+        forwards = forwards[1:]
+        backwards = backwards[:-1]
         energy = pooled(mean_power(forwards) + mean_power(backwards), bins) / 2
         reflection = pooled((forwards * backwards.conj()).mean(0), bins) * (1 / (energy + _LOADING * noise))
         forwards, backwards = forwards.addcmul(-reflection, backwards), backwards.addcmul(-reflection.conj(), forwards)

@@ -20,7 +20,8 @@ class Bins:
     """
 
     def __init__(self, heard: Readings) -> None:
-        self.shape, self._heard = heard.array_shape, heard
+        self.shape = heard.array_shape
+        self._heard = heard
         self.angles = tuple(range(-len(self.shape), 0))
         self.delay = self.angles[0] - 2
         self.of_a_user = (self.delay, *self.angles)
@@ -61,7 +62,8 @@ class Bins:
 
 def _along_band(values: Tensor, inverse: bool) -> Tensor:
     """The unitary DFT over the subcarriers of [..., subcarrier, user, entry]. A short one is faster as a product."""
-    transform, count = torch.fft.fft if inverse else torch.fft.ifft, values.shape[-3]
+    transform = torch.fft.fft if inverse else torch.fft.ifft
+    count = values.shape[-3]
     if count > 64:
         return transform(values, dim=-3, norm="ortho")
     matrix = transform(torch.eye(count, dtype=values.dtype, device=values.device), norm="ortho")
@@ -72,7 +74,8 @@ def triangular_mean(values: Tensor, axis: int, width: int) -> Tensor:
     """Two running means of ``width``, a power of two, along an ``axis`` that closes on itself."""
     if width == 1:
         return values
-    edge, size = width - 1, values.shape[axis]
+    edge = width - 1
+    size = values.shape[axis]
     sums = torch.cat([values.narrow(axis, size - edge, edge), values, values.narrow(axis, 0, edge)], axis)
     for step in 2 * [2**bit for bit in range(width.bit_length() - 1)]:  # each pass doubles the run
         length = sums.shape[axis] - step

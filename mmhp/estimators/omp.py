@@ -25,7 +25,8 @@ class Omp(Estimator):
 
     name = "omp"
     uses_history = False
-    keeps_users_apart, leaves_noise = True, False
+    keeps_users_apart = True
+    leaves_noise = False
 
     def __init__(self, soundings: int = defaults.SOUNDINGS) -> None:
         super().__init__()
@@ -45,7 +46,8 @@ class Omp(Estimator):
         # Noise gives a direction the energy v·Gamma(K). The largest of G such seldom exceeds this bound.
         tail = math.log(len(directions))
         floor = heard.noise_variance * (subcarriers + math.sqrt(2 * subcarriers * tail) + tail)
-        users, atoms = rows.flatten(0, 1), directions @ heard.beams
+        users = rows.flatten(0, 1)
+        atoms = directions @ heard.beams
         picked, weights = pursue(users, atoms, -(-soundings // 2), floor)
         weights = _without_noise(weights, atoms[picked], users)
         return (weights @ directions[picked]).unflatten(0, rows.shape[:2]).transpose(1, 2).contiguous()
@@ -56,7 +58,8 @@ def _without_noise(weights: Tensor, atoms: Tensor, rows: Tensor) -> Tensor:
 
     What the ``atoms`` leave of the ``rows`` counts as noise, as it holds the rays that were missed too.
     """
-    used, (subcarriers, soundings) = (weights != 0).any(1), rows.shape[1:]
+    used = (weights != 0).any(1)
+    (subcarriers, soundings) = rows.shape[1:]
     atoms = atoms * used[..., None]
     left = power(rows - weights @ atoms).sum((1, 2)) / (subcarriers * (soundings - used.sum(1)).clamp(min=1))
     inverse = torch.linalg.inv_ex(atoms @ atoms.mH + torch.diag_embed(~used)).inverse

@@ -15,7 +15,8 @@ class Raw(Estimator):
 
     name = "raw"
     uses_history = False
-    keeps_users_apart, leaves_noise = True, True
+    keeps_users_apart = True
+    leaves_noise = True
 
     def forward(self, heard: Readings) -> Tensor:
         return heard.undone(heard.values[:, 0])
@@ -26,7 +27,8 @@ class Wiener(Estimator):
 
     name = "wiener"
     uses_history = False
-    keeps_users_apart, leaves_noise = True, False
+    keeps_users_apart = True
+    leaves_noise = False
 
     def forward(self, heard: Readings) -> Tensor:
         if not heard.noise_variance:

@@ -120,8 +120,11 @@ def evaluate(
         array: the base station's :class:`mmhp.Array`, such as a model's ``station_array``. The default codebook is
             then that array's. Without it, a codebook of your own counts as that of a linear array.
     """
-    given, points = _snapshots(channel, observed, history, pilot_channel), checked_snrs(snr_db)
-    channel, made, source = given.present, make_schemes(schemes, probes=probes), Draws(len(given.present), seed, start)
+    given = _snapshots(channel, observed, history, pilot_channel)
+    points = checked_snrs(snr_db)
+    channel = given.present
+    made = make_schemes(schemes, probes=probes)
+    source = Draws(len(given.present), seed, start)
     setup = replace(
         _setup(
             given, codebook, array, rf_chains, combiner, user_array, ages_ms, feedback=feedback, estimator=estimator
@@ -187,11 +190,14 @@ def observe(
     noise is that of draws ``start`` onwards of ``stream``, so advance ``start`` from step to step. The other
     arguments are those of :func:`evaluate`.
     """
-    given, band, scheme = _snapshots(channel, observed, history), _band(band, carrier_hz, bandwidth_hz), Scheme()
+    given = _snapshots(channel, observed, history)
+    band = _band(band, carrier_hz, bandwidth_hz)
+    scheme = Scheme()
     setup = _setup(given, codebook, array, None, combiner, user_array, ages_ms, feedback=feedback, estimator=estimator)
     setup = replace(setup, stated_precoder=precoder, backend=backend, noisy_sweep=noisy_sweep, band=band)
     scheme.name = getattr(observes, "label", observes if isinstance(observes, str) else type(observes).__name__)
-    scheme.observes, scheme.probes = observes, probes
+    scheme.observes = observes
+    scheme.probes = probes
     steps = [step.attribute for step in NAMED_STEPS.values()]
     for key in ("observes", "probes", "hardware", "digital_stage", "uses_history", *steps):
         setattr(scheme, key, getattr(observes, key, getattr(scheme, key)))
@@ -352,25 +358,29 @@ def sum_rate(
     analog = _complex(analog, "analog", "..., antenna, rf_chain")
     own = [] if digital is None else [_complex(digital, "digital", "..., subcarrier, rf_chain, user")]
     given = [channel, analog, *own]
-    snr_db, sizes = _one_snr(snr_db, "sum_rate"), f"channel {tuple(channel.shape)} and analog {tuple(analog.shape)}"
+    snr_db = _one_snr(snr_db, "sum_rate")
+    sizes = f"channel {tuple(channel.shape)} and analog {tuple(analog.shape)}"
     if analog.shape[-2] != channel.shape[-1] or not _broadcast(channel.shape[:-3], analog.shape[:-2]):
         raise InputError(
             f"The shapes must be [draw, subcarrier, user, antenna] and [draw, antenna, rf_chain]; got {sizes}."
         )
-    stage, backend = one_of("precoder", precoder, STAGES), one_of("backend", backend, BACKENDS)
+    stage = one_of("precoder", precoder, STAGES)
+    backend = one_of("backend", backend, BACKENDS)
     if plain("kernels", *given) and held_out.comes_from_weights(analog):
         held_out.warn_of_training_on(channel)
     dtype = functools.reduce(torch.promote_types, (part.dtype for part in given), torch.complex64)
     device = next((part.device for part in given if not part.is_cpu), channel.device)
     with memory.reported(), full_precision():
         channel, analog, *own = (part.to(device, dtype) for part in given)
-        effective, overlap = rate.effective_channel(channel, analog), rate.analog_overlap(analog)
+        effective = rate.effective_channel(channel, analog)
+        overlap = rate.analog_overlap(analog)
         if plain("kernels", effective) and not effective.detach().sum().isfinite():
             raise InputError("The channel or the analog precoder holds NaN or Inf; remove or repair those draws.")
         s = rate.snr_factor(snr_db, channel.shape[-3])
         if own:
             return _given_rate(effective, overlap, own[0], s)
-        shape, chains = effective.shape[:-3], analog.shape[-1]
+        shape = effective.shape[:-3]
+        chains = analog.shape[-1]
         flat = effective.reshape(-1, *effective.shape[-3:])
         overlap = overlap.expand(*shape, chains, chains).reshape(-1, 1, chains, chains)
         backend = resolve(backend, len(flat) * math.prod(channel.shape[-3:]))

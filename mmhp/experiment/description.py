@@ -114,7 +114,8 @@ def require_same(
     before: Iterable[Description], now: Iterable[Description], refusal: str, free: Collection[str] = ()
 ) -> None:
     """Refuse to go on with the run ``before`` under conditions that differ in any but the ``free`` ones."""
-    before, now = list(before), list(now)
+    before = list(before)
+    now = list(now)
     free = {*free, "channels", "method"}  # the file's fingerprint and the list of schemes stand for these
     for old, new in zip(_gathered(before, free), _gathered(now, free), strict=True):
         # Older runs did not record all that is a scheme's own.

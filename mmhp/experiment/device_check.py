@@ -19,9 +19,11 @@ from mmhp.physics.channel import GeometricChannel
 from mmhp.physics.stages import STAGES
 
 # Of the relative errors. Rounding can tip a near-tie in one draw, which then takes other beams.
-MEDIAN_LIMIT, LARGEST_LIMIT = 1e-3, 0.05
+MEDIAN_LIMIT = 1e-3
+LARGEST_LIMIT = 0.05
 DRAWS = 8
-_TIMED_SECONDS, _MOST_DRAWS = 0.25, 1024
+_TIMED_SECONDS = 0.25
+_MOST_DRAWS = 1024
 _BAND = {"carrier_hz": 28e9, "bandwidth_hz": 400e6, "subcarrier_order": "fft"}
 _SIZES: dict[str, dict[str, Any]] = {"exhaustive": {"antennas": 16, "users": 3}}
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -90,7 +92,8 @@ def _speed(model: GeometricChannel, job: Job, device: torch.device) -> float:
     """Draws a second, on a batch that grows until it takes a while."""
     count = DRAWS
     while True:
-        channel, begun = model.draw(count, device=device), time.perf_counter()
+        channel = model.draw(count, device=device)
+        begun = time.perf_counter()
         job(channel, "kernels")
         seconds = time.perf_counter() - begun
         if 2 * seconds > _TIMED_SECONDS or count == _MOST_DRAWS:

@@ -14,13 +14,37 @@ from mmhp.base.settings_file import Count, Counts, Decibels, Flag, Index, Number
 from mmhp.channels.options import BAND
 from mmhp.conditions.settings import LINK, Scenario, require_distinct
 
-ENERGY, RUN = "Power drawn, in milliwatts", "Run"
+ENERGY = "Power drawn, in milliwatts"
+RUN = "Run"
 # Swept settings name a run's files in this order, so it is part of the format. Later ones follow as they are declared.
 _AXIS_ORDER = (
-    *("base_station", "rx_antenna", "time_step", "oversampling", "carrier_hz", "bandwidth_hz", "antennas"),
-    *("subcarriers", "seed", "rf_chains", "pilots", "probes", "phase_bits", "coherence_symbols", "delays_per_chain"),
-    *("rf_chain_mw", "phase_shifter_mw", "delay_mw", "baseband_mw", "transmit_mw", "paths", "taps"),
-    *("first_path_power", "other_path_power", "roll_off", "spacing", "noise_figure_db"),
+    "base_station",
+    "rx_antenna",
+    "time_step",
+    "oversampling",
+    "carrier_hz",
+    "bandwidth_hz",
+    "antennas",
+    "subcarriers",
+    "seed",
+    "rf_chains",
+    "pilots",
+    "probes",
+    "phase_bits",
+    "coherence_symbols",
+    "delays_per_chain",
+    "rf_chain_mw",
+    "phase_shifter_mw",
+    "delay_mw",
+    "baseband_mw",
+    "transmit_mw",
+    "paths",
+    "taps",
+    "first_path_power",
+    "other_path_power",
+    "roll_off",
+    "spacing",
+    "noise_figure_db",
 )
 # (the last format version with another default, the scheme, and the option that restores it)
 _FORMER_DEFAULTS = (
@@ -238,7 +262,8 @@ class Settings(Scenario):
 
     @classmethod
     def ruled_out(cls, changes: Mapping[str, Any], given: Mapping[str, Any]) -> set[str]:
-        found, both = super().ruled_out(changes, given), {**given, **changes}
+        found = super().ruled_out(changes, given)
+        both = {**given, **changes}
         if "schemes" in changes:  # those that are named today take today's defaults
             found.add("format_version")
         has_band = {"carrier_hz", "delays"} & both.keys() or "cir" in str(both.get("layout")) or "channels" not in both

@@ -17,7 +17,8 @@ from mmhp.physics.pursuit import pursue
 from mmhp.physics.quality import top_direction
 from mmhp.physics.setup import Setup
 
-_MODULUS_BITS, _PHASE_BITS = 2, 3
+_MODULUS_BITS = 2
+_PHASE_BITS = 3
 _TURN = 2 * math.pi / 2**_PHASE_BITS
 
 
@@ -77,7 +78,8 @@ class Sparse(Feedback):
 
     def _sizes(self, setup: Setup) -> tuple[int, int]:
         """All directions, and those that are sent: at most one for every two antennas."""
-        size, count = dft_codebook(setup.array_shape, 2).size, 0
+        size = dft_codebook(setup.array_shape, 2).size
+        count = 0
         while count < max(1, setup.antennas // 2) and sum(_widths(size, count + 1)) <= self.bits:
             count += 1
         if not count:

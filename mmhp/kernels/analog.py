@@ -31,7 +31,8 @@ def _sweep(
     ``inverse`` is B, ``others`` Q [antenna, rf_chain], ``along`` (Qᴴf)*, and ``at`` the chain and its antennas' range.
     """
     chain, first, last = at
-    blocks, zero = inverse.shape[1], splat(0.0)
+    blocks = inverse.shape[1]
+    zero = splat(0.0)
     scratch = planes.matrix(1, 1, np.float64)
     for n in range(first, last):
         cross = own = zero
@@ -62,10 +63,14 @@ def entrywise_ascent(
     With H the ``rows``, R = ``gain`` × HᴴH, Q = R F, and B inverts I + FᴴQ without the beam in hand.
     """
     _, chains, antennas = beams.shape
-    columns, others = planes.matrix(antennas, antennas, np.float64), planes.matrix(antennas, chains, np.float64)
-    analog, steered = planes.matrix(chains, antennas, np.float64), planes.matrix(chains, antennas, np.float64)
-    inverse, along = planes.matrix(chains, chains, np.float64), planes.matrix(1, chains, np.float64)
-    minor, scratch = np.empty((chains, chains), np.complex128), planes.matrix(1, 1, np.float64)
+    columns = planes.matrix(antennas, antennas, np.float64)
+    others = planes.matrix(antennas, chains, np.float64)
+    analog = planes.matrix(chains, antennas, np.float64)
+    steered = planes.matrix(chains, antennas, np.float64)
+    inverse = planes.matrix(chains, chains, np.float64)
+    along = planes.matrix(1, chains, np.float64)
+    minor = np.empty((chains, chains), np.complex128)
+    scratch = planes.matrix(1, 1, np.float64)
     for draw in range(begin, end):
         planes.covariance(rows[draw], gain, columns)
         split(beams[draw], 1.0, analog)
@@ -74,9 +79,12 @@ def entrywise_ascent(
         split(beams[draw].T, 1.0, others)
         hermitian_products(analog, steered, 1.0, minor)
         for turn in range(passes * chains):
-            chain, first = turn % chains, turn % chains * fed % antennas
+            chain = turn % chains
+            first = turn % chains * fed % antennas
             split(minor[chain : chain + 1], 1.0, along)
-            minor[chain], minor[:, chain], minor[chain, chain] = 0, 0, 1
+            minor[chain] = 0
+            minor[:, chain] = 0
+            minor[chain, chain] = 1
             split(minor, 1.0, inverse)
             invert(inverse)
             put(inverse, chain, chain, 0j)
@@ -94,7 +102,8 @@ def _phasor(turns: Any, like: Any) -> Any:
     """e^(2πj·turns), from the series for an eighth of the angle. libm's sine takes one lane at a time."""
     whole = spread(1.5 / np.finfo(like.dtype).eps, like)  # adding this and taking it away rounds to a whole number
     angle = scale(turns - ((turns + whole) - whole), spread(math.pi / 4, like))
-    square, found = scale(angle, angle), spread(0.0, like)
+    square = scale(angle, angle)
+    found = spread(0.0, like)
     for term in range(
         3 if like.itemsize == 4 else 6, -1, -1
     ):  # the cosine and the sine over the angle, as real and imaginary parts
@@ -110,14 +119,17 @@ def _descend(analog: Any, pull: Any, gram: Any, steps: int, shortenings: Any) ->
     """As in :mod:`mmhp.schemes.altmin`. ``held`` and ``tried`` are F ``gram``, now and after a step."""
     rows, blocks = analog.shape[:2]
     held, tried, moved, direction, last = [planes.matrix(rows, blocks * LANES, analog.dtype) for _ in range(5)]
-    size, scratch, zero = rows * blocks, planes.matrix(1, 1, analog.dtype), spread(0.0, analog)
+    size = rows * blocks
+    scratch = planes.matrix(1, 1, analog.dtype)
+    zero = spread(0.0, analog)
     mix_rows(analog, gram, held)
     before = 0.0
     for _ in range(steps):
         now = growth = descent = curvature = zero
         for n in range(size):
             slope = scale(spread(1.0, analog), times_j(add_inner(zero, load(pull, n) - load(held, n), load(analog, n))))
-            now, growth = now + scale(slope, slope), growth + scale(slope, slope - load(last, n))
+            now = now + scale(slope, slope)
+            growth = growth + scale(slope, slope - load(last, n))
             store(last, n, slope)
         keep = max(total(growth, scratch).real / before, 0.0) if before > 0 else 0.0
         before = total(now, scratch).real
@@ -158,11 +170,15 @@ def manifold_descent(
     """
     _, chains, antennas = beams.shape
     real = beams.real.dtype
-    columns, wide = planes.matrix(antennas, antennas, real), planes.matrix(chains, antennas, np.float64)
+    columns = planes.matrix(antennas, antennas, real)
+    wide = planes.matrix(chains, antennas, np.float64)
     analog, dual, pull = [planes.matrix(chains, antennas, real) for _ in range(3)]
-    overlap, inverse = np.empty((chains, chains), np.complex128), planes.matrix(chains, chains, np.float64)
-    gram, weights = np.empty((chains, chains), beams.dtype), np.empty_like(beams[0])
-    narrow_values, wide_values = analog.ravel(), wide.ravel()
+    overlap = np.empty((chains, chains), np.complex128)
+    inverse = planes.matrix(chains, chains, np.float64)
+    gram = np.empty((chains, chains), beams.dtype)
+    weights = np.empty_like(beams[0])
+    narrow_values = analog.ravel()
+    wide_values = wide.ravel()
     for draw in range(begin, end):
         split(transposed[draw], 1.0, columns)
         split(beams[draw], 1.0, analog)

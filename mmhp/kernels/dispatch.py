@@ -79,7 +79,7 @@ def assign(scores: Tensor, counts: list[int]) -> Tensor:
 
 
 def take_columns(source: Tensor, columns: Tensor) -> Tensor:
-    """Pick columns [draw, rf_chain] of a tensor [draw, subcarrier, user, column]: [draw, subcarrier, user, rf_chain]."""
+    """Pick columns [draw, rf_chain] of [draw, subcarrier, user, column]: [draw, subcarrier, user, rf_chain]."""
     return source.gather(3, columns[:, None, None].expand(-1, *source.shape[1:3], -1))
 
 
@@ -87,12 +87,14 @@ class Mixing:
     """X [draw, subcarrier, user, user] in complex128, the fully digital MMSE precoder being HᴴX."""
 
     def __init__(self, channel: Tensor, backend: str) -> None:
-        self.channel, self.backend = channel, backend
+        self.channel = channel
+        self.backend = backend
         self._grams: Tensor | None = None
 
     def at(self, s: float) -> Tensor:
         """The matrices X [draw, subcarrier, user, user] at the SNR factor ``s``."""
-        channel, (draws, subcarriers, users, _) = self.channel, self.channel.shape
+        channel = self.channel
+        (draws, subcarriers, users, _) = self.channel.shape
         if not fused(self.backend, channel):
             wide = channel.to(torch.complex128)
             inverse = torch.linalg.inv_ex(s * wide @ wide.mH + torch.eye(users, device=wide.device)).inverse
@@ -100,7 +102,8 @@ class Mixing:
             return inverse * torch.where(squared > 0, squared, torch.inf).rsqrt()
         from mmhp.kernels import lanes, mmse
 
-        fresh, out = self._grams is None, torch.empty(draws * subcarriers, users**2, dtype=torch.complex128)
+        fresh = self._grams is None
+        out = torch.empty(draws * subcarriers, users**2, dtype=torch.complex128)
         if self._grams is None:
             self._grams = torch.empty(-(-len(out) // lanes.LANES), users**2, 2, lanes.LANES, dtype=torch.float64)
         data = (as_array(channel), all_columns(channel), self._grams.numpy())

@@ -27,7 +27,8 @@ def tables(antennas: int, codewords: int, dtype: Any) -> tuple[np.ndarray, np.nd
     the two FFTs, and √½.
     """
     rows = codewords // LANES
-    lane, row = np.array(SPLIT_ORDER), np.arange(rows)[:, None]
+    lane = np.array(SPLIT_ORDER)
+    row = np.arange(rows)[:, None]
     element = LANES * row + lane
     first = np.exp(1j * np.pi * element * (1 / codewords - 1)) * (element < antennas) / np.sqrt(antennas)
     butterflies = np.exp(2j * np.pi * row / rows) * np.ones(LANES)
@@ -42,18 +43,33 @@ def tables(antennas: int, codewords: int, dtype: Any) -> tuple[np.ndarray, np.nd
 @kernel(inline=True)
 def _fft8(x0: Any, x1: Any, x2: Any, x3: Any, x4: Any, x5: Any, x6: Any, x7: Any, root: Any) -> Any:
     """y_k = Σ_m x_m e^(j2πmk/8); ``root`` is √½."""
-    a0, a1, a2, a3 = x0 + x4, x0 - x4, x2 + x6, times_j(x2 - x6)
-    b0, b1, b2, b3 = x1 + x5, x1 - x5, x3 + x7, times_j(x3 - x7)
-    e0, e1, e2, e3 = a0 + a2, a1 + a3, a0 - a2, a1 - a3
-    o0, o1, o2, o3 = b0 + b2, b1 + b3, times_j(b0 - b2), b1 - b3
-    o1, o3 = scale(times_j(o1) + o1, root), scale(times_j(o3) - o3, root)
+    a0 = x0 + x4
+    a1 = x0 - x4
+    a2 = x2 + x6
+    a3 = times_j(x2 - x6)
+    b0 = x1 + x5
+    b1 = x1 - x5
+    b2 = x3 + x7
+    b3 = times_j(x3 - x7)
+    e0 = a0 + a2
+    e1 = a1 + a3
+    e2 = a0 - a2
+    e3 = a1 - a3
+    o0 = b0 + b2
+    o1 = b1 + b3
+    o2 = times_j(b0 - b2)
+    o3 = b1 - b3
+    o1 = scale(times_j(o1) + o1, root)
+    o3 = scale(times_j(o3) - o3, root)
     return e0 + o0, e1 + o1, e2 + o2, e3 + o3, e0 - o0, e1 - o1, e2 - o2, e3 - o3
 
 
 @kernel()
 def _transform(channel: Any, table: Any, order: Any, work: Any, out: Any) -> None:
     """``channel`` [user, 2·antenna] → ``out`` [user·2·codeword]."""
-    blocks, rows, filled = len(order), len(order) * LANES, channel.shape[1] // (2 * LANES)
+    blocks = len(order)
+    rows = len(order) * LANES
+    filled = channel.shape[1] // (2 * LANES)
     root = load(table, 3 * rows)
     for user in range(len(channel)):
 
@@ -65,25 +81,41 @@ def _transform(channel: Any, table: Any, order: Any, work: Any, out: Any) -> Non
             return load(work, row) * load(table, 2 * rows + row)
 
         for block in range(blocks):
-            i, n = order[block], blocks
-            x0, x1, x2, x3 = shifted(i), shifted(i + n), shifted(i + 2 * n), shifted(i + 3 * n)
-            x4, x5, x6, x7 = shifted(i + 4 * n), shifted(i + 5 * n), shifted(i + 6 * n), shifted(i + 7 * n)
+            i = order[block]
+            n = blocks
+            x0 = shifted(i)
+            x1 = shifted(i + n)
+            x2 = shifted(i + 2 * n)
+            x3 = shifted(i + 3 * n)
+            x4 = shifted(i + 4 * n)
+            x5 = shifted(i + 5 * n)
+            x6 = shifted(i + 6 * n)
+            x7 = shifted(i + 7 * n)
             y = _fft8(x0, x1, x2, x3, x4, x5, x6, x7, root)
             for k in range(LANES):
                 store(work, LANES * block + k, y[k])
-        half, stride = LANES, blocks // 2
+        half = LANES
+        stride = blocks // 2
         while stride:
             for group in range(stride):
                 for k in range(half):
                     i = 2 * half * group + k
-                    even, odd = load(work, i), load(work, i + half) * load(table, rows + k * stride)
+                    even = load(work, i)
+                    odd = load(work, i + half) * load(table, rows + k * stride)
                     store(work, i, even + odd)
                     store(work, i + half, even - odd)
-            half, stride = 2 * half, stride // 2
+            half = 2 * half
+            stride = stride // 2
         for block in range(blocks):
             i = LANES * block  # rows and lanes are taken in SPLIT_ORDER
-            x0, x1, x2, x3 = turned(i), turned(i + 1), turned(i + 4), turned(i + 5)
-            x4, x5, x6, x7 = turned(i + 2), turned(i + 3), turned(i + 6), turned(i + 7)
+            x0 = turned(i)
+            x1 = turned(i + 1)
+            x2 = turned(i + 4)
+            x3 = turned(i + 5)
+            x4 = turned(i + 2)
+            x5 = turned(i + 3)
+            x6 = turned(i + 6)
+            x7 = turned(i + 7)
             x = transpose((x0, x1, x2, x3, x4, x5, x6, x7))
             y = _fft8(x[0], x[1], x[4], x[5], x[2], x[3], x[6], x[7], root)
             for k in range(LANES):
@@ -93,7 +125,8 @@ def _transform(channel: Any, table: Any, order: Any, work: Any, out: Any) -> Non
 @kernel()
 def _draw(channel: Any, table: Any, order: Any, s: float, out: Any, scores: Any, powers: Any) -> None:
     work = np.empty((len(order) * LANES, 2, LANES), table.dtype)
-    product, total = np.zeros(len(scores)), np.zeros(len(scores))
+    product = np.zeros(len(scores))
+    total = np.zeros(len(scores))
     for k in range(len(channel)):
         _transform(channel[k], table, order, work, out[k])
         accumulate(out[k], s, product, total)

@@ -151,7 +151,8 @@ def inverse_root(typing: Any, a: Any) -> Any:
     """1/√Re(a)"""
 
     def formula(on: Any, real: Any, imag: Any) -> tuple[Any, Any]:
-        name, vector = f"llvm.sqrt.v{LANES}f{a.real.bitwidth}", real.type
+        name = f"llvm.sqrt.v{LANES}f{a.real.bitwidth}"
+        vector = real.type
         root = on.module.globals.get(name) or ir.Function(on.module, ir.FunctionType(vector, [vector]), name)
         return on.fdiv(vector([1.0] * LANES), on.call(root, [real])), vector(None)
 

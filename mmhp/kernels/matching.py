@@ -11,24 +11,36 @@ from mmhp.kernels.jit import kernel, threaded
 def _solve(profit: Any, column_of: Any) -> None:
     """Give each row its own column for the largest total profit. Ties go to a free column, then the lowest."""
     rows, columns = profit.shape
-    row_price, column_price = np.zeros(rows), np.zeros(columns)
+    row_price = np.zeros(rows)
+    column_price = np.zeros(columns)
     row_of = np.full(columns, -1)
-    distance, before, done = np.empty(columns), np.empty(columns, np.intp), np.empty(columns, np.bool_)
+    distance = np.empty(columns)
+    before = np.empty(columns, np.intp)
+    done = np.empty(columns, np.bool_)
     for start in range(rows):
-        distance[:], done[:] = np.inf, False
-        row, reach, end = start, 0.0, -1
+        distance[:] = np.inf
+        done[:] = False
+        row = start
+        reach = 0.0
+        end = -1
         while row >= 0:
-            base, nearest, end = reach - row_price[row], np.inf, -1
+            base = reach - row_price[row]
+            nearest = np.inf
+            end = -1
             for column in range(columns):
                 if done[column]:
                     continue
                 length = base - profit[row, column] - column_price[column]
                 if length < distance[column]:
-                    distance[column], before[column] = length, row
+                    distance[column] = length
+                    before[column] = row
                 length = distance[column]
                 if length < nearest or (length == nearest and row_of[column] < 0 <= row_of[end]):
-                    nearest, end = length, column
-            reach, done[end], row = nearest, True, row_of[end]
+                    nearest = length
+                    end = column
+            reach = nearest
+            done[end] = True
+            row = row_of[end]
         row_price[start] += reach
         for column in range(columns):
             if done[column] and column != end:
@@ -59,7 +71,9 @@ def _threshold(row: Any, count: int, best: Any) -> float:
 @kernel()
 def _assign_draw(scores: Any, candidates: Any, beams: Any) -> None:
     users, size = scores.shape
-    limited, best, floor = candidates.min() < size, np.empty(size), np.full(users, -np.inf)
+    limited = candidates.min() < size
+    best = np.empty(size)
+    floor = np.full(users, -np.inf)
     wanted = np.zeros(size, np.bool_)
     for u in range(users):
         if candidates[u] < size:
@@ -67,17 +81,23 @@ def _assign_draw(scores: Any, candidates: Any, beams: Any) -> None:
         for n in range(size):
             wanted[n] |= scores[u, n] >= floor[u]
     # Codewords that are nobody's candidate are all worth zero, so a few of them stand for the rest.
-    columns, width, spare = np.empty(size, np.intp), 0, users
+    columns = np.empty(size, np.intp)
+    width = 0
+    spare = users
     for n in range(size):
         if wanted[n] or spare > 0:
-            columns[width], width, spare = n, width + 1, spare - (not wanted[n])
+            columns[width] = n
+            width = width + 1
+            spare = spare - (not wanted[n])
     profit = np.empty((users, width))
     for u in range(users):
         for n in range(width):
             value = scores[u, np.uintp(columns[n])]
             profit[u, n] = value if value >= floor[u] else 0.0
     _solve(profit, beams)
-    left, count, taken = np.empty(users, np.intp), 0, np.zeros(size, np.bool_)
+    left = np.empty(users, np.intp)
+    count = 0
+    taken = np.zeros(size, np.bool_)
     for u in range(users):
         if profit[u, beams[u]] == 0 and limited:
             left[count] = u

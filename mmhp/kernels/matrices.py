@@ -51,9 +51,14 @@ def _two_by_two(a: Any, b: Any, rows: tuple[int, int], columns: tuple[int, int],
     """Σ_k a[row + k·steps[0]] conj(b[column + k·steps[1]]) for two rows and two columns, which share their loads."""
     p = q = r = s = splat(0.0)
     for k in range(span[0], span[1]):
-        w, x = load(a, rows[0] + k * steps[0]), load(a, rows[1] + k * steps[0])
-        y, z = load(b, columns[0] + k * steps[1]), load(b, columns[1] + k * steps[1])
-        p, q, r, s = add_inner(p, w, y), add_inner(q, w, z), add_inner(r, x, y), add_inner(s, x, z)
+        w = load(a, rows[0] + k * steps[0])
+        x = load(a, rows[1] + k * steps[0])
+        y = load(b, columns[0] + k * steps[1])
+        z = load(b, columns[1] + k * steps[1])
+        p = add_inner(p, w, y)
+        q = add_inner(q, w, z)
+        r = add_inner(r, x, y)
+        s = add_inner(s, x, z)
     return p, q, r, s
 
 
@@ -108,10 +113,12 @@ def invert(a: Any, s: float, shift: float, n: int, b: Any, upper: Any) -> None:
         store(upper, j * n + j, reciprocal)
         for i in range(j + 1, n, 2):  # two rows at a time hide each other's latency
             m = min(i + 1, n - 1)
-            p, q = scale(load(a, i * n + j), splat(s)), scale(load(a, m * n + j), splat(s))
+            p = scale(load(a, i * n + j), splat(s))
+            q = scale(load(a, m * n + j), splat(s))
             for k in range(j):
                 known = load(b, j * n + k)
-                p, q = sub_inner(p, load(b, i * n + k), known), sub_inner(q, load(b, m * n + k), known)
+                p = sub_inner(p, load(b, i * n + k), known)
+                q = sub_inner(q, load(b, m * n + k), known)
             store(b, i * n + j, scale(p, reciprocal))
             store(b, m * n + j, scale(q, reciprocal))
     for i in range(n):
@@ -120,7 +127,8 @@ def invert(a: Any, s: float, shift: float, n: int, b: Any, upper: Any) -> None:
             p = q = splat(0.0)
             for k in range(j, i):
                 known = load(b, i * n + k)
-                p, q = sub_inner(p, load(upper, j * n + k), known), sub_inner(q, load(upper, m * n + k), known)
+                p = sub_inner(p, load(upper, j * n + k), known)
+                q = sub_inner(q, load(upper, m * n + k), known)
             store(upper, j * n + i, scale(p, load(upper, i * n + i)))
             store(upper, m * n + i, scale(q, load(upper, i * n + i)))
     gram(upper, n, n, True, b)

@@ -38,7 +38,8 @@ def identity_norms(a: Any, b: Any, s: float, users: int, tolerance: float, own: 
     store(own, users, trace)
     accurate = True
     for u in range(users):
-        gain, leak = splat(0.0), splat(0.0)
+        gain = splat(0.0)
+        leak = splat(0.0)
         for j in range(users):
             entry = load(b, u * users + j)
             gain = add_inner(gain, load(a, u * users + j), entry)
@@ -47,7 +48,8 @@ def identity_norms(a: Any, b: Any, s: float, users: int, tolerance: float, own: 
         store(own, u, gain)
         store(norms, u, leak)
         for lane in range(LANES):
-            diagonal, off = b[np.uintp(u * users + u), 0, lane], norms[u, 0, lane]
+            diagonal = b[np.uintp(u * users + u), 0, lane]
+            off = norms[u, 0, lane]
             # 1 − B_uu = s(AB)_uu, and each side is the accurate one where the other cancels.
             rest = 1 - diagonal if diagonal < 0.5 else s * own[u, 0, lane]
             own[u, 0, lane] = rest * (1 / s)
@@ -88,16 +90,25 @@ def mmse_rates(
     _, subcarriers, users, _ = source.shape
     chains = columns.shape[2]
     width = chains if len(overlaps) else 0
-    h, y, z, overlap = buffer(users * chains), buffer(users * chains), buffer(users * width), buffer(width * width)
-    a, b, upper = buffer(users * users), buffer(users * users), buffer(users * users)
-    own, norms, sinr = buffer(users + 1), buffer(users), buffer(users)
+    h = buffer(users * chains)
+    y = buffer(users * chains)
+    z = buffer(users * width)
+    overlap = buffer(width * width)
+    a = buffer(users * users)
+    b = buffer(users * users)
+    upper = buffer(users * users)
+    own = buffer(users + 1)
+    norms = buffer(users)
+    sinr = buffer(users)
     product = np.zeros((len(factors), users))
-    plain, loaded = True, -1
+    plain = True
+    loaded = -1
     for first in range(begin * subcarriers, end * subcarriers, LANES):
         count = min(LANES, end * subcarriers - first)
         gather(source, columns, first, count, h)
         gram(h, users, chains, np.bool_(False), a)
-        pair, last = first // subcarriers, (first + count - 1) // subcarriers
+        pair = first // subcarriers
+        last = (first + count - 1) // subcarriers
         if width and not loaded == pair == last:
             plain = load_overlap(overlaps, first, count, subcarriers, overlap)
             loaded = pair if pair == last else -1
@@ -137,16 +148,28 @@ def mmse_gradients(
     """
     _, subcarriers, users, chains = source.shape
     width = chains if len(overlaps) else 0
-    h, y, z, v = buffer(users * chains), buffer(users * chains), buffer(users * chains), buffer(users * chains)
-    a, b, upper, c = buffer(users * users), buffer(users * users), buffer(users * users), buffer(users * users)
-    own, norms, mine, theirs, nu = buffer(users), buffer(users), buffer(users), buffer(users), buffer(users)
-    overlap, total = buffer(width * width), buffer(width * width)
+    h = buffer(users * chains)
+    y = buffer(users * chains)
+    z = buffer(users * chains)
+    v = buffer(users * chains)
+    a = buffer(users * users)
+    b = buffer(users * users)
+    upper = buffer(users * users)
+    c = buffer(users * users)
+    own = buffer(users)
+    norms = buffer(users)
+    mine = buffer(users)
+    theirs = buffer(users)
+    nu = buffer(users)
+    overlap = buffer(width * width)
+    total = buffer(width * width)
     loaded = -1
     for first in range(begin * subcarriers, end * subcarriers, LANES):
         count = min(LANES, end * subcarriers - first)
         gather(source, columns, first, count, h)
         gram(h, users, chains, np.bool_(False), a)
-        draw, last = first // subcarriers, (first + count - 1) // subcarriers
+        draw = first // subcarriers
+        last = (first + count - 1) // subcarriers
         if width and not loaded == draw == last:
             load_overlap(overlaps, first, count, subcarriers, overlap)
             loaded = draw if draw == last else -1
@@ -157,7 +180,8 @@ def mmse_gradients(
             store(theirs, u, leakage(b, norms, u, users))
             for lane in range(LANES):
                 weight = weights[(first + min(lane, count - 1)) // subcarriers, u] / (subcarriers * math.log(2))
-                signal, rest = own[u, 0, lane] ** 2 * norms[u, 0, lane], (theirs[u, 0, lane] / s + 1) / s
+                signal = own[u, 0, lane] ** 2 * norms[u, 0, lane]
+                rest = (theirs[u, 0, lane] / s + 1) / s
                 mine[u, 0, lane] = weight / (signal + rest)
                 theirs[u, 0, lane] = -weight * signal / (rest * (signal + rest))
         for i in range(users):  # ``a`` becomes Q∘R/n
@@ -173,7 +197,8 @@ def mmse_gradients(
         inner(h, v, users, users, chains, c)
         for i in range(users):
             for j in range(i + 1):
-                low, high = i * users + j, j * users + i
+                low = i * users + j
+                high = j * users + i
                 both = load(a, low) + conj(load(a, high)) - scale(load(c, low) + conj(load(c, high)), splat(s))
                 store(c, low, both)
                 store(c, high, conj(both))
@@ -205,10 +230,15 @@ def mmse_mixing(
     ``grams`` [group of lanes, user², 2, LANES] keeps H Hᴴ for other SNRs, and is filled if ``fresh``.
     """
     draws, subcarriers, users, antennas = source.shape
-    h, y, b, upper = buffer(users * antennas), buffer(users * antennas), buffer(users * users), buffer(users * users)
-    own, norms = buffer(users + 1), buffer(users)
+    h = buffer(users * antennas)
+    y = buffer(users * antennas)
+    b = buffer(users * users)
+    upper = buffer(users * users)
+    own = buffer(users + 1)
+    norms = buffer(users)
     for group in range(begin, end):
-        first, a = group * LANES, grams[group]
+        first = group * LANES
+        a = grams[group]
         count = min(LANES, draws * subcarriers - first)
         if fresh:
             gather(source, columns, first, count, h)

@@ -29,11 +29,13 @@ class _Ahead:
     """Makes the next batch's numbers on a thread, while the device works on this batch."""
 
     def __init__(self, end: int, worker: ThreadPoolExecutor) -> None:
-        self.end, self.worker = end, worker
+        self.end = end
+        self.worker = worker
         self.coming: dict[tuple[object, ...], Future[Tensor]] = {}
 
     def uniforms(self, draws: Draws, purpose: str, size: int, dtype: torch.dtype, pinned: bool) -> Tensor:
-        kind, start = (purpose, size, dtype, pinned), draws.start + draws.count
+        kind = (purpose, size, dtype, pinned)
+        start = draws.start + draws.count
         ready = self.coming.pop((draws, kind), None)
         found = ready.result() if ready else _uniforms(draws, *kind)
         if start < self.end:

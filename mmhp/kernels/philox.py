@@ -31,14 +31,22 @@ def _draw(tag: Any, seed: Any, first: int, tail: Any, phase: Any) -> None:
     size = len(tail)
     bits = np.empty(2 * size + 2, np.uint64)
     for block in range((size + 1) // 2):
-        a, b, c, d = np.uint64(first + block + 1), np.uint64(0), np.uint64(0), np.uint64(0)
-        low, high = tag, seed
+        a = np.uint64(first + block + 1)
+        b = np.uint64(0)
+        c = np.uint64(0)
+        d = np.uint64(0)
+        low = tag
+        high = seed
         for _ in range(10):
             m, n = _MULTIPLIERS
             a, b, c, d = _high(n, c) ^ b ^ low, n * c, _high(m, a) ^ d ^ high, m * a
-            low, high = low + _KEY_STEPS[0], high + _KEY_STEPS[1]
+            low = low + _KEY_STEPS[0]
+            high = high + _KEY_STEPS[1]
         at = np.uintp(4 * block)
-        bits[at], bits[at + np.uintp(1)], bits[at + np.uintp(2)], bits[at + np.uintp(3)] = a, b, c, d
+        bits[at] = a
+        bits[at + np.uintp(1)] = b
+        bits[at + np.uintp(2)] = c
+        bits[at + np.uintp(3)] = d
     later = bits[size:]
     for i in range(size):
         tail[i] = 1 - np.int64(bits[i] >> np.uint64(11)) * 2.0**-53

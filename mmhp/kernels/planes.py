@@ -41,7 +41,8 @@ def entry(planes: Any, row: int, n: int) -> complex:
 def put(planes: Any, row: int, n: int, value: complex) -> None:
     """Set the complex number at ``row`` and column ``n`` of ``planes``."""
     at, block, lane = _place(row, n)
-    planes[at, block, 0, lane], planes[at, block, 1, lane] = value.real, value.imag
+    planes[at, block, 0, lane] = value.real
+    planes[at, block, 1, lane] = value.imag
 
 
 @kernel()
@@ -70,7 +71,8 @@ def conjugate(number: complex, like: Any) -> Any:
 def total(value: Any, scratch: Any) -> complex:
     """The sum of the lanes."""
     store(scratch, 0, value)
-    x, y = scratch[0, 0, 0], scratch[0, 0, 1]
+    x = scratch[0, 0, 0]
+    y = scratch[0, 0, 1]
     return complex(
         ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7])),
         ((y[0] + y[4]) + (y[2] + y[6])) + ((y[1] + y[5]) + (y[3] + y[7])),
@@ -80,7 +82,8 @@ def total(value: Any, scratch: Any) -> complex:
 @kernel()
 def add_row(source: Any, row: int, weight: complex, out: Any, target: int) -> None:
     """Row ``target`` of ``out`` += ``weight`` × that ``row`` of ``source``."""
-    blocks, factor = out.shape[1], conjugate(weight, out)
+    blocks = out.shape[1]
+    factor = conjugate(weight, out)
     for block in range(blocks):
         at = target * blocks + block
         store(out, at, add_inner(load(out, at), load(source, row * blocks + block), factor))
@@ -94,9 +97,12 @@ def mix_rows(source: Any, weights: Any, out: Any) -> None:
         for block in range(0, blocks, 4):
             a = b = c = d = spread(0.0, out)
             for i in range(rows):
-                at, factor = i * blocks + block, conjugate(weights[i, j], out)
-                a, b = add_inner(a, load(source, at), factor), add_inner(b, load(source, at + 1), factor)
-                c, d = add_inner(c, load(source, at + 2), factor), add_inner(d, load(source, at + 3), factor)
+                at = i * blocks + block
+                factor = conjugate(weights[i, j], out)
+                a = add_inner(a, load(source, at), factor)
+                b = add_inner(b, load(source, at + 1), factor)
+                c = add_inner(c, load(source, at + 2), factor)
+                d = add_inner(d, load(source, at + 3), factor)
             for step, value in enumerate((a, b, c, d)):
                 store(out, j * blocks + block + step, value)
 
@@ -105,7 +111,8 @@ def mix_rows(source: Any, weights: Any, out: Any) -> None:
 def covariance(rows: Any, factor: float, out: Any) -> None:
     """``out`` = ``factor`` × ``rows``ᴴ ``rows``, for an ordinary matrix. Four blocks at a time stay in the cache."""
     count, size = rows.shape
-    part, weights = matrix(count, 4 * LANES, out.dtype), np.empty((size, count), np.complex128).T
+    part = matrix(count, 4 * LANES, out.dtype)
+    weights = np.empty((size, count), np.complex128).T
     for i in range(count):
         for n in range(size):
             weights[i, n] = factor * np.conj(rows[i, n])
@@ -122,7 +129,8 @@ def covariance(rows: Any, factor: float, out: Any) -> None:
 @kernel()
 def row_product(a: Any, i: int, b: Any, j: int, scratch: Any) -> complex:
     """Σ conj(row i of ``a``) × row j of ``b``"""
-    blocks, found = a.shape[1], spread(0.0, a)
+    blocks = a.shape[1]
+    found = spread(0.0, a)
     for block in range(blocks):
         found = add_inner(found, load(b, j * blocks + block), load(a, i * blocks + block))
     return total(found, scratch)

@@ -16,15 +16,19 @@ _SINGULAR = 1e10  # of tr(XXᴴ) tr((XXᴴ)⁻¹) / rows², near the square of t
 @kernel()
 def _scales(a: Any, b: Any, rows: int, tolerance: float, out: Any) -> bool:
     """Fill ``out`` with γ/2 and 1/(2γ), or NaN for a singular lane. Return whether this step is the last."""
-    trace, inverse_trace, settled = splat(0.0), splat(0.0), True
+    trace = splat(0.0)
+    inverse_trace = splat(0.0)
+    settled = True
     for i in range(rows):
-        trace, inverse_trace = trace + load(a, i * rows + i), inverse_trace + load(b, i * rows + i)
+        trace = trace + load(a, i * rows + i)
+        inverse_trace = inverse_trace + load(b, i * rows + i)
     store(out, 0, trace)
     store(out, 1, inverse_trace)
     for lane in range(LANES):
         spread = out[0, 0, lane] * out[1, 0, lane] / rows**2 - 1  # four times the singular values' variance
         factor = math.sqrt(math.sqrt(out[1, 0, lane] / out[0, 0, lane])) if spread < _SINGULAR else np.nan
-        out[0, 0, lane], out[1, 0, lane] = factor / 2, 0.5 / factor
+        out[0, 0, lane] = factor / 2
+        out[1, 0, lane] = 0.5 / factor
         settled &= not spread > tolerance
     return settled
 
@@ -36,8 +40,12 @@ def polar(begin: int, end: int, source: Any, columns: Any, tolerance: float, out
     Lanes never span two draws, so that none depends on its neighbours in the batch.
     """
     _, subcarriers, rows, width = source.shape
-    x, y, factors = buffer(rows * width), buffer(rows * width), buffer(2)
-    a, b, upper = buffer(rows * rows), buffer(rows * rows), buffer(rows * rows)
+    x = buffer(rows * width)
+    y = buffer(rows * width)
+    factors = buffer(2)
+    a = buffer(rows * rows)
+    b = buffer(rows * rows)
+    upper = buffer(rows * rows)
     for draw in range(begin, end):
         for first in range(0, subcarriers, LANES):
             count = min(LANES, subcarriers - first)

@@ -19,9 +19,12 @@ def _coordinates(z: Any, x: Any, users: int, blocks: int, out: Any, energy: Any)
         for j in range(0, len(x) // users, _ROWS):
             p = q = r = s = zero
             for i in range(users):
-                row, at = load(z, block * users + i), j * users + _ROWS * i
-                p, q = add_inner(p, row, load(x, at)), add_inner(q, row, load(x, at + 1))
-                r, s = add_inner(r, row, load(x, at + 2)), add_inner(s, row, load(x, at + 3))
+                row = load(z, block * users + i)
+                at = j * users + _ROWS * i
+                p = add_inner(p, row, load(x, at))
+                q = add_inner(q, row, load(x, at + 1))
+                r = add_inner(r, row, load(x, at + 2))
+                s = add_inner(s, row, load(x, at + 3))
             for step, value in enumerate((p, q, r, s)):
                 store(out, block * (len(x) // users) + j + step, value)
                 total = add_inner(total, value, value)
@@ -43,12 +46,11 @@ def strongest_fit(begin: int, end: int, beamspace: Any, mixing: Any, beams: Any,
     [draw, subcarrier, user, 2·codeword], and ``mixing`` is X, [draw, subcarrier, user, user].
     """
     _, subcarriers, users, width = beamspace.shape
-    blocks, padded = width // (2 * LANES), -(-users // _ROWS) * _ROWS
-    z, x, energy = (
-        _aligned(blocks * users, beamspace),
-        _aligned(padded * users, beamspace),
-        _aligned(blocks + 1, beamspace),
-    )
+    blocks = width // (2 * LANES)
+    padded = -(-users // _ROWS) * _ROWS
+    z = _aligned(blocks * users, beamspace)
+    x = _aligned(padded * users, beamspace)
+    energy = _aligned(blocks + 1, beamspace)
     found = _aligned(subcarriers * blocks * padded, beamspace).reshape(subcarriers, blocks * padded, 2, LANES)
     for draw in range(begin, end):
         energy[:] = 0
@@ -58,23 +60,30 @@ def strongest_fit(begin: int, end: int, beamspace: Any, mixing: Any, beams: Any,
                 for block in range(blocks):
                     store(z, block * users + i, deinterleave(load(rows, i * blocks + block)))
                 for j in range(users):
-                    at, value = np.uintp((j - j % _ROWS) * users + _ROWS * i + j % _ROWS), mixing[draw, k, i, j]
+                    at = np.uintp((j - j % _ROWS) * users + _ROWS * i + j % _ROWS)
+                    value = mixing[draw, k, i, j]
                     for lane in range(LANES):
-                        x[at, 0, lane], x[at, 1, lane] = value.real, value.imag
+                        x[at, 0, lane] = value.real
+                        x[at, 1, lane] = value.imag
             _coordinates(z, x, users, blocks, found[k], energy)
         for chain in range(beams.shape[1]):
             best = 0
             for n in range(blocks * LANES):
                 if energy[n // LANES, 0, SPLIT_ORDER[n % LANES]] > energy[best // LANES, 0, SPLIT_ORDER[best % LANES]]:
                     best = n
-            beams[draw, chain], energy[best // LANES, 0, SPLIT_ORDER[best % LANES]] = best, -1
+            beams[draw, chain] = best
+            energy[best // LANES, 0, SPLIT_ORDER[best % LANES]] = -1
         for k in range(subcarriers):
-            out, spent = digital[draw, k], 0.0
+            out = digital[draw, k]
+            spent = 0.0
             for chain in range(beams.shape[1]):
-                first, spot = beams[draw, chain] // LANES * padded, np.uintp(SPLIT_ORDER[beams[draw, chain] % LANES])
+                first = beams[draw, chain] // LANES * padded
+                spot = np.uintp(SPLIT_ORDER[beams[draw, chain] % LANES])
                 for j in range(users):
-                    real, imag = found[k, np.uintp(first + j), 0, spot], found[k, np.uintp(first + j), 1, spot]
-                    out[chain, 2 * j], out[chain, 2 * j + 1] = real, -imag
+                    real = found[k, np.uintp(first + j), 0, spot]
+                    imag = found[k, np.uintp(first + j), 1, spot]
+                    out[chain, 2 * j] = real
+                    out[chain, 2 * j + 1] = -imag
                     spent += np.float64(real) ** 2 + np.float64(imag) ** 2
             factor = np.sqrt(users / spent) if spent > 0 else 0.0
             for chain in range(beams.shape[1]):

@@ -45,7 +45,8 @@ def rates(
         backend: "kernels" or "torch".
         error: in what the stage knows, [draw, subcarrier, user, rf_chain], for one set; None if there is none.
     """
-    gradient, mode = needs_gradient(source, overlap, error), _MODES.get(stage)
+    gradient = needs_gradient(source, overlap, error)
+    mode = _MODES.get(stage)
     by_kernel = mode is not None and plain(backend, source, overlap) and not (gradient and (mode or error is not None))
     whiten = STAGES[stage].whitened and overlap is not None
     if columns is not None and (not by_kernel or gradient or whiten):
@@ -55,7 +56,8 @@ def rates(
     dtype = source.dtype.to_real()
     if whiten and overlap is not None:
         basis = whitening(overlap[:, 0])
-        source, overlap = rate.effective_channel(source.to(basis.dtype), basis), None
+        source = rate.effective_channel(source.to(basis.dtype), basis)
+        overlap = None
         if error is not None:
             error = rate.effective_channel(error.to(basis.dtype), basis)
     if gradient:
@@ -112,11 +114,13 @@ def _checked_mmse(effective: Tensor, factors: Sequence[float]) -> Tensor:
     """
     gram = effective @ effective.mH
     identity = torch.eye(gram.shape[-1], dtype=gram.real.dtype, device=gram.device)
-    found, sound = [], []
+    found = []
+    sound = []
     for s in factors:
         system = torch.add(identity, gram, alpha=s)
         inverse = torch.linalg.inv_ex(system).inverse  # B
-        squares, own = power(inverse), inverse.diagonal(dim1=-2, dim2=-1).real
+        squares = power(inverse)
+        own = inverse.diagonal(dim1=-2, dim2=-1).real
         # Rounding moves B_uu by about ε Σ_j |B_uj|² (sA + I)_jj, and the precoder's norms by as much.
         error = (squares * system.diagonal(dim1=-2, dim2=-1).real[..., None, :]).sum(-1) * torch.finfo(own.dtype).eps
         leaks = squares.mul_(1 - identity)
@@ -148,7 +152,8 @@ def _fused_rates(
 
     sets = all_columns(source) if columns is None else as_array(columns)
     out = np.zeros((len(factors), sets.shape[0] * sets.shape[1], source.shape[2]))
-    data, snrs = (out.shape[1], as_array(source), sets, _overlaps(overlap)), np.array(factors, float)
+    data = (out.shape[1], as_array(source), sets, _overlaps(overlap))
+    snrs = np.array(factors, float)
     found = torch.from_numpy(out).unflatten(1, sets.shape[:2])
     if _MODES[stage] == stages.MMSE and error is None:
         mmse.mmse_rates(*data, snrs, tolerance(source), out)

@@ -56,7 +56,8 @@ def finish(product: Any, total: Any, subcarriers: int, out: Any) -> None:
 
 @kernel()
 def _score_draw(beamspace: Any, s: float, out: Any) -> None:
-    product, total = np.zeros(len(out)), np.zeros(len(out))
+    product = np.zeros(len(out))
+    total = np.zeros(len(out))
     for k in range(len(beamspace)):
         accumulate(beamspace[k], s, product, total)
     finish(product, total, len(beamspace), out)

@@ -49,7 +49,8 @@ def _merits(solved: Any, gains: Any, by_trace: bool, row: Any, out: Any) -> None
             part[n] *= gains[k, n]
         if k % 4 == 3 or k == len(gains) - 1:  # one logarithm for four factors, which cannot overflow
             for n in range(len(out)):
-                out[n], part[n] = out[n] + math.log(part[n]), 1.0
+                out[n] = out[n] + math.log(part[n])
+                part[n] = 1.0
 
 
 @threaded
@@ -62,8 +63,10 @@ def fill_chains(begin: int, end: int, beamspace: Any, s: float, by_trace: bool, 
     scaled, solved = [
         matrix(subcarriers * users, size, np.float64).reshape(subcarriers, users, -1, 2, LANES) for _ in range(2)
     ]
-    gains, merits = np.empty((subcarriers, size)), np.empty(size)
-    weights, row = np.empty((users, 1), np.complex128), matrix(1, size, np.float64)
+    gains = np.empty((subcarriers, size))
+    merits = np.empty(size)
+    weights = np.empty((users, 1), np.complex128)
+    row = matrix(1, size, np.float64)
     for draw in range(begin, end):
         own = beams[draw]
         for k in range(subcarriers if own.min() < 0 else 0):
@@ -94,9 +97,16 @@ def swap_gains(begin: int, end: int, source: Any, beams: Any, words: Any, s: flo
     (1 + s zᴴBz)(1 − s aᴴBa) + |s aᴴBz|². ``beams`` and ``words`` are [draw, 1, column].
     """
     _, subcarriers, users, width = source.shape
-    depth, zero = beams.shape[2], splat(0.0)
-    h, z, solved, rest = buffer(users * depth), buffer(users * width), buffer(users * width), buffer(width)
-    a, b, upper, ratio = buffer(users * users), buffer(users * users), buffer(users * users), buffer(1)
+    depth = beams.shape[2]
+    zero = splat(0.0)
+    h = buffer(users * depth)
+    z = buffer(users * width)
+    solved = buffer(users * width)
+    rest = buffer(width)
+    a = buffer(users * users)
+    b = buffer(users * users)
+    upper = buffer(users * users)
+    ratio = buffer(1)
     for draw in range(begin, end):
         for first in range(draw * subcarriers, (draw + 1) * subcarriers, LANES):
             count = min(LANES, (draw + 1) * subcarriers - first)
@@ -127,7 +137,8 @@ def swap_gains(begin: int, end: int, source: Any, beams: Any, words: Any, s: flo
 @kernel()
 def _update(b: Any, h: Any, column: int, s: float, users: int, work: Any, out: Any) -> None:
     """``out`` = (B⁻¹ + s aaᴴ)⁻¹ for the ``column`` a of ``h``, by Sherman and Morrison. A negative s takes it away."""
-    width, total = len(h) // users, splat(1.0)
+    width = len(h) // users
+    total = splat(1.0)
     for i in range(users):
         value = splat(0.0)
         for j in range(users):
@@ -154,15 +165,25 @@ def swap_estimates(
     Nothing bounds the rounding here, so the result only tells which swaps are worth rating.
     """
     _, subcarriers, users, _ = source.shape
-    depth, swaps = beams.shape[2], chains.shape[1]
-    h, new, work = buffer(users * depth), buffer(users * swaps), buffer(users + 1)
-    a, b, upper, without = buffer(users * users), buffer(users * users), buffer(users * users), buffer(users * users)
-    ones, norms, sinr, product = buffer(users), buffer(users), buffer(users), np.zeros((swaps, users))
+    depth = beams.shape[2]
+    swaps = chains.shape[1]
+    h = buffer(users * depth)
+    new = buffer(users * swaps)
+    work = buffer(users + 1)
+    a = buffer(users * users)
+    b = buffer(users * users)
+    upper = buffer(users * users)
+    without = buffer(users * users)
+    ones = buffer(users)
+    norms = buffer(users)
+    sinr = buffer(users)
+    product = np.zeros((swaps, users))
     for u in range(users):
         store(ones, u, splat(1.0))
     for draw in range(begin, end):
         for first in range(draw * subcarriers, (draw + 1) * subcarriers, LANES):
-            count, removed = min(LANES, (draw + 1) * subcarriers - first), -1
+            count = min(LANES, (draw + 1) * subcarriers - first)
+            removed = -1
             gather(source, beams, first, count, h)
             gather(source, words, first, count, new)
             gram(h, users, depth, np.bool_(False), a)

@@ -40,8 +40,14 @@ def _share_power(weights: Any, norms: Any, users: int) -> None:
 @kernel()
 def _wmmse(h: Any, a: Any, s: float, users: int, rounds: int, b: Any, upper: Any, weights: Any) -> None:
     """Leave X in ``b``. A round is the MMSE precoder of the channel with its rows scaled by ρ = √(w|c|²/μ)."""
-    scaled, rows, y = buffer(users * users), buffer(len(h)), buffer(len(h))
-    rho, own, norms, rest, total = buffer(users), buffer(users + 1), buffer(users), buffer(users), buffer(1)
+    scaled = buffer(users * users)
+    rows = buffer(len(h))
+    y = buffer(len(h))
+    rho = buffer(users)
+    own = buffer(users + 1)
+    norms = buffer(users)
+    rest = buffer(users)
+    total = buffer(1)
     for u in range(users):
         store(rho, u, splat(np.sqrt(s)))
     for round_ in range(rounds + 1):
@@ -66,7 +72,8 @@ def _wmmse(h: Any, a: Any, s: float, users: int, rounds: int, b: Any, upper: Any
         for u in range(users):
             for lane in range(LANES):
                 undo = 1 / rho[u, 0, lane] ** 2
-                signal, noise = weights[u, 0, lane] * own[u, 0, lane] ** 2 * undo, rest[u, 0, lane] * undo + 1 / s
+                signal = weights[u, 0, lane] * own[u, 0, lane] ** 2 * undo
+                noise = rest[u, 0, lane] * undo + 1 / s
                 weights[u, 0, lane] = 1 + signal / noise
                 rho[u, 0, lane] = signal / (noise * (signal + noise))
             store(total, 0, load(total, 0) + load(rho, u))
@@ -84,16 +91,20 @@ def _waterfill(norms: Any, s: float, users: int, weights: Any) -> None:
         lowest = np.inf
         for u in range(users):
             lowest = min(lowest, norms[u, 0, lane] / s)
-        level, before = np.inf, 0
+        level = np.inf
+        before = 0
         for _ in range(users):
-            wet, floors = 0, 0.0
+            wet = 0
+            floors = 0.0
             for u in range(users):
                 floor = norms[u, 0, lane] / s - lowest
                 if floor < level:
-                    wet, floors = wet + 1, floors + floor
+                    wet = wet + 1
+                    floors = floors + floor
             if wet == before:
                 break
-            level, before = (users + floors) / wet, wet
+            level = (users + floors) / wet
+            before = wet
         for u in range(users):
             weights[u, 0, lane] = max(level - (norms[u, 0, lane] / s - lowest), 0.0) / norms[u, 0, lane]
 
@@ -113,7 +124,8 @@ def _mark_singular(a: Any, b: Any, users: int, limit: float, sinr: Any) -> None:
     for lane in range(LANES):
         trace = inverse_trace = 0.0
         for u in range(users):
-            trace, inverse_trace = trace + a[u * users + u, 0, lane], inverse_trace + b[u * users + u, 0, lane]
+            trace = trace + a[u * users + u, 0, lane]
+            inverse_trace = inverse_trace + b[u * users + u, 0, lane]
         if not trace * inverse_trace < limit:
             sinr[0, 0, lane] = np.nan
 
@@ -138,28 +150,45 @@ def stage_rates(
     unless that is empty. ZF gives NaN where the condition number of H Hᴴ may exceed ``limit``.
     """
     _, subcarriers, users, _ = source.shape
-    chains, noisy, zero_forcing = columns.shape[2], len(error) > 0, stage in (ZF, WATERFILLING)
-    width, size = chains if len(overlaps) else 0, users * chains
-    true, y, z, overlap = buffer(size), buffer(size), buffer(size), buffer(width * width)
-    errors, h = buffer(size * noisy), buffer(size) if noisy else true
-    a, b, upper, received = buffer(users * users), buffer(users * users), buffer(users * users), buffer(users * users)
-    own, norms, weights, sinr = buffer(users), buffer(users), buffer(users), buffer(users)
-    product, every = np.zeros((len(factors), users)), np.empty((len(error), 1, chains), columns.dtype)
+    chains = columns.shape[2]
+    noisy = len(error) > 0
+    zero_forcing = stage in (ZF, WATERFILLING)
+    width = chains if len(overlaps) else 0
+    size = users * chains
+    true = buffer(size)
+    y = buffer(size)
+    z = buffer(size)
+    overlap = buffer(width * width)
+    errors = buffer(size * noisy)
+    h = buffer(size) if noisy else true
+    a = buffer(users * users)
+    b = buffer(users * users)
+    upper = buffer(users * users)
+    received = buffer(users * users)
+    own = buffer(users)
+    norms = buffer(users)
+    weights = buffer(users)
+    sinr = buffer(users)
+    product = np.zeros((len(factors), users))
+    every = np.empty((len(error), 1, chains), columns.dtype)
     for draw in range(len(error)):
         for chain in range(chains):
             every[draw, 0, chain] = chain
-    plain, loaded = True, -1
+    plain = True
+    loaded = -1
     for first in range(begin * subcarriers, end * subcarriers, LANES):
         count = min(LANES, end * subcarriers - first)
         gather(source, columns, first, count, true)
         if noisy:
             gather(error, every, first, count, errors)
-        pair, last = first // subcarriers, (first + count - 1) // subcarriers
+        pair = first // subcarriers
+        last = (first + count - 1) // subcarriers
         if width and not loaded == pair == last:
             plain = load_overlap(overlaps, first, count, subcarriers, overlap)
             loaded = pair if pair == last else -1
         for point in range(len(factors)):
-            s, changed = factors[point], noisy or point == 0
+            s = factors[point]
+            changed = noisy or point == 0
             for k in range(size * noisy):
                 store(h, k, load(true, k) + load(errors, k))
             if changed:
@@ -192,8 +221,13 @@ def given_rates(
     """Add the rates with ``digital`` to ``rates`` [draw, user]. ``chains`` and ``streams`` are their columns."""
     _, subcarriers, users, _ = source.shape
     depth = chains.shape[2]
-    h, d, y, received = buffer(users * depth), buffer(users * depth), buffer(users * depth), buffer(users * users)
-    weights, sinr, product = buffer(users), buffer(users), np.zeros(users)
+    h = buffer(users * depth)
+    d = buffer(users * depth)
+    y = buffer(users * depth)
+    received = buffer(users * users)
+    weights = buffer(users)
+    sinr = buffer(users)
+    product = np.zeros(users)
     for u in range(users):
         store(weights, u, splat(1.0))
     for first in range(begin * subcarriers, end * subcarriers, LANES):

@@ -58,7 +58,8 @@ class Board:
     @cached_property
     def standings(self) -> list[Standing]:
         """How each of one's own rows stands among its rivals, in each case and at each level."""
-        found, levels = [], (self.at(0), self.at(1))
+        found = []
+        levels = (self.at(0), self.at(1))
         for label, (case, result), level in itertools.product(self.own, self.results.items(), (0, 1)):
             if (own := (rows := levels[level][case]).get(label)) is not None:
                 rivals = ranking.rivals(own, (row for row in rows.values() if row.scheme not in self.own))
@@ -124,7 +125,8 @@ def _matched(own: Result) -> dict[str, str]:
     """The same designs on ``sparse`` with as many bits. Else a budget just under a stored one would rank first."""
     found = {}
     for info in (info for label, info in own.info.items() if info.feedback and label in own.sgcs):
-        spec, report = Spec.parse(info.method), f"sparse(bits={info.feedback_bits})"
+        spec = Spec.parse(info.method)
+        report = f"sparse(bits={info.feedback_bits})"
         if spec.target in BUILT_IN and info.feedback != report and (info.feedback_bits or 0) >= _FEWEST_BITS:
             found[f"{spec.target}, {report}"] = str(spec.with_option("feedback", report))
     return found
@@ -134,7 +136,8 @@ def _working_from(steps: Mapping[str, str], schemes: Any, case: str) -> Any:
     """Where the sweep is noisy, a report gets the best estimator, as its rivals do."""
     if not steps:
         return schemes
-    standard, made = suite.DESIGN_FOR_ESTIMATORS, {step: make_step(step, given) for step, given in steps.items()}
+    standard = suite.DESIGN_FOR_ESTIMATORS
+    made = {step: make_step(step, given) for step, given in steps.items()}
     if "feedback" in steps:
         standard = suite.DESIGN_FOR_PHASES if made["feedback"].has_phases else suite.DESIGN_FOR_POWERS
     labels = " + ".join(one.label for one in made.values())
@@ -152,7 +155,8 @@ def _plans(
     schemes: Any, steps: Mapping[str, str], cases: list[str], draws: int, settings: dict[str, Any]
 ) -> dict[str, Plan]:
     """A case that cannot be run is left out with a warning, unless none can."""
-    plans, refusals = {}, {}
+    plans = {}
+    refusals = {}
     for case in cases:
         try:
             plans[case] = suite.plan_for(case, _working_from(steps, schemes, case), draws, **settings)

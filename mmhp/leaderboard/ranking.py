@@ -33,9 +33,13 @@ class Group(NamedTuple):
 def group_of(row: Row) -> Group:
     """The group of rows that have the same knowledge and the same hardware as ``row``."""
     if row.observes == "probes":
-        knowledge, amount, seen = 0, row.readings or 0, f"{row.readings} probes"
+        knowledge = 0
+        amount = row.readings or 0
+        seen = f"{row.readings} probes"
     elif row.feedback:
-        knowledge, amount, seen = 1, row.feedback_bits or 0, f"A report of {row.feedback_bits} bits"
+        knowledge = 1
+        amount = row.feedback_bits or 0
+        seen = f"A report of {row.feedback_bits} bits"
     else:
         knowledge, amount, seen = (2, 0, "A sweep") if row.observes == "sweep" else (3, 0, "The complex channel")
     built = row.hardware + (f" with {row.hardware_detail}" if "bit" in row.hardware_detail else "")
@@ -65,7 +69,7 @@ def rivals(own: Row, others: Iterable[Row]) -> list[Row]:
 
 
 def rank(gains: list[Estimate]) -> str:
-    """A row's rank, from its paired ``gains`` over each rival. A gain within its interval is a tie, and gives a range."""
+    """The rank, from the paired ``gains`` over each rival. A gain within its interval is a tie: a range."""
     if not gains:
         return "no rival"
     best = 1 + sum(gain.value < -gain.ci95 - _ROUNDING for gain in gains)

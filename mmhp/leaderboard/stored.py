@@ -19,7 +19,8 @@ from mmhp.measures.rates import SUM_RATE
 from mmhp.measures.table import shown_in
 from mmhp.physics.randomness import Draws
 
-CHECKS, MADE_WITH = "draw_checks", "made_with"
+CHECKS = "draw_checks"
+MADE_WITH = "made_with"
 _TOLERANCE = 1e-2  # a check is about 1 in size, and another machine's rounding moves it by far less
 
 
@@ -68,7 +69,8 @@ def difference(case: str, point: SweepPoint) -> str | None:
     stored = read_arrays(paths_of(case)[0])
     for at in dict.fromkeys((0, point.draws.count - 1)):
         if np.abs(checks(point, replace(point.draws, count=1, start=at)) - stored[CHECKS][at]).max() > _TOLERANCE:
-            here, there = libraries(point), stored[MADE_WITH].item()
+            here = libraries(point)
+            there = stored[MADE_WITH].item()
             cause = f" (here {here}; for the stored ones, {there})" if here != there else ""
             return f"Your draws of the case {case} differ from the stored ones{cause}."
     return None

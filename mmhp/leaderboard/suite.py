@@ -22,11 +22,9 @@ STAGE = "mmse-whitened"
 BEST_ESTIMATOR = "learned"
 _FIT = "start=hungarian, rounds=5"
 # The standard designs that work from one's own steps. phased-zf would not do: on a panel, a worse estimate can help it.
-DESIGN_FOR_ESTIMATORS, DESIGN_FOR_PHASES, DESIGN_FOR_POWERS = (
-    "phase-refined",
-    f"pe-altmin=pe-altmin({_FIT})",
-    "interpolated",
-)
+DESIGN_FOR_ESTIMATORS = "phase-refined"
+DESIGN_FOR_PHASES = f"pe-altmin=pe-altmin({_FIT})"
+DESIGN_FOR_POWERS = "interpolated"
 
 
 @dataclass(frozen=True)
@@ -66,7 +64,8 @@ NOTES = {
     "umi-deployed": "Deployed is a history on 8×16, with upright users, path loss and a drift of 10 degrees.",
 }
 
-_RSRP, _TYPE2 = "feedback=rsrp(beams=4)", "feedback=type2(beams=8)"
+_RSRP = "feedback=rsrp(beams=4)"
+_TYPE2 = "feedback=type2(beams=8)"
 # By label. exhaustive cannot finish at this size.
 RIVALS = {name: name for name in BUILT_IN if name != "exhaustive"} | {
     "somp": f"somp(precoder={STAGE})",
@@ -83,9 +82,17 @@ RIVALS = {name: name for name in BUILT_IN if name != "exhaustive"} | {
 # Where the sweep is noisy: the strongest rows of each group with the best estimator, and the other estimators.
 _WITH_ESTIMATORS = {
     BEST_ESTIMATOR: (
-        *("hungarian", "interpolated", "learned-steering, broad"),
-        *("greedy", "swap-search", "phased-zf", "phase-refined"),
-        *("pe-altmin, from hungarian", "learned-refined", "phase-refined, subarrays", "sohrabi-yu, subarrays"),
+        "hungarian",
+        "interpolated",
+        "learned-steering, broad",
+        "greedy",
+        "swap-search",
+        "phased-zf",
+        "phase-refined",
+        "pe-altmin, from hungarian",
+        "learned-refined",
+        "phase-refined, subarrays",
+        "sohrabi-yu, subarrays",
         *(label for label, spec in RIVALS.items() if "feedback=" in spec),
     ),
     "wiener": ("phased-zf", "phase-refined"),

@@ -22,8 +22,20 @@ from mmhp.report.quantities import QUANTITIES
 from mmhp.report.tables import Table
 
 _COLUMNS = (
-    *("snr_db", "observes", "hardware", "precoder", "feedback", "feedback_bits", "draws", "sum_rate", "ci95"),
-    *("gain_pct", "gain_ci95", "gain_over", "method", "advantage"),
+    "snr_db",
+    "observes",
+    "hardware",
+    "precoder",
+    "feedback",
+    "feedback_bits",
+    "draws",
+    "sum_rate",
+    "ci95",
+    "gain_pct",
+    "gain_ci95",
+    "gain_over",
+    "method",
+    "advantage",
 )
 # These follow all others, because programs may read the earlier ones by their place.
 _LATER_COLUMNS = ("tx_power_dbm", "estimator", *(measure.column for measure in shown_in(Shown.LEADERBOARD)))
@@ -97,7 +109,8 @@ def overview(board: Board, cases: Cases, intervals: bool) -> Table:
         number = row.rate if row.scheme == "hungarian" else row.gain
         return format(number if intervals else number.value, ".1f" if row.scheme == "hungarian" else "+.1f")
 
-    lines, stressed = list[list[str]](), []
+    lines = list[list[str]]()
+    stressed = []
     for text, label in _lines(cases):
         if label in board.own:
             stressed.append(len(lines))
@@ -140,7 +153,8 @@ def for_terminal(board: Board, everything: bool) -> Iterator[Table | str]:
 
 def draw(figure: Figure, board: Board, cases: Cases) -> None:
     """Draw the gain of each row in each of ``cases`` as a heat map."""
-    lines, axes = list(_lines(cases)), figure.subplots()
+    lines = list(_lines(cases))
+    axes = figure.subplots()
     figure.set_figheight(min(0.9 + 0.135 * len(lines), _PAGE_INCHES))
     gains = [[rows[label].gain_pct if label in rows else math.nan for rows in cases.values()] for _, label in lines]
     heat_map(axes, gains, [text for text, _ in lines], _headers(cases), reach=45)

@@ -30,7 +30,8 @@ _REACHES = (1, 2, 4, 8)  # of each layer's messages, in angles
 class FilterNetwork(Estimator):
     """Corrects ``wiener`` on one sweep, and ``ar`` on a history. Each bin also takes from its neighbours."""
 
-    keeps_users_apart, leaves_noise = True, False
+    keeps_users_apart = True
+    leaves_noise = False
 
     def __init__(self, width: int = 24) -> None:
         super().__init__()
@@ -72,17 +73,20 @@ class _Taps(nn.Module):
 
     def __init__(self, features: int, width: int, taps: int) -> None:
         super().__init__()
-        self.first, self.last = nn.Linear(features, width), nn.Linear(width, taps)
+        self.first = nn.Linear(features, width)
+        self.last = nn.Linear(width, taps)
         self.near = nn.ModuleList(nn.Linear(5 * width, width) for _ in _REACHES)
         self.by_angle, self.by_delay = (nn.ModuleList(nn.Linear(width, width) for _ in _REACHES) for _ in range(2))
         nn.init.zeros_(self.last.weight)
         nn.init.zeros_(self.last.bias)
 
     def forward(self, features: list[Tensor], bins: Bins) -> Tensor:
-        """The filter's taps for each bin: [tap, *bins]. Inside, the features are on the last axis, which moves the others by one."""
+        """The filter's taps for each bin: [tap, *bins]."""
+        # The features go on a new last axis, so the bins' axes, which count from the end, move by one.
         stacked = torch.stack(torch.broadcast_tensors(*features)).movedim(0, -1)
         hidden = self.first(stacked.to(self.first.weight.dtype)).relu_()
-        delay, angles = bins.delay - 1, [axis - 1 for axis in bins.angles]
+        delay = bins.delay - 1
+        angles = [axis - 1 for axis in bins.angles]
         for reach, near, by_angle, by_delay in zip(_REACHES, self.near, self.by_angle, self.by_delay, strict=True):
             sides = [hidden.roll(step, angles[-1]) for step in (reach, -reach)]
             if len(angles) > 1:
@@ -101,7 +105,9 @@ def _level(powers: Tensor, averaged: float) -> Tensor:
 
 def _in_space(values: Tensor, bins: Bins) -> tuple[list[Tensor], dict[int, Tensor]]:
     """The features; and for each axis, the phase by which a path's leakage turns from one bin to the next."""
-    powers, sweeps, delays = mean_power(values), len(values), values.shape[bins.delay]
+    powers = mean_power(values)
+    sweeps = len(values)
+    delays = values.shape[bins.delay]
     own_level = _level(powers, sweeps)
     level_nearby = _level(bins.smoothed(powers), 8 * sweeps)
     features = [own_level, level_nearby]
@@ -134,7 +140,8 @@ def _from_neighbours(values: Tensor, taps: Tensor, turns: dict[int, Tensor]) -> 
 
 def _in_time(values: Tensor, guess: Tensor, periods: float, bins: Bins) -> tuple[list[Tensor], Tensor]:
     """The features; and the newest sweeps, each turned on to the present at its bin's mean Doppler shift."""
-    sweeps, powers = len(values), pooled(mean_power(values), bins) + 0.1
+    sweeps = len(values)
+    powers = pooled(mean_power(values), bins) + 0.1
     products = [(values[lag:] * values[:-lag].conj()).mean(0) for lag in range(1, min(_LAGS + 1, sweeps))]
     lagged = pooled(torch.stack(products + [torch.zeros_like(products[0])] * (_LAGS - len(products))), bins)
     doppler = (lagged[0] + bins.smoothed(lagged[0])).angle()

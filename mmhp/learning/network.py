@@ -123,8 +123,9 @@ class Network(nn.Module):
 
 
 def swap_choices(scores: Tensor, seen: Any) -> Choices:
-    """A group for each user: its assigned codeword, and the free ones with the best ``scores`` [draw, user, codeword]."""
-    beams, size = seen.assign(scores), scores.shape[-1]
+    """A group for each user: its assigned codeword, and the free ones of best ``scores`` [draw, user, codeword]."""
+    beams = seen.assign(scores)
+    size = scores.shape[-1]
     free = scores.detach().masked_fill(chosen_mask(beams, size)[:, None], -torch.inf)
     codewords = torch.cat([beams[..., None], free.topk(min(_ALTERNATIVES, size - seen.users)).indices], 2)
     chains = torch.arange(seen.users, device=seen.device)[:, None].expand_as(codewords)

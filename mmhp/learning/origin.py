@@ -28,7 +28,8 @@ class Origin:
 
     def check_array(self, who: str, setup: Setup) -> None:
         """Refuse weights that were built for another array or codebook."""
-        trained, codebook = self.card.training_range, setup.codebook
+        trained = self.card.training_range
+        codebook = setup.codebook
         if {"antennas", "codewords"} & set(self.card.options) and codebook.identity not in trained.codebooks:
             raise InputError(
                 f"{who} was trained for {trained.antennas[0]} antennas and the codebook '{trained.codebooks[0]}', "

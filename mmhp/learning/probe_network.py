@@ -80,9 +80,11 @@ class ProbeNetwork(Network):
 
     def weigh(self, seen: Probing, found: Belief) -> Tensor:
         """Scores [draw, user, codeword]."""
-        belief, level = found.log_chances, found.level
+        belief = found.log_chances
+        level = found.level
         strength = torch.log1p(seen.antennas * (level - 1).clamp(min=0.05)) / 5
-        chance, claim = belief.exp(), (belief / 2).exp() * strength
+        chance = belief.exp()
+        claim = (belief / 2).exp() * strength
         wanted, taken = (part.sum(1, keepdim=True) - part for part in (claim, chance))
         beside = taken.roll(1, -1) + taken.roll(-1, -1)
         sure = chance.amax(-1, keepdim=True)
@@ -95,10 +97,12 @@ class ProbeNetwork(Network):
         return score_cross_entropy(self.believe(seen).log_chances, truth)
 
     def believe(self, seen: Probing) -> Belief:
-        beams, dtype = self.beams(), self.phases.dtype
+        beams = self.beams()
+        dtype = self.phases.dtype
         readings = (seen.measure(beams) * seen.s).clamp(min=1e-6)
         level = readings.mean(-1, keepdim=True)
-        shares, level = (readings / level).to(dtype), level.clamp(max=_CEILING).to(dtype)
+        shares = (readings / level).to(dtype)
+        level = level.clamp(max=_CEILING).to(dtype)
         snr = torch.full_like(level, math.log(min(seen.s, _CEILING)) / 3)
         features = torch.cat([shares.log(), shares.sqrt() - 1, shares - 1, level.log() - 1, snr], -1)
         match = (shares / self.probes).sqrt() @ _templates(beams, seen.codebook).to(dtype)

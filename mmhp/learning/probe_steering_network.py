@@ -59,7 +59,8 @@ class ProbeSteeringNetwork(ProbeNetwork):
 
     def _steer(self, seen: Probing, belief: Belief, beams: Tensor) -> Tensor:
         codebook = as_dft(seen.codebook)
-        chance, strength = belief.log_chances.exp(), torch.log1p(seen.antennas * (belief.level - 1).clamp(min=0.05)) / 5
+        chance = belief.log_chances.exp()
+        strength = torch.log1p(seen.antennas * (belief.level - 1).clamp(min=0.05)) / 5
         claim = (belief.log_chances / 2).exp() * strength
         others = claim.sum(1, keepdim=True) - claim
         marks = torch.stack([belief.log_chances.clamp(min=-12) / 6, 2 * chance, claim, others], -1)

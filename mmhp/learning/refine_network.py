@@ -43,8 +43,10 @@ class RefineNetwork(Network):
         super().__init__()
         self.steps = whole("steps", steps, most=64)
         self.user = nn.Sequential(nn.Linear(2 * _OF_A_USER, whole("width", width, most=1024)), nn.SiLU())
-        self.codeword, self.shift = nn.Linear(_OF_A_CODEWORD, 16), nn.Linear(width, 16)
-        self.trust, self.schedule = nn.Linear(16, 3), nn.Linear(width, 3 * steps)
+        self.codeword = nn.Linear(_OF_A_CODEWORD, 16)
+        self.shift = nn.Linear(width, 16)
+        self.trust = nn.Linear(16, 3)
+        self.schedule = nn.Linear(width, 3 * steps)
         for layer in (self.trust, self.schedule):
             nn.init.zeros_(layer.weight)
             nn.init.zeros_(layer.bias)
@@ -96,7 +98,8 @@ def _filtered(seen: FullChannel) -> Tensor:
     """The beamspace. A base station that is handed noisy readings can run ``wiener`` itself."""
     if not _is_noisy(seen):
         return seen.beamspace
-    codebook, values = as_dft(seen.codebook), seen.beamspace[:, None]
+    codebook = as_dft(seen.codebook)
+    values = seen.beamspace[:, None]
     heard = Readings(values, codebook.columns(values).mT, 1 / seen.s, codebook=codebook, array=seen.array)
     return codebook.project(Wiener()(heard))
 

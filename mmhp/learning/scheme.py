@@ -28,8 +28,11 @@ class NetworkScheme(Scheme):
     def __init__(self, network: Network, is_trained: bool = False) -> None:
         self.network = network
         self.is_trained = is_trained
-        self.observes, self.probes, self.hardware = network.observes, network.probes, network.hardware
-        self.schedules, self.uses_history = network.schedules, network.uses_history
+        self.observes = network.observes
+        self.probes = network.probes
+        self.hardware = network.hardware
+        self.schedules = network.schedules
+        self.uses_history = network.uses_history
         for step, held in list(checkpoint.steps_of(network).items())[1:]:
             setattr(self, NAMED_STEPS[step].attribute, held)
 
@@ -63,7 +66,8 @@ class Checkpointed(NetworkScheme):
         if bits is not None and isinstance(hardware := hardware_of(module.hardware, path.stem), PhaseShifters):
             module.hardware = replace(hardware, bits=bits)
         NetworkScheme.__init__(self, module)
-        self.path, self.origin = path, Origin(path, self.card)
+        self.path = path
+        self.origin = Origin(path, self.card)
 
     def check(self, setup: Setup) -> None:
         self.origin.check_array(f"Scheme '{self.label}'", setup)
@@ -90,7 +94,8 @@ class _Shipped(Checkpointed):
     broad_rival = "learned-steering"  # what to take where the paper's weights fail
 
     def __init__(self, weights: str = "paper", probes: int | None = None, bits: int | None = None) -> None:
-        self.weights, self._bits = one_of("weights", weights, WEIGHTS), bits
+        self.weights = one_of("weights", weights, WEIGHTS)
+        self._bits = bits
         path = shipped_path(f"{self.name}(weights={self.weights})", probes)
         if path is None:
             raise InputError(
@@ -144,7 +149,8 @@ class LearnedSweep(_Shipped):
     """Denoises and corrects the scores of a noisy or noiseless sweep, and assigns them."""
 
     name = "learned-sweep"
-    cost, reads_only = LearnedSteering.cost, True
+    cost = LearnedSteering.cost
+    reads_only = True
 
     def __init__(self) -> None:
         super().__init__()
@@ -169,7 +175,9 @@ class LearnedProbeSteering(_Shipped):
     name = "learned-probe-steering"
     observes = "probes"
     hardware: str | Hardware = "off-codebook"
-    source, cost, broad_rival = LearnedProbe.source, LearnedProbe.cost, name
+    source = LearnedProbe.source
+    cost = LearnedProbe.cost
+    broad_rival = name
 
     def __init__(self, probes: int = defaults.PROBES, bits: int | None = None, weights: str = "paper") -> None:
         super().__init__(weights, probes, bits)
@@ -181,7 +189,8 @@ class LearnedRefined(Checkpointed):
     name = "learned-refined"
     observes = "channel"
     hardware: str | Hardware = "off-codebook"
-    source, cost = _Shipped.source, "10 rates with their gradients"
+    source = _Shipped.source
+    cost = "10 rates with their gradients"
     reads_only = expects_noise = True
 
     def __init__(self, bits: int | None = None) -> None:

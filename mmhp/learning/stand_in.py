@@ -43,7 +43,8 @@ class StandIn(nn.Module):
         """
         amplitudes = _amplitudes(seen)
         cosine = (1.02 * self.cosines(amplitudes, seen.subcarriers)).clamp(-1, 1).to(amplitudes.dtype)[:, None]
-        scores, size = seen.scores[:, None], seen.codebook.size
+        scores = seen.scores[:, None]
+        size = seen.codebook.size
         # A user's directions follow from its strongest codeword, and so not from the order of users.
         directions = _directions(size, seen.device)[scores[:, 0].argmax(-1) % 64].transpose(1, 2)
         phase = _added_up(cosine.acos() * directions, scores, pool)
@@ -70,7 +71,8 @@ class StandIn(nn.Module):
         share = powers / top + _FLOOR
         # Neighbours that one path dominates rise and fall together over the band.
         together = (amplitudes * amplitudes.roll(1, -1)).mean(1) / top * (share * share.roll(1, -1)).rsqrt()
-        apart, level = ((1 - together).clamp(min=0) + 1e-4).log() / 3 + 2, share.log() / 2
+        apart = ((1 - together).clamp(min=0) + 1e-4).log() / 3 + 2
+        level = share.log() / 2
         slope = level - level.roll(1, -1)
         features = [slope.roll(step, -1) for step in range(-2, 3)] + [apart.roll(step, -1) for step in range(-1, 2)]
         features += [level / 2 + 1, torch.full_like(level, 1 / subcarriers)]

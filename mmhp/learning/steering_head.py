@@ -72,7 +72,8 @@ class SteeringHead(nn.Module):
         boldness = (
             torch.ones_like(offsets) if self.caution is None else (_BOLD - self.caution(hidden)[..., 0]).sigmoid()
         )
-        shape, offsets = shape * boldness[..., None], offsets * boldness
+        shape = shape * boldness[..., None]
+        offsets = offsets * boldness
         positions = codebook.positions(beams.device)
         turn = (2 * math.pi * ((positions + 0.5) / (positions[-1] + 1) - 0.5)).to(local.dtype)
         basis = torch.stack([turn, turn.sin(), (2 * turn).sin(), (3 * turn).sin(), turn.cos(), (2 * turn).cos()], -1)

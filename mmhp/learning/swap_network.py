@@ -118,31 +118,39 @@ class SwapNetwork(Network):
 
     def _search(self, state: _State, rounds: Tensor, backend: str) -> None:
         """Advance each draw of ``state``, in place, by at most its ``rounds`` swaps."""
-        rows, done = torch.nonzero(rounds > 0)[:, 0], 0
+        rows = torch.nonzero(rounds > 0)[:, 0]
+        done = 0
         while len(rows) and state.pool.shape[1] > state.places.shape[1]:
             part = state.take(rows)
             gains, chain, place = self._score(part, backend)
             best, which = gains.masked_fill(part.barred.gather(1, place), -torch.inf).max(1, keepdim=True)
             go = best[:, 0] > _MARGIN
-            rows, chain, place = rows[go], chain.gather(1, which)[go, 0], place.gather(1, which)[go, 0]
-            state.places[rows, chain], state.barred[rows, place] = place, True
+            rows = rows[go]
+            chain = chain.gather(1, which)[go, 0]
+            place = place.gather(1, which)[go, 0]
+            state.places[rows, chain] = place
+            state.barred[rows, place] = True
             done += 1
             rows = rows[rounds[rows] > done]
 
     def _score(self, state: _State, backend: str) -> tuple[Tensor, Tensor, Tensor]:
         """The shortlisted swaps' predicted gains, chains and new places, each [draw, swap]."""
-        places, width = state.places, state.pool.shape[1]
+        places = state.places
+        width = state.pool.shape[1]
         volume = swap_gains(state.mean.real.double(), places, None).nan_to_num(-1e9)
         in_use = chosen_mask(places, width)[:, None]
         volume = volume.masked_fill(state.barred[:, None], -1e9).masked_fill(in_use, -torch.inf)
         volume, swaps = volume.flatten(1).topk(min(self.shortlist, places.shape[1] * (width - places.shape[1])))
-        chain, place = swaps // width, swaps % width
+        chain = swaps // width
+        place = swaps % width
         sets = torch.cat([places[:, None], apply_swaps(places, chain, place)], 1)
         mean, sampled = (rates(z, sets, None, [1.0], "mmse", backend)[0] for z in (state.mean, state.sampled))
 
         dropped, added, held = (_at(state.scores, index).mT for index in (places.gather(1, chain), place, places))
         top = nn.functional.pad(held, (0, 0, 0, 1)).topk(2, dim=1).values
-        first, second, rate = top[:, :1], top[:, 1:], sampled[:, :1]
+        first = top[:, :1]
+        second = top[:, 1:]
+        rate = sampled[:, :1]
         changes = [mean[:, 1:] - mean[:, :1], sampled[:, 1:] - rate]
         relative = [dropped - first, added - first, second - first, rate - first]
         users = [

@@ -9,8 +9,11 @@ from torch import Tensor
 from mmhp.engine.observation import Sweep, chosen_mask
 from mmhp.physics.codebook import DftCodebook, as_dft
 
-LOCAL, OVERALL = 14, 5
-RICH_LOCAL, RICH_OVERALL = 4, 14  # what :func:`with_richness` adds
+LOCAL = 14
+OVERALL = 5
+# The numbers of features that :func:`with_richness` adds.
+RICH_LOCAL = 4
+RICH_OVERALL = 14
 _NOISE_SCORE = 0.86  # E log₂(1 + |n|²) for n ~ CN(0, 1)
 
 
@@ -26,18 +29,23 @@ class Features(NamedTuple):
 
 def read(seen: Sweep) -> Features:
     """Work the features out from the powers in ``seen``."""
-    codebook, noise, spread = as_dft(seen.codebook), float(seen.noisy_sweep), seen.subcarriers**-0.5
+    codebook = as_dft(seen.codebook)
+    noise = float(seen.noisy_sweep)
+    spread = seen.subcarriers**-0.5
     excess = (seen.mean_powers * seen.s - noise).float()
-    signal, scores = excess.clamp(min=0), seen.scores.float() - noise * _NOISE_SCORE
+    signal = excess.clamp(min=0)
+    scores = seen.scores.float() - noise * _NOISE_SCORE
     top, best = signal.max(-1, keepdim=True)
-    top, measured = top.clamp(min=1e-20), scores.clamp(min=0)
+    top = top.clamp(min=1e-20)
+    measured = scores.clamp(min=0)
     # A few taps make a path's power swell slowly across the band, which the noise does not.
     turns = torch.arange(seen.subcarriers, device=seen.device) * (2 * math.pi / seen.subcarriers)
     waves = torch.stack([turns.cos(), turns.sin()]) * (seen.s / seen.subcarriers * (seen.subcarriers > 2))
     real, imag = (waves @ seen.powers.flatten(2).float()).view(seen.draws, 2, *signal.shape[1:]).unbind(1)
     swell = (real * real + imag * imag).sqrt()
     alike = (real * real.gather(2, best) + imag * imag.gather(2, best)) / swell.gather(2, best).clamp(min=1e-20)
-    share, scale = signal / top, signal + noise * 2 * spread + 1e-6 * top
+    share = signal / top
+    scale = signal + noise * 2 * spread + 1e-6 * top
     crowd = (signal.sum(1, keepdim=True) - signal).clamp(min=0)
     # Uniform angles crowd the codewords at the array's ends.
     edge = (1.01 - codebook.sines(torch.arange(codebook.size, device=seen.device)).square()).log().sum(-1) / -2
@@ -72,11 +80,15 @@ def with_richness(seen: Sweep, features: Features) -> Features:
 
     Where many paths share a beam, the powers do not tell on which side of a codeword to steer.
     """
-    codebook, signal = as_dft(seen.codebook), features.signal
+    codebook = as_dft(seen.codebook)
+    signal = features.signal
     amplitudes = (seen.powers.float() * seen.s).sqrt()
-    mean, size = amplitudes.mean(1), amplitudes.square().mean(1).sqrt().clamp(min=1e-15)
+    mean = amplitudes.mean(1)
+    size = amplitudes.square().mean(1).sqrt().clamp(min=1e-15)
     fading = (1 - (mean / size).square()).clamp(1e-4, 1)  # 0 for a level power; 0.21 for Rayleigh's fading, or noise
-    places, apart, together = torch.arange(codebook.size, device=seen.device), [], []
+    places = torch.arange(codebook.size, device=seen.device)
+    apart = []
+    together = []
     for axis in range(len(codebook.grid)):
         before = codebook.moved(places, axis, -1)
         # One path makes neighbouring codewords rise and fall together.
@@ -120,12 +132,14 @@ def _swap_gains(channel: Tensor, beams: Tensor) -> Tensor:
     """
     held = channel.gather(2, beams[:, None].expand(-1, channel.shape[1], -1))
     inverse = torch.linalg.inv_ex(held @ held.mT + torch.eye(held.shape[1], device=held.device)).inverse
-    solved, own = inverse @ channel, inverse.diagonal(dim1=1, dim2=2)[:, None]
+    solved = inverse @ channel
+    own = inverse.diagonal(dim1=1, dim2=2)[:, None]
     dropped = (inverse @ held).mT  # [draw, chain, user]
     dropped = dropped * (1 - (dropped * held.mT).sum(-1, keepdim=True)).clamp(min=1e-12).rsqrt()
     across = dropped @ channel
     room = (1 + (channel * solved).sum(1, keepdim=True) + across.square()).float()
     unit = own.rsqrt()
-    dropped, solved = (dropped * unit).float()[..., None], (solved * unit.mT).float()[:, None]
+    dropped = (dropped * unit).float()[..., None]
+    solved = (solved * unit.mT).float()[:, None]
     ratios = torch.addcmul(solved, dropped, across.float()[:, :, None]).square_().div_(-room[:, :, None])
     return -ratios.add_(1 + dropped.square()).clamp_(min=1e-4).log2_().sum(2).nan_to_num(-10).clamp(-10, 10)

@@ -35,8 +35,11 @@ class SweepNetwork(Network):
         self, array_axes: int = 1, width: int = 16, depth: int = 3, steer: bool = False, wary: bool = False
     ) -> None:
         super().__init__()
-        self.wary, local, overall = wary, LOCAL + wary * RICH_LOCAL, OVERALL + wary * RICH_OVERALL
-        self.axes, self.radius = whole("array_axes", array_axes, most=2), whole("depth", depth, most=16) + 1
+        self.wary = wary
+        local = LOCAL + wary * RICH_LOCAL
+        overall = OVERALL + wary * RICH_OVERALL
+        self.axes = whole("array_axes", array_axes, most=2)
+        self.radius = whole("depth", depth, most=16) + 1
         size = (1, 3) if array_axes == 1 else (3, 3)
         self.first = nn.Conv2d(local, whole("width", width, least=_HEARD, most=1024), size)
         self.overall = nn.Sequential(nn.Linear(overall, 32), nn.SiLU(), nn.Linear(32, width * (depth + 1)))
@@ -51,7 +54,8 @@ class SweepNetwork(Network):
         require_one_polarization(setup, "its network")
         require_plain_dft(setup, "its network")
         if len(setup.array_shape) != self.axes:
-            kinds, recipe = ("linear", "planar"), "learned-sweep" if self.steering is None else "learned-steering"
+            kinds = ("linear", "planar")
+            recipe = "learned-sweep" if self.steering is None else "learned-steering"
             raise InputError(
                 f"its weights are for a {kinds[self.axes - 1]} array; take learned-steering(weights=broad), or train "
                 f"them for this {kinds[2 - self.axes]} one with `mmhp train {recipe}` and the array's flags."
@@ -67,7 +71,8 @@ class SweepNetwork(Network):
         """The denoising learns from the true scores, the scores from single swaps, and the steering from its rate."""
         features, hidden = self._read(seen)
         scores, estimate = self._scores(seen, features, hidden)
-        choices, true = swap_choices(scores, seen), truth.scores.to(estimate.dtype)
+        choices = swap_choices(scores, seen)
+        true = truth.scores.to(estimate.dtype)
         denoising = (estimate - true).square().sum(-1).mean() / true.amax(-1).mean().clamp(0.1, 1)
         if self.steering is None:
             return 0.3 * denoising + choice_loss(choices, rate_changes(choices, truth), self.temperature)
@@ -104,7 +109,8 @@ class SweepNetwork(Network):
             clear = (features.signal * seen.subcarriers**0.5 - 3).clamp(max=6)
             estimate = estimate * (2 * (trust + clear)).sigmoid() + 0.03 * nn.functional.softplus(4 * guess - 1)
         # At low SNR a beam serves every user who hears it, so the others' scores count too.
-        level, own = features.overall[..., :1].mean(1, keepdim=True), estimate.detach()
+        level = features.overall[..., :1].mean(1, keepdim=True)
+        own = estimate.detach()
         lonely = 0 if seen.noisy_sweep else 1 if self.steering is None else 4
         others = (own.sum(1, keepdim=True) - own) * (2 * sharing - 3 * level - lonely).sigmoid()
         reach = own.amax((1, 2), keepdim=True).clamp(max=2)  # where every rate is small, so must the corrections be
@@ -128,7 +134,8 @@ def _convolved(layer: nn.Module, hidden: Tensor) -> Tensor:
 @torch.no_grad()
 def _steered_changes(choices: Choices, features: Features, boldness: Tensor, truth: FullChannel) -> Tensor:
     """:func:`rate_changes` with the fixed rule, times each user's ``boldness``, standing in for the steering head."""
-    codebook, (draws, users, count) = as_dft(truth.codebook), choices.logits.shape
+    codebook = as_dft(truth.codebook)
+    (draws, users, count) = choices.logits.shape
     codewords = choices.sets.diagonal(dim1=1, dim2=3)  # [draw, choice, user]
     heard = features.signal + 0.1 * features.signal.sum(1, keepdim=True)
     offsets = torch.cat([boldness * interpolated_offsets(heard, some, codebook) for some in codewords.unbind(1)], 1)

@@ -118,7 +118,8 @@ class ArrayModel:
         With ``user_antennas`` it is [draw, subcarrier, user, user_antenna, antenna]. A list of ages gives a
         ``history`` for :func:`mmhp.evaluate`, with an axis of sweeps after the first.
         """
-        ages, source = np.ravel(age_ms).tolist(), Draws(whole("draws", draws), seed, start, stream)
+        ages = np.ravel(age_ms).tolist()
+        source = Draws(whole("draws", draws), seed, start, stream)
         whole("The number of ages", len(ages), most=limits.SWEEPS)
         with full_precision():
             found = self.at_ages(source, ages, dtype, device)

@@ -129,7 +129,8 @@ class Codebook:
 
     def overlap(self, beams: Tensor) -> Tensor:
         """F_RFᴴF_RF of ``beams`` [..., rf_chain]: complex128 [..., rf_chain, rf_chain]."""
-        rows, columns = beams[..., :, None], beams[..., None, :]
+        rows = beams[..., :, None]
+        columns = beams[..., None, :]
         if self.orthonormal:
             return (rows == columns).to(torch.complex128)
         return self.gram(beams.device)[rows, columns]
@@ -149,7 +150,9 @@ class DftCodebook(Codebook):
     """
 
     def __init__(self, panel: tuple[int, ...], oversampling: int, polarizations: int = 1) -> None:
-        self.panel, self.oversampling, self.polarizations = panel, oversampling, polarizations
+        self.panel = panel
+        self.oversampling = oversampling
+        self.polarizations = polarizations
         pair = (2,) if polarizations == 2 else ()
         self.shape = (*pair, *panel)
         self.grid = (*pair, *(size * oversampling for size in panel))
@@ -216,7 +219,8 @@ class DftCodebook(Codebook):
 
     def moved(self, beams: Tensor, axis: int, steps: int | Tensor) -> Tensor:
         """The codewords ``steps`` further along an axis of the grid, which closes on itself."""
-        stride, size = math.prod(self.grid[axis + 1 :]), self.grid[axis]
+        stride = math.prod(self.grid[axis + 1 :])
+        size = self.grid[axis]
         place = beams // stride % size
         return beams + ((place + steps) % size - place) * stride
 

@@ -26,7 +26,8 @@ def warn_of_training_on(channel: Tensor) -> None:
 
 def comes_from_weights(tensor: Tensor) -> bool:
     """Whether the tensor was computed from a parameter of a network."""
-    nodes, seen = [tensor.grad_fn], set()
+    nodes = [tensor.grad_fn]
+    seen = set()
     while nodes:
         if (node := nodes.pop()) is not None and node not in seen:
             if isinstance(getattr(node, "variable", None), nn.Parameter):

@@ -33,8 +33,10 @@ def drifts(draws: Draws, shape: Sequence[int], ages_ms: Sequence[float], drift_d
         return math.sqrt(2) * draws.normal(f"drift {time!r}", *shape, dtype=torch.complex64, device="cpu").real
 
     def walk(age: float) -> Tensor:
-        start, end = 0.0, 1.0
-        first, last = torch.zeros_like(step(end)), step(end)
+        start = 0.0
+        end = 1.0
+        first = torch.zeros_like(step(end))
+        last = step(end)
         while end < age:
             start, first, end, last = end, last, 2 * end, last + math.sqrt(end) * step(2 * end)
         while start < age < end and end - start > _FINEST_MS:

@@ -64,7 +64,9 @@ def _pseudo_inverse(matrix: Tensor, cutoff: float) -> Tensor:
     if not torch.compiler.is_compiling():
         return torch.linalg.pinv(matrix, rtol=cutoff)
     # Under torch.compile, torch 2.13's complex pinv gives wrong values. That of the real form is right.
-    real, imag, (rows, columns) = matrix.real, matrix.imag, matrix.shape[-2:]
+    real = matrix.real
+    imag = matrix.imag
+    (rows, columns) = matrix.shape[-2:]
     both = torch.linalg.pinv(torch.cat([torch.cat([real, -imag], -1), torch.cat([imag, real], -1)], -2), rtol=cutoff)
     return torch.complex(both[..., :columns, :rows], both[..., columns:, :rows])
 

@@ -25,9 +25,13 @@ def pursue(rows: Tensor, atoms: Tensor, most: int, floor: float = 0.0) -> tuple[
         The atoms [problem, pick], and their least-squares weights [problem, row, pick]; 0 once a problem has stopped.
     """
     norms = power(atoms).sum(1).clamp(min=1e-30)
-    rest, matches = rows, power(rows @ atoms.mH).sum(1)
-    basis, going = rows[:, :0], torch.ones(len(rows), dtype=torch.bool, device=rows.device)
-    picks, used, unspanned = [], [], norms.expand_as(matches)
+    rest = rows
+    matches = power(rows @ atoms.mH).sum(1)
+    basis = rows[:, :0]
+    going = torch.ones(len(rows), dtype=torch.bool, device=rows.device)
+    picks = []
+    used = []
+    unspanned = norms.expand_as(matches)
     for _ in range(most):
         best = (matches / unspanned.clamp(min=_LEAST_SHARE * norms)).argmax(1)
         new = atoms[best][:, None]
@@ -38,17 +42,21 @@ def pursue(rows: Tensor, atoms: Tensor, most: int, floor: float = 0.0) -> tuple[
         along = rest @ new.mH
         energy = power(along).sum((1, 2))
         going = going & (energy > floor) & (outside > _DEPENDENT * norms[best])
-        new, along = new * going[:, None, None], along * going[:, None, None]
+        new = new * going[:, None, None]
+        along = along * going[:, None, None]
         # Taking along × new from the rest changes each match by this, which spares a product with all rows.
         own, cross = (torch.cat([new, along.mH @ rest], 1) @ atoms.mH).unbind(1)
         matches = matches - 2 * (own.conj() * cross).real + energy[:, None] * power(own)
-        matches, unspanned = matches.scatter(1, best[:, None], -torch.inf), unspanned - power(own)
-        rest, basis = rest - along * new, torch.cat([basis, new], 1)
+        matches = matches.scatter(1, best[:, None], -torch.inf)
+        unspanned = unspanned - power(own)
+        rest = rest - along * new
+        basis = torch.cat([basis, new], 1)
         picks.append(best)
         used.append(going)
         if going.is_cpu and not going.any():
             break
-    picked, counts = torch.stack(picks, 1), torch.stack(used, 1)
+    picked = torch.stack(picks, 1)
+    counts = torch.stack(used, 1)
     # The picked atoms are a lower triangle times the basis. One that was not used gets a 1 on the diagonal.
     triangle = (atoms[picked] * counts[..., None]) @ basis.mH + torch.diag_embed(~counts)
     return picked, torch.linalg.solve_triangular(triangle, rows @ basis.mH, upper=False, left=False)

@@ -92,7 +92,7 @@ def sionna_version() -> str:
 
 @functools.cache
 def load_sionna() -> Any:
-    """Import Sionna. That starts CUDA where there is a GPU, which torch forbids in a fork of a process that uses CUDA."""
+    """Import Sionna. That starts CUDA where there is a GPU, which torch forbids in a fork of a CUDA process."""
     sionna_version()
     with torch.random.fork_rng(range(torch.cuda.device_count())):  # its import reseeds torch
         return import_module("sionna.phy")
@@ -128,7 +128,8 @@ def drop(environment: Environment, block: Draws) -> Drop:
 
 
 def _sector(environment: Environment) -> Drop:
-    channel, indoors = load_sionna().channel, environment.name == "inh"
+    channel = load_sionna().channel
+    indoors = environment.name == "inh"
     models = channel.tr38901
     kind = {"umi": models.UMiScenario, "uma": models.UMaScenario, "inh": models.InHScenario}[environment.name]
     scenario = kind(
@@ -151,7 +152,8 @@ def _sector(environment: Environment) -> Drop:
     )
     if environment.upright:
         places[2][..., 1:] = 0  # the users' orientations: a bearing, a downtilt and a slant
-    large_scale, small_scale = models.LSPGenerator(scenario), models.RaysGenerator(scenario)
+    large_scale = models.LSPGenerator(scenario)
+    small_scale = models.RaysGenerator(scenario)
     scenario.set_topology(*places, los=environment.line_of_sight)
     large_scale.topology_updated_callback()
     small_scale.topology_updated_callback()
@@ -174,7 +176,8 @@ def _cdl(environment: Environment) -> Drop:
     assert environment.delay_spread_ns is not None
     links = BLOCK * environment.users
     turn, heading = 2 * torch.rand(2, links, dtype=torch.float32, device="cpu") - 1
-    zero, heading = torch.zeros_like(turn), math.pi * heading
+    zero = torch.zeros_like(turn)
+    heading = math.pi * heading
     model = load_sionna().channel.tr38901.CDL(
         environment.name[-1].upper(),
         1e-9 * environment.delay_spread_ns,
@@ -186,7 +189,8 @@ def _cdl(environment: Environment) -> Drop:
         **_ON_CPU,
     )
     # CDL has no public way to its rays, so a version that was not tested may give others.
-    version, private = sionna_version(), ("_create_topology", "_get_k_factor", "_create_rays")
+    version = sionna_version()
+    private = ("_create_topology", "_get_k_factor", "_create_rays")
     if not (version.startswith(_TESTED) and all(hasattr(model, name) for name in private)):
         raise InputError(f"CDL is tested with Sionna {_TESTED}x alone, and this is {version}; run: {_INSTALL}")
     topology = model._create_topology(links, torch.stack([heading.cos(), heading.sin(), zero], 1))
@@ -198,7 +202,8 @@ def _cdl(environment: Environment) -> Drop:
 def rays(environment: Environment, block: Draws) -> Rays:
     """The rays of one ``block`` of draws. The first ray is the line of sight, with no gain where there is none."""
     found = drop(environment, block)
-    clusters, topology = found.clusters, found.topology
+    clusters = found.clusters
+    topology = found.topology
 
     def in_a_row(direct: Tensor, scattered: Tensor) -> Tensor:
         """[draw, user, ray], from Sionna's [link, 1, user] and [link, 1, user, cluster, ray]."""
@@ -271,7 +276,10 @@ def _at_antenna(zenith: Tensor, azimuth: Tensor, orientation: Tensor, antenna: A
     turns = torch.linalg.matrix_exp(orientation[..., None, None] * generators).unbind(-3)
     ahead, across, up = (axis.unbind(-1) for axis in (turns[0] @ turns[1] @ turns[2]).float().unbind(-1))
 
-    height, reach, x, y = zenith.cos(), zenith.sin(), azimuth.cos(), azimuth.sin()
+    height = zenith.cos()
+    reach = zenith.sin()
+    x = azimuth.cos()
+    y = azimuth.sin()
     direction = (reach * x, reach * y, height)
     forward, sideways, upward = (_dot(direction, axis) for axis in (ahead, across, up))
     amplitude = antenna.ant_pol1.field(upward.clamp(-1, 1).acos(), torch.atan2(sideways, forward))[0]

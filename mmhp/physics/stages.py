@@ -56,7 +56,8 @@ def waterfilling_precoder(effective: Tensor, s: float, overlap: Tensor | None = 
     """
 
     def design(channel: Tensor) -> Tensor:
-        beams, users = zf_precoder(channel, cutoff=_CUTOFF), channel.shape[-2]
+        beams = zf_precoder(channel, cutoff=_CUTOFF)
+        users = channel.shape[-2]
         gains = s * power((channel * beams.mT).sum(-1))
         floors = 1 / gains.clamp(min=1e-100)
         floors = floors - floors.amin(-1, keepdim=True)  # so that no power is lost beside a floor far above it
@@ -78,7 +79,9 @@ def wmmse_precoder(effective: Tensor, s: float, overlap: Tensor | None = None, r
     """
 
     def design(channel: Tensor) -> Tensor:
-        users, gram, digital = channel.shape[-2], channel @ channel.mH, mmse_precoder(channel, s)
+        users = channel.shape[-2]
+        gram = channel @ channel.mH
+        digital = mmse_precoder(channel, s)
         identity = torch.eye(users, dtype=torch.float64, device=channel.device)
         for _ in range(rounds):
             received = channel @ digital

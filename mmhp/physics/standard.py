@@ -195,9 +195,11 @@ def _powers(rows: Tensor, factor: Tensor, count: int) -> Tensor:
     """
     height = rows.shape[-2]
     out = rows.new_empty(*rows.shape[:-2], count * height, rows.shape[-1])
-    out[..., :height, :], factor = rows, factor[..., None, :]
+    out[..., :height, :] = rows
+    factor = factor[..., None, :]
     while height < out.shape[-2]:
         more = min(height, out.shape[-2] - height)
         torch.mul(out[..., :more, :], factor, out=out[..., height : height + more, :])
-        height, factor = 2 * height, factor * factor
+        height = 2 * height
+        factor = factor * factor
     return out

@@ -26,7 +26,8 @@ def narrowed(
     styles: Mapping[str, str] | None = None,
 ) -> list[Row]:
     """The rows of ``schemes``, in that order, under their new ``labels``. ``styles`` go by either label."""
-    known, labels = list(wording.by_scheme(rows)), dict(labels or {})
+    known = list(wording.by_scheme(rows))
+    labels = dict(labels or {})
     curves = {row.variant.curve: row.variant for row in rows if row.variant}
     if named := curves.keys() & labels.keys():  # a swept option's curve is renamed as a whole
         rows = list(rows)
@@ -64,7 +65,8 @@ def narrowed(
 
 
 def _fixed(rows: Sequence[Row], at: Mapping[str, Any] | None) -> dict[str, float]:
-    fixed, swept = {}, options.swept_options(rows)
+    fixed = {}
+    swept = options.swept_options(rows)
     for name, given in (at or {}).items():
         key = wording.axis_key(name, rows, swept)
         unit = {"hz": "Hz", "db": "dB", "dbm": "dBm"}.get(name.replace("-", "_").rpartition("_")[2], "")
@@ -86,7 +88,8 @@ def one_point(rows: Sequence[Row], at: Mapping[str, Any] | None) -> list[Row]:
 
 def along(rows: Sequence[Row], x: str | None, y: str, at: Mapping[str, Any] | None) -> tuple[list[Row], str | None]:
     """The rows of the curves against ``x``, and that axis: by default the first that varies and is not held."""
-    fixed, swept = _fixed(rows, at), options.swept_options(rows)
+    fixed = _fixed(rows, at)
+    swept = options.swept_options(rows)
     varying = (key for key in (*swept, *wording.axes(rows)) if key not in fixed)
     axis = wording.axis_key(x, rows, (*swept, *MEASURED_AXES)) if x else next(varying, None)
     if axis in fixed:
@@ -105,9 +108,10 @@ def along(rows: Sequence[Row], x: str | None, y: str, at: Mapping[str, Any] | No
 
 
 def extra_axes(rows: Sequence[Row]) -> list[str]:
-    """The axes that a run's figures take beside its settings: swept options, and the time or the bits that they move."""
+    """The figures' axes beside the run's settings: swept options, and the time or the bits that they move."""
     swept = options.swept_options(rows)
-    found, of_a_step = list(swept), tuple(f"{step}_" for step in NAMED_STEPS)
+    found = list(swept)
+    of_a_step = tuple(f"{step}_" for step in NAMED_STEPS)
     if (
         any(key.startswith(of_a_step) for key in (*rows[0].swept, *swept))
         and len({row.feedback_bits for row in rows} - {None}) > 1

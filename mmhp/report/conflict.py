@@ -13,7 +13,8 @@ _LINES = (("0", "-"), ("0.45", "--"), ("0.2", ":"), ("0.6", "-."))
 
 def draw_conflict(scores: np.ndarray, wanted: np.ndarray, assigned: np.ndarray, title: str, path: Path) -> None:
     """``scores`` are [user, codeword]; ``wanted`` (two-stage) and ``assigned`` (hungarian) are [user]."""
-    (count, size), looks = scores.shape, style.styles(["two-stage", "hungarian"])
+    (count, size) = scores.shape
+    looks = style.styles(["two-stage", "hungarian"])
     claims = np.bincount(wanted, minlength=size)
     contested = int(claims.argmax())
     filled = {"markerfacecolor": looks["hungarian"]["color"], "markersize": 4.5}

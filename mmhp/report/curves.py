@@ -25,10 +25,14 @@ _MOST_TICKS = 12
 
 def plot(axes: Axes, rows: Sequence[Row], x: Callable[[Row], float], y: Callable[[Row], Estimate]) -> dict[str, Any]:
     """One curve for each scheme, with its 95% intervals as bars; returns the legend's entries."""
-    handles, looks, names = {}, style.styles_of(rows), wording.legends(rows)
+    handles = {}
+    looks = style.styles_of(rows)
+    names = wording.legends(rows)
     for label, found in wording.by_scheme(rows).items():
-        found, look = sorted(found, key=x), looks[label]
-        places, (values, spreads) = [x(row) for row in found], np.array([y(row) for row in found]).T
+        found = sorted(found, key=x)
+        look = looks[label]
+        places = [x(row) for row in found]
+        (values, spreads) = np.array([y(row) for row in found]).T
         if not np.isnan(values).all():
             axes.errorbar(
                 places, values, spreads, fmt="none", ecolor=look["color"], elinewidth=0.8, capsize=1.5, capthick=0.8
@@ -39,7 +43,8 @@ def plot(axes: Axes, rows: Sequence[Row], x: Callable[[Row], float], y: Callable
 
 def against(axes: Axes, rows: Sequence[Row], x: str, y: str = "sum_rate") -> dict[str, Any]:
     """The quantity ``y`` against the setting ``x``, which is all that varies in ``rows``."""
-    size, quantity = wording.axis_name(x, rows)[2], QUANTITIES[y]
+    size = wording.axis_name(x, rows)[2]
+    quantity = QUANTITIES[y]
     handles = plot(axes, rows, lambda row: wording.value(row, x) / size, quantity.of)
     axes.set(xlabel=wording.axis_label(x, rows), ylabel=quantity.titled(rows[0]))
     if y == "gain":
@@ -68,7 +73,8 @@ def _leave_off_the_scale(axes: Axes, rows: Sequence[Row], set_limits: Callable[[
     rows = [row for row in rows if not math.isnan(row.gain_pct)]
     gains = [(row.gain_pct, np.nan_to_num(row.gain_ci95)) for row in rows if row.hardware != "digital"]
     hybrid = [gain + side * spread for gain, spread in gains for side in (-1, 1)]
-    low, high = min(hybrid, default=0), max(hybrid, default=0)
+    low = min(hybrid, default=0)
+    high = max(hybrid, default=0)
     far = {row.scheme for row in rows if row.hardware == "digital" and row.gain_pct - high > high - low > 0}
     if not far:
         return
@@ -83,7 +89,9 @@ def _leave_off_the_scale(axes: Axes, rows: Sequence[Row], set_limits: Callable[[
 
 def points(axes: Axes, rows: Sequence[Row], y: str) -> None:
     """A line for each scheme, where nothing was swept."""
-    quantity, looks, names = QUANTITIES[y], style.styles_of(rows), wording.legends(rows)
+    quantity = QUANTITIES[y]
+    looks = style.styles_of(rows)
+    names = wording.legends(rows)
     for place, row in enumerate(rows):
         value, spread = quantity.of(row)
         if not math.isnan(value):
@@ -107,7 +115,8 @@ def caption(row: Row, *facts: str) -> str:
 
 def compose(figure: Figure, rows: Sequence[Row], x: str | None, y: str, title: str | None = None) -> None:
     """A whole figure. Without ``x`` it shows one point. An empty ``title`` leaves nothing on top."""
-    axes, notes = figure.subplots(), wording.figure_notes(rows, figure.get_figwidth())
+    axes = figure.subplots()
+    notes = wording.figure_notes(rows, figure.get_figwidth())
     if x is None:
         figure.set_figheight(0.9 + 0.36 * len(rows))
         points(axes, rows, y)

@@ -10,7 +10,8 @@ from mmhp.base.errors import warn
 from mmhp.report.tables import Table
 
 # In points. These are the two-column article class's, which is narrower than IEEE's.
-_COLUMN, _PAGE = 226, 465
+_COLUMN = 226
+_PAGE = 465
 _GAP = 3  # on each side of a cell
 # The widths of characters in 8 pt Computer Modern, which is wider than Times.
 _WIDTHS = {
@@ -20,8 +21,10 @@ _WIDTHS = {
     **dict.fromkeys("ABCDEFGHKLNOPQRSTUVXYZ+−=×<>&#", 6.7),
     **dict.fromkeys("0123456789acegoz/*", 4.3),
 }
-_OTHER_WIDTH, _BOLDER = 4.8, 1.16
-_TIGHT_ROWS, _MOST_ROWS = 40, 56  # from which rows stand closer, and what a page then holds
+_OTHER_WIDTH = 4.8
+_BOLDER = 1.16
+_TIGHT_ROWS = 40  # From so many on, rows stand closer together.
+_MOST_ROWS = 56  # A page then holds so many.
 _LONGEST_LINE = 44  # characters of a label
 _LATEX = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
@@ -99,7 +102,8 @@ def _character_width(character: str) -> float:
 
 def _blocks(table: Table, room: float) -> Iterator[list[int]]:
     """The columns in runs that fit, each led by the first."""
-    widths, block = _widths(table), [0]
+    widths = _widths(table)
+    block = [0]
     for at in range(1, len(widths)):
         if len(block) > 1 and sum(widths[place] for place in (*block, at)) - 2 * _GAP > room:
             yield block
@@ -124,7 +128,8 @@ def latex(*forms: Table, math: bool = False) -> str:
         first = replace(table, rows=table.rows[:middle], notes=())
         rest = replace(table, rows=table.rows[middle:], stressed=[at - middle for at in table.stressed])
         return "\n".join(latex(half, math=math) for half in (first, rest))
-    kind, notes = "table" if room == _COLUMN else "table*", " ".join(_latex(note, math) for note in table.notes)
+    kind = "table" if room == _COLUMN else "table*"
+    notes = " ".join(_latex(note, math) for note in table.notes)
     lines = [r"% Needs \usepackage{booktabs}", f"\\begin{{{kind}}}[t]", r"\centering", r"\footnotesize"]
     lines += [f"\\setlength{{\\tabcolsep}}{{{_GAP}pt}}"]
     if height > _TIGHT_ROWS:
@@ -140,7 +145,8 @@ def latex(*forms: Table, math: bool = False) -> str:
 def _tabular(table: Table, places: list[int], math: bool) -> Iterator[str]:
     def words(text: str, place: int, anchor: str) -> str:
         lines = [_latex(line, math) for line in _lines(text)]
-        side, stacked = "l" if place < table.left else "r", " \\\\ ".join(lines)
+        side = "l" if place < table.left else "r"
+        stacked = " \\\\ ".join(lines)
         table_of_lines = f"\\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{stacked}\\end{{tabular}}"
         return stacked if len(lines) < 2 else table_of_lines
 

@@ -44,7 +44,8 @@ def publish_curves(
     levels = {path.name: max(found.values()) for path in others if path.name != "two-stage" and (found := _gains(path))}
     looks = style.styles([*curves, *levels])
     for figure in figures.named("learning_curve"):
-        axes, handles = figure.subplots(), {}
+        axes = figure.subplots()
+        handles = {}
         for name, curve in curves.items():
             [handles[name]] = axes.plot(list(curve), list(curve.values()), **looks[name] | {"linestyle": "-"})
         for name, level in levels.items():

@@ -63,10 +63,12 @@ def merged(runs: Sequence[Run], baseline: str | None = None) -> list[Row]:
     reference = reference_of(firsts, baseline or runs[0].settings.baseline)
     points = [entry.point.conditions() for curve in curves.values() for entry in curve.values()]
     shown = [key for key in differing(points) if key not in (*axes, *_TOLD_BY_EVERY_ROW)]
-    rows, unpaired = [], dict[str, None]()
+    rows = []
+    unpaired = dict[str, None]()
     for label, curve in curves.items():
         for place, entry in sorted(curve.items()):
-            base, gain = curves[reference].get(place), statistics.Estimate(math.nan, math.nan)
+            base = curves[reference].get(place)
+            gain = statistics.Estimate(math.nan, math.nan)
             if base is not None and base.pairs_with(entry):
                 gain = statistics.gain(entry.rates, base.rates)
             else:
@@ -90,7 +92,8 @@ def merged(runs: Sequence[Run], baseline: str | None = None) -> list[Row]:
 def _entries(run: Run) -> list[_Entry]:
     found = []
     for key, values in run.points.items():
-        point, snrs = run.descriptions[key], np.asarray(run.stored(key, "snr_db")).tolist()
+        point = run.descriptions[key]
+        snrs = np.asarray(run.stored(key, "snr_db")).tolist()
         here = [row for row in run.summary if {"users": row.users, **row.swept} == values]
         for label, rows in wording.by_scheme(here).items():
             rates = np.asarray(run.stored(key, "sum_rate", label))
@@ -102,7 +105,8 @@ def _entries(run: Run) -> list[_Entry]:
 
 def _axes(runs: Sequence[list[_Entry]]) -> dict[str, list[float]]:
     """The values of each setting that a run swept, or that two runs held at different numbers."""
-    found, different = {}, differing([entry.conditions for entries in runs for entry in entries])
+    found = {}
+    different = differing([entry.conditions for entries in runs for entry in entries])
     for key in Settings.sweepable():
         numbers = [{value for entry in entries if (value := entry.number(key)) is not None} for entries in runs]
         held = {value for values in numbers if len(values) == 1 for value in values}

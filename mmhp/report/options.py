@@ -54,7 +54,8 @@ def along_measure(rows: Sequence[Row], column: str, at: Mapping[str, float] | No
 
 
 def _placed(rows: Sequence[Row], key: str, place: Callable[[Row], float | None]) -> list[Row]:
-    places, found = sorted({value for row in rows if (value := place(row)) is not None}), []
+    places = sorted({value for row in rows if (value := place(row)) is not None})
+    found = []
     for row in rows:
         if (own := place(row)) is None:
             found += [replace(row, swept=row.swept | {key: value}) for value in places]

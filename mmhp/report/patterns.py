@@ -43,7 +43,8 @@ def beams_of(row: Row, draw: int) -> Beams | None:
     changes = {"schemes": [str(spec)], "device": "cpu", "baseline": None}
     plan = Plan(Settings.make(run.settings.values() | run.points[key] | level | changes), adding=True)
     require_same_inputs(run.descriptions.values(), plan.descriptions.values(), f"Cannot draw the beams of {run.folder}")
-    point, codebook = plan.first, plan.first.setup.codebook
+    point = plan.first
+    codebook = plan.first.setup.codebook
     if not isinstance(codebook, DftCodebook):
         raise InputError("With a codebook of your own, the array's directions are unknown; leave patterns out of --y.")
     analog = next(iter(point.run(draw, 1, keep_precoders=True).analog.values()), None)
@@ -70,7 +71,8 @@ def beams_of(row: Row, draw: int) -> Beams | None:
 def draw_patterns(figure: Figure, found: Sequence[Beams]) -> None:
     """A panel for each scheme, and in it a curve for each RF chain."""
     rows = [beams.row for beams in found]
-    looks, names = style.styles_of(rows), wording.legends(rows)
+    looks = style.styles_of(rows)
+    names = wording.legends(rows)
     top = math.ceil(max(float(beams.gains_db.max()) for beams in found))
     figure.set_figheight(0.7 + 0.95 * len(found))
     panels = figure.subplots(len(found), sharex=True, sharey=True, squeeze=False)[:, 0]

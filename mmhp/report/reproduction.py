@@ -29,7 +29,8 @@ def describe(found: paper.Reproduction) -> Iterator[Table | str]:
     users = [f"U = {count}" for count in paper.USERS]
     observes = {}
     for preset, runs in found.runs.items():
-        by_snr, by_users = wording.by_scheme(runs["snr"].summary), wording.by_scheme(runs["users"].summary)
+        by_snr = wording.by_scheme(runs["snr"].summary)
+        by_users = wording.by_scheme(runs["users"].summary)
         observes = {label: wording.observation(rows[0]) for label, rows in by_snr.items()}
         title = f"Preset '{preset}': sum-rate in bit/s/Hz, ± 95% interval, 16 users"
         yield curve_table(runs["snr"].summary, wording.LEVEL, title=title)

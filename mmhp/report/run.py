@@ -35,9 +35,13 @@ def write_report(run: Run, plan: Plan, details: bool = True) -> None:
 
 
 def _draw_users(run: Run, key: str, point: SweepPoint, rows: list[Row]) -> None:
-    folder, looks, names = run.folder / "figures", style.styles_of(rows), wording.legends(rows)
-    level, title = point.snr_db.index(rows[0].snr_db), ", ".join(wording.held(rows[0]))
-    served, first = {}, replace(point.draws, count=min(point.draws.count, _RANKED_DRAWS))
+    folder = run.folder / "figures"
+    looks = style.styles_of(rows)
+    names = wording.legends(rows)
+    level = point.snr_db.index(rows[0].snr_db)
+    title = ", ".join(wording.held(rows[0]))
+    served = {}
+    first = replace(point.draws, count=min(point.draws.count, _RANKED_DRAWS))
     for label in names:
         if (chosen := run.stored(key, "served", label)) is not None:
             served[label] = chosen[level, : first.count].copy()
@@ -59,7 +63,8 @@ def _draw_conflict(run: Run, point: SweepPoint, row: Row) -> None:
         at = int(repeats(wanted).int().argmax())
         if repeats(wanted[at]):
             break
-    scores, counts = responses.scores(s)[at].cpu(), point.settings.candidates or [CANDIDATES]
+    scores = responses.scores(s)[at].cpu()
+    counts = point.settings.candidates or [CANDIDATES]
     assigned = assign(scores, counts if len(counts) in (1, row.users) else CANDIDATES, backend="torch")
     title = f"Draw {some.start + at}: {row.users} users, {wording.told(row)}"
     path = run.folder / "figures" / "beam_conflict"

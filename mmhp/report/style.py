@@ -167,7 +167,8 @@ class Sheet(Figure):
             self.set_layout_engine(None)
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        engine, dpi = self.get_layout_engine(), self.dpi
+        engine = self.get_layout_engine()
+        dpi = self.dpi
         with _in(self.look):
             self.lay_out()
             super().savefig(*arguments, **options)

@@ -38,15 +38,19 @@ def curve_tables(rows: Sequence[Row], x: str, y: str, title: str | None, with_te
 
     Without ``with_terms``, the schemes' terms go into a note, and not beside their names.
     """
-    quantity, size, groups = QUANTITIES[y], wording.axis_name(x, rows)[2], wording.by_scheme(rows)
+    quantity = QUANTITIES[y]
+    size = wording.axis_name(x, rows)[2]
+    groups = wording.by_scheme(rows)
     cells = {(row.scheme, wording.value(row, x)): quantity.cell(row) for row in rows}
     facts = [quantity.titled(rows[0]), "± 95% interval", *wording.held(rows[0], x), *wording.common_terms(rows)]
-    heading, values = ", ".join(facts) if title is None else title, wording.values(rows, x)
+    heading = ", ".join(facts) if title is None else title
+    values = wording.values(rows, x)
     told = {label: text for label, text in wording.terms(rows).items() if text}
     notes = wording.footnotes(rows)
     if not with_terms:
         alike = {text: [label for label in told if told[label] == text] for text in told.values()}
-        notes, told = [*(f"{', '.join(labels)}: {text}." for text, labels in alike.items()), *notes], {}
+        notes = [*(f"{', '.join(labels)}: {text}." for text, labels in alike.items()), *notes]
+        told = {}
     names = {label: wording.marked(*own) for label, own in groups.items()}
 
     texts = {label: [names[label], told.get(label, "")] if told else [names[label]] for label in groups}

@@ -25,7 +25,8 @@ def write_events(rows: Sequence[Row], folder: Path) -> None:
 
     The tag states that unit. Each file is written whole, here, because a writer's thread would hide a full disk.
     """
-    groups, axes = wording.by_scheme(rows), wording.axes(rows) or [LEVEL]
+    groups = wording.by_scheme(rows)
+    axes = wording.axes(rows) or [LEVEL]
     places = {key: _places(wording.values(rows, key)) for key in axes}
     for label, name in identifiers(groups, "-").items():
         with replacing(folder / name / "events.out.tfevents.0.mmhp") as file:

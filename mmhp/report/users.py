@@ -18,7 +18,10 @@ def draw_distribution(
     figure: Figure, rates: Callable[[Row], np.ndarray | None], rows: Sequence[Row], title: str | None = None
 ) -> None:
     """``rows`` are those of one point. ``rates`` gives a row's [draw, user], if it has them."""
-    axes, handles, looks, names = figure.subplots(), {}, style.styles_of(rows), wording.legends(rows)
+    axes = figure.subplots()
+    handles = {}
+    looks = style.styles_of(rows)
+    names = wording.legends(rows)
     shares = np.linspace(0, 1, 401)
     for place, row in enumerate(rows):
         if (own := rates(row)) is not None:
@@ -38,13 +41,16 @@ def draw_served(
     draws, users = gains.shape
     ranks = np.argsort(np.argsort(-gains))
     with style.drawing(path) as figure:
-        axes, handles = figure.subplots(), {}
+        axes = figure.subplots()
+        handles = {}
         for label in served:
             look = looks[label]
             served_ranks = np.take_along_axis(ranks, served[label].astype(np.intp), 1)
             share = np.bincount(served_ranks.ravel(), minlength=users) / draws
-            spread, places = 196 * np.sqrt(share * (1 - share) / draws), np.arange(1, users + 1)
-            low, high = 100 * share - spread, 100 * share + spread
+            spread = 196 * np.sqrt(share * (1 - share) / draws)
+            places = np.arange(1, users + 1)
+            low = 100 * share - spread
+            high = 100 * share + spread
             axes.fill_between(places, low, high, color=look["color"], alpha=0.2, linewidth=0)
             [handles[names[label]]] = axes.plot(places, 100 * share, markevery=-(-users // 32), **look)
         axes.set(xlabel="User's rank by channel gain (1 = strongest)", ylabel="Served (% of draws)")

@@ -76,12 +76,14 @@ def stage(row: Row) -> str:
 def _terms(rows: Sequence[Row]) -> tuple[list[str], dict[str, str]]:
     """What holds for all schemes, or for all that name nothing else; and what sets each one apart."""
     groups = by_scheme(rows)
-    seen, built = {}, {}
+    seen = {}
+    built = {}
     for label, own in groups.items():  # what changes along the sweep is left to the axis
         seen[label] = observation(own[0]) if len(set(map(observation, own))) == 1 else own[0].knowledge(own[0].observes)
         built[label] = hardware(own[0]) if len(set(map(hardware, own))) == 1 else own[0].hardware
     stages = {label: own[0].precoder for label, own in groups.items()}
-    usual_seen, usual_stage = _usual(seen.values()), _usual(filter(None, stages.values()))
+    usual_seen = _usual(seen.values())
+    usual_stage = _usual(filter(None, stages.values()))
     usual_built = built[rows[0].scheme] if len(set(built.values())) == 1 else ""
     common = [usual_seen, "" if usual_built in _PLAIN else usual_built, usual_stage and f"{usual_stage} precoder"]
     told = {}
@@ -148,7 +150,8 @@ def axis_name(key: str, rows: Sequence[Row]) -> tuple[str, str, float]:
     """The name of an axis, its unit, and the size of that unit."""
     if key == LEVEL:
         return ("SNR", "dB", 1) if rows[0].tx_power_dbm is None else ("Transmit power", "dBm", 1)
-    flag, measure = Settings.flags().get(key), QUANTITIES.get(key)
+    flag = Settings.flags().get(key)
+    measure = QUANTITIES.get(key)
     label = (flag and flag.axis) or (measure and measure.label) or key.replace("_", " ").capitalize()
     name, _, unit = label.removesuffix(")").partition(" (")
     if unit == "Hz":

@@ -44,7 +44,8 @@ class _AltMin(FromHungarian):
         super().__init__(candidates)
         self.start = one_of("start", start, ("random", "hungarian"))
         self.rounds = whole("rounds", rounds, least=0, most=limits.STEPS)
-        self.hardware, self.bits = shifters(bits, subarrays), bits
+        self.hardware = shifters(bits, subarrays)
+        self.bits = bits
 
     def rates_needed(self, setup: Setup) -> int:
         return 1 + 8 * self.rounds
@@ -94,7 +95,8 @@ class PeAltMin(_AltMin):
         stop: str = "rounds",
     ) -> None:
         super().__init__(start, rounds or 0, bits, subarrays, candidates)
-        self.subarrays, self.stop = subarrays, one_of("stop", stop, ("rounds", "converged"))
+        self.subarrays = subarrays
+        self.stop = one_of("stop", stop, ("rounds", "converged"))
         if rounds is None:
             self.rounds = 1000 if self.stop == "converged" else 60 if self.start == "random" else 20
 
@@ -110,7 +112,8 @@ class PeAltMin(_AltMin):
         """A NaN from ``factor`` stays in its draw's F_BB."""
         modulus = self.hardware.modulus(analog.shape[1], analog.shape[2], analog.device)
         modulus = modulus.to(analog.real.dtype) if isinstance(modulus, Tensor) else modulus
-        found, rows = analog.clone(), torch.arange(len(analog), device=analog.device)
+        found = analog.clone()
+        rows = torch.arange(len(analog), device=analog.device)
         adjoint = target.flatten(2).mH.resolve_conj().contiguous()
         for done in range(self.rounds):
             digital = factor((adjoint @ analog).unflatten(1, target.shape[2:])).flatten(1, 2).mH
@@ -125,7 +128,9 @@ class PeAltMin(_AltMin):
                 going = 2 * _dot(analog - before, pull)[:, 0, 0] > _CONVERGED * analog[:, :, 0].abs().amax(1)
                 if not going.all():
                     found[rows] = analog
-                    rows, analog, adjoint = rows[going], analog[going], adjoint[going]
+                    rows = rows[going]
+                    analog = analog[going]
+                    adjoint = adjoint[going]
                 if not len(rows):
                     break
         found[rows] = analog
@@ -153,7 +158,8 @@ class MoAltMin(_AltMin):
         if on_host(backend, covariance):
             from mmhp.kernels.analog import manifold_descent
 
-            beams, shortenings = as_array(analog.mT).copy(), np.array(_SHORTENINGS, float)
+            beams = as_array(analog.mT).copy()
+            shortenings = np.array(_SHORTENINGS, float)
             covariances = as_array(covariance.mT)
             manifold_descent(len(beams), covariances, self.rounds, _CONJUGATE_STEPS, shortenings, _RIDGE, beams)
             analog = torch.from_numpy(beams).to(analog.device).mT
@@ -187,16 +193,21 @@ def _descend(analog: Tensor, pull: Tensor, gram: Tensor) -> Tensor:
         slope = (residual * analog.conj()).imag
         before = power(last).sum((1, 2), keepdim=True)
         keep = (slope * (slope - last)).sum((1, 2), keepdim=True) / torch.where(before > 0, before, torch.inf)
-        direction, last = keep.clamp(min=0) * direction - slope, slope  # Polak and Ribière
+        # The conjugate direction, by Polak and Ribière's rule.
+        direction = keep.clamp(min=0) * direction - slope
+        last = slope
         tangent = analog * torch.complex(torch.zeros_like(direction), direction)
         length = -(slope * direction).sum((1, 2), keepdim=True) / _dot(tangent @ gram, tangent).clamp(min=1e-30)
-        start, old, found = analog, residual, torch.zeros_like(length, dtype=torch.bool)
+        start = analog
+        old = residual
+        found = torch.zeros_like(length, dtype=torch.bool)
         for share in _SHORTENINGS:
             turn = share * length * direction
             moved = start * torch.complex(turn.cos(), turn.sin())
             new = moved @ gram - pull
             lower = (_dot(moved - start, new + old) <= 0) & ~found
-            analog, residual = torch.where(lower, moved, analog), torch.where(lower, new, residual)
+            analog = torch.where(lower, moved, analog)
+            residual = torch.where(lower, new, residual)
             found = found | lower
             if found.is_cpu and found.all():
                 break

@@ -48,7 +48,9 @@ class PhaseRefined(FromHungarian):
             raise InputError(f"step_size must be a positive number of radians; got {step_size!r}.")
         self.steps = whole("steps", steps, least=0, most=limits.STEPS)
         self.step_size = step_size
-        self.hardware, self.bits, self.subarrays = shifters(bits, subarrays), bits, subarrays
+        self.hardware = shifters(bits, subarrays)
+        self.bits = bits
+        self.subarrays = subarrays
         self.start = one_of("start", start, ("hungarian", "interpolated"))
 
     def check(self, setup: Setup) -> None:
@@ -63,8 +65,10 @@ class PhaseRefined(FromHungarian):
         start = self._start(seen)
         with torch.inference_mode(False):
             phases = start.clone(memory_format=torch.contiguous_format)
-            first, second = torch.zeros_like(phases), torch.zeros_like(phases)
-            best, best_rate = phases, phases.new_full((seen.draws,), -math.inf)
+            first = torch.zeros_like(phases)
+            second = torch.zeros_like(phases)
+            best = phases
+            best_rate = phases.new_full((seen.draws,), -math.inf)
             for step in range(self.steps + 1):
                 eligible = self.bits is None or step == 0 or 3 * step >= 2 * self.steps
                 analog = self.hardware.analog(phases, exact=not eligible).requires_grad_()

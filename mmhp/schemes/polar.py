@@ -39,9 +39,13 @@ def by_newton(matrices: Tensor) -> Tensor:
     The factors γ, after Byers and Xu, are fixed, so nothing waits for a device.
     """
     found = matrices / torch.linalg.matrix_norm(matrices, keepdim=True)
-    low, high = 1 / _CONDITION, 1.0  # the singular values lie between these
+    # The singular values lie between these two.
+    low = 1 / _CONDITION
+    high = 1.0
     for _ in range(_STEPS + (matrices.dtype == torch.complex128)):
-        factor, before = 1 / math.sqrt(low * high), found
+        factor = 1 / math.sqrt(low * high)
+        before = found
         found = torch.add(found * (factor / 2), torch.linalg.inv_ex(found).inverse.mH, alpha=0.5 / factor)
-        low, high = 1.0, (factor * high + 1 / (factor * high)) / 2
+        low = 1.0
+        high = (factor * high + 1 / (factor * high)) / 2
     return torch.where(torch.linalg.matrix_norm(found - before, keepdim=True) < 1e-2, found, torch.nan)

@@ -35,7 +35,9 @@ class Posterior:
     """
 
     def __init__(self, seen: Probing, clutter: float, likelihood: str, prior: str) -> None:
-        self.seen, self.clutter, self.knows_snr = seen, clutter, likelihood == "snr"
+        self.seen = seen
+        self.clutter = clutter
+        self.knows_snr = likelihood == "snr"
         self.grid = probe_design.directions(seen.codebook)
         gains_db = torch.arange(*_GAINS_DB, device=seen.device)[:, None, None]
         self._prior = torch.zeros(len(gains_db), self.grid.size, device=seen.device)
@@ -60,10 +62,12 @@ class Posterior:
         heard = torch.ones_like(values)
         if pick is not None:
             blank = values.new_zeros(*values.shape[:2], beams.shape[1])
-            values, heard = blank.scatter(2, pick, values), blank.scatter(2, pick, heard)
+            values = blank.scatter(2, pick, values)
+            heard = blank.scatter(2, pick, heard)
         mean = 1 + self.gains * (self._pattern(beams) + self.clutter)
         if self.knows_snr:
-            mean, variance = mean.sqrt(), 0.5 / self.seen.subcarriers + _ROUGHNESS * self.clutter * self.gains
+            mean = mean.sqrt()
+            variance = 0.5 / self.seen.subcarriers + _ROUGHNESS * self.clutter * self.gains
             self._evidence += [values, values.sqrt(), heard]
             constant = -0.5 * (mean.square() / variance + variance.log())
             terms = [-0.5 / variance.expand_as(mean), mean / variance, constant]

@@ -39,15 +39,18 @@ def lattice(grid: tuple[int, int], count: int) -> Tensor:
     Point i takes the i-th of ``count`` evenly spaced places along one axis, and the (i·step)-th along the other. The
     step is the one that keeps the points furthest apart, on a grid that closes on itself.
     """
-    sizes, order = torch.tensor(grid), torch.arange(count)
+    sizes = torch.tensor(grid)
+    order = torch.arange(count)
     first, second = (evenly_spaced(count, size) for size in grid)
-    best, least_crowded = evenly_spaced(count, math.prod(grid)), math.inf
+    best = evenly_spaced(count, math.prod(grid))
+    least_crowded = math.inf
     for step in range(1, min(count, _LATTICE_STEPS)):
         points = torch.stack([first, second[order * step % count]], -1)
         apart = (points[:, None] - points).abs()
         squares = torch.minimum(apart, sizes - apart).square().sum(-1).double().fill_diagonal_(math.inf)
         if (crowding := round(float(squares.reciprocal().sum()), 9)) < least_crowded:  # infinite if two coincide
-            best, least_crowded = points[:, 0] * grid[1] + points[:, 1], crowding
+            best = points[:, 0] * grid[1] + points[:, 1]
+            least_crowded = crowding
     return best
 
 
@@ -69,7 +72,8 @@ def tagged_sectors(codebook: Codebook, count: int) -> Tensor:
     """
     if count >= codebook.size or count < 6:
         return sectors(codebook, count)
-    grid, reach = directions(codebook), count // 2 - 2
+    grid = directions(codebook)
+    reach = count // 2 - 2
     cells = min(reach, math.ceil(codebook.size / count))
     cell = torch.arange(count * cells)
     tags = one_hot((cell // cells + 2 + cell % cells * (reach // cells)) % count, count).double()
@@ -87,7 +91,8 @@ def _windows(size: int, count: int, width: float, flat: float) -> Tensor:
 def _cover(grid: Codebook, wanted: Tensor) -> Tensor:
     """The beams whose amplitudes come as near to ``wanted`` [direction, beam] as phase shifters allow."""
     count = wanted.shape[1]
-    best, least = torch.zeros(grid.antennas, count, dtype=torch.complex64), torch.full((count,), math.inf)
+    best = torch.zeros(grid.antennas, count, dtype=torch.complex64)
+    least = torch.full((count,), math.inf)
     steering = grid.matrix.to(torch.complex64)
     wanted = (wanted / wanted.norm(dim=0).clamp(min=1e-9)).float()
     for start in Draws(4, stream="training").uniform("probe design", grid.size, count):
@@ -99,7 +104,8 @@ def _cover(grid: Codebook, wanted: Tensor) -> Tensor:
             shape = response.abs() / power(response).sum(0).sqrt()
             weight = (weight + 0.2 * (wanted - shape)).clamp(min=0) * (wanted > 0)  # lift the dips
         error = (shape - wanted).square().sum(0)
-        best, least = torch.where(error < least, beams, best), torch.minimum(error, least)
+        best = torch.where(error < least, beams, best)
+        least = torch.minimum(error, least)
     return best
 
 

@@ -88,7 +88,8 @@ class ProbeSubsampled(_ProbingScheme):
         self.spread = one_of("spread", spread, ("lattice", "by-index"))
 
     def scores(self, seen: Probing, posterior: Posterior) -> Tensor:
-        size, grid = seen.codebook.size, getattr(seen.codebook, "grid", ())
+        size = seen.codebook.size
+        grid = getattr(seen.codebook, "grid", ())
         on_lattice = len(grid) == 2 and self.spread == "lattice"
         spaced = (
             probe_design.lattice(grid, self.probes) if on_lattice else probe_design.evenly_spaced(self.probes, size)
@@ -173,7 +174,8 @@ class ProbeSteering(ProbeMatched):
         bits: int | None = None,
     ) -> None:
         super().__init__(probes, clutter, likelihood, prior)
-        self.hardware, self.bits = PhaseShifters(bits=bits), bits
+        self.hardware = PhaseShifters(bits=bits)
+        self.bits = bits
 
     def check(self, setup: Setup) -> None:
         super().check(setup)
@@ -181,7 +183,8 @@ class ProbeSteering(ProbeMatched):
 
     def select(self, seen: Probing) -> Selection:
         posterior = self.posterior(seen)
-        codebook, fine = as_dft(seen.codebook), as_dft(posterior.grid)
+        codebook = as_dft(seen.codebook)
+        fine = as_dft(posterior.grid)
         posterior.measure(self.beams(seen))
         # [codeword, point, axis]: from each codeword to the fine directions in its cell, in spacings
         sines = (book.sines(torch.arange(book.size, device=seen.device)) for book in (codebook, fine))

@@ -50,7 +50,8 @@ class InterferenceAware(Scheme):
         return setup.codebook.size if self.rule == "rate" else 1
 
     def select(self, seen: FullChannel) -> Tensor:
-        size, merit = seen.codebook.size, self._trace_drops if self.rule == "trace" else self._rates
+        size = seen.codebook.size
+        merit = self._trace_drops if self.rule == "trace" else self._rates
         best = seen.mean_powers.argmax(-1)
         beams = best.masked_fill((best[:, :, None] == best[:, None]).sum(-1) > 1, -1)
         if self.rule == "trace" and fused(seen.backend, seen.beamspace):
@@ -132,7 +133,8 @@ class SwapSearch(FromHungarian):
 
     def select(self, seen: FullChannel) -> Tensor:
         beams = seen.assign(seen.scores, self.candidates)
-        size, chains = seen.codebook.size, seen.users
+        size = seen.codebook.size
+        chains = seen.users
         if size == chains:
             return beams
         spread = max(1, size // seen.antennas)
@@ -161,7 +163,8 @@ class SwapSearch(FromHungarian):
             best, which = seen.sum_rates(pool[rows].gather(1, sets.flatten(1)).view_as(sets), rows).max(1)
             better = best > rate[rows] * (1 + 1e-6)  # the margin keeps rounding from passing as a gain
             rows = rows[better]
-            places[rows], rate[rows] = sets[better, which[better]], best[better]
+            places[rows] = sets[better, which[better]]
+            rate[rows] = best[better]
         return pool.gather(1, places)
 
 
@@ -178,7 +181,9 @@ def _finalists(source: Tensor, places: Tensor, swaps: Tensor, s: float) -> Tenso
     """The few ``swaps`` [draw, swap] whose estimated rates are highest."""
     from mmhp.kernels.search import swap_estimates
 
-    swaps, width = swaps.sort().values, source.shape[-1]  # those of one chain share an update
+    # Sorted, the swaps of one chain follow each other, and share an update.
+    swaps = swaps.sort().values
+    width = source.shape[-1]
     rates = np.zeros((swaps.shape[1], len(source), source.shape[2]))
     parts = (source, places[:, None], swaps // width, swaps[:, None] % width)
     swap_estimates(len(source), *map(as_array, parts), s, rates)
@@ -219,5 +224,6 @@ class Exhaustive(Scheme):
         while chunk := list(itertools.islice(combinations, step)):
             sets = torch.tensor(chunk, device=seen.device)
             best, which = seen.sum_rates(sets.expand(seen.draws, -1, -1)).max(1)
-            beams, rate = torch.where((best > rate)[:, None], sets[which], beams), torch.maximum(best, rate)
+            beams = torch.where((best > rate)[:, None], sets[which], beams)
+            rate = torch.maximum(best, rate)
         return beams

@@ -34,11 +34,15 @@ class SohrabiYu(Scheme):
 
     def __init__(self, passes: int = 8, bits: int | None = None, subarrays: bool = False) -> None:
         self.passes = whole("passes", passes, most=limits.STEPS)
-        self.hardware, self.bits, self.subarrays = shifters(bits, subarrays), bits, subarrays
+        self.hardware = shifters(bits, subarrays)
+        self.bits = bits
+        self.subarrays = subarrays
 
     @torch.no_grad()
     def select(self, seen: FullChannel) -> Selection:
-        antennas, chains, rows = seen.antennas, seen.rf_chains, seen.channel.flatten(1, 2)
+        antennas = seen.antennas
+        chains = seen.rf_chains
+        rows = seen.channel.flatten(1, 2)
         fed = antennas // chains if self.subarrays else antennas
         spans = [slice(chain * fed % antennas, chain * fed % antennas + fed) for chain in range(chains)]
         gain = seen.users * seen.s / (fed * chains * seen.subcarriers)
@@ -57,13 +61,15 @@ class SohrabiYu(Scheme):
     def _by_kernel(self, rows: Tensor, gain: float, analog: Tensor, fed: int) -> Tensor:
         from mmhp.kernels.analog import entrywise_ascent
 
-        beams, step = as_array(analog.mT), 0.0 if self.bits is None else 2 * math.pi / 2**self.bits
+        beams = as_array(analog.mT)
+        step = 0.0 if self.bits is None else 2 * math.pi / 2**self.bits
         entrywise_ascent(len(beams), as_array(rows), gain, fed, self.passes, step, beams)
         return torch.from_numpy(beams).to(analog.device).mH
 
     def _by_torch(self, rows: Tensor, gain: float, analog: Tensor, spans: list[slice]) -> Tensor:
         covariance = rows.mH @ rows * gain
-        steered, identity = covariance @ analog, torch.eye(len(spans), device=analog.device)
+        steered = covariance @ analog
+        identity = torch.eye(len(spans), device=analog.device)
         for _ in range(self.passes):
             for chain, span in enumerate(spans):
                 beam = analog[:, span, chain].clone()

@@ -69,7 +69,8 @@ class Interpolated(FromHungarian):
 
     def __init__(self, candidates: Candidates = defaults.CANDIDATES, bits: int | None = None) -> None:
         super().__init__(candidates)
-        self.hardware, self.bits = PhaseShifters(bits=bits), bits
+        self.hardware = PhaseShifters(bits=bits)
+        self.bits = bits
 
     def check(self, setup: Setup) -> None:
         super().check(setup)
@@ -107,7 +108,8 @@ class PhasedZf(Scheme):
     cost = "U eigenvectors of K × K"
 
     def __init__(self, bits: int | None = None) -> None:
-        self.hardware, self.bits = PhaseShifters(bits=bits), bits
+        self.hardware = PhaseShifters(bits=bits)
+        self.bits = bits
 
     def select(self, seen: FullChannel) -> Selection:
         rows = seen.channel.detach().transpose(1, 2).to(torch.complex128)
@@ -149,7 +151,8 @@ class DelayPhase(Hungarian):
         if self.steer == "path":
             self.observes = "channel"
         self.hardware = Delays(delays, max_delay_s, bits=bits, assumes_squint=assumed)
-        self.bits, self.delays = bits, delays
+        self.bits = bits
+        self.delays = delays
 
     def check(self, setup: Setup) -> None:
         super().check(setup)
@@ -161,7 +164,8 @@ class DelayPhase(Hungarian):
 
     def _at_paths(self, seen: FullChannel) -> Selection:
         assert seen.band is not None and isinstance(seen.codebook, DftCodebook)
-        channel, frequencies = seen.channel.detach(), seen.band.offsets_hz(seen.subcarriers, seen.device)
+        channel = seen.channel.detach()
+        frequencies = seen.band.offsets_hz(seen.subcarriers, seen.device)
         setup = Setup(seen.subcarriers, seen.users, seen.antennas, seen.rf_chains, seen.codebook, band=seen.band)
         book = self.hardware.codewords(torch.arange(seen.codebook.size, device=seen.device), setup, channel.dtype)
         sweep = torch.einsum("dkua,kan->dkun", channel, with_delays(*book, frequencies))

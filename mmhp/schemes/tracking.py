@@ -53,7 +53,8 @@ class Tracking(FromHungarian):
         powers = (seen.history.mean(2) - noise).clamp(min=0)
         # The SNR that would give each score on a flat channel. A path's share of it is moved along with the path.
         snrs = torch.expm1(seen.scores * math.log(2))
-        free, moved = powers[:, 0], snrs
+        free = powers[:, 0]
+        moved = snrs
         for _ in range(self.paths):
             power, peak = free.max(-1, keepdim=True)
             places = _track(powers, peak[..., 0], codebook, seen.ages_ms)
@@ -83,7 +84,8 @@ def _track(powers: Tensor, peak: Tensor, codebook: DftCodebook, ages_ms: tuple[f
 def _now(places: Tensor, blur: Tensor, ages_ms: tuple[float, ...]) -> Tensor:
     """A path's present place. It moves less if noise can ``blur`` its places, or if they stray from their line."""
     ages = torch.tensor(ages_ms, dtype=places.dtype).to(places.device, non_blocking=True).view(-1, 1, 1, 1)
-    times, offsets = ages - ages.mean(), places - places.mean(0)
+    times = ages - ages.mean()
+    offsets = places - places.mean(0)
     slope = (times * offsets).sum(0) / times.square().sum()
     variance = (blur + (offsets - slope * times).square().sum(0) / max(1, len(ages) - 2)) / times.square().sum()
     trust = slope.square() / (slope.square() + _DOUBT**2 * variance).clamp(min=1e-30)

@@ -26,7 +26,8 @@ class Keeper(Checkpoint):
     """After each validation, saves the best weights so far, and the state from which training resumes."""
 
     def __init__(self, folder: Path, card: checkpoint.Card) -> None:
-        self.folder, self.card = folder, card
+        self.folder = folder
+        self.card = card
         self.best = -math.inf
 
     def on_train_batch_end(self, trainer: Any, *_: Any) -> None:
@@ -37,7 +38,8 @@ class Keeper(Checkpoint):
         if not module.rates:  # on resuming, Lightning ends the saved epoch once more
             return
         if module.merit > self.best and trainer.is_global_zero:
-            self.best, results = module.merit, {"validation": module.results}
+            self.best = module.merit
+            results = {"validation": module.results}
             card = self.card.model_copy(update={"step": trainer.global_step, "results": results})
             checkpoint.save(self.folder / BEST, module.network.state_dict(), card)
         draft = self.folder / (LAST + UNFINISHED)
@@ -56,7 +58,8 @@ class Monitor(Callback):
     """Writes the network and each reference as a TensorBoard run under the same tags, so that they overlay."""
 
     def __init__(self, folder: Path, progress: Progress | None) -> None:
-        self.folder, self.progress = folder, progress
+        self.folder = folder
+        self.progress = progress
         self._writers: dict[str, SummaryWriter] = {}
         self._remark = ""
 
@@ -78,7 +81,8 @@ class Monitor(Callback):
     def on_validation_end(self, trainer: Any, module: Any) -> None:
         if not trainer.is_global_zero:
             return
-        step, results = trainer.global_step, module.results
+        step = trainer.global_step
+        results = module.results
         gains = 100 * (module.rates["network"] / module.rates["hungarian"].clamp(min=1e-30) - 1)
         self._writers["network"].add_histogram("validation/gain_pct_by_draw", gains, step)
         if "scheme" in module.steps:
@@ -107,18 +111,22 @@ def _brief(value: Any) -> Any:
 @torch.no_grad()
 def _picture(module: Selector) -> Figure:
     """The network's scores or its beams' patterns on the first validation draw, with the beams of ``hungarian``."""
-    sample, network = module.channels.first_draws(1, module.device), module.network
+    sample = module.channels.first_draws(1, module.device)
+    network = module.network
     batch = module.channels.batch(sample)
     links = [module.wiring.link(scheme, batch.setup) for scheme in (module.scheme, module.references["hungarian"])]
     chosen, reference = (sent.design for link in links if (sent := chain.run(link, batch, [sample.s]).sent))
     assert reference.beams is not None
-    shown, label = network(chain.observe(links[0], batch, sample.s)), "Network's score"
+    shown = network(chain.observe(links[0], batch, sample.s))
+    label = "Network's score"
     if chosen.analog is not None:
-        shown, label = batch.setup.codebook.project(chosen.analog.mH).abs(), "Amplitude of the chain's beam"
+        shown = batch.setup.codebook.project(chosen.analog.mH).abs()
+        label = "Amplitude of the chain's beam"
     elif not isinstance(shown, torch.Tensor):
         truth = chain.observe(links[0].ideal(), batch, sample.s)
         assert isinstance(truth, Sweep)
-        shown, label = truth.scores, "Interference-free rate"
+        shown = truth.scores
+        label = "Interference-free rate"
     figure = Figure(figsize=(9, 3.4), layout="constrained")
     axes = figure.subplots()
     image = axes.imshow(shown[0].float().numpy(force=True), aspect="auto", cmap="Greys", interpolation="nearest")

@@ -28,13 +28,15 @@ class _NextEpoch(Sampler[int]):
     """This rank's batches from the trainer's present step to the next validation."""
 
     def __init__(self, recipe: Recipe, trainer: Any) -> None:
-        self.recipe, self.trainer = recipe, trainer
+        self.recipe = recipe
+        self.trainer = trainer
 
     def __len__(self) -> int:
         return min(self.recipe.validate_every, self.recipe.steps)
 
     def __iter__(self) -> Iterator[int]:
-        step, ranks = self.trainer.global_step, self.trainer.world_size
+        step = self.trainer.global_step
+        ranks = self.trainer.world_size
         return iter(range(step * ranks + self.trainer.global_rank, (step + len(self)) * ranks, ranks))
 
 

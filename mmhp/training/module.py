@@ -45,8 +45,11 @@ class Selector(lightning.LightningModule):
 
     def __init__(self, network: torch.nn.Module, data: ChannelData) -> None:
         super().__init__()
-        self.network, self.recipe, self.channels = network, data.recipe, data
-        self.steps, setups = steps_of(network), data.setups()
+        self.network = network
+        self.recipe = data.recipe
+        self.channels = data
+        self.steps = steps_of(network)
+        setups = data.setups()
         picked_by = getattr(network, "picked_by", "sum_rate")
         can_pick = [column for column, measure in MEASURES.items() if measure.per_draw is not None]
         self.measure = one_of("measure in picked_by:", picked_by, can_pick)
@@ -62,7 +65,8 @@ class Selector(lightning.LightningModule):
 
     def configure_optimizers(self) -> Any:
         steps = self.trainer.max_steps if self.trainer.max_steps > 0 else self.recipe.steps
-        rate, named = self.recipe.learning_rate, dict(self.network.named_parameters())
+        rate = self.recipe.learning_rate
+        named = dict(self.network.named_parameters())
         fresh = [value for name, value in named.items() if name not in self.inherited]
         inherited = [value for name, value in named.items() if name in self.inherited]
         groups: list[Any] = [{"params": fresh}, {"params": inherited, "lr": rate * (self.recipe.from_share or 0)}]
@@ -129,7 +133,8 @@ class Selector(lightning.LightningModule):
         self._batches.append(self.judged(sample, references=not self.rates))
 
     def on_validation_epoch_end(self) -> None:
-        batches, self._batches = self._batches, []
+        batches = self._batches
+        self._batches = []
         if self.trainer.sanity_checking:
             return
         for measure, found in joined(batches).items():

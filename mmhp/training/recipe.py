@@ -208,7 +208,8 @@ class Recipe(SharedSettings):
         if self.mix is None:
             return [self]
         own = {*Scenario.model_fields, *_SNRS, "gain_spread_db", "share", "pool"} - {*self.PATHS, *_OF_THE_NETWORK}
-        common, found = {key: value for key, value in self.values().items() if key != "mix"}, []
+        common = {key: value for key, value in self.values().items() if key != "mix"}
+        found = []
         for number, part in enumerate(map(self.spelled, self.mix), 1):
             if key := min(part.keys() - own, default=None):
                 raise InputError(f"Part {number} of the mix sets {key}, which all parts share; move it out of the mix.")

@@ -57,7 +57,8 @@ def rivals(scheme: Scheme, steps: Steps, recipe: Recipe, setups: list[Setup], wi
 
     In place of a trained estimator or report, they get a classical one of the same cost.
     """
-    found, probes = {"hungarian": _made("hungarian", recipe)}, max(2, scheme.probes)
+    found = {"hungarian": _made("hungarian", recipe)}
+    probes = max(2, scheme.probes)
     classical = _classical(steps, setups)
     for choices in _designs(scheme) if "scheme" in steps else [[fixed_design(steps, recipe, setups)]]:
         for text in choices:
@@ -104,7 +105,8 @@ def _designs(scheme: Scheme) -> list[list[str]]:
 
 def _classical(steps: Steps, setups: list[Setup]) -> dict[str, str]:
     """For each trained estimator or report, one with as many soundings, or with no more bits."""
-    found, setup = {}, setups[0]
+    found = {}
+    setup = setups[0]
     if estimator := steps.get("estimator"):
         predicts = estimator.uses_history and any(one.sweeps > 1 for one in setups)
         soundings = soundings_of(estimator, setup)

@@ -146,7 +146,8 @@ def _train_seeds(recipe: Recipe, place: Path, options: _Options) -> list[Trainin
 def _train_one(made: Recipe, place: Path, options: _Options) -> Training | None:
     device, resume, overwrite, callbacks, loggers, progress = options
     with ranks.own_launch(), torch.random.fork_rng(devices=[]), memory.reported(), contextlib.ExitStack() as held:
-        first, devices = ranks.is_first_process(), _devices(made, device)
+        first = ranks.is_first_process()
+        devices = _devices(made, device)
         state = place / LAST if resume and (place / LAST).is_file() else None
         module, card = _build(made, None if state is None else place / BEST)
         held.enter_context(_surroundings(made))
@@ -184,7 +185,8 @@ def _source(recipe: Any, out: Path, resume: bool, changes: dict[str, Any]) -> st
 
 
 def _claim(out: Path, data: ChannelData, card: checkpoint.Card, resume: bool, overwrite: bool) -> None:
-    recipe, inputs = data.recipe, data.fingerprints()
+    recipe = data.recipe
+    inputs = data.fingerprints()
     nothing_saved = not ((out / LAST).exists() or (out / BEST).exists())
     overwrite = overwrite or (nothing_saved and not resume)
     if overwrite and recipe.start_from and checkpoint_path(recipe.start_from).resolve() == (out / BEST).resolve():
@@ -205,7 +207,8 @@ def _changed_inputs(out: Path, inputs: dict[str, str], data: ChannelData) -> lis
         before = json.loads((out / MARKER).read_bytes())["inputs"]
         return [what for what, fingerprint in inputs.items() if before.get(what, fingerprint) != fingerprint]
     # Before version 0.3, only the checkpoint's card told of the file.
-    file, best = data.training.file, out / BEST
+    file = data.training.file
+    best = out / BEST
     replaced = file and best.is_file() and checkpoint.read(best)[1].training_range.channel_file != file.identity
     return ["the channel file"] if replaced else []
 
@@ -262,7 +265,8 @@ def _build(recipe: Recipe, resumed: Path | None) -> tuple[Selector, checkpoint.C
     start = recipe.start_from and checkpoint_path(recipe.start_from, module.scheme.probes)
     if start and (resumed is None or start.is_file()):
         weights, first = _take_weights(network, start)
-        module.inherited, before = set() if recipe.from_share is None else set(weights), first.training_range
+        module.inherited = set() if recipe.from_share is None else set(weights)
+        before = first.training_range
     rules = {name: before.split_rule(name) or "" for name in before.files} if before else {}
     if (file := data.training.file) is not None:
         if (rule := rules.pop(file.identity, file.split_rule)) != file.split_rule and file.rules_differ:
@@ -310,7 +314,9 @@ def _take_weights(network: torch.nn.Module, path: Path) -> tuple[dict[str, torch
 def _trainer(
     recipe: Recipe, out: Path, devices: list[torch.device], callbacks: list[Any], loggers: list[Any]
 ) -> lightning.Trainer:
-    elastic, local, device = TorchElasticEnvironment.detect(), len(devices), devices[0]
+    elastic = TorchElasticEnvironment.detect()
+    local = len(devices)
+    device = devices[0]
     if ranks.is_first_process():  # Lightning read its rank from the shell when it was imported
         vars(rank_zero_only)["rank"] = 0
     logger = TensorBoardLogger(out / "tensorboard", name="", version="network", default_hp_metric=False)
@@ -358,7 +364,8 @@ def _test(module: Selector, out: Path) -> checkpoint.Card:
 def _surroundings(recipe: Recipe) -> Iterator[None]:
     """Quieten Lightning's advice, share the cores out, and flush denormals, which slow a softmax's gradient."""
     logs = [logging.getLogger(f"lightning.{name}") for name in ("pytorch", "fabric")]
-    levels, threads = [log.level for log in logs], torch.get_num_threads()
+    levels = [log.level for log in logs]
+    threads = torch.get_num_threads()
     for log in logs:
         log.setLevel(logging.ERROR)
     if "OMP_NUM_THREADS" not in os.environ:

@@ -61,10 +61,14 @@ class MixPart:
     """
 
     def __init__(self, recipe: Recipe, number: int, stream: str, memo: Memo) -> None:
-        self.recipe, self.number, self.stream, self._memo = recipe, number, stream, memo
+        self.recipe = recipe
+        self.number = number
+        self.stream = stream
+        self._memo = memo
         self.presets: list[Any] = recipe.preset or [None]
         first = self.source()
-        self.file, users = first.file, recipe.users or [first.users]
+        self.file = first.file
+        users = recipe.users or [first.users]
         if (file := self.file) is not None:
             # A small pool gives two thirds of its users to a draw, so that its draws still differ.
             most = max(1, 2 * file.users // 3) if file.pool else file.users
@@ -106,7 +110,8 @@ class MixPart:
 
     def snrs(self, source: Source) -> list[float]:
         """The SNRs to train at, or the one to validate and test at."""
-        recipe, training = self.recipe, self.stream == "training"
+        recipe = self.recipe
+        training = self.stream == "training"
         if not recipe.has_link_budget:
             return recipe.snr_db if training else [recipe.validation_snr_db]
         found = source.budget_snr_db()
@@ -116,7 +121,8 @@ class MixPart:
 
     def sample(self, index: int, draws: Draws) -> Sample:
         """Batch ``index``. Training picks from each list at random; validation and test take the first values."""
-        recipe, own = self.recipe, Draws(1, self.recipe.seed, index, "training")
+        recipe = self.recipe
+        own = Draws(1, self.recipe.seed, index, "training")
 
         def pick(values: list[T], chance: float | Tensor) -> T:
             return values[int(chance * len(values)) if self.stream == "training" else 0]
@@ -136,7 +142,8 @@ class MixPart:
 
     def _from_pool(self, picked: dict[str, Any], draws: Draws) -> Snapshots:
         """A 3GPP draw takes as long as its share of a step, so users are taken at random from draws made once."""
-        source, users = self.source(**picked | {"users": defaults.USERS}), picked["users"]
+        source = self.source(**picked | {"users": defaults.USERS})
+        users = picked["users"]
         assert isinstance(source, Standard) and self.recipe.pool
         made = Draws(max(self.recipe.pool, users), draws.seed, stream="training")
         pool = self._memo.get(
@@ -171,7 +178,9 @@ class Samples(Dataset[Sample]):
     """The batches of one stream. Validation goes through every part of a mix, and the test takes the first."""
 
     def __init__(self, recipe: Recipe, stream: str, memo: Memo | None = None) -> None:
-        self.recipe, self.stream, self._memo = recipe, stream, memo or Memo()
+        self.recipe = recipe
+        self.stream = stream
+        self._memo = memo or Memo()
         recipes = recipe.parts()[: 1 if stream == "evaluation" else None]
         self.parts = [MixPart(own, number, stream, self._memo) for number, own in enumerate(recipes)]
         self.file = file = self.parts[0].file
@@ -195,7 +204,8 @@ class Samples(Dataset[Sample]):
             part = self.parts[bisect.bisect(limits_of_parts[:-1], chance * limits_of_parts[-1])]
             return part.sample(index, Draws(recipe.batch_size, recipe.seed, index * recipe.batch_size, self.stream))
         number, place = divmod(index, len(self) // len(self.parts))
-        part, start = self.parts[number], place * _FIXED_BATCH
+        part = self.parts[number]
+        start = place * _FIXED_BATCH
         seed = recipe.seed if self.stream == "validation" else recipe.test_seed
         draws = Draws(min(_FIXED_BATCH, self.draws - start), seed, start, self.stream)
         if self.stream == "validation" and part.recipe.pool:  # these too are made once

@@ -75,7 +75,8 @@ def _damage_reported(path: Path) -> Iterator[None]:
 
 def _open(path: Path, wanted: list[str]) -> tuple[Contents, Holder]:
     with path.open("rb") as file:
-        head, size = file.read(4096), path.stat().st_size
+        head = file.read(4096)
+        size = path.stat().st_size
         # HDF5 may start after a user block of any power of two from 512 bytes on.
         starts = [0, *(2**power for power in range(9, size.bit_length()))]
         hdf5 = any(file.seek(start) == start and file.read(8) == _HDF5 for start in starts)

@@ -20,7 +20,9 @@ class Walker:
     """``follows`` says whether a field of that name is wanted, which spares the walk through all the others."""
 
     def __init__(self, opener: Opener, matlab: bool, follows: Callable[[str], bool]) -> None:
-        self.opener, self.matlab, self.follows = opener, matlab, follows
+        self.opener = opener
+        self.matlab = matlab
+        self.follows = follows
         self.kind = "MAT v7.3" if matlab else "HDF5"
 
     def entries(self) -> Iterator[Entry]:
@@ -60,7 +62,8 @@ class Walker:
         for key in group:
             if key.startswith("#") or not self.follows(key):
                 continue
-            inside, link = field(steps, key, "." if self.matlab else "/"), group.get(key, getlink=True)
+            inside = field(steps, key, "." if self.matlab else "/")
+            link = group.get(key, getlink=True)
             if isinstance(link, h5py.SoftLink):
                 yield inside, f"it is another name for {link.path}"
             elif (child := group.get(key)) is None:
@@ -83,7 +86,8 @@ class Walker:
     def _octave(
         self, steps: Steps, group: Any, above: tuple[Any, ...], cells: Callable[..., Steps] | None = None
     ) -> Iterator[Entry]:
-        kind, value = _text(group["type"][()]), group["value"]
+        kind = _text(group["type"][()])
+        value = group["value"]
         if "OCTAVE_EMPTY_MATRIX" in {*group.attrs, *value.attrs}:
             yield steps, EMPTY
         elif kind == "cell":

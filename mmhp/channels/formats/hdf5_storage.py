@@ -51,7 +51,8 @@ class Dataset:
     """``location`` is a reference or a name in the opener's file."""
 
     def __init__(self, opener: Opener, location: Any) -> None:
-        self.opener, self.location = opener, location
+        self.opener = opener
+        self.location = location
         self._unpacked: tuple[Any, np.dtype, tuple[int, ...]] | None = None
         self._checked = False
 
@@ -105,7 +106,8 @@ def _check_storage(node: Any, path: Path) -> None:
 def _check_sources(node: Any, path: Path) -> None:
     """HDF5 fills in a missing part without a word."""
     for source in node.virtual_sources():
-        home, named = Path(node.file.filename), Path(source.file_name)
+        home = Path(node.file.filename)
+        named = Path(source.file_name)
         places = [home] if source.file_name == "." else [home.parent / named, named, home.parent / named.name]
         found = next((place for place in places if place.is_file()), None)
         holder: Any = Opener(found).opened() if found else contextlib.nullcontext({})

@@ -44,7 +44,8 @@ def read_version_4(path: Path) -> Iterator[Entry]:
 def read_version_5(path: Path) -> Iterator[Entry]:
     """The variables of a MAT file of the versions 5 to 7."""
     with path.open("rb") as file:
-        header, number = file.read(_HEADER), 0
+        header = file.read(_HEADER)
+        number = 0
         if len(header) < _HEADER:
             raise EOFError("its header is cut short")
         while (tag := file.read(8)).strip(b"\0"):

@@ -15,7 +15,8 @@ from mmhp.channels.mapped import read_mapped
 from mmhp.channels.tree import Entry
 from mmhp.channels.variable import Index, Variable, check_loadable, numeric_type, to_numbers
 
-KIND, MAGIC = "NumPy array", b"\x93NUMPY"
+KIND = "NumPy array"
+MAGIC = b"\x93NUMPY"
 _PICKLED = "holds pickled Python objects, which could run code and are never loaded; save a plain numeric array"
 
 
@@ -49,7 +50,8 @@ def read_npy(path: Path) -> tuple[str, list[Entry]]:
 
 def _next_array(path: Path, file: IO[bytes]) -> Variable:
     shape, fortran, stored = _header(file)
-    offset, dtype = file.tell(), numeric_type(stored)
+    offset = file.tell()
+    dtype = numeric_type(stored)
     if dtype is None:
         raise InputError(f"{path} {_PICKLED if stored.hasobject else f'holds {stored}, not numbers'}.")
     _check_length(str(path), shape, stored, path.stat().st_size - offset)
@@ -71,7 +73,8 @@ def read_npz(path: Path) -> list[Entry]:
             with archive.open(member) as file:
                 shape, _, stored = _header(file)
                 length = member.file_size - file.tell()
-            name, dtype = member.filename.removesuffix(".npy"), numeric_type(stored)
+            name = member.filename.removesuffix(".npy")
+            dtype = numeric_type(stored)
             if dtype is not None:
                 _check_length(f"'{name}' in {path}", shape, stored, length)
                 entries.append(((name,), _member(path, name, shape, dtype)))

@@ -30,7 +30,8 @@ def read_octave_text(text: str) -> Iterator[Entry]:
 
 class _Reader:
     def __init__(self, text: str) -> None:
-        self.text, self.at = text, 0
+        self.text = text
+        self.at = 0
 
     def value(self, place: Callable[[str], Steps]) -> Iterator[Entry]:
         """The next variable. ``place`` turns its name into its steps."""
@@ -73,11 +74,15 @@ class _Reader:
         start = _START.search(self.text, self.at)
         if start is None:
             raise EOFError("a cell or a struct is cut short")
-        self.at, keys, shape = start.end(), dict[str, str](), tuple[int, ...]()
+        self.at = start.end()
+        keys = dict[str, str]()
+        shape = tuple[int, ...]()
         while (key := _KEY.match(self.text, self.at)) and key[1] != "name" and start[2] != "function handle":
-            self.at, keys[key[1]] = key.end(), key[2]
+            self.at = key.end()
+            keys[key[1]] = key[2]
             if key[1] == "ndims" and (line := _LINE.match(self.text, self.at)):
-                self.at, shape = line.end(), tuple(map(int, line[0].split()))
+                self.at = line.end()
+                shape = tuple(map(int, line[0].split()))
             if key[1] == "length":
                 break
         if "rows" in keys:
@@ -86,7 +91,8 @@ class _Reader:
 
     def _body(self) -> str:
         following = _START.search(self.text, self.at)
-        begin, self.at = self.at, following.start() if following else len(self.text)
+        begin = self.at
+        self.at = following.start() if following else len(self.text)
         return self.text[begin : self.at]
 
     def _numbers(self, kind: str, keys: dict[str, str], shape: tuple[int, ...]) -> Variable | str:

@@ -47,7 +47,8 @@ def read_text(path: Path, text: str) -> Iterator[Entry]:
     names = names if len(names) < len(ends[0]) else set()
     matrix = _parsed(path, lines, separator, names)
     if not header and len(matrix) > 1 and matrix.shape[1] > 2 and _counts(matrix[0], matrix[1:], repeats=False):
-        header, matrix = ["number"] * matrix.shape[1], matrix[1:]
+        header = ["number"] * matrix.shape[1]
+        matrix = matrix[1:]
         left_out.append(f"line {lines[0][0]} (a heading)")
     header = header if len(header) == matrix.shape[1] else []
     if pairs := _paired_columns(header, matrix):
@@ -142,7 +143,8 @@ def _parsed(path: Path, lines: Lines, separator: str | None, names: set[int]) ->
     except InputError:
         raise
     except ValueError:
-        cells, wanted = _cells(line, separator), len(_cells(lines[0][1], separator))
+        cells = _cells(line, separator)
+        wanted = len(_cells(lines[0][1], separator))
     for at, cell in enumerate(cells):
         if at not in names and not _NUMBER.fullmatch(cell):
             raise InputError(

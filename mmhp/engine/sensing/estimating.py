@@ -31,7 +31,8 @@ def soundings_of(estimator: Estimator, setup: Setup) -> Tensor | None:
         beams = estimator.sounding_beams(setup)
     if beams is None:
         return None
-    who, beams = f"The estimator '{estimator.label}'", torch.as_tensor(beams)
+    who = f"The estimator '{estimator.label}'"
+    beams = torch.as_tensor(beams)
     if beams.ndim != 2 or len(beams) != setup.antennas or not beams.numel():
         raise InputError(f"{who} must give soundings [{setup.antennas} antennas, sounding]; got {tuple(beams.shape)}.")
     limits.check_elements(setup.subcarriers, setup.users, beams.shape[1])

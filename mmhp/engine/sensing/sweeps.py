@@ -73,7 +73,8 @@ class Probes(Step):
     is_noisy = True
 
     def __call__(self, exact: list[Responses], batch: Batch, s: float) -> Probe:
-        channel, noise = exact[0].channel, batch.noise("probes", self.count)
+        channel = exact[0].channel
+        noise = batch.noise("probes", self.count)
 
         def probe(beams: Tensor, pick: Tensor | None, places: slice) -> Tensor:
             responses = rate.effective_channel(channel, beams.to(channel.dtype))

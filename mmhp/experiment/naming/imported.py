@@ -61,7 +61,10 @@ class Imported(Scheme):
         subarrays: bool = False,
         phase_bits: int | None = None,
     ) -> None:
-        self.path, self.name, self.observes, self.allows_conflicts = path, path.stem, observes, allows_conflicts
+        self.path = path
+        self.name = path.stem
+        self.observes = observes
+        self.allows_conflicts = allows_conflicts
         variables = list_variables(path).variables
         self._variables = {variable.name: variable for variable in variables}
         self._snr_db = self._variables["snr_db"].whole().ravel().tolist() if "snr_db" in self._variables else []
@@ -86,7 +89,8 @@ class Imported(Scheme):
 
     def _load(self, name: str, index_base: int | None) -> Tensor:
         """[snr or 1, draw, ...]"""
-        array, count = self._variables[name].whole(), len(_AXES[name])
+        array = self._variables[name].whole()
+        count = len(_AXES[name])
         array = array.reshape(array.shape + (1,) * (count - array.ndim))  # MATLAB drops trailing axes of size 1
         if array.ndim == count:
             array = array[None]
@@ -111,12 +115,14 @@ class Imported(Scheme):
         return {"the file": self.path}
 
     def check_evaluation(self, evaluation: Evaluation) -> None:
-        setup, draws = evaluation.setup, evaluation.draws
+        setup = evaluation.setup
+        draws = evaluation.draws
         sample = evaluation.channels(replace(draws, count=min(draws.count, 4 * _CHECKED_DRAWS))).detach().cpu()
         same_draws, same_codebook = self._shown_equal(sample, setup.codebook) if draws.start == 0 else (False, False)
         sizes = {"antenna": setup.antennas, "subcarrier": setup.subcarriers, "stream": setup.streams}
         for name, array in self._arrays.items():
-            end, has = draws.start + draws.count, array.shape[1]
+            end = draws.start + draws.count
+            has = array.shape[1]
             fits = has == end or (has > end and (same_draws or draws.start > 0))
             if not fits or any(
                 sizes.get(axis, size) != size for axis, size in zip(_AXES[name], array.shape[1:], strict=True)
@@ -184,7 +190,8 @@ class Imported(Scheme):
         raise InputError(f"{self.path} has answers for {self._snr_db} dB, and none for {snr:g}; set --snr-db to those.")
 
     def select(self, seen: Observation) -> Selection:
-        place, rows = self._place(seen.s, seen.subcarriers) if self.uses_snr else 0, seen.draw_numbers.cpu()
+        place = self._place(seen.s, seen.subcarriers) if self.uses_snr else 0
+        rows = seen.draw_numbers.cpu()
         parts: dict[str, Any] = {name: array[min(place, len(array) - 1), rows] for name, array in self._arrays.items()}
         if {"beams", "delays"} <= parts.keys():  # the codewords are what the phase shifters form at the carrier
             assert isinstance(self.hardware, Delays)

@@ -56,7 +56,8 @@ def make_schemes(given: Any, **shared: Any) -> dict[str, Scheme]:
 def _each(given: Any, shared: dict[str, Any]) -> Iterator[tuple[str | None, str, Scheme]]:
     """The label that was given, if any, the scheme's own, and the scheme."""
     for label, item in given.items() if isinstance(given, Mapping) else ((None, item) for item in given):
-        label, item = None if label is None else str(label), getattr(item, "scheme_spec", item)
+        label = None if label is None else str(label)
+        item = getattr(item, "scheme_spec", item)
         if not isinstance(item, str):
             yield label, *_make(item, shared)
             continue

@@ -131,7 +131,8 @@ class Result(Views):
         ``over`` is a label; another result on the same draws, with a scheme of the same label; or a result and a label.
         """
         if isinstance(over, Result):
-            other, label = over, scheme
+            other = over
+            label = scheme
         elif isinstance(over, tuple):
             other, label = over
         else:
@@ -143,7 +144,8 @@ class Result(Views):
                 raise unknown("scheme", name, result.info, remedy)
         if other is not self:
             self._require_same_draws(other)
-        own, base = self.sum_rate[scheme].numpy(force=True), other.sum_rate[label].numpy(force=True)
+        own = self.sum_rate[scheme].numpy(force=True)
+        base = other.sum_rate[label].numpy(force=True)
         return [statistics.gain(*pair) for pair in zip(own, base, strict=True)]
 
     def _require_same_draws(self, other: "Result") -> None:

@@ -204,7 +204,8 @@ def _watts(info: SchemeInfo, tx_power_dbm: float | None) -> float | None:
 
 def to_csv(rows: Iterable[Mapping[str, object]]) -> str:
     """Missing values are empty, and text that a spreadsheet would run as a formula gets an apostrophe."""
-    table, text = list(rows), io.StringIO()
+    table = list(rows)
+    text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(names := list(dict.fromkeys(name for row in table for name in row)))
     writer.writerows([_cell(row.get(name)) for name in names] for row in table)
@@ -233,11 +234,38 @@ _NO_COLUMNS |= {"circuit_w", "transmit_w", "payload_share"}
 _NO_COLUMNS |= {column for column, measure in MEASURES.items() if not measure.recording.repeatable}
 # Programs may read columns by their place, so these come first, and in this order.
 _ORDER = (
-    *("scheme", "observes", "users", "snr_db", "draws", "sum_rate", "ci95", "gain_pct", "gain_ci95", "gain_over"),
-    *("conflict_pct", "fairness", "hardware", "rf_chains", "readings", "transmissions", "tx_power_dbm"),
-    *("energy_efficiency", "net_sum_rate", "method", "precoder", "noisy_sweep", "advantage", "hardware_detail"),
-    *("feedback", "feedback_bits", "min_rate", "rate_p5", "best_beam_pct", "within_1db_pct"),
-    *("beam_loss_db", "parameters"),
+    "scheme",
+    "observes",
+    "users",
+    "snr_db",
+    "draws",
+    "sum_rate",
+    "ci95",
+    "gain_pct",
+    "gain_ci95",
+    "gain_over",
+    "conflict_pct",
+    "fairness",
+    "hardware",
+    "rf_chains",
+    "readings",
+    "transmissions",
+    "tx_power_dbm",
+    "energy_efficiency",
+    "net_sum_rate",
+    "method",
+    "precoder",
+    "noisy_sweep",
+    "advantage",
+    "hardware_detail",
+    "feedback",
+    "feedback_bits",
+    "min_rate",
+    "rate_p5",
+    "best_beam_pct",
+    "within_1db_pct",
+    "beam_loss_db",
+    "parameters",
 )
 _TYPES = dict.fromkeys(_ORDER) | {item.name: item.type for item in fields(Row) if item.name not in _NO_COLUMNS}
 _TYPES[SUM_RATE.column] = float  # Every scheme has one.

@@ -35,9 +35,12 @@ class Run(Views):
     """
 
     def __init__(self, folder: Path, record: Record) -> None:
-        self.folder, self.record, self.notes = folder, record, record.notes
+        self.folder = folder
+        self.record = record
+        self.notes = record.notes
         self.settings = record.stored_settings(folder)
-        self.users, self.swept = list(self.settings.users or []), self.settings.swept
+        self.users = list(self.settings.users or [])
+        self.swept = self.settings.swept
         self.points = self.settings.points()
         self.infos = {key: older.completed(record.schemes[key], self.settings) for key in self.points}
         rows = read_rows(folder / SUMMARY, self.swept)
@@ -84,7 +87,8 @@ class Run(Views):
         """The per-draw results of one point, as :func:`mmhp.evaluate` returns them. Name what was swept."""
         key = self.key(users, **swept)
         result = Result(np.asarray(self.stored(key, "snr_db")).tolist(), self.infos[key])
-        result.users, result.baseline = int(self.points[key]["users"]), self.settings.baseline
+        result.users = int(self.points[key]["users"])
+        result.baseline = self.settings.baseline
         result.tx_power_dbm = self.settings.tx_power_dbm
         return result.filled(lambda kind, label: self.stored(key, kind, label))
 
@@ -95,7 +99,8 @@ class Run(Views):
     def user_rates(self, row: Row) -> np.ndarray | None:
         """The rates [draw, user] from which one ``row`` of the summary was made."""
         key = self.key(row.users, **row.swept)
-        rates, snrs = self.stored(key, "user_rate", row.scheme), np.asarray(self.stored(key, "snr_db"))
+        rates = self.stored(key, "user_rate", row.scheme)
+        snrs = np.asarray(self.stored(key, "snr_db"))
         return None if rates is None else rates[np.abs(snrs - row.snr_db).argmin()]
 
     def stored(self, key: str, kind: str, label: str | None = None) -> np.ndarray | None:

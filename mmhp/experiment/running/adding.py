@@ -63,7 +63,8 @@ def add_schemes(
 
 def _whole_settings(stored: Settings, plan: Plan, baseline: str | None) -> Settings:
     """Those that give the old rows and the new. A precoder that is stated only now goes to the new schemes alone."""
-    values, specs = plan.settings.values(), list(map(parse, plan.settings.schemes or []))
+    values = plan.settings.values()
+    specs = list(map(parse, plan.settings.schemes or []))
     if stored.stated_precoder is None and (stage := values.pop("precoder", None)):
         made = zip(expanded(plan.settings.schemes or []), plan.first.schemes.items(), strict=True)
         specs = [spec.pinned("precoder", stage, label) if one.default_stage else spec for spec, (label, one) in made]

@@ -30,7 +30,8 @@ def export_run(run: Run, path: Path, narrowed: dict[str, Any], overwrite: bool =
     plan = Plan(settings, adding=True)
     plan.use(run.record.backend_for(stored))
     require_same_inputs(run.descriptions.values(), plan.descriptions.values(), f"Cannot export {run.folder}")
-    point, setup = plan.first, plan.first.setup
+    point = plan.first
+    setup = plan.first.setup
     one = point.run(0, 1, keep_precoders=True)
     sizes = [
         plan.draws * setup.subcarriers * setup.users * setup.antennas * setup.user_antennas * point.dtype.itemsize,
@@ -41,7 +42,8 @@ def export_run(run: Run, path: Path, narrowed: dict[str, Any], overwrite: bool =
             f"The export would take {sum(sizes) / 2**30:.1f} GiB, which is too much for one file; "
             "narrow it with --snr-db, --draws or --schemes."
         )
-    result, snapshots = point.run(0, plan.draws, keep_precoders=True), point.snapshots(point.draws)
+    result = point.run(0, plan.draws, keep_precoders=True)
+    snapshots = point.snapshots(point.draws)
     more = {moment: channels.numpy() for moment, channels in snapshots.items()}
     more |= {"codebook": setup.codebook.matrix.numpy(), CHECK: draw_check(snapshots.present, setup.codebook)}
     result.baseline = stored.baseline if stored.baseline in result.info else None

@@ -37,7 +37,8 @@ class Plan:
         self, given: Settings, local_rank: int | None = None, adding: bool = False, progress: Progress | None = None
     ) -> None:
         """``adding`` says that these schemes join others, for which the baseline and the options may be meant."""
-        given, memo = given.anchored(), Memo()
+        given = given.anchored()
+        memo = Memo()
         self.device = choose_device(given.device, local_rank)
         source = open_source(given, memo)
         if source.file is not None and source.file.rules_differ and given.split_rule is None:
@@ -98,7 +99,9 @@ class Plan:
     @property
     def notes(self) -> list[str]:
         """What was evaluated, in sentences."""
-        settings, first, told = self.settings, self.first, self.settings.told
+        settings = self.settings
+        first = self.first
+        told = self.settings.told
         sources = list({id(point.source.file): point.source for point in self.points.values()}.values())
         notes = list(dict.fromkeys(note for source in sources[:_LISTED_READINGS] for note in source.notes(settings)))
         books = list(dict.fromkeys(point.setup.codebook.description for point in self.points.values()))

@@ -36,10 +36,15 @@ class SweepPoint:
 
     def __init__(self, settings: Settings, source: Source, device: torch.device, memo: Memo) -> None:
         assert settings.draws
-        self.settings, self.source, self.device, self.dtype = settings, source, device, DTYPES[settings.dtype]
+        self.settings = settings
+        self.source = source
+        self.device = device
+        self.dtype = DTYPES[settings.dtype]
         if source.file is not None:
             source.file.check(settings.draws, source.users)
-        self.draws, self.setup, self._memo = Draws(settings.draws, settings.seed), source.setup(settings.backend), memo
+        self.draws = Draws(settings.draws, settings.seed)
+        self.setup = source.setup(settings.backend)
+        self._memo = memo
         self.snr_db = batches.checked_snrs(source.budget_snr_db() if settings.has_link_budget else settings.snr_db)
         options = settings.scheme_options
         self.schemes = memo.get(options, lambda: make_schemes(settings.schemes, **options))
@@ -75,15 +80,20 @@ class SweepPoint:
     @torch.no_grad()
     def run(self, start: int, count: int, keep_precoders: bool = False, progress: Progress | None = None) -> Result:
         """Evaluate all schemes on ``count`` draws, from ``start`` on."""
-        settings, evaluation = self.settings, self.evaluation(replace(self.draws, count=count, start=start))
-        symbols, size = settings.coherence_symbols, self.batch_size
+        settings = self.settings
+        evaluation = self.evaluation(replace(self.draws, count=count, start=start))
+        symbols = settings.coherence_symbols
+        size = self.batch_size
         result = batches.run_draws(evaluation, self.links, size, self.power, symbols, keep_precoders, progress)
-        result.tx_power_dbm, result.baseline = settings.tx_power_dbm, settings.baseline
+        result.tx_power_dbm = settings.tx_power_dbm
+        result.baseline = settings.baseline
         return result
 
     def description(self) -> Description:
         """The conditions under which each of this point's rows is measured."""
-        settings, file, rows = self.settings, self.source.file, {}
+        settings = self.settings
+        file = self.source.file
+        rows = {}
         for spec, (label, scheme) in zip(expanded(settings.schemes or []), self.schemes.items(), strict=True):
             rows[label] = scheme_conditions(spec, scheme, settings)
             link = self.links[label]
@@ -100,7 +110,8 @@ class SweepPoint:
 
     def evaluation(self, draws: Draws) -> Evaluation:
         """What is about to be run on ``draws``, as schemes are told it."""
-        source, options = self.source, self.settings.scheme_options
+        source = self.source
+        options = self.settings.scheme_options
         return Evaluation(self.setup, self.snr_db, draws, self.snapshots, source.file, options, self.settings.preset)
 
 

@@ -145,7 +145,9 @@ def write_rows(out: Path, rows: list[Row]) -> None:
 
 def write_point(plan: Plan, out: Path, key: str, infos: dict[str, SchemeInfo], arrays: Arrays) -> list[Row]:
     """Write the results files of one point, and return its rows."""
-    point, settings, names = plan.points[key], plan.settings, identifiers(infos)
+    point = plan.points[key]
+    settings = plan.settings
+    names = identifiers(infos)
     swept = {name: getattr(point.settings, name) for name in settings.swept}
     more = swept | ({} if settings.tx_power_dbm is None else {"tx_power_dbm": settings.tx_power_dbm})
     path = files.results_path(out, key)
