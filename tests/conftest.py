@@ -1,3 +1,4 @@
+import os
 import sys
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from mmhp.cli import main
 from mmhp.kernels import backend
 
 # Two workers share the tests, so each takes one thread, and so do the processes that they start.
+os.environ["OMP_NUM_THREADS"] = "1"
 torch.set_num_threads(1)
 backend.resolve("auto", 2**40)  # as in a process that has done much work: calls take the kernels
 

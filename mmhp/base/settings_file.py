@@ -231,7 +231,9 @@ def _convert(node: yaml.Node, path: Path, budget: list[int], depth: int = 0) -> 
         name = canonical(typed.plain(str(key.value)))
         line = key.start_mark.line + 1
         if name in lines:
-            raise InputError(f"{path}: '{key.value}' stands twice, on lines {lines[name]} and {line}; keep one.")
+            raise InputError(
+                f"{path}: the key '{key.value}' stands twice, on lines {lines[name]} and {line}; keep one."
+            )
         lines[name] = line
         try:
             found[str(key.value)] = _convert(value, path, budget, depth + 1)

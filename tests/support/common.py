@@ -13,7 +13,6 @@ import torch
 
 import mmhp
 
-os.environ["OMP_NUM_THREADS"] = "1"
 ROOT = Path(__file__).parent.parent.parent
 LOOPBACK = "lo0" if sys.platform == "darwin" else "lo"
 SMALL = ["--antennas", 16, "--users", 4, "--subcarriers", 2, "--draws", 10, "--snr-db", 14]
