@@ -28,8 +28,8 @@ JOBS = {
     "One draw at a time": ("mmhp.evaluate(h[:64], 'hungarian', batch_size=1, backend='kernels').sum_rate['hungarian']"),
 }
 ROOT = Path(__file__).resolve().parent.parent
-_TURNS = 12
-_PROCESSES = 3
+_TURNS = 8
+_PROCESSES = 7
 _WORKER = """
 import resource, sys, time, mmhp, torch
 h = mmhp.GeometricChannel().draw(960)
@@ -56,10 +56,14 @@ def release(commit: str) -> Path:
 
 
 def compare() -> Table:
-    """The least time and the median peak memory over several pairs of processes, as each process has its own luck."""
+    """The median ratios of time and of peak memory.
+
+    The two take turns, so that both meet the same load. Each process has its own luck with memory, which can change its
+    time by a fifth, so several pairs of processes are asked.
+    """
     rows = []
     for name, job in JOBS.items():
-        seconds = []
+        times = []
         peaks = []
         for _ in range(_PROCESSES):
             with _worker(release(RELEASE)) as old, _worker(ROOT) as new:
@@ -67,11 +71,9 @@ def compare() -> Table:
             before, today = turns[-1]
             if abs(today[2] / before[2] - 1) > 1e-5:
                 raise SystemExit(f"{name}: the two disagree.")
-            seconds += [(before[0], today[0]) for before, today in turns]
-            peaks.append((before[1], today[1]))
-        old_time, new_time = map(min, zip(*seconds, strict=True))
-        old_peak, new_peak = map(statistics.median, zip(*peaks, strict=True))
-        rows.append([name, f"{new_time / old_time:.2f}", f"{new_peak / old_peak:.2f}"])
+            times += [today[0] / before[0] for before, today in turns[1:]]  # The first turn loads the kernels.
+            peaks.append(today[1] / before[1])
+        rows.append([name, f"{statistics.median(times):.2f}", f"{statistics.median(peaks):.2f}"])
     return Table("", ["Today over the last release", "Time", "Peak memory"], rows)
 
 

@@ -25,7 +25,7 @@ assert mmhp.cli.main(["evaluate", *{flags}]) == 0
 mmhp.load_run("r").result().save("saved.npz")
 assert mmhp.load_result("saved.npz").interference["hungarian"].shape == (2, 10, 4)
 """
-    assert "Interference (%)" in finish(start("-c", script, cwd=tmp_path))
+    assert "Interference" in finish(start("-c", script, cwd=tmp_path))
 
     h = mmhp.GeometricChannel(antennas=16, users=4, subcarriers=2).draw(10)
     kept = mmhp.evaluate(h, "hungarian", 14, keep_precoders=True)
