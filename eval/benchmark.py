@@ -13,6 +13,7 @@ from typing import Any
 import against_release
 import contenders
 import file_times
+import own_step_times
 import pages
 import standard_times
 import torch
@@ -30,7 +31,7 @@ from mmhp.report.tables import Table, show
 
 SNR_DB = 14
 SIZES = {"users": (4, 8, 16, 32, 64), "antennas": (64, 256, 512, 1024), "subcarriers": (1, 4, 64, 256)}
-ON_THE_PAGE = ("headline", "heavier", "estimators", "3gpp", "release", "start-up")
+ON_THE_PAGE = ("headline", "heavier", "estimators", "reports", "trial", "3gpp", "release", "start-up")
 _ELEMENTS = 2**25  # of the channels of one comparison
 
 
@@ -160,6 +161,8 @@ def main() -> None:
         "headline": headline,
         "heavier": heavier,
         "estimators": estimators,
+        "reports": lambda _: own_step_times.with_reports(),
+        "trial": lambda _: own_step_times.of_the_trial(),
         "history": history,
         "release": lambda _: against_release.compare(),
         "files": lambda _: file_times.linear_time(),

@@ -5,6 +5,7 @@ from typing import Any
 
 from study import Study
 
+from mmhp.base.defaults import SWEEP_POWERS
 from mmhp.base.spec import Spec
 from mmhp.experiment.results.rows import Row
 from mmhp.leaderboard import suite
@@ -61,6 +62,22 @@ def compare_arrays(study: Study) -> None:
     study.publish("conditions", "arrays", gains(found))
 
 
+def compare_panels(study: Study) -> None:
+    """The deployed panel, with the settings that give the rivals their full strength."""
+    panel: dict[str, Any] = {"preset": "umi", "array": "8x16", "upright": True, "snr_db": None, "noise_figure_db": 10}
+    schemes = ["hungarian", "probe-steering", "interpolated", "learned-steering(weights=broad)", "phase-refined"]
+    pairs = panel | STAGE | {"polarizations": 2, "tx_power_dbm": 33}
+    runs = {
+        f"{count} co-phases": study.run(f"{count} co-phases", schemes, co_phases=count, **pairs) for count in (2, 4)
+    }
+    study.publish("conditions", "co-phases", gains({name: run.summary for name, run in runs.items()}))
+
+    estimated = {name: f"{name}(estimator=wiener)" for name in ("phased-zf", "phase-refined")}
+    weak = panel | STAGE | {"tx_power_dbm": 23, "noisy_sweep": True}
+    runs = {power: study.run(power, ["hungarian", estimated], sweep_power=power, **weak) for power in SWEEP_POWERS}
+    study.publish("conditions", "sweep-power", gains({name: run.summary for name, run in runs.items()}))
+
+
 def compare_reports(study: Study) -> None:
     cases = {suite.CASES[name].title: {"preset": name} for name in ("paper", "umi")}
     found = {name: study.run(f"reports {name}", [REPORTED], **more, **STAGE).summary for name, more in cases.items()}
@@ -81,7 +98,7 @@ def compare_ages(study: Study) -> None:
 
 
 def main() -> None:
-    parts = {"arrays": compare_arrays, "age": compare_ages, "reports": compare_reports}
+    parts = {"arrays": compare_arrays, "panels": compare_panels, "age": compare_ages, "reports": compare_reports}
     study = Study(__doc__, "conditions", suite.DRAWS, list(parts))
     for name in study.parts:
         parts[name](study)

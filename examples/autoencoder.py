@@ -26,7 +26,7 @@ class Autoencoder(mmhp.Feedback, nn.Module):
         near = readings.take_along_dim(self.around(peak, setup)[:, None], 2)
         vector = (near * near[:, :, self.window // 2, None].conj()).mean(1)  # one phase for the whole band
         vector = vector / vector.abs().amax(1, keepdim=True).clamp(min=1e-30)
-        code = self.encoder(4 * torch.view_as_real(vector).flatten(1).float())
+        code = self.encoder(4 * torch.view_as_real(vector).flatten(1).to(next(self.parameters()).dtype))
         return torch.cat([peak, mmhp.quantize(code, self.bits)], 1)
 
     def decode(self, numbers: torch.Tensor, setup: mmhp.Setup) -> torch.Tensor:

@@ -13,6 +13,6 @@ class MyNetwork(mmhp.Network):
         self.layers = torch.nn.Sequential(torch.nn.Linear(2, width), torch.nn.SiLU(), torch.nn.Linear(width, 1))
 
     def forward(self, seen: mmhp.Sweep) -> torch.Tensor:
-        own = seen.scores.float()  # [draw, user, codeword]
+        own = seen.scores.to(next(self.parameters()).dtype)  # [draw, user, codeword]
         others = own.sum(1, keepdim=True) - own
         return own + self.layers(torch.stack([own, others], -1))[..., 0]

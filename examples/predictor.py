@@ -26,6 +26,6 @@ class Predictor(mmhp.Estimator):
         power = lagged[..., :1].real + 1e-12
         alike = torch.view_as_real(lagged[..., 1:] / power).flatten(-2)
         features = torch.cat([2 * alike, heard.noise_variance / power], -1)
-        taps = torch.complex(*self.layers(features.float()).chunk(2, -1))
+        taps = torch.complex(*self.layers(features.to(next(self.parameters()).dtype)).chunk(2, -1))
         present = (taps * bins[:, : self.taps].movedim(1, -1)).sum(-1)
         return torch.fft.ifft2(present, dim=(1, 3), norm="ortho")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mmhp.base import folder
-from mmhp.base.errors import InputError
+from mmhp.base.errors import InputError, warn
 from mmhp.base.progress import Progress, shown
 from mmhp.experiment.results import record
 from mmhp.experiment.results.run import Run
@@ -82,6 +82,8 @@ def evaluate_into_folder(
     with group.connected():
         plan = Plan(settings, group.local_rank, progress=progress)
         out = group.first(lambda: folder.choose(settings.out, "evaluate", resume))
+        if resume and not (out / record.RECORD).is_file():
+            warn(f"There is no run to resume in {out}, so a new one starts there.")
         with watch(out):
             return run_sweep(
                 plan, out, resume=resume, overwrite=overwrite, progress=progress, report=report, processes=group
@@ -94,6 +96,10 @@ def _settings(typed: dict[str, Any], config: str | Path | None, resume: bool) ->
     if file is None and resume and "out" in typed:
         stored = Path(typed["out"], record.SETTINGS).expanduser()
         file = stored if stored.is_file() else None
+        if file is None and not typed.keys() - {"out"}:
+            raise InputError(
+                f"There is no run to resume in {stored.parent}; check the path, or leave out --resume to start one."
+            )
     given = Settings.overridden({} if file is None else Settings.read(file), typed)
     if resume and "out" in given and (out := Path(given["out"]).expanduser()).joinpath(record.RECORD).is_file():
         given = record.Record.read(out).in_its_version(given)

@@ -8,6 +8,8 @@ import torch
 
 from mmhp.base.errors import InputError
 
+_AUTOCAST_DEVICES = ("cpu", "cuda", "xpu")
+
 
 def choose_device(name: str | torch.device, local_rank: int | None = None) -> torch.device:
     """The device ``name``, if it is there and can do the work. "auto" is CUDA where present, else the CPU.
@@ -47,7 +49,7 @@ def full_precision() -> Iterator[None]:
         return
     backends: Any = torch.backends
     with contextlib.ExitStack() as restore:
-        for device in ("cpu", "cuda", "xpu"):
+        for device in _AUTOCAST_DEVICES:
             if torch.is_autocast_enabled(device):
                 restore.enter_context(torch.autocast(device, enabled=False))
         switches = [backends.cuda.matmul, backends.cudnn.conv, backends.cudnn.rnn]
@@ -63,4 +65,22 @@ def full_precision() -> Iterator[None]:
         backends.cudnn.allow_tf32 = False
         for switch in switches:
             switch.fp32_precision = "ieee"
+        yield
+
+
+@contextlib.contextmanager
+def widened_outputs(network: torch.nn.Module) -> Iterator[None]:
+    """Under autocast, let the layers of ``network`` compute in 16 bits, but hand on their results in 32.
+
+    torch has no complex numbers of bfloat16, and a phase needs more than its eight bits.
+    """
+
+    def widened(layer: torch.nn.Module, inputs: object, output: Any) -> Any:
+        is_narrow = isinstance(output, torch.Tensor) and output.dtype in (torch.bfloat16, torch.float16)
+        return output.float() if is_narrow else output
+
+    with contextlib.ExitStack() as hooks:
+        if any(torch.is_autocast_enabled(device) for device in _AUTOCAST_DEVICES):
+            for layer in network.modules():
+                hooks.enter_context(layer.register_forward_hook(widened))
         yield

@@ -35,12 +35,17 @@ def claim(folder: Path, marker: str, owned: Sequence[str], resume: bool, overwri
             f"{folder} already holds a run; choose another --out, or add --resume to finish it or "
             "--overwrite to replace it."
         )
+    clear(folder, owned)
+    return False
+
+
+def clear(folder: Path, owned: Sequence[str]) -> None:
+    """Remove all that matches the patterns ``owned`` from ``folder``."""
     for item in [item for pattern in owned for item in folder.glob(pattern)]:
         if item.is_dir() and not item.is_symlink():
             shutil.rmtree(item)
         else:
             item.unlink()
-    return False
 
 
 def choose(out: str | None, command: str, resume: bool) -> Path:

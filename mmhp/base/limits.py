@@ -18,6 +18,7 @@ DELAY_SPREAD_NS = 1e6
 DRAW_ELEMENTS = 2**27  # subcarriers × users × antennas (or codewords): 1 GiB in complex64
 CODEBOOK_ELEMENTS = 2**26
 PATH_ELEMENTS = 2**25  # users × paths × taps
+REPORT_BITS = 100_000  # of one user: the whole channel of the paper, in single precision, has 131,072
 STEPS = 100_000  # of a scheme's iteration
 TRAINING_STEPS = 100_000_000
 LOADED_BYTES = 16 * 2**30  # one array that has to be held whole

@@ -3,9 +3,12 @@
 import contextlib
 import functools
 import sys
+import time
 from collections.abc import Callable, Iterator
 
 from mmhp.base.ranks import is_first_process
+
+_SECONDS_BETWEEN_LINES = 10
 
 Progress = Callable[..., None]  # is called with the work done, the work in all, and perhaps a remark
 
@@ -14,7 +17,7 @@ Progress = Callable[..., None]  # is called with the work done, the work in all,
 def progress_bar() -> Iterator[Callable[..., None]]:
     """Yields ``update(name, done, total, remark="")``, which shows one bar for each name.
 
-    Away from a terminal, as in a log file, a bar is printed only at its start and at its end.
+    Away from a terminal, as in a log file, a line is printed at the start, and then at most every ten seconds.
     """
     from rich import progress
     from rich.console import Console
@@ -31,6 +34,7 @@ def progress_bar() -> Iterator[Callable[..., None]]:
         redirect_stdout=False,
     )
     tasks: dict[str, progress.TaskID] = {}
+    printed_at: dict[str, float] = {}
 
     def update(name: str, done: int, total: int, remark: str = "") -> None:
         if not is_first_process():
@@ -38,8 +42,10 @@ def progress_bar() -> Iterator[Callable[..., None]]:
         if name not in tasks:
             bars.start()
             tasks[name] = bars.add_task(name, total=total, completed=done, remark=remark)
-            if not (console.is_terminal or console.is_jupyter):
-                print(f"{name} {done}/{total}", file=sys.stderr, flush=True)
+        is_due = name not in printed_at or time.monotonic() - printed_at[name] > _SECONDS_BETWEEN_LINES
+        if is_due and not (console.is_terminal or console.is_jupyter):
+            print(f"{name} {done}/{total}", file=sys.stderr, flush=True)
+            printed_at[name] = time.monotonic()
         bars.update(tasks[name], completed=done, remark=remark)
 
     try:

@@ -193,6 +193,15 @@ class ChannelOptions(Model):
         Count,
         Flag("The DFT codewords for each antenna, along each axis of the array.", panel=ARRAY, axis="Oversampling"),
     ] = 1
+    co_phases: Annotated[
+        Count | None,
+        Flag(
+            "The number of phases with which a codeword joins two polarisations: 2 for ±j, or 4 for ±1 too.",
+            panel=ARRAY,
+            otherwise=2,
+            axis="Co-phases",
+        ),
+    ] = None
     codebook: Annotated[
         str | None,
         Flag(
@@ -241,6 +250,8 @@ class ChannelOptions(Model):
             raise InputError(
                 "--oversampling shapes the DFT codebook, which --codebook replaces; give one or the other."
             )
+        else:
+            self.refuse(("co_phases",), "shapes the DFT codebook, which --codebook replaces; give one or the other")
         return self
 
     def refuse(self, keys: tuple[str, ...], reason: str) -> None:
@@ -300,7 +311,7 @@ class ChannelOptions(Model):
         from mmhp.physics.codebook import Codebook, DftCodebook
 
         if self.codebook is None:
-            return DftCodebook.of(array, self.oversampling)
+            return DftCodebook.of(array, self.oversampling, self.co_phases or 2)
         path = Path(self.codebook).expanduser()
         contents = list_variables(path)
         if self.codebook_variable is None and len(found := candidates(contents.variables, Naming())) > 1:

@@ -20,6 +20,7 @@ from mmhp.base.errors import InputError, one_of, warn, whole
 from mmhp.channels.axes import CHOSEN, View, parse_axes
 from mmhp.channels.folder import files_of
 from mmhp.channels.layouts import LAYOUTS, is_deepmimo_struct
+from mmhp.channels.marks import marks_of
 from mmhp.channels.opening import Naming, given_array, open_view
 from mmhp.channels.plausibility import doubts, is_null, null_subcarriers
 from mmhp.channels.variable import Variable
@@ -322,6 +323,11 @@ class ChannelFile:
     def fingerprint(self) -> str:
         """Changes when the file does: a hash of its start and of every user's gain."""
         return hashlib.sha256(self.identity.encode() + self.gains.astype(np.float32).tobytes()).hexdigest()[:16]
+
+    def marks(self) -> np.ndarray:
+        """The marks by which the users of this split are known again in another file."""
+        blocks = np.split(self._rows, range(self._view.step, len(self._rows), self._view.step))
+        return np.unique(np.concatenate([marks_of(self._fetch(rows, ahead=True)[:, 0]) for rows in blocks]))
 
     @property
     def notes(self) -> list[str]:

@@ -1,11 +1,11 @@
 """The command ``mmhp leaderboard``."""
 
+import contextlib
 from typing import Annotated
 
 import typer
 
 from mmhp.base import folder, typed
-from mmhp.base.errors import InputError
 from mmhp.base.progress import progress_bar
 from mmhp.cli.flags import Text, flag
 
@@ -32,23 +32,23 @@ def leaderboard(
         typer.Option("--compute-rivals", help="Run the built-in schemes too, where your draws differ from the stored."),
     ] = False,
     out: Annotated[Text, flag("The folder to write. Default, with --schemes: a new one under runs/.", "DIR")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the leaderboard that --out holds.")] = False,
     device: Annotated[str, flag("The device that computes: cpu, cuda, cuda:N or auto. Default: cpu.", "NAME")] = "cpu",
 ) -> None:
     """Rank your scheme, estimator or report beside the stored results of the built-in ones, on the same draws."""
-    from mmhp.leaderboard import views
+    from mmhp.leaderboard import files, views
     from mmhp.leaderboard.board import make_board
     from mmhp.report.tables import show
 
     steps = {step: name for step, name in (("estimator", estimator), ("feedback", feedback)) if name and name != "none"}
     place = folder.choose(out, "leaderboard", resume=False) if schemes or steps or out else None
-    if place is not None and place.is_file():
-        raise InputError(f"{place} is a file; give --out a folder.")
     cases = typed.split_outside_brackets(case or "")
     count = None if draws is None else typed.integer(draws)
-    with progress_bar() as update:
-        board = make_board(schemes, cases, count, compute_rivals, update, steps, device=device)
-    if place is not None:
-        views.write(board, place)
+    with contextlib.nullcontext() if place is None else files.claimed(place, overwrite):
+        with progress_bar() as update:
+            board = make_board(schemes, cases, count, compute_rivals, update, steps, device=device)
+        if place is not None:
+            files.replace(board, place)
     advice = "To rank your own: mmhp leaderboard --schemes mine.py:Mine, or --estimator or --feedback"
     show(*views.for_terminal(board, everything))
     show(f"table.csv, table.tex, table.md and the figures: {place}" if place else advice)

@@ -118,6 +118,15 @@ class SharedSettings(ChannelOptions):
             axis="Soundings",
         ),
     ] = None
+    sweep_power: Annotated[
+        Annotated[str, choice("sweep power", defaults.SWEEP_POWERS)] | None,
+        Flag(
+            "The power of a swept beam, probe or sounding: shared is that of one stream, and full that of all.",
+            metavar="NAME",
+            panel=LINK,
+            otherwise=defaults.SWEEP_POWERS[0],
+        ),
+    ] = None
     rf_chains: Annotated[
         Count | None,
         Flag(
@@ -588,7 +597,10 @@ class Scenario(SharedSettings):
         notes = []
         told = self.told
         if self.noisy_sweep:
-            notes.append("The sweep is noisy: readings have noise of variance 1/s; rates use the true channel.")
+            variance = "1/(sS)" if self.sweep_power == "full" else "1/s"
+            notes.append(f"The sweep is noisy: readings have noise of variance {variance}; rates use the true channel.")
+        if self.sweep_power == "full":
+            notes.append("Each beam that is measured is sent alone, with the power of all S streams.")
         if self.age_ms is not None or self.pilot_age_ms is not None or self.history:
             motion = f"Users move at {told('speed_kmh')} km/h, on a carrier of {told('carrier_hz')}. "
             notes.append(

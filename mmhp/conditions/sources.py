@@ -21,6 +21,7 @@ from mmhp.physics import channel, rays, standard
 from mmhp.physics.array import Array, array_shape
 from mmhp.physics.band import Band
 from mmhp.physics.codebook import Codebook
+from mmhp.physics.phases import LIGHT_M_S
 from mmhp.physics.randomness import Draws
 from mmhp.physics.setup import Setup
 
@@ -72,6 +73,13 @@ class Source:
         newest = self.scenario.age_ms or 0.0
         period = self.scenario.period_ms or 0.0
         return tuple(newest + at * period for at in range(self.scenario.history or 1))
+
+    @property
+    def doppler_hz(self) -> float | None:
+        """The largest Doppler shift, v f_c / c, if the users' speed is known."""
+        if self.scenario.speed_kmh is None:
+            return None
+        return self.scenario.speed_kmh / 3.6 * (self.scenario.carrier_hz or defaults.CARRIER_HZ) / LIGHT_M_S
 
     def draw(self, draws: Draws, dtype: torch.dtype = torch.complex64, device: torch.device | str = "cpu") -> Snapshots:
         """The channels of ``draws``, at each moment at which the chain meets them."""
@@ -130,7 +138,7 @@ class Source:
     @property
     def codebook(self) -> Codebook:
         """The codebook, which all points with this array and oversampling share."""
-        key = (self.array.shape, self.scenario.oversampling)
+        key = (self.array.shape, self.scenario.oversampling, self.scenario.co_phases)
         return self._memo.get(key, lambda: self.scenario.make_codebook(self.array))
 
     @property
@@ -166,6 +174,8 @@ class Source:
             sees_other=bool(scenario.age_ms),
             pilots_see_other=bool(scenario.pilot_age_ms),
             ages_ms=self.sweep_ages_ms,
+            sweep_power=scenario.sweep_power or defaults.SWEEP_POWERS[0],
+            doppler_hz=self.doppler_hz,
             **self.steps,
         )
 

@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 
 from mmhp.base.errors import InputError
+from mmhp.engine.older_hardware import OlderBatch
 from mmhp.engine.responses import Responses
 from mmhp.engine.selection import Selection
 from mmhp.physics.checks import require, require_modulus
@@ -23,6 +24,12 @@ class Answer:
         self.allows_conflicts = allows_conflicts
         self.setup = users.setup
         self.channel = users.channel
+        self._users = users
+
+    @property
+    def batch(self) -> OlderBatch:
+        """The channel and the set-up, as hardware that was written for mmhp 0.3 asks for them."""
+        return OlderBatch(self._users)
 
     def require_parts(self, hardware: str, *options: tuple[str, ...]) -> None:
         """Refuse an answer whose analog parts are none of the ``options`` that ``hardware`` can form."""

@@ -1,5 +1,6 @@
 """One batch of draws, and the memory through which schemes and SNRs share their work on it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic, Protocol, TypeVar
@@ -50,6 +51,12 @@ class Batch:
     def start(self, s: float) -> "Signal[Snapshots]":
         """The channels as they enter the chain, at the SNR factor ``s``."""
         return Signal(self, s, self._start)
+
+    def single_draws(self) -> Iterator["Batch"]:
+        """A batch for each of these draws."""
+        for at, draw in enumerate(self.draws.batches(1)):
+            snapshots = Snapshots({moment: channel[at : at + 1] for moment, channel in self.snapshots.items()})
+            yield Batch(snapshots, self.setup, draw, self.scored_at, self.training)
 
     @cached_property
     def mark(self) -> Tensor:

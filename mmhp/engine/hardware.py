@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
@@ -11,6 +11,7 @@ from torch import Tensor
 
 from mmhp.base import limits
 from mmhp.base.errors import InputError, one_of, warn, whole
+from mmhp.engine import older_hardware as older
 from mmhp.engine.answers import Answer
 from mmhp.engine.responses import Responses
 from mmhp.engine.selection import Selection
@@ -46,6 +47,10 @@ class Beamformed(NamedTuple):
         """The number of RF chains in use."""
         return (self.source if self.columns is None else self.columns).shape[-1]
 
+    def of_the_served(self, served: Tensor | None) -> "Beamformed":
+        """This effective channel of all users, narrowed to those who are ``served`` [draw, stream]."""
+        return self if served is None else Beamformed(served_rows(self.channel, served), None, self.overlap, served)
+
 
 def served_rows(source: Tensor, served: Tensor | None) -> Tensor:
     """The rows of ``source`` [draw, subcarrier, user, column] of the users ``served`` [draw, stream], or all."""
@@ -77,12 +82,18 @@ class Hardware(Step):
         """The design in ``answer``, or an error if this hardware cannot form it. Its digital part is checked later."""
         return replace(self._analog_part(answer), served=answer.served(), digital=answer.selection.digital)
 
+    @older.takes_older_form
     def form(self, design: Selection, allows_conflicts: bool, users: Responses) -> Beamformed:
         """The effective channel H F_RF that the served ``users`` have with the beams of ``design``."""
-        found = self._effective(design, allows_conflicts, users)
-        if design.served is None:
-            return found
-        return Beamformed(served_rows(found.channel, design.served), None, found.overlap, design.served)
+        return self._effective(design, allows_conflicts, users).of_the_served(design.served)
+
+    @older.takes_older_sweep
+    def sweep(self, channel: Tensor, setup: Setup) -> Tensor | None:
+        """The responses [draw, subcarrier, user, codeword] of ``channel`` to the codewords as it forms them.
+
+        None says that it forms them exactly.
+        """
+        return None
 
     def _analog_part(self, answer: Answer) -> Selection:
         raise NotImplementedError
@@ -300,10 +311,9 @@ class Delays(PhaseShifters):
         analog = with_delays(design.analog, design.delays, offsets)
         return Beamformed(users.channel @ analog, None, rate.analog_overlap(analog))
 
+    @older.takes_older_sweep
     def sweep(self, channel: Tensor, setup: Setup) -> Tensor:
-        """The responses [draw, subcarrier, user, codeword] of ``channel`` to all codewords, as this hardware forms
-        them.
-        """
+        """The responses [draw, subcarrier, user, codeword] of ``channel`` to all codewords, formed free of squint."""
         assert setup.band is not None
         analog, delays = self.codewords(torch.arange(setup.codebook.size, device=channel.device), setup, channel.dtype)
         rows = zip(channel.unbind(1), setup.band.offsets_hz(setup.subcarriers, channel.device).split(1), strict=True)
@@ -321,6 +331,31 @@ class Delays(PhaseShifters):
         yield from super().marks(setup, options)
         if options.get("delays") not in (None, self.count):
             yield Mark.kept(f"{self.count} delays", "delays-per-chain", "leave out its option delays")
+
+
+def accepted(hardware: Hardware, answer: Answer) -> Selection:
+    """The design in ``answer``. A subclass's ``accept`` may return only the analog part, and the rest is then added."""
+    design = hardware.accept(answer)
+    served = answer.served() if design.served is None else design.served
+    digital = answer.selection.digital if design.digital is None else design.digital
+    return replace(design, served=served, digital=digital)
+
+
+def formed(hardware: Hardware, design: Selection, allows_conflicts: bool, users: Responses) -> Beamformed:
+    """What the ``form`` of ``hardware`` gives, whichever version of mmhp it was written for."""
+    form: Callable[..., Any] = hardware.form
+    if type(hardware).form is not Hardware.form and older.has_older_form(form):
+        found = form(design, older.OlderBatch(users), allows_conflicts)
+        return Beamformed(*found[:3]).of_the_served(design.served)
+    return hardware.form(design, allows_conflicts, users)
+
+
+def swept(hardware: Hardware, users: Responses) -> Tensor | None:
+    """What the ``sweep`` of ``hardware`` gives, whichever version of mmhp it was written for."""
+    sweep: Callable[..., Any] = hardware.sweep
+    if older.has_older_sweep(sweep):
+        return sweep(older.OlderBatch(users))
+    return hardware.sweep(users.channel, users.setup)
 
 
 _BY_NAME = {kind.name: kind() for kind in (Codewords, PhaseShifters, Subarrays, Digital)}

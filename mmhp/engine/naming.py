@@ -1,6 +1,7 @@
 """Turns what a user gives for a report or an estimator into the object: its name and options, its class, or itself."""
 
 import functools
+import inspect
 import os
 import pkgutil
 from collections.abc import Callable
@@ -17,6 +18,42 @@ from mmhp.estimators.interface import Estimator
 from mmhp.feedback.interface import Feedback
 
 BASES: dict[str, type] = {"estimator": Estimator, "feedback": Feedback}
+
+
+def declared_step(holder: object, step: str) -> Any:
+    """What the scheme or network ``holder`` names as its own "estimator" or "feedback". None if it names none.
+
+    A class may use the attribute's name for something else, such as a method. That names no step.
+    """
+    attribute = NAMED_STEPS[step].attribute
+    given = getattr(holder, attribute, None)
+    if _can_name(step, given):
+        return given
+    return getattr(holder, "_steps_by_option", {}).get(step)
+
+
+def declare_step(scheme: object, step: str, given: object) -> None:
+    """Give ``scheme`` its own "estimator" or "feedback", without hiding something else of that attribute's name."""
+    attribute = NAMED_STEPS[step].attribute
+    if uses_name_otherwise(scheme, step):
+        vars(scheme).setdefault("_steps_by_option", {})[step] = given
+    else:
+        setattr(scheme, attribute, given)
+
+
+def uses_name_otherwise(holder: object, step: str) -> bool:
+    """Whether ``holder`` has something that is no step under the name of the attribute for ``step``."""
+    given = getattr(holder, NAMED_STEPS[step].attribute, None)
+    return given is not None and not _can_name(step, given)
+
+
+def _can_name(step: str, given: object) -> bool:
+    if given is None or inspect.isroutine(given):
+        return False
+    if step == "feedback":  # That attribute is as old as the reports, so anything else in it is a mistake to refuse.
+        return True
+    is_class = isinstance(given, type) and issubclass(given, BASES[step])
+    return is_class or isinstance(given, str | os.PathLike | BASES[step]) or hasattr(given, "checkpoint_spec")
 
 
 def make_step(step: str, given: object) -> Any:

@@ -27,7 +27,9 @@ from mmhp.physics.checks import require, require_modulus
 from mmhp.physics.precoding import power
 from mmhp.physics.randomness import Draws
 
-_TIE_BREAK = 1e-5  # of the largest score: well above single precision's rounding, and far below a report's steps
+# The size of the pattern that breaks ties, as a share of the largest score.
+_BETWEEN_LEVELS = 1e-5  # well above single precision's rounding, and far below a report's steps
+_BETWEEN_ZEROS = 1e-9  # well above the power that rounding leaves where an estimate has none
 
 
 class Observation:
@@ -40,7 +42,7 @@ class Observation:
         array: the base station's :class:`mmhp.Array`.
         device: where the tensors lie.
         readings: power readings taken by each user; None for the complex channel.
-        noisy_sweep: whether a sweep's readings, and all that follows from them, have noise of variance 1/s.
+        noisy_sweep: whether a sweep's readings, and all that follows from them, have noise of variance 1/sweep_s.
         band: the carrier and the bandwidth, if they are known.
         transmissions: beams sent for each draw; None for the complex channel.
         feedback_bits: what each user has sent back; None if there is no limit.
@@ -80,6 +82,14 @@ class Observation:
         return self._s
 
     @property
+    def sweep_s(self) -> float:
+        """The SNR factor of a reading, whose noise has the variance 1/sweep_s.
+
+        It is :attr:`s`, unless beams are swept at full power.
+        """
+        return self._setup.sweep_factor(self.s)
+
+    @property
     def draw_numbers(self) -> Tensor:
         """Each draw's number in the whole run, from 0: [draw]."""
         return torch.arange(self.draws, device=self.device) + self._draws.start
@@ -96,11 +106,18 @@ class Observation:
         return assign(self.untied(scores), candidates, backend=self.backend)
 
     def untied(self, scores: Tensor) -> Tensor:
-        """Rounded reports make many ``scores`` equal. A tiny fixed pattern then decides, so that no solver does."""
-        if not self._link.reporting.limit or not isinstance(scores, Tensor) or scores.ndim < 2 or scores.is_complex():
+        """``scores`` plus a tiny fixed pattern, which decides between equal ones, so that no solver does.
+
+        A report's rounding makes many scores equal, and so does an estimator that sets weak directions to zero.
+        """
+        has_ties = self._link.reporting.limit or self._link.estimation.limit
+        if not has_ties or not isinstance(scores, Tensor) or scores.ndim < 2 or scores.is_complex():
             return scores
+        scores = scores.detach().double()
+        largest = scores.abs().amax((-2, -1), keepdim=True)
         pattern = Draws(1).uniform("ties", *scores.shape[-2:])[0].to(scores.device, non_blocking=True)
-        return scores.detach().double() + _TIE_BREAK * scores.detach().abs().amax((-2, -1), keepdim=True) * pattern
+        share = _BETWEEN_LEVELS if self._link.reporting.limit else _BETWEEN_ZEROS
+        return scores + share * torch.where(largest > 0, largest, 1) * pattern
 
 
 class Probing(Observation):
@@ -121,7 +138,7 @@ class Probing(Observation):
 
     @off_the_clock()
     def measure(self, beams: Tensor, pick: Tensor | None = None) -> Tensor:
-        """Readings mean_k |h·f + n|² [draw, user, probe], n of variance 1/s.
+        """Readings mean_k |h·f + n|² [draw, user, probe], n of variance 1/sweep_s.
 
         In training they are differentiable in ``beams``. In an evaluation they are not, because a scheme could work the
         true channel out from that gradient.
@@ -167,7 +184,8 @@ class Sweep(Observation):
         self._responses = known[0]
         self._copies = not link.scheme.reads_only
         self._sweeps = known
-        self.backend = self._responses.setup.backend
+        if link.scheme.ranks_equal_values:
+            self.backend = self._responses.setup.backend
         self.measured_ms = batch.setup.newest_ages_ms(len(link.age.moments))
         self.learns = self._responses.learns
         has_estimator = link.estimation.estimator is not None
@@ -245,7 +263,7 @@ class FullChannel(Sweep):
         require(in_range, f"sum_rates takes codewords 0 to {self.codebook.size - 1}, or −1 to leave a chain empty.")
         if sets.ndim != 3 or len(sets) != (self.draws if rows is None else len(rows)):
             raise InputError(f"sum_rates takes sets [draw, set, rf_chain]; got shape {tuple(sets.shape)}.")
-        return self._responses.set_rates(sets.long(), self.s, self.precoder, rows)
+        return self._responses.set_rates(sets.long(), self.s, self.precoder, self.backend, rows)
 
     def sum_rate(self, analog: Tensor | Selection, hardware: str | Hardware | None = None, name: str = "") -> Tensor:
         """The sum-rate [draw] that the beams ``analog`` [draw, antenna, rf_chain] give; differentiable in them.
@@ -263,7 +281,7 @@ class FullChannel(Sweep):
         return rates(effective, None, overlap[:, None], [self.s], self.precoder, self.backend)[0, :, 0].sum(-1)
 
     def _selection_rate(self, selection: Selection, hardware: Hardware, name: str) -> Tensor:
-        users = Responses(self._responses.setup, channel=self._responses.channel)
+        users = Responses(self._responses.setup, self._draws, channel=self._responses.channel)
         answer = Answer(selection, name, users, allows_conflicts=True)
         link = replace(self._link.with_exact_pilots(), hardware=hardware)
         return transmit(link, answer, users, [self.s]).rates[0].sum(-1)

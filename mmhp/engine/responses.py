@@ -9,6 +9,7 @@ from mmhp.base.timing import off_the_clock
 from mmhp.kernels import dispatch
 from mmhp.kernels.rates import rates
 from mmhp.physics.quality import top_direction
+from mmhp.physics.randomness import Draws
 from mmhp.physics.setup import Setup
 
 
@@ -21,8 +22,9 @@ class Responses:
     is_wideband = False  # whether it stands for the whole band, with no phase for each subcarrier
     learns = False  # whether its gradient is that of a step in training
 
-    def __init__(self, setup: Setup, **known: Tensor | None) -> None:
+    def __init__(self, setup: Setup, draws: Draws | None = None, **known: Tensor | None) -> None:
         self.setup = setup
+        self.draws = draws
         self.scored: tuple[float, Tensor] | None = None
         vars(self).update({name: tensor for name, tensor in known.items() if tensor is not None})
 
@@ -67,7 +69,7 @@ class Responses:
         """What gives the fully digital MMSE precoder at any SNR."""
         return dispatch.Mixing(self.channel, self.setup.backend)
 
-    def set_rates(self, sets: Tensor, s: float, stage: str, rows: Tensor | None = None) -> Tensor:
+    def set_rates(self, sets: Tensor, s: float, stage: str, backend: str, rows: Tensor | None = None) -> Tensor:
         """The sum-rates [draw, set] of ``sets`` [draw, set, rf_chain] of distinct codewords.
 
         −1 leaves a chain empty. ``rows`` narrows the batch to those draws.
@@ -78,4 +80,4 @@ class Responses:
         if not codebook.orthonormal:
             used = sets >= 0
             overlap = codebook.overlap(sets.clamp(min=0)) * (used[..., None] & used[..., None, :])
-        return rates(beamspace, sets, overlap, [s], stage, self.setup.backend)[0].sum(-1)
+        return rates(beamspace, sets, overlap, [s], stage, backend)[0].sum(-1)

@@ -80,6 +80,8 @@ class Scheme:
         uses_history: True to get the powers of all sweeps, as ``seen.history``.
         expects_noise: True if it is made for noisy complex readings, so that it needs no estimator.
         reads_only: True promises not to change what it is handed, which spares the copies.
+        ranks_equal_values: True if it ranks values that a report's steps make equal, so that rounding picks among them.
+            With a report it then takes the torch back end, and gives one result whichever the run has.
         is_bound: True if :meth:`bound` gives its sum-rate, in place of a selection.
         made_elsewhere: True if its answers were made beforehand, by a tool that had the true channel.
         given_options: the options that it was named with, as typed.
@@ -102,6 +104,7 @@ class Scheme:
     uses_history: bool = False
     expects_noise: bool = False
     reads_only: bool = False
+    ranks_equal_values: bool = False
     is_bound: bool = False
     made_elsewhere: bool = False
     given_options: str = ""

@@ -11,7 +11,7 @@ from mmhp.base.blame import blamed
 from mmhp.engine.answers import Answer
 from mmhp.engine.batch import Signal
 from mmhp.engine.digital import DigitalStep, built_in_rates
-from mmhp.engine.hardware import Beamformed
+from mmhp.engine.hardware import Beamformed, accepted, formed
 from mmhp.engine.pilots import PilotError
 from mmhp.engine.responses import Responses
 from mmhp.engine.scheme import EffectiveChannel, Scheme
@@ -36,9 +36,9 @@ def transmit(
     """
 
     def through_beams(channel: Responses) -> Beamformed:
-        return link.hardware.form(design, answer.allows_conflicts, channel)
+        return formed(link.hardware, design, answer.allows_conflicts, channel)
 
-    design = link.hardware.accept(answer)
+    design = accepted(link.hardware, answer)
     effective = through_beams(users)
     error = PilotError() if combined is None else link.pilots(effective, through_beams, combined)
     digital = link.digital.decided_by(design, link.scheme)

@@ -1,15 +1,18 @@
 """Picks the steps between a channel and one scheme's rate, from the run's set-up and the scheme's declarations."""
 
+import inspect
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from mmhp.base.errors import InputError, one_of, warn
 from mmhp.base.named_steps import NAMED_STEPS
+from mmhp.base.twins import twin
 from mmhp.engine.digital import DigitalStep
-from mmhp.engine.hardware import Codewords, Delays, Digital, Hardware, hardware_of
-from mmhp.engine.naming import make_step
+from mmhp.engine.hardware import Codewords, Digital, Hardware, hardware_of
+from mmhp.engine.naming import declared_step, make_step, uses_name_otherwise
 from mmhp.engine.pilots import Pilots
 from mmhp.engine.scheme import OBSERVATIONS, Scheme
 from mmhp.engine.sensing.age import Age
@@ -40,6 +43,8 @@ class Link:
         pilots: they measure the effective channel.
         digital: the digital stage.
         designs: whether the scheme is asked for a design. A bound is not.
+        copied: the :attr:`objects` that keep something between calls. Each call gets fresh copies of those.
+        draw_by_draw: whether it gets one draw at a time, because a step would mix the draws of a batch.
     """
 
     scheme: Scheme
@@ -54,6 +59,30 @@ class Link:
     pilots: Pilots
     digital: DigitalStep
     designs: bool = True
+    copied: tuple[str, ...] = ()
+    draw_by_draw: bool = False
+
+    @property
+    def objects(self) -> dict[str, Any]:
+        """The "estimator", the "feedback" and the "scheme", as far as it has them. These may be a user's own."""
+        found = {"estimator": self.estimation.estimator, "feedback": self.reporting.feedback, "scheme": self.scheme}
+        return {name: step for name, step in found.items() if step is not None}
+
+    def with_object(self, name: str, step: Any) -> "Link":
+        """This link with ``step`` in place of one of its :attr:`objects`."""
+        if name == "scheme":
+            return replace(self, scheme=step)
+        if name == "feedback":
+            return replace(self, reporting=replace(self.reporting, feedback=step))
+        sweep = replace(self.sweep, estimator=step) if isinstance(self.sweep, Soundings) else self.sweep
+        return replace(self, sweep=sweep, estimation=replace(self.estimation, estimator=step))
+
+    def with_copies(self, names: Iterable[str]) -> "Link":
+        """This link with copies of some of its :attr:`objects`, so that a call leaves nothing on the originals."""
+        link = self
+        for name in self.objects.keys() & set(names):
+            link = link.with_object(name, twin(self.objects[name]))
+        return link
 
     @property
     def sensing(self) -> tuple[Step, ...]:
@@ -63,7 +92,8 @@ class Link:
     @property
     def depends_on_snr(self) -> bool:
         """Whether the scheme must choose anew at each SNR."""
-        return self.scheme.uses_snr or self.scheme.is_bound or any(step.is_noisy for step in self.sensing)
+        is_called_anew = self.scheme.uses_snr or self.scheme.is_bound or "scheme" in self.copied
+        return is_called_anew or any(step.is_noisy for step in self.sensing)
 
     def with_exact_sensing(self) -> "Link":
         """This link with a base station that knows the exact, present channel. The users keep their combiners."""
@@ -113,14 +143,14 @@ class Wiring:
         sweeps = setup.sweeps if reader.uses_history and not probing else 1
         moments = (swept_at, *map(earlier, range(1, sweeps)))
         sweeps_codewords = observes == "sweep" and isinstance(sweep, Sweeps)
-        delays = hardware if sweeps_codewords and isinstance(hardware, Delays) else None
+        has_own_sweep = sweeps_codewords and type(hardware).sweep is not Hardware.sweep
 
         habits = Habits() if estimator is None else self.habits(estimator)
         link = Link(
             scheme=scheme,
             observes=observes,
             combiner=combiner,
-            age=Age(moments, codeword_bits, delays),
+            age=Age(moments, codeword_bits, hardware if has_own_sweep else None),
             sweep=sweep,
             estimation=Estimation(estimator, codeword_bits, passed_by=probing, habits=habits),
             reporting=ProbeReporting(feedback) if probing else Reporting(feedback),
@@ -134,6 +164,11 @@ class Wiring:
     def checked_link(self, scheme: Scheme, setup: Setup) -> Link:
         """The link of ``scheme``, or an :class:`mmhp.InputError` if the scheme cannot run in ``setup``."""
         own_steps = self.own_steps(scheme)
+        if uses_name_otherwise(scheme, "estimator") and not inspect.isroutine(scheme.channel_estimator):
+            warn(
+                f"The channel_estimator of scheme '{scheme.label}' is no mmhp.Estimator, so mmhp does not run it. To "
+                "have it run at each user, let it extend that class."
+            )
         if observes_of(scheme) == "probes" and (estimator := own_steps.get("estimator")) is not None:
             raise InputError(
                 f"Scheme '{scheme.label}' probes, so it has no complex readings for the estimator '{estimator.label}'; "
@@ -154,12 +189,12 @@ class Wiring:
     def habits(self, estimator: Estimator) -> Habits:
         """How ``estimator`` behaves: what it declares, and what this run has found out."""
         if estimator not in self._habits:
-            self._habits[estimator] = Habits(estimator.keeps_users_apart, estimator.leaves_noise)
+            self._habits[estimator] = Habits.declared_by(estimator)
         return self._habits[estimator]
 
     def own_steps(self, scheme: Scheme) -> dict[str, Any]:
         """The report and the estimator that ``scheme`` names for itself, by step. "none" gives None."""
-        named = {step: getattr(scheme, kind.attribute) for step, kind in NAMED_STEPS.items()}
+        named = {step: declared_step(scheme, step) for step in NAMED_STEPS}
         return {step: self._made(step, given) for step, given in named.items() if given is not None}
 
     def _step_of(self, step: str, scheme: Scheme, setup: Setup) -> Any:
@@ -196,6 +231,9 @@ def warn_of_readings(links: Mapping[str, Link], setup: Setup) -> None:
     probing = [label for label, link in links.items() if link.estimation.passed_by]
     if probing and setup.estimator is not None:
         warn(f"The estimator '{setup.estimator.label}' passes by the schemes that probe: {', '.join(probing)}.")
+    for estimator in dict.fromkeys(link.estimation.estimator for link in links.values()):
+        if estimator is not None and estimator.predicts:
+            _warn_of_aliasing(estimator, setup)
     if not setup.ages_ms:
         warn(
             "The cost of observed= is not counted: schemes are charged their usual sweep, and those that probe read "
@@ -203,9 +241,24 @@ def warn_of_readings(links: Mapping[str, Link], setup: Setup) -> None:
         )
 
 
+def _warn_of_aliasing(predictor: Estimator, setup: Setup) -> None:
+    """Sweeps tell a path's Doppler shift only while it turns by less than half a cycle from one to the next."""
+    if setup.sweeps == 1 or not setup.doppler_hz:
+        return
+    period_ms = setup.ages_ms[1] - setup.ages_ms[0]
+    longest_ms = 1000 / (2 * setup.doppler_hz)
+    if period_ms > longest_ms:
+        step = 10 ** (math.floor(math.log10(longest_ms)) - 1)  # for two digits, rounded down
+        warn(
+            f"At this speed a path can turn by more than half a cycle in the {period_ms:g} ms between two sweeps, so "
+            f"the estimator '{predictor.label}' takes it for a slower one, and can predict worse than not at all; "
+            f"lower --period-ms to {math.floor(longest_ms / step) * step:g} or less."
+        )
+
+
 def _designs_from_raw_noise(link: Link, setup: Setup) -> bool:
     scheme = link.scheme
     if link.observes != "channel" or scheme.made_elsewhere or isinstance(link.hardware, Digital):
         return False
-    is_prepared = setup.estimator or scheme.channel_estimator or scheme.expects_noise
+    is_prepared = setup.estimator or declared_step(scheme, "estimator") or scheme.expects_noise
     return setup.noisy_sweep and not is_prepared

@@ -32,6 +32,7 @@ class Ar(Estimator):
     name = "ar"
     keeps_users_apart = True
     leaves_noise = False
+    predicts = True
 
     def __init__(self, order: int = 4) -> None:
         super().__init__()

@@ -58,9 +58,10 @@ class Estimator(torch.nn.Module):
     Attributes:
         name: what results call it. The default is the class's name.
         uses_history: False spares the work on all sweeps but the newest.
-        keeps_users_apart: whether no user's estimate depends on another's readings. With None, mmhp tries that on the
-            first batch. With False, ``forward`` gets one user at a time.
-        leaves_noise: whether it only undoes the codebook. With None, mmhp tries that on the first noisy batch.
+        keeps_users_apart: whether no user's estimate depends on another's readings. With None, mmhp tries that at each
+            SNR. With False, ``forward`` gets one user at a time.
+        leaves_noise: whether it only undoes the codebook. With None, mmhp tries that at each SNR.
+        predicts: whether it carries a history on to the present. mmhp then warns if the sweeps lie too far apart.
         given_options: the options that it was named with.
     """
 
@@ -68,6 +69,7 @@ class Estimator(torch.nn.Module):
     uses_history: bool = True
     keeps_users_apart: bool | None = None
     leaves_noise: bool | None = None
+    predicts: bool = False
     given_options: str = ""
 
     def __init__(self) -> None:  # torch's own would take any option

@@ -18,13 +18,13 @@ from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.base.progress import Progress, shown
 from mmhp.engine import chain
 from mmhp.engine.batch import Batch
-from mmhp.engine.naming import make_step
+from mmhp.engine.naming import declare_step, declared_step, make_step
 from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, Snapshots, earlier
 from mmhp.engine.wiring import Wiring
 from mmhp.experiment.naming.registry import make_schemes
 from mmhp.experiment.results.result import Result
-from mmhp.experiment.running.batches import check_baseline, checked_links, checked_snrs, run_draws, solves
+from mmhp.experiment.running.batches import check_baseline, checked_links, checked_snrs, run_draws, solves, tried_links
 from mmhp.experiment.running.tally import default_batch_size
 from mmhp.kernels.backend import plain, resolve
 from mmhp.kernels.rates import rates
@@ -75,6 +75,7 @@ def evaluate(
     ages_ms: Any = None,
     band: Band | None = None,
     array: Array | None = None,
+    sweep_power: str = defaults.SWEEP_POWERS[0],
 ) -> Result:
     """Run schemes on the same channels. Rates are differentiable in a ``channel`` that requires a gradient.
 
@@ -119,6 +120,8 @@ def evaluate(
             ``bandwidth_hz`` and ``subcarrier_order``, and also tells whether the channel squints.
         array: the base station's :class:`mmhp.Array`, such as a model's ``station_array``. The default codebook is
             then that array's. Without it, a codebook of your own counts as that of a linear array.
+        sweep_power: "shared" sends each swept beam, probe or sounding with the power of one stream. "full" gives it
+            the power of all streams, as it is sent alone.
     """
     given = _snapshots(channel, observed, history, pilot_channel)
     points = checked_snrs(snr_db)
@@ -133,6 +136,7 @@ def evaluate(
         pilots=pilots,
         backend=backend,
         noisy_sweep=noisy_sweep,
+        sweep_power=sweep_power,
         band=_band(band, carrier_hz, bandwidth_hz, subcarrier_order),
     )
     setup = replace(setup, backend=resolve(setup.backend, source.count * setup.values, solves(made, setup, points)))
@@ -151,6 +155,7 @@ def evaluate(
     evaluation = Evaluation(setup, points, source, snapshots, options={"probes": probes})
     links = checked_links(made, evaluation, Wiring())
     check_baseline(baseline, made)
+    links = tried_links(links, evaluation, size)
     symbols = None if coherence_symbols is None else whole("coherence_symbols", coherence_symbols)
     with shown(progress, "draws") as update:
         result = run_draws(evaluation, links, size, power or PowerModel(), symbols, keep_precoders, update)
@@ -183,6 +188,7 @@ def observe(
     ages_ms: Any = None,
     band: Band | None = None,
     array: Array | None = None,
+    sweep_power: str = defaults.SWEEP_POWERS[0],
 ) -> Any:
     """What a scheme or a network is handed for ``channel``, for a loop of your own.
 
@@ -194,13 +200,16 @@ def observe(
     band = _band(band, carrier_hz, bandwidth_hz)
     scheme = Scheme()
     setup = _setup(given, codebook, array, None, combiner, user_array, ages_ms, feedback=feedback, estimator=estimator)
-    setup = replace(setup, stated_precoder=precoder, backend=backend, noisy_sweep=noisy_sweep, band=band)
+    setup = replace(
+        setup, stated_precoder=precoder, backend=backend, noisy_sweep=noisy_sweep, sweep_power=sweep_power, band=band
+    )
     scheme.name = getattr(observes, "label", observes if isinstance(observes, str) else type(observes).__name__)
     scheme.observes = observes
     scheme.probes = probes
-    steps = [step.attribute for step in NAMED_STEPS.values()]
-    for key in ("observes", "probes", "hardware", "digital_stage", "uses_history", *steps):
+    for key in ("observes", "probes", "hardware", "digital_stage", "uses_history"):
         setattr(scheme, key, getattr(observes, key, getattr(scheme, key)))
+    for step in NAMED_STEPS:
+        declare_step(scheme, step, declared_step(observes, step))
     whole("probes", scheme.probes)
     if stream == "training" and torch.is_grad_enabled():
         held_out.warn_of_training_on(given.present)

@@ -15,6 +15,7 @@ from mmhp.base.errors import InputError, canonical
 from mmhp.base.named_steps import NAMED_STEPS, swept_settings
 from mmhp.base.spec import Spec
 from mmhp.conditions.sources import FILE_CONTENTS, SOURCE_KEYS, VERSIONS, source_kind
+from mmhp.engine.naming import declared_step
 from mmhp.engine.scheme import Scheme
 from mmhp.experiment.naming.registry import options_taken
 from mmhp.experiment.settings import ENERGY, Settings
@@ -79,8 +80,8 @@ def scheme_conditions(spec: Spec, scheme: Scheme | type[Scheme], settings: Setti
             found[key] = getattr(settings, key) or (default if isinstance(default, int) else None)
         elif flag.option:
             found[key] = ANY
-    for step, kind in NAMED_STEPS.items():
-        if getattr(scheme, kind.attribute) is not None:
+    for step in NAMED_STEPS:
+        if declared_step(scheme, step) is not None:
             found |= dict.fromkeys([step, *swept_settings(step)], ANY)
     return found
 

@@ -1,5 +1,6 @@
 """A report of a few directions, which need not be codewords."""
 
+import bisect
 import functools
 import math
 
@@ -7,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mmhp.base import limits
 from mmhp.base.errors import InputError, whole
 from mmhp.feedback.interface import WIDEST, Feedback
 from mmhp.feedback.levels import LEVEL_BITS, decode_powers, encode_level, index_bits
@@ -20,6 +22,7 @@ from mmhp.physics.setup import Setup
 _MODULUS_BITS = 2
 _PHASE_BITS = 3
 _TURN = 2 * math.pi / 2**_PHASE_BITS
+_LARGEST_TABLE = 2**20  # of binomial coefficients: all directions times those that are sent
 
 
 class Sparse(Feedback):
@@ -34,7 +37,7 @@ class Sparse(Feedback):
     has_phases = True
 
     def __init__(self, bits: int = 105) -> None:
-        self.bits = whole("bits", bits)
+        self.bits = whole("bits", bits, most=limits.REPORT_BITS)
 
     @property
     def label(self) -> str:
@@ -79,11 +82,15 @@ class Sparse(Feedback):
     def _sizes(self, setup: Setup) -> tuple[int, int]:
         """All directions, and those that are sent: at most one for every two antennas."""
         size = dft_codebook(setup.array_shape, 2).size
-        count = 0
-        while count < max(1, setup.antennas // 2) and sum(_widths(size, count + 1)) <= self.bits:
-            count += 1
+        counts = range(1, max(1, setup.antennas // 2) + 1)
+        count = bisect.bisect_right(counts, self.bits, key=lambda count: sum(_widths(size, count)))
         if not count:
             raise InputError(f"{self.label} cannot name one direction; give it {sum(_widths(size, 1))} bits or more.")
+        if count * size > _LARGEST_TABLE:
+            raise InputError(
+                f"{self.label} would pick {count} of {size} directions for each user, which takes too long; give it "
+                f"at most {sum(_widths(size, _LARGEST_TABLE // size))} bits, or use fewer antennas."
+            )
         return size, count
 
 
@@ -115,4 +122,7 @@ def _others(strongest: Tensor, count: int) -> Tensor:
 @functools.lru_cache(maxsize=8)
 def _binomials(size: int, count: int) -> np.ndarray:
     """C(n, k) for k from 1, in Python's integers. The rank of the set n₁ < n₂ < … is Σ C(n_k, k)."""
-    return np.array([[math.comb(n, k + 1) for k in range(count)] for n in range(size)], dtype=object)
+    columns = [np.arange(size).astype(object)]
+    while len(columns) < count:  # By Pascal's rule, C(n, k + 1) is the sum of C(m, k) over all m below n.
+        columns.append(np.cumsum(columns[-1]) - columns[-1])
+    return np.stack(columns, 1)

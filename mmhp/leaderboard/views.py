@@ -166,7 +166,7 @@ def draw(figure: Figure, board: Board, cases: Cases) -> None:
 
 
 def write(board: Board, out: Path) -> None:
-    """Files of the same names are replaced, and no others."""
+    """Write the tables, the results of each case and the figures into the folder ``out``."""
     tables = [overview(board, cases, intervals=True) for level in (1, 0) for cases in families(board, level)]
     tables = [replace(table, notes=[heading(board), *_notes(board)]) for table in tables]
     standings = {(one.case, one.row.snr_db, one.row.scheme): one for one in board.standings}

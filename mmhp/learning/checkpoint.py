@@ -40,7 +40,8 @@ _DESCRIPTIONS = {"scheme": "a scheme", "estimator": "an estimator", "feedback": 
 class TrainingRange(pydantic.BaseModel):
     """The least and the greatest of each size, the codebooks' identities, and the channel file's, if any.
 
-    ``earlier_files`` are those of the checkpoints from which it was fine-tuned. ``split_rules`` are by file.
+    ``earlier_files`` are those of the checkpoints from which it was fine-tuned. ``split_rules`` and ``marks`` are by
+    file. The marks are a sample of those of the users whom the training has seen; cards up to version 0.4 have none.
     """
 
     snr_db: tuple[float, float]
@@ -51,6 +52,7 @@ class TrainingRange(pydantic.BaseModel):
     channel_file: str | None = None
     earlier_files: list[str] = pydantic.Field(default_factory=list, exclude_if=lambda files: not files)
     split_rules: dict[str, str] = pydantic.Field(default_factory=dict, exclude_if=lambda rules: not rules)
+    marks: dict[str, str] = pydantic.Field(default_factory=dict, exclude_if=lambda marks: not marks)
 
     @property
     def files(self) -> list[str]:

@@ -32,6 +32,7 @@ class FilterNetwork(Estimator):
 
     keeps_users_apart = True
     leaves_noise = False
+    predicts = True
 
     def __init__(self, width: int = 24) -> None:
         super().__init__()

@@ -5,13 +5,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mmhp.base.errors import InputError, warn
+from mmhp.channels.marks import ANTENNAS, count_among, marks_of
 from mmhp.channels.source import ChannelFile
 from mmhp.engine.scheme import Evaluation
 from mmhp.engine.wiring import Link
 from mmhp.learning.checkpoint import Card, load
 from mmhp.learning.weights import checkpoint_path
 from mmhp.physics.setup import Setup
+
+_BEYOND_CHANCE = 2  # equal marks. Among millions of users, a single one can be chance.
+_MARKED_AT_ONCE = 256  # draws
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,7 @@ class Origin:
         """Refuse the positions that it has seen, and warn of use outside the training range."""
         if evaluation.file is not None:
             self._check_unseen(who, evaluation.file)
+        self._check_content(who, evaluation)
         sizes = ["users", "antennas", "subcarriers"] if "scheme" in self.card.trained else ["antennas", "subcarriers"]
         used: dict[str, Any] = {"snr_db": evaluation.snr_db} | {key: [getattr(evaluation.setup, key)] for key in sizes}
         outside = []
@@ -69,6 +76,35 @@ class Origin:
             if file.split == "all":
                 raise InputError(message)
             warn(message)
+
+    def _check_content(self, who: str, evaluation: Evaluation) -> None:
+        """Look for the users that it has seen in another file than their own, or in a caller's tensor."""
+        file = evaluation.file
+        samples = [text for name, text in self.card.training_range.marks.items() if not file or name != file.identity]
+        if not samples or evaluation.preset is not None:
+            return
+        marks = _marks_of_draws(evaluation) if file is None else file.marks()
+        if count_among("".join(samples), marks) < min(_BEYOND_CHANCE, len(marks)) or not len(marks):
+            return
+        where = "these channels" if file is None else f"the users in {file.path}"
+        remedy = (
+            'draw from the training\'s file with split="test"'
+            if file is None
+            else "evaluate it on the training's own file, with --split test"
+        )
+        message = f"{who} has met some of {where} in its training, so its result is flattered; {remedy}."
+        if file is not None and file.split in ("all", "test"):
+            raise InputError(message)
+        warn(message)
+
+
+def _marks_of_draws(evaluation: Evaluation) -> np.ndarray:
+    found = [np.empty(0, np.uint64)]
+    for draws in evaluation.draws.batches(_MARKED_AT_ONCE):
+        first_subcarrier = evaluation.channels(draws).detach()[:, 0, ..., :ANTENNAS]
+        if not first_subcarrier.is_meta:
+            found.append(marks_of(first_subcarrier.numpy(force=True)))
+    return np.unique(np.concatenate(found))
 
 
 def origins(link: Link) -> dict[str, Origin]:

@@ -99,11 +99,11 @@ class ProbeNetwork(Network):
     def believe(self, seen: Probing) -> Belief:
         beams = self.beams()
         dtype = self.phases.dtype
-        readings = (seen.measure(beams) * seen.s).clamp(min=1e-6)
+        readings = (seen.measure(beams) * seen.sweep_s).clamp(min=1e-6)
         level = readings.mean(-1, keepdim=True)
         shares = (readings / level).to(dtype)
         level = level.clamp(max=_CEILING).to(dtype)
-        snr = torch.full_like(level, math.log(min(seen.s, _CEILING)) / 3)
+        snr = torch.full_like(level, math.log(min(seen.sweep_s, _CEILING)) / 3)
         features = torch.cat([shares.log(), shares.sqrt() - 1, shares - 1, level.log() - 1, snr], -1)
         match = (shares / self.probes).sqrt() @ _templates(beams, seen.codebook).to(dtype)
         match = 30 * (match - match.detach().amax(-1, keepdim=True))

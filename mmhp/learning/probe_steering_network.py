@@ -12,7 +12,7 @@ from mmhp.learning.steering_head import WINDOW, SteeringHead, window
 from mmhp.physics.codebook import DftCodebook, as_dft
 from mmhp.physics.precoding import power
 from mmhp.physics.setup import Setup
-from mmhp.schemes.steering import interpolated_offsets, require_one_polarization, require_plain_dft
+from mmhp.schemes.steering import interpolated_offsets, require_plain_dft
 
 _NOTES = 2  # numbers that the scorer leaves at each codeword for the steering
 _STEPS = (-0.5, -0.25, 0.0, 0.25, 0.5)  # of a spacing: where the readings are matched with one path's
@@ -31,7 +31,6 @@ class ProbeSteeringNetwork(ProbeNetwork):
         self.steering = SteeringHead(WINDOW * (_NOTES + 4) + 2 * len(_STEPS) + 2, wary)
 
     def check(self, setup: Setup) -> None:
-        require_one_polarization(setup, "its network")
         require_plain_dft(setup, "its network")
 
     def forward(self, seen: Probing) -> Tensor:
@@ -68,7 +67,7 @@ class ProbeSteeringNetwork(ProbeNetwork):
         match = self._match(belief.shares, beams, codebook)
         overall = torch.cat([strength, strength - strength.mean(1, keepdim=True)], -1)[:, :, None]
         parts = [window(marks, beams, codebook), 20 * (match - match.mean(-1, keepdim=True)), 3 * (match - 0.8)]
-        local = torch.cat([*parts, overall.expand(-1, -1, len(codebook.grid), -1)], -1)
+        local = torch.cat([*parts, overall.expand(-1, -1, len(codebook.panel), -1)], -1)
         offsets = 0.5 * interpolated_offsets(chance.detach(), beams, codebook).to(local.dtype)
         return self.steering(local, offsets, beams, codebook).phases
 
@@ -86,6 +85,6 @@ class ProbeSteeringNetwork(ProbeNetwork):
 def _shifts(codebook: DftCodebook, device: torch.device) -> Tensor:
     """The phase ramps that steer a codeword by each step along each axis: [axis, step, antenna]."""
     with torch.inference_mode(False):
-        positions = codebook.positions(torch.device("cpu"))
+        positions = codebook.positions(torch.device("cpu"))[:, codebook.panel_axes]
         phases = 2 * torch.pi * (positions / (positions[-1] + 1)).mT[:, None] * torch.tensor(_STEPS)[:, None]
         return torch.exp(1j * phases).to(device, torch.complex64)

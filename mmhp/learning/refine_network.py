@@ -100,7 +100,7 @@ def _filtered(seen: FullChannel) -> Tensor:
         return seen.beamspace
     codebook = as_dft(seen.codebook)
     values = seen.beamspace[:, None]
-    heard = Readings(values, codebook.columns(values).mT, 1 / seen.s, codebook=codebook, array=seen.array)
+    heard = Readings(values, codebook.columns(values).mT, 1 / seen.sweep_s, codebook=codebook, array=seen.array)
     return codebook.project(Wiener()(heard))
 
 

@@ -42,26 +42,28 @@ class StandIn(nn.Module):
             A real one for the whole band [draw, 1, user, place], and complex ones [draw, sample, user, place].
         """
         amplitudes = _amplitudes(seen)
-        cosine = (1.02 * self.cosines(amplitudes, seen.subcarriers)).clamp(-1, 1).to(amplitudes.dtype)[:, None]
+        cosine = self.cosines(_in_rings(amplitudes, seen), seen.subcarriers)
+        cosine = (1.02 * cosine).clamp(-1, 1).to(amplitudes.dtype)[:, None]
         scores = seen.scores[:, None]
-        size = seen.codebook.size
+        rings = _in_rings(scores, seen)
         # A user's directions follow from its strongest codeword, and so not from the order of users.
-        directions = _directions(size, seen.device)[scores[:, 0].argmax(-1) % 64].transpose(1, 2)
-        phase = _added_up(cosine.acos() * directions, scores, pool)
+        directions = _directions(rings.shape[-1], seen.device)[rings[:, 0].argmax(-1) % 64].transpose(1, 2)
+        phase = _added_up(cosine.acos() * directions, rings, pool, seen.users)
         amplitudes = take_columns(amplitudes, pool) * math.sqrt(seen.s)
-        sign = _added_up((cosine < 0).to(phase.dtype) * math.pi, scores, pool).cos().sign()
+        sign = _added_up((cosine < 0).to(phase.dtype) * math.pi, rings, pool, seen.users).cos().sign()
         mean = sign * torch.expm1(take_columns(scores, pool) * math.log(2)).sqrt()
         sampled = torch.complex(amplitudes * phase.cos(), amplitudes * phase.sin())
         return mean.to(sampled.dtype), sampled
 
     def loss(self, seen: Sweep, truth: FullChannel) -> Tensor:
         """The squared error of the cosines, weighted to where both codewords carry power."""
-        products = truth.beamspace * truth.beamspace.roll(1, -1).conj()
-        common = complex(math.cos(math.pi / seen.antennas), math.sin(math.pi / seen.antennas))
-        true = (products.sum(1) * common).real / products.abs().sum(1).clamp(min=1e-30)
-        share = seen.mean_powers / seen.mean_powers.amax(-1, keepdim=True).clamp(min=1e-30)
+        beamspace = _in_rings(truth.beamspace, seen)
+        products = beamspace * beamspace.roll(1, -1).conj()
+        turn = math.pi / beamspace.shape[-1]
+        true = (products.sum(1) * complex(math.cos(turn), math.sin(turn))).real / products.abs().sum(1).clamp(min=1e-30)
+        share = _in_rings(seen.mean_powers / seen.mean_powers.amax(-1, keepdim=True).clamp(min=1e-30), seen)
         weight = (share * share.roll(1, -1)) ** 0.25
-        error = (self.cosines(_amplitudes(seen), seen.subcarriers) - true).square()
+        error = (self.cosines(_in_rings(_amplitudes(seen), seen), seen.subcarriers) - true).square()
         return (error * weight).sum() / weight.sum().clamp(min=1)
 
     def cosines(self, amplitudes: Tensor, subcarriers: int) -> Tensor:
@@ -83,14 +85,20 @@ def _amplitudes(seen: Sweep) -> Tensor:
     return seen.powers[:, torch.arange(_SAMPLES, device=seen.device) * seen.subcarriers // _SAMPLES].sqrt()
 
 
-def _added_up(turns: Tensor, scores: Tensor, pool: Tensor) -> Tensor:
-    """The phases at ``pool``, going round the codebook from each user's weakest codeword.
+def _in_rings(values: Tensor, seen: Sweep) -> Tensor:
+    """[..., user, codeword] as [..., ring, codeword]. With two polarisations, a user has a ring for each co-phase."""
+    return values.reshape(*values.shape[:-2], -1, seen.array.panel[0])
+
+
+def _added_up(turns: Tensor, scores: Tensor, pool: Tensor, users: int) -> Tensor:
+    """The phases [draw, sample, user, place] at ``pool``, going round each ring from its weakest codeword.
 
     The step from the last codeword to the first holds half a turn more, as the common factor does not close.
     """
     phase = turns.cumsum(-1)
-    past = pool[:, None, None] >= scores.argmin(-1, keepdim=True)
-    return take_columns(phase, pool) - past * (phase[..., -1:] + math.pi)
+    past = torch.arange(turns.shape[-1], device=turns.device) >= scores.argmin(-1, keepdim=True)
+    phase = phase - past * (phase[..., -1:] + math.pi)
+    return take_columns(phase.reshape(*phase.shape[:2], users, -1), pool)
 
 
 @functools.lru_cache(maxsize=8)

@@ -19,12 +19,13 @@ class Steered(NamedTuple):
     """The phases of the steered beams, and how boldly the head has steered them."""
 
     phases: Tensor  # [draw, antenna, user]
-    boldness: Tensor  # [draw, user, axis]: 0 leaves a beam on its codeword, and 1 steers it fully
+    boldness: Tensor  # [draw, user, axis of the panel]: 0 leaves a beam on its codeword, and 1 steers it fully
 
 
 def window(values: Tensor, beams: Tensor, codebook: DftCodebook, reach: int = REACH) -> Tensor:
-    """``values`` [draw, user, codeword, feature] around ``beams``, along each axis: [draw, user, axis,
-    place·feature].
+    """``values`` [draw, user, codeword, feature] around ``beams``, along each axis of the panel.
+
+    The result is [draw, user, axis, place·feature].
     """
     places = _places(beams, codebook, reach)
     taken = values.gather(2, places.flatten(2)[..., None].expand(-1, -1, -1, values.shape[-1]))
@@ -33,7 +34,7 @@ def window(values: Tensor, beams: Tensor, codebook: DftCodebook, reach: int = RE
 
 def _places(beams: Tensor, codebook: DftCodebook, reach: int) -> Tensor:
     steps = torch.arange(-reach, reach + 1, device=beams.device)
-    return torch.stack([codebook.moved(beams[..., None], axis, steps) for axis in range(len(codebook.grid))], 2)
+    return torch.stack([codebook.moved(beams[..., None], axis, steps) for axis in codebook.panel_axes], 2)
 
 
 class SteeringHead(nn.Module):
@@ -60,9 +61,14 @@ class SteeringHead(nn.Module):
             nn.init.zeros_(self.caution.bias)
 
     def forward(self, local: Tensor, offsets: Tensor, beams: Tensor, codebook: DftCodebook) -> Steered:
-        """Steer each user's beam, from its features ``local`` [draw, user, axis, feature] and ``offsets`` [draw, user,
-        axis].
+        """Steer each user's beam, from its features ``local`` [draw, user, axis of the panel, feature].
+
+        ``offsets`` [draw, user, axis] are those of a fixed rule. With two polarisations, the first of them turns the
+        co-phase, and is taken as it is.
         """
+        of_the_panel = codebook.panel_axes[0]
+        co_phase_only = nn.functional.pad(offsets[..., :of_the_panel], (0, len(codebook.panel)))
+        offsets = offsets[..., of_the_panel:]
         # [draw, user, axis, place, other user]: who holds each codeword nearby
         holders = (_places(beams, codebook, REACH)[..., None] == beams[:, None, None, None]).to(local.dtype)
         hidden = self.alone(torch.cat([local, 2 * offsets[..., None], holders.sum(-1)], -1))
@@ -74,8 +80,8 @@ class SteeringHead(nn.Module):
         )
         shape = shape * boldness[..., None]
         offsets = offsets * boldness
-        positions = codebook.positions(beams.device)
+        positions = codebook.positions(beams.device)[:, of_the_panel:]
         turn = (2 * math.pi * ((positions + 0.5) / (positions[-1] + 1) - 0.5)).to(local.dtype)
         basis = torch.stack([turn, turn.sin(), (2 * turn).sin(), (3 * turn).sin(), turn.cos(), (2 * turn).cos()], -1)
         own = torch.einsum("nab,duab->dnu", basis, 0.3 * shape) + torch.einsum("na,dua->dnu", turn, offsets)
-        return Steered(codebook.phases(beams).remainder(2 * math.pi).to(own.dtype) + own, boldness)
+        return Steered(codebook.phases(beams, co_phase_only).remainder(2 * math.pi).to(own.dtype) + own, boldness)

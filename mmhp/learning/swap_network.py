@@ -19,7 +19,7 @@ from mmhp.learning.stand_in import StandIn
 from mmhp.physics.codebook import DftCodebook
 from mmhp.physics.setup import Setup
 from mmhp.schemes.determinants import apply_swaps, swap_gains, swap_pool
-from mmhp.schemes.steering import require_one_polarization
+from mmhp.schemes.steering import require_orthogonal_dft
 
 _POOL = 3  # codewords in play, for each user
 _LARGEST = 3.0  # bit/s/Hz; a greater change is clipped, as only its sign matters
@@ -57,13 +57,13 @@ class SwapNetwork(Network):
         nn.init.zeros_(last.bias)
 
     def check(self, setup: Setup) -> None:
-        require_one_polarization(setup, "its network")
         codebook = setup.codebook
-        if not (isinstance(codebook, DftCodebook) and len(codebook.shape) == 1 and codebook.orthonormal):
+        if not (isinstance(codebook, DftCodebook) and len(codebook.panel) == 1 and codebook.oversampling == 1):
             raise InputError(
                 f"its network needs the plain DFT codebook of a linear array, not the {codebook.description}; "
                 "use swap-search, or leave out --array, --oversampling and --codebook."
             )
+        require_orthogonal_dft(setup, "its network")
 
     def forward(self, seen: Sweep) -> Tensor:
         """The predicted gain [draw, user, codeword] of moving a user from its ``hungarian`` beam to a codeword."""

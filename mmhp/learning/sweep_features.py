@@ -8,6 +8,7 @@ from torch import Tensor
 
 from mmhp.engine.observation import Sweep, chosen_mask
 from mmhp.physics.codebook import DftCodebook, as_dft
+from mmhp.physics.rate import scores_of_powers
 
 LOCAL = 14
 OVERALL = 5
@@ -31,24 +32,27 @@ def read(seen: Sweep) -> Features:
     """Work the features out from the powers in ``seen``."""
     codebook = as_dft(seen.codebook)
     noise = float(seen.noisy_sweep)
+    s = _factor(seen)
     spread = seen.subcarriers**-0.5
-    excess = (seen.mean_powers * seen.s - noise).float()
+    excess = (seen.mean_powers * s - noise).float()
     signal = excess.clamp(min=0)
-    scores = seen.scores.float() - noise * _NOISE_SCORE
+    scores = seen.scores if s == seen.s else scores_of_powers(seen.powers.clone(), s)
+    scores = scores.float() - noise * _NOISE_SCORE
     top, best = signal.max(-1, keepdim=True)
     top = top.clamp(min=1e-20)
     measured = scores.clamp(min=0)
     # A few taps make a path's power swell slowly across the band, which the noise does not.
     turns = torch.arange(seen.subcarriers, device=seen.device) * (2 * math.pi / seen.subcarriers)
-    waves = torch.stack([turns.cos(), turns.sin()]) * (seen.s / seen.subcarriers * (seen.subcarriers > 2))
-    real, imag = (waves @ seen.powers.flatten(2).float()).view(seen.draws, 2, *signal.shape[1:]).unbind(1)
+    waves = torch.stack([turns.cos(), turns.sin()]) * (s / seen.subcarriers * (seen.subcarriers > 2))
+    real, imag = (waves.float() @ seen.powers.flatten(2).float()).view(seen.draws, 2, *signal.shape[1:]).unbind(1)
     swell = (real * real + imag * imag).sqrt()
     alike = (real * real.gather(2, best) + imag * imag.gather(2, best)) / swell.gather(2, best).clamp(min=1e-20)
     share = signal / top
     scale = signal + noise * 2 * spread + 1e-6 * top
     crowd = (signal.sum(1, keepdim=True) - signal).clamp(min=0)
     # Uniform angles crowd the codewords at the array's ends.
-    edge = (1.01 - codebook.sines(torch.arange(codebook.size, device=seen.device)).square()).log().sum(-1) / -2
+    sines = codebook.sines(torch.arange(codebook.size, device=seen.device))[:, codebook.panel_axes[0] :]
+    edge = (1.01 - sines.square()).log().sum(-1) / -2
     beams = seen.assign(scores)
     taken = chosen_mask(beams, codebook.size)[:, None]
     clear = (signal - 2 * noise * spread).clamp(min=0)
@@ -75,6 +79,11 @@ def read(seen: Sweep) -> Features:
     return Features(signal, measured, swaps, torch.stack(torch.broadcast_tensors(*local), -1), torch.cat(overall, -1))
 
 
+def _factor(seen: Sweep) -> float:
+    """The SNR factor that brings the powers into units of the noise, which on a noisy sweep is the readings' own."""
+    return seen.sweep_s if seen.noisy_sweep else seen.s
+
+
 def with_richness(seen: Sweep, features: Features) -> Features:
     """Add the features that tell one path from many: how widely a user's power spreads, and how it fades in the band.
 
@@ -82,14 +91,14 @@ def with_richness(seen: Sweep, features: Features) -> Features:
     """
     codebook = as_dft(seen.codebook)
     signal = features.signal
-    amplitudes = (seen.powers.float() * seen.s).sqrt()
+    amplitudes = (seen.powers.float() * _factor(seen)).sqrt()
     mean = amplitudes.mean(1)
     size = amplitudes.square().mean(1).sqrt().clamp(min=1e-15)
     fading = (1 - (mean / size).square()).clamp(1e-4, 1)  # 0 for a level power; 0.21 for Rayleigh's fading, or noise
     places = torch.arange(codebook.size, device=seen.device)
     apart = []
     together = []
-    for axis in range(len(codebook.grid)):
+    for axis in codebook.panel_axes:
         before = codebook.moved(places, axis, -1)
         # One path makes neighbouring codewords rise and fall together.
         cosine = (amplitudes * amplitudes[..., before]).mean(1) / (size * size[..., before])
@@ -106,7 +115,7 @@ def with_richness(seen: Sweep, features: Features) -> Features:
     spread += [(share * (apart[0] + apart[-1])).sum(-1), strongest[..., 0] * 4 - 2]
     own = torch.stack(spread, -1)
     # Squint moves a beam by up to N·B / (4·f_c) spacings.
-    squint = 0 if seen.band is None else max(codebook.grid) * seen.band.bandwidth_hz / (4 * seen.band.carrier_hz)
+    squint = 0 if seen.band is None else max(codebook.panel) * seen.band.bandwidth_hz / (4 * seen.band.carrier_hz)
     told = [torch.full_like(own[..., :1], value) for value in (math.tanh(squint), seen.feedback_bits is not None)]
     overall = [features.overall, own, own.mean(1, keepdim=True).expand_as(own), *told]
     return features._replace(local=torch.cat([features.local, local], -1), overall=torch.cat(overall, -1))
@@ -115,13 +124,14 @@ def with_richness(seen: Sweep, features: Features) -> Features:
 def _stand_in(powers: Tensor, codebook: DftCodebook) -> Tensor:
     """A real channel with these powers. Along a line of codewords, one path's response changes sign at its peak."""
     amplitudes = powers.double().clamp(max=1e8).sqrt()
-    if len(codebook.grid) > 1:
+    if len(codebook.panel) > 1:
         return amplitudes
+    powers = powers.unflatten(-1, (codebook.co_phases, -1))  # Each co-phase has a ring of codewords of its own.
     falling = powers.roll(1, -1) > powers.roll(-1, -1)
     flips = (falling & ~falling.roll(1, -1)).cumsum(-1)
     # The ring of codewords is opened at the user's weakest, and closing it holds half a turn more.
-    past = torch.arange(codebook.size, device=powers.device) >= powers.argmin(-1, keepdim=True)
-    return amplitudes * (1 - 2 * ((flips + past * (flips[..., -1:] + 1)) & 1))
+    past = torch.arange(powers.shape[-1], device=powers.device) >= powers.argmin(-1, keepdim=True)
+    return amplitudes * (1 - 2 * ((flips + past * (flips[..., -1:] + 1)) & 1)).flatten(-2)
 
 
 def _swap_gains(channel: Tensor, beams: Tensor) -> Tensor:

@@ -1,7 +1,7 @@
 """The network of ``learned-sweep`` and ``learned-steering``: it reads the powers of a sweep, noisy or not.
 
 Its convolutions go round the codebook, and users meet only through sums, so one set of weights serves any N, U and K,
-in any order of users.
+in any order of users, with one polarisation or two.
 """
 
 import torch
@@ -19,7 +19,7 @@ from mmhp.physics import rate
 from mmhp.physics.codebook import as_dft
 from mmhp.physics.setup import Setup
 from mmhp.schemes.determinants import apply_swaps
-from mmhp.schemes.steering import interpolated_offsets, require_one_polarization, require_plain_dft
+from mmhp.schemes.steering import interpolated_offsets, require_plain_dft
 
 _HEARD = 4  # features that go from each user to the others
 
@@ -51,9 +51,8 @@ class SweepNetwork(Network):
         self.hardware = "off-codebook" if steer else "codebook"
 
     def check(self, setup: Setup) -> None:
-        require_one_polarization(setup, "its network")
         require_plain_dft(setup, "its network")
-        if len(setup.array_shape) != self.axes:
+        if len(setup.array.panel) != self.axes:
             kinds = ("linear", "planar")
             recipe = "learned-sweep" if self.steering is None else "learned-steering"
             raise InputError(
@@ -87,16 +86,19 @@ class SweepNetwork(Network):
         features = sweep_features.read(seen)
         features = sweep_features.with_richness(seen, features) if self.wary else features
         features = Features(*(part.to(self.score.weight.dtype) for part in features))
-        grid = (1, *as_dft(seen.codebook).grid)[-2:]
-        hidden = features.local.flatten(0, 1).unflatten(1, grid)
+        codebook = as_dft(seen.codebook)
+        grid = (1, *codebook.panel)[-2:]
+        # With two polarisations, the codewords of each co-phase are read as a panel of their own.
+        hidden = features.local.reshape(-1, *grid, features.local.shape[-1])
         for axis in range(3 - self.axes, 3):  # wrapped once, by as much as all layers take off
             places = torch.arange(-self.radius, grid[axis - 1] + self.radius, device=seen.device)
             hidden = hidden.index_select(axis, places % grid[axis - 1])
-        shifts = self.overall(features.overall).flatten(0, 1)[:, None, None].chunk(self.radius, -1)
+        of_panels = self.overall(features.overall).flatten(0, 1).repeat_interleave(codebook.co_phases, 0)
+        shifts = of_panels[:, None, None].chunk(self.radius, -1)
         hidden = (_convolved(self.first, hidden) + shifts[0]).relu_()
         for block, shift in zip(self.blocks, shifts[1:], strict=True):
-            said = hidden[..., :_HEARD].unflatten(0, (seen.draws, seen.users)).square()
-            others = (said.sum(1, keepdim=True) - said).clamp(min=0).add_(1e-2).sqrt().flatten(0, 1)
+            said = hidden[..., :_HEARD].unflatten(0, (seen.draws, seen.users, -1)).square()
+            others = (said.sum(1, keepdim=True) - said).clamp(min=0).add_(1e-2).sqrt().flatten(0, 2)
             kept = hidden[:, :, 1:-1] if self.axes == 1 else hidden[:, 1:-1, 1:-1]
             hidden = kept + (_convolved(block, torch.cat([hidden, others], -1)) + shift).relu_()
         return features, hidden.reshape(*features.signal.shape, -1)
@@ -138,6 +140,7 @@ def _steered_changes(choices: Choices, features: Features, boldness: Tensor, tru
     (draws, users, count) = choices.logits.shape
     codewords = choices.sets.diagonal(dim1=1, dim2=3)  # [draw, choice, user]
     heard = features.signal + 0.1 * features.signal.sum(1, keepdim=True)
+    boldness = nn.functional.pad(boldness, (codebook.panel_axes[0], 0), value=1.0)  # A co-phase is turned fully.
     offsets = torch.cat([boldness * interpolated_offsets(heard, some, codebook) for some in codewords.unbind(1)], 1)
     analog = PhaseShifters().analog(codebook.phases(codewords.flatten(1), offsets).float())
     places = torch.arange(users * count, device=truth.device).expand(draws, -1)

@@ -1,11 +1,12 @@
 """The measures of an estimate: how near the channel that a scheme is handed comes to the true one."""
 
+import functools
 import math
 
 import torch
 from torch import Tensor
 
-from mmhp.base.errors import InputError
+from mmhp.base.errors import InputError, warn
 from mmhp.base.memory import in_pieces
 from mmhp.engine.hardware import Digital
 from mmhp.engine.outcome import Compare, Outcome
@@ -14,6 +15,7 @@ from mmhp.measures.kinds import Loss, Measure, Recorded, Recording, Shown, mean_
 from mmhp.physics import quality
 
 _EXACT = 1e-40  # stands for an NMSE of 0, which has no decibels
+_WORSE_THAN_NOTHING = 1.5  # a guess of zero has an NMSE of 1
 
 
 def _has_an_estimate(outcome: Outcome) -> bool:
@@ -29,11 +31,8 @@ def _has_an_estimate(outcome: Outcome) -> bool:
     return link.estimation.estimator is not None or sees_the_callers_channel
 
 
-def _recording(name: str, compare: Compare) -> Recording:
-    def of(outcome: Outcome) -> Tensor | None:
-        return outcome.beside_truth(compare) if _has_an_estimate(outcome) else None
-
-    return Recording(name, "draw, user", of)
+def _compared(compare: Compare, outcome: Outcome) -> Tensor | None:
+    return outcome.beside_truth(compare) if _has_an_estimate(outcome) else None
 
 
 def _loss(name: str, compare: Compare) -> Loss:
@@ -74,8 +73,24 @@ def _minus_mean_similarity(known: Responses, truth: Responses) -> Tensor:
     return -quality.sgcs(known.direction, quality.top_direction(truth.channel)).nanmean()
 
 
-ERRORS = _recording("nmse", _errors)
-SIMILARITIES = _recording("sgcs", _similarities)
+def _doubted_errors(outcome: Outcome) -> Tensor | None:
+    """Where the users' speed is not known, as with a file, only a predictor's error can show that it is too high."""
+    errors = _compared(_errors, outcome)
+    predictor = outcome.link.estimation.estimator
+    setup = outcome.batch.setup
+    if errors is None or predictor is None or not predictor.predicts or outcome.link.reporting.limit:
+        return errors
+    speed_is_unknown = setup.sweeps > 1 and setup.doppler_hz is None
+    if speed_is_unknown and errors.is_cpu and errors.nanmean() > _WORSE_THAN_NOTHING:
+        warn(
+            f"The estimator '{predictor.label}' predicts worse than a guess of zero would. Its sweeps may lie too far "
+            "apart: the period must be shorter than c / (2 · carrier · speed), which is 3.2 ms at 28 GHz and 6 km/h."
+        )
+    return errors
+
+
+ERRORS = Recording("nmse", "draw, user", _doubted_errors)
+SIMILARITIES = Recording("sgcs", "draw, user", functools.partial(_compared, _similarities))
 
 
 def _average_error_db(recorded: Recorded) -> float:

@@ -47,7 +47,11 @@ class Codebook:
 
     @staticmethod
     def dft(
-        antennas: int | tuple[int, int], oversampling: int = 1, order: str | None = None, polarizations: int = 1
+        antennas: int | tuple[int, int],
+        oversampling: int = 1,
+        order: str | None = None,
+        polarizations: int = 1,
+        co_phases: int = 2,
     ) -> "Codebook":
         """The DFT codebook of a half-wavelength array. Codeword n of M points at sin θ = −1 + (2n + 1)/M.
 
@@ -58,8 +62,9 @@ class Codebook:
                 (Sionna) or "horizontal-first" (DeepMIMO). Codewords are numbered the same way.
             polarizations: 2 puts a pair at each of those places, with all of one polarisation first. Each codeword f
                 then becomes [f; −jf]/√2 in the first half of the codebook, and [f; jf]/√2 in the second.
+            co_phases: 4 gives each f the four codewords [f; cf]/√2 of 3GPP's Type I, with c = −j, 1, j and −1.
         """
-        return DftCodebook.of(Array.of(antennas, order, polarizations), oversampling)
+        return DftCodebook.of(Array.of(antennas, order, polarizations), oversampling, co_phases)
 
     @property
     def antennas(self) -> int:
@@ -146,24 +151,42 @@ class Codebook:
 class DftCodebook(Codebook):
     """A DFT codebook, applied by an FFT. ``panel`` lists the array's axes, the fastest index last.
 
-    Two polarisations are one more axis of ``shape``, the first. Its two codewords are [1; ∓j]/√2.
+    Two polarisations are one more axis of ``shape``, the first. Its codewords are [1; c]/√2, for ``co_phases`` values
+    of c that are evenly spread round the circle, the first with the phase ``first_co_phase``.
     """
 
-    def __init__(self, panel: tuple[int, ...], oversampling: int, polarizations: int = 1) -> None:
+    def __init__(
+        self,
+        panel: tuple[int, ...],
+        oversampling: int,
+        polarizations: int = 1,
+        co_phases: int = 2,
+        first_co_phase: float = -math.pi / 2,
+    ) -> None:
         self.panel = panel
         self.oversampling = oversampling
         self.polarizations = polarizations
-        pair = (2,) if polarizations == 2 else ()
-        self.shape = (*pair, *panel)
-        self.grid = (*pair, *(size * oversampling for size in panel))
+        self.shape = panel
+        self.grid = tuple(size * oversampling for size in panel)
+        self._shifts = (0.0,) * len(panel)  # what is added to the sines along each axis
+        self.co_phases = co_phases if polarizations == 2 else 1
+        self.first_co_phase = first_co_phase
+        if polarizations == 2:
+            self.shape = (2, *self.shape)
+            self.grid = (co_phases, *self.grid)
+            self._shifts = (first_co_phase / math.pi - (1 / co_phases - 1), *self._shifts)
         _check_size(math.prod(self.shape), math.prod(self.grid))
         self._copies = {}
-        self.orthonormal = oversampling == 1
+        self.orthonormal = self.grid == self.shape
 
     @classmethod
-    def of(cls, array: Array, oversampling: int = 1) -> "DftCodebook":
+    def of(cls, array: Array, oversampling: int = 1, co_phases: int = 2) -> "DftCodebook":
         """The codebook of ``array``, with ``oversampling`` codewords for each place along each of its axes."""
-        codebook = cls(array.panel, whole("oversampling", oversampling, most=64), array.polarizations)
+        if co_phases not in (2, 4):
+            raise InputError(f"co_phases must be 2, for ±j, or 4, for ±1 too; got {co_phases!r}.")
+        if co_phases != 2 and array.polarizations == 1:
+            raise InputError("Co-phases join two polarisations; add --polarizations 2, or leave out --co-phases.")
+        codebook = cls(array.panel, whole("oversampling", oversampling, most=64), array.polarizations, co_phases)
         codebook.array = array
         return codebook
 
@@ -180,15 +203,22 @@ class DftCodebook(Codebook):
         return math.prod(self.grid)
 
     @property
+    def panel_axes(self) -> range:
+        """The axes of :attr:`shape` and :attr:`grid` that are directions in space: all but the polarisations'."""
+        return range(len(self.shape) - len(self.panel), len(self.shape))
+
+    @property
     def description(self) -> str:
         kind = "DFT" if len(self.panel) == 1 else "2-D DFT"
         extra = f", oversampled {self.oversampling}×" if self.oversampling > 1 else ""
         pairs = " for two polarisations" if self.polarizations == 2 else ""
+        pairs += f" with {self.co_phases} co-phases" if self.co_phases > 2 else ""
         return f"{kind} codebook of {self.size} codewords{pairs}{extra}"
 
     @property
     def identity(self) -> str:
         pairs = " polarizations 2" if self.polarizations == 2 else ""
+        pairs += f" co-phases {self.co_phases}" if self.co_phases > 2 else ""
         return f"dft {'x'.join(map(str, self.panel))} oversampling {self.oversampling}{pairs}"
 
     def project(self, channel: Tensor) -> Tensor:
@@ -215,7 +245,8 @@ class DftCodebook(Codebook):
         """Where ``beams`` [...] point, as the sine along each axis of :attr:`shape`: float64 [..., axis]."""
         strides = [math.prod(self.grid[axis + 1 :]) for axis in range(len(self.grid))]
         indices = [(beams // step % size, size) for step, size in zip(strides, self.grid, strict=True)]
-        return torch.stack([(2 * index + 1).double() / size for index, size in indices], -1) - 1
+        sines = [(2 * index + 1).double() / size - 1 for index, size in indices]
+        return torch.stack([sine + shift for sine, shift in zip(sines, self._shifts, strict=True)], -1)
 
     def moved(self, beams: Tensor, axis: int, steps: int | Tensor) -> Tensor:
         """The codewords ``steps`` further along an axis of the grid, which closes on itself."""
@@ -247,8 +278,8 @@ class DftCodebook(Codebook):
     def _codewords(self, counts: tuple[int, ...]) -> Tensor:
         """The first ``counts[i]`` codewords along each axis i."""
         matrix = torch.ones(1, 1, dtype=torch.complex128)
-        for size, grid, count in zip(self.shape, self.grid, counts, strict=False):
-            sines = (2 * torch.arange(count, dtype=torch.float64) + 1) / grid - 1
+        for size, grid, shift, count in zip(self.shape, self.grid, self._shifts, counts, strict=True):
+            sines = (2 * torch.arange(count, dtype=torch.float64) + 1) / grid - 1 + shift
             phase = math.pi * torch.arange(size, dtype=torch.float64)[:, None] * sines
             matrix = torch.kron(matrix, torch.exp(1j * phase) / math.sqrt(size))
         return matrix

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from mmhp.base import defaults, limits
-from mmhp.base.defaults import BACKENDS
+from mmhp.base.defaults import BACKENDS, SWEEP_POWERS
 from mmhp.base.errors import InputError, one_of, whole
 from mmhp.physics.array import Array
 from mmhp.physics.band import Band
@@ -44,6 +44,8 @@ class Setup:
         feedback: the users' report, a :class:`mmhp.Feedback`; None if the base station has all readings.
         estimator: the users' :class:`mmhp.Estimator`; None if they pass their readings on as they are.
         ages_ms: of each sweep, the newest first. Empty if schemes see a caller's own channel, of no stated age.
+        sweep_power: "shared" sends each measured beam with the power of one stream, and "full" with that of all.
+        doppler_hz: the largest Doppler shift, if the users' speed is known.
     """
 
     subcarriers: int
@@ -64,6 +66,8 @@ class Setup:
     estimator: Labelled | None = None
     ages_ms: tuple[float, ...] = (0.0,)
     stated_array: Array | None = None
+    sweep_power: str = SWEEP_POWERS[0]
+    doppler_hz: float | None = None
 
     def __post_init__(self) -> None:
         limits.check_draw(self.subcarriers, self.users, self.antennas)
@@ -76,6 +80,7 @@ class Setup:
         if not isinstance(self.noisy_sweep, bool):
             raise InputError(f"noisy_sweep must be True or False; got {self.noisy_sweep!r}.")
         object.__setattr__(self, "backend", one_of("backend", self.backend, BACKENDS))
+        object.__setattr__(self, "sweep_power", one_of("sweep power", self.sweep_power, SWEEP_POWERS))
         if self.pilots is not None:
             object.__setattr__(self, "pilots", whole("pilots", self.pilots))
         object.__setattr__(self, "rf_chains", whole("rf_chains", self.rf_chains))
@@ -115,6 +120,10 @@ class Setup:
     def newest_ages_ms(self, count: int) -> tuple[float, ...]:
         """The ages of the newest ``count`` sweeps. A caller's own channel counts as fresh."""
         return self.ages_ms[:count] or (0.0,)
+
+    def sweep_factor(self, s: float) -> float:
+        """The SNR factor of a swept beam, a probe or a sounding, where that of a stream is ``s``."""
+        return s * self.streams if self.sweep_power == "full" else s
 
     def with_phase_bits(self, bits: int | None) -> "Setup":
         """This set-up, with codewords whose phases are rounded to so many ``bits``."""

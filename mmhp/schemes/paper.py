@@ -98,6 +98,7 @@ class Somp(Scheme):
     name = "somp"
     observes = "channel"
     reads_only = True
+    ranks_equal_values = True
     source = "El Ayach et al. 2014"
     cost = "K U² N"
 

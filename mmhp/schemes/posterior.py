@@ -44,9 +44,10 @@ class Posterior:
         if self.knows_snr:
             gains_db = torch.arange(*_AROUND_SNR_DB, device=seen.device)[:, None, None]
             self._prior = (-0.5 * (gains_db[:, 0] / _GAIN_SPREAD_DB) ** 2).expand(-1, self.grid.size)
-            gains_db = gains_db + 10 * math.log10(min(seen.s, _CEILING / 10))
+            gains_db = gains_db + 10 * math.log10(min(seen.sweep_s, _CEILING / 10))
         if prior != "flat":
-            sines = as_dft(self.grid).sines(torch.arange(self.grid.size, device=seen.device))
+            grid = as_dft(self.grid)
+            sines = grid.sines(torch.arange(grid.size, device=seen.device))[:, grid.panel_axes]
             self._prior = self._prior - 0.5 * (1 - sines.square()).log().sum(-1).float()
         self.gains = 10 ** (gains_db / 10)
         self._evidence: list[Tensor] = []
@@ -55,7 +56,7 @@ class Posterior:
 
     def measure(self, beams: Tensor, pick: Tensor | None = None) -> Tensor:
         """Take readings into account, and return them over the noise power."""
-        readings = (self.seen.measure(beams, pick) * self.seen.s).float()
+        readings = (self.seen.measure(beams, pick) * self.seen.sweep_s).float()
         if self._scale is None:
             self._scale = (readings.mean(-1, keepdim=True) / _CEILING).clamp(min=1)
         values = readings / self._scale

@@ -22,14 +22,28 @@ def directions(codebook: Codebook) -> Codebook:
 
     A DFT codebook tells the array's geometry, so a finer grid is used; otherwise the codewords stand in.
     """
-    if isinstance(codebook, DftCodebook):
-        return DftCodebook(codebook.shape, max(codebook.oversampling, 3 if len(codebook.shape) == 1 else 2))
-    return codebook
+    if not isinstance(codebook, DftCodebook):
+        return codebook
+    oversampling = max(codebook.oversampling, 3 if len(codebook.shape) == 1 else 2)
+    # Of two polarisations, each co-phase is split into one on either side of it.
+    co_phases = 2 * codebook.co_phases
+    first_co_phase = codebook.first_co_phase - math.pi / co_phases
+    return DftCodebook(codebook.panel, oversampling, codebook.polarizations, co_phases, first_co_phase)
 
 
 def evenly_spaced(count: int, size: int) -> Tensor:
     """The centres of ``count`` equal parts of 0 to ``size``, as indices."""
     return (2 * torch.arange(count) + 1) * size // (2 * count)
+
+
+def spread_out(codebook: DftCodebook, count: int) -> Tensor:
+    """``count`` different codewords, spread over the panel's directions. They take the co-phases in turn."""
+    sizes = codebook.grid[codebook.panel_axes[0] :]
+    each_co_phase = math.prod(sizes)
+    if count > each_co_phase:
+        return evenly_spaced(count, codebook.size)
+    places = lattice(sizes, count) if len(sizes) == 2 else evenly_spaced(count, each_co_phase)
+    return places + torch.arange(count) % codebook.co_phases * each_co_phase
 
 
 @functools.lru_cache(maxsize=8)

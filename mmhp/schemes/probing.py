@@ -19,7 +19,7 @@ from mmhp.physics.codebook import DftCodebook, as_dft
 from mmhp.physics.setup import Setup
 from mmhp.schemes import probe_design
 from mmhp.schemes.posterior import Posterior
-from mmhp.schemes.steering import require_one_polarization, require_plain_dft
+from mmhp.schemes.steering import require_plain_dft
 
 _GUESS_WEIGHT = 0.6
 _TILT = 1e-6
@@ -49,7 +49,6 @@ class _ProbingScheme(Scheme):
 
     def check(self, setup: Setup) -> None:
         super().check(setup)
-        require_one_polarization(setup, f"Scheme '{self.label}'")
         if self.prior != "flat" and not isinstance(setup.codebook, DftCodebook):
             raise InputError(f"Scheme '{self.label}' needs a DFT codebook to know the angles; leave out prior=.")
         if self.probes > setup.codebook.size:
@@ -89,11 +88,11 @@ class ProbeSubsampled(_ProbingScheme):
 
     def scores(self, seen: Probing, posterior: Posterior) -> Tensor:
         size = seen.codebook.size
-        grid = getattr(seen.codebook, "grid", ())
-        on_lattice = len(grid) == 2 and self.spread == "lattice"
-        spaced = (
-            probe_design.lattice(grid, self.probes) if on_lattice else probe_design.evenly_spaced(self.probes, size)
-        )
+        on_lattice = len(getattr(seen.codebook, "grid", ())) > 1 and self.spread == "lattice"
+        if on_lattice:
+            spaced = probe_design.spread_out(as_dft(seen.codebook), self.probes)
+        else:
+            spaced = probe_design.evenly_spaced(self.probes, size)
         readings = posterior.measure(probe_design.sectors(seen.codebook, size)[:, spaced])
         if on_lattice or (self.probes == 2 and self.spread == "lattice"):
             # Such probes cannot tell some directions from their mirror images. A tilt decides between them, and double
@@ -188,7 +187,9 @@ class ProbeSteering(ProbeMatched):
         posterior.measure(self.beams(seen))
         # [codeword, point, axis]: from each codeword to the fine directions in its cell, in spacings
         sines = (book.sines(torch.arange(book.size, device=seen.device)) for book in (codebook, fine))
-        apart = (next(sines)[:, None] - next(sines)) * (codebook.positions(seen.device)[-1] + 1) / -2
+        apart = (
+            (next(sines)[:, None] - next(sines)) * torch.tensor(codebook.grid).to(seen.device, non_blocking=True) / -2
+        )
         cells = apart.abs().amax(-1).topk(fine.size // codebook.size, largest=False).indices
         offsets = apart.gather(1, cells[..., None].expand(-1, -1, apart.shape[-1]))
         scores = posterior.expected_scores(fine)[..., cells]

@@ -1,5 +1,6 @@
 """Selectors that know the complex channel and search the codebook."""
 
+import copy
 import itertools
 import math
 
@@ -20,6 +21,7 @@ from mmhp.schemes.determinants import INDEPENDENT, GrowingMinor, Span, apply_swa
 from mmhp.schemes.paper import FromHungarian
 
 _FINALISTS = 3
+_ROUNDING = 1e-6  # of a sum-rate: a smaller change does not pass as a gain
 
 
 def _filled_by_kernel(seen: FullChannel, beams: Tensor, by_trace: bool) -> Tensor:
@@ -40,6 +42,7 @@ class InterferenceAware(Scheme):
     name = "interference-aware"
     observes = "channel"
     reads_only = True
+    ranks_equal_values = True
     source = "Gao et al. 2016"
     cost = "K U² N for each user in a conflict"
 
@@ -83,6 +86,7 @@ class Greedy(Scheme):
     name = "greedy"
     observes = "channel"
     reads_only = True
+    ranks_equal_values = True
     source = "greedy capacity maximisation"
     cost = "S rank-one updates of K U N"
 
@@ -141,31 +145,67 @@ class SwapSearch(FromHungarian):
         width = size if self.shortlist is None else min(size, max(self.pool * chains, 32) * spread)
         pool = swap_pool(seen.scores, beams, width)
         source = take_columns(seen.beamspace.detach(), pool)
-        by_kernels = seen.codebook.orthonormal and fused(seen.backend, source)
-        gram = None if seen.codebook.orthonormal else seen.codebook.overlap(pool)
         count = min(chains * (width - chains), (self.shortlist or size * size) * spread)
+        swaps = _Swaps(seen, pool, source, count)
 
         places = torch.arange(chains, device=seen.device).repeat(seen.draws, 1)
         rate = seen.sum_rates(beams[:, None])[:, 0]
         rows = torch.arange(seen.draws, device=seen.device)
         while len(rows):
-            some = source[rows]
-            if by_kernels:
-                gains = _gains_by_kernel(some, places[rows], seen.s)
-            else:
-                scaled = some.to(torch.complex128) * math.sqrt(seen.s)
-                gains = swap_gains(scaled, places[rows], None if gram is None else gram[rows])
-            gains = gains.nan_to_num(-1e9).masked_fill(chosen_mask(places[rows], width)[:, None], -math.inf)
-            swaps = gains.flatten(1).topk(count).indices
-            if by_kernels and seen.precoder in ("mmse", "mmse-whitened") and count > _FINALISTS:
-                swaps = _finalists(some, places[rows], swaps, seen.s)
-            sets = apply_swaps(places[rows], swaps // width, swaps % width)
-            best, which = seen.sum_rates(pool[rows].gather(1, sets.flatten(1)).view_as(sets), rows).max(1)
-            better = best > rate[rows] * (1 + 1e-6)  # the margin keeps rounding from passing as a gain
+            best, swapped = swaps.best(places[rows], rows, rate[rows])
+            better = best > rate[rows] * (1 + _ROUNDING)
             rows = rows[better]
-            places[rows] = sets[better, which[better]]
+            places[rows] = swapped[better]
             rate[rows] = best[better]
         return pool.gather(1, places)
+
+
+class _Swaps:
+    """The swaps within a ``pool`` [draw, place] of codewords, whose responses are ``source``.
+
+    The ``count`` swaps with the largest log-determinant are rated.
+    """
+
+    def __init__(self, seen: FullChannel, pool: Tensor, source: Tensor, count: int) -> None:
+        self.seen = seen
+        self.pool = pool
+        self.source = source
+        self.count = count
+        self.gram = None if seen.codebook.orthonormal else seen.codebook.overlap(pool)
+
+    def best(self, places: Tensor, rows: Tensor, rate: Tensor) -> tuple[Tensor, Tensor]:
+        """The sum-rate and the places after the best swap, in the draws ``rows``, which now have that ``rate``."""
+        rates, sets = self._rated(self.seen, places, rows)
+        best, which = rates.max(1)
+        swapped = sets[torch.arange(len(rows), device=rows.device), which]
+        if self.seen.feedback_bits is not None and self.seen.backend != "torch":
+            # A report's steps can make two swaps equally good, and rounding then picks one. Torch does that for both
+            # back ends, so that they agree.
+            is_tied = (rates >= best[:, None] * (1 - 10 * _ROUNDING)).sum(1) > 1
+            tied = torch.nonzero(is_tied & (best > rate * (1 + _ROUNDING)))[:, 0]
+            if len(tied):
+                by_torch = copy.copy(self.seen)
+                by_torch.backend = "torch"
+                rates, sets = self._rated(by_torch, places[tied], rows[tied])
+                swapped[tied] = sets[torch.arange(len(tied), device=rows.device), rates.max(1).indices]
+        return best, swapped
+
+    def _rated(self, seen: FullChannel, places: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
+        """The sum-rates [draw, swap] of the shortlisted swaps, and their places [draw, swap, rf_chain]."""
+        source = self.source[rows]
+        width = source.shape[-1]
+        by_kernels = self.gram is None and fused(seen.backend, source)
+        if by_kernels:
+            gains = _gains_by_kernel(source, places, seen.s)
+        else:
+            scaled = source.to(torch.complex128) * math.sqrt(seen.s)
+            gains = swap_gains(scaled, places, None if self.gram is None else self.gram[rows])
+        gains = gains.nan_to_num(-1e9).masked_fill(chosen_mask(places, width)[:, None], -math.inf)
+        swaps = gains.flatten(1).topk(self.count).indices
+        if by_kernels and seen.precoder in ("mmse", "mmse-whitened") and self.count > _FINALISTS:
+            swaps = _finalists(source, places, swaps, seen.s)
+        sets = apply_swaps(places, swaps // width, swaps % width)
+        return seen.sum_rates(self.pool[rows].gather(1, sets.flatten(1)).view_as(sets), rows), sets
 
 
 def _gains_by_kernel(source: Tensor, places: Tensor, s: float) -> Tensor:
@@ -195,6 +235,7 @@ class Exhaustive(Scheme):
 
     name = "exhaustive"
     observes = "channel"
+    ranks_equal_values = True
     source = "brute force"
     cost = "C(N, U) rates"
 

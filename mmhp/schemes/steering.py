@@ -26,17 +26,18 @@ _FINE_POINTS = 9  # a tenth of a spacing apart
 
 def require_plain_dft(setup: Setup, who: str) -> None:
     """Refuse any codebook but the DFT codebook without oversampling, which ``who`` needs."""
-    if not (isinstance(setup.codebook, DftCodebook) and setup.codebook.orthonormal):
+    if not (isinstance(setup.codebook, DftCodebook) and setup.codebook.oversampling == 1):
         raise InputError(
             f"{who} needs the plain DFT codebook of a linear or planar array, not the {setup.codebook.description}; "
             "leave out --oversampling and --codebook."
         )
 
 
-def require_one_polarization(setup: Setup, who: str) -> None:
-    """Refuse two polarisations, which ``who`` cannot serve."""
-    if setup.codebook.polarizations > 1:
-        raise InputError(f"{who} is made for one polarisation; take another scheme, or leave out --polarizations.")
+def require_orthogonal_dft(setup: Setup, who: str) -> None:
+    """Refuse four co-phases too, whose codewords overlap."""
+    require_plain_dft(setup, who)
+    if not setup.codebook.orthonormal:
+        raise InputError(f"{who} needs codewords that are orthogonal to each other; leave out --co-phases.")
 
 
 def interpolated_offsets(powers: Tensor, beams: Tensor, codebook: DftCodebook, furthest: float = _FURTHEST) -> Tensor:
@@ -48,14 +49,28 @@ def interpolated_offsets(powers: Tensor, beams: Tensor, codebook: DftCodebook, f
     def amplitude(axis: int, step: int) -> Tensor:
         return powers.gather(2, codebook.moved(beams, axis, step)[..., None])[..., 0].double().sqrt()
 
-    offsets = []
-    for axis, size in enumerate(codebook.grid):
+    offsets = [] if codebook.polarizations == 1 else [co_phase_offsets(powers, beams, codebook)]
+    for axis in codebook.panel_axes:
+        size = codebook.grid[axis]
         before, own, after = (amplitude(axis, step) for step in (-1, 0, 1))
         beside = torch.maximum(before, after)
         # With two codewords or fewer, both neighbours are the same, and powers cannot tell the side.
         share = beside / (own + beside).clamp(min=1e-300)
         offsets.append(share.clamp(max=furthest) * (after - before).sign() * (size > 2))
     return torch.stack(offsets, -1)
+
+
+def co_phase_offsets(powers: Tensor, beams: Tensor, codebook: DftCodebook) -> Tensor:
+    """How far each user's best co-phase lies from that of ``beams`` [draw, user], in spacings: [draw, user].
+
+    The power on the co-phase φ is A + B cos(φ − φ₀). Four readings of that give φ₀, and two cannot tell its side.
+    """
+    if codebook.co_phases < 4:
+        return torch.zeros_like(beams, dtype=torch.float64)
+    own, after, opposite, before = (
+        powers.gather(2, codebook.moved(beams, 0, step)[..., None])[..., 0].double() for step in range(4)
+    )
+    return (torch.atan2(after - before, own - opposite) / (torch.pi / 2)).clamp(-_FURTHEST, _FURTHEST)
 
 
 class Interpolated(FromHungarian):
@@ -82,7 +97,7 @@ class Interpolated(FromHungarian):
 
 def signal_powers(seen: Sweep) -> Tensor:
     """The mean powers [draw, user, codeword], less that of the noise."""
-    return (seen.mean_powers - 1 / seen.s).clamp(min=0) if seen.noisy_sweep else seen.mean_powers
+    return (seen.mean_powers - 1 / seen.sweep_s).clamp(min=0) if seen.noisy_sweep else seen.mean_powers
 
 
 def interpolated_phases(seen: Sweep, candidates: Candidates) -> Tensor:

@@ -13,7 +13,7 @@ from mmhp.engine.scheme import Evaluation
 from mmhp.physics.codebook import DftCodebook, as_dft
 from mmhp.physics.setup import Setup
 from mmhp.schemes.paper import FromHungarian
-from mmhp.schemes.steering import interpolated_offsets, require_plain_dft
+from mmhp.schemes.steering import interpolated_offsets, require_orthogonal_dft
 
 # All in spacings between codewords, and chosen on training draws of the paper's channel.
 _SEARCH = 1.5  # how far from where it is expected a peak is looked for in the sweep before
@@ -39,7 +39,7 @@ class Tracking(FromHungarian):
 
     def check(self, setup: Setup) -> None:
         super().check(setup)
-        require_plain_dft(setup, f"Scheme '{self.label}'")
+        require_orthogonal_dft(setup, f"Scheme '{self.label}'")
 
     def check_evaluation(self, evaluation: Evaluation) -> None:
         if len(evaluation.setup.ages_ms) < 2:
@@ -49,7 +49,7 @@ class Tracking(FromHungarian):
         if len(seen.ages_ms) < 2:
             return seen.assign(seen.scores, self.candidates)
         codebook = as_dft(seen.codebook)
-        noise = 1 / seen.s if seen.noisy_sweep else 0.0
+        noise = 1 / seen.sweep_s if seen.noisy_sweep else 0.0
         powers = (seen.history.mean(2) - noise).clamp(min=0)
         # The SNR that would give each score on a flat channel. A path's share of it is moved along with the path.
         snrs = torch.expm1(seen.scores * math.log(2))

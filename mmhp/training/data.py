@@ -5,7 +5,6 @@ goes on where it stopped.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import lightning
@@ -82,9 +81,7 @@ class ChannelData(lightning.LightningDataModule):
 
     def first_draws(self, count: int, device: torch.device) -> Sample:
         """The first so many draws of the validation."""
-        sample = self.validation[0]
-        snapshots = sample.snapshots.each(lambda channel: channel[:count].to(device))
-        return replace(sample, snapshots=snapshots, draws=replace(sample.draws, count=len(snapshots.present)))
+        return self.transfer_batch_to_device(self.validation[0].changed(lambda channel: channel[:count]), device, 0)
 
     def train_dataloader(self) -> DataLoader[Sample]:
         if self.recipe.workers and any(isinstance(source, Standard) for source in self.sources()):
@@ -96,4 +93,6 @@ class ChannelData(lightning.LightningDataModule):
         return DataLoader(self.validation, batch_size=None)
 
     def transfer_batch_to_device(self, batch: Sample, device: torch.device, dataloader_idx: int) -> Sample:
-        return replace(batch, snapshots=batch.snapshots.each(lambda channel: channel.to(device, non_blocking=True)))
+        in_double = self.trainer is not None and self.trainer.precision == "64-true"
+        dtype = torch.complex128 if in_double else None
+        return batch.changed(lambda channel: channel.to(device, dtype, non_blocking=True))

@@ -9,9 +9,11 @@ from torch import Tensor
 
 from mmhp.base import statistics
 from mmhp.base.blame import blamed
-from mmhp.base.devices import full_precision
+from mmhp.base.devices import full_precision, widened_outputs
 from mmhp.base.errors import InputError, one_of
+from mmhp.base.modes import evaluating
 from mmhp.engine.wiring import Wiring, observes_of
+from mmhp.experiment.running import trial
 from mmhp.experiment.running.tally import run_batch
 from mmhp.learning.checkpoint import steps_of
 from mmhp.measures.kinds import Recorded, Shown
@@ -86,9 +88,17 @@ class Selector(lightning.LightningModule):
         loss = self._loss(sample, kind)
         if not loss.isfinite():
             raise InputError(f"The loss is not finite at step {self.global_step}; lower learning_rate.")
-        if not loss.requires_grad:
+        if loss.requires_grad:
+            return loss
+        # A denoiser has nothing to learn from a sweep without noise. Such a batch leaves every gradient at 0.
+        if not self._loss(self._noisy_if_listed(sample), kind).requires_grad:
             raise InputError(_no_gradient(next(iter(self.steps)), kind, self.scheme.label))
-        return loss
+        return loss + 0 * sum(weight.sum() for weight in self.network.parameters())
+
+    def _noisy_if_listed(self, sample: Sample) -> Sample:
+        """``sample`` with a noisy sweep, if some batches of its part of the recipe have one."""
+        listed = self.channels.training.parts[sample.part].recipe.noisy_sweep or []
+        return sample.with_noisy_sweep() if True in listed else sample
 
     def check_gradients(self) -> None:
         """Refuse a loss that does not fit, or whose gradient does not reach every step, before any training."""
@@ -98,7 +108,9 @@ class Selector(lightning.LightningModule):
         first, *held = weights
         weights[first] = weights[first].difference(*(weights[step] for step in held))
         for kind in {self.recipe.loss, "rate" if self.recipe.rate_steps else self.recipe.loss}:
-            if (loss := self._fixed_loss(kind)).requires_grad:
+            with evaluating([self.network]):
+                loss = self._loss(self._noisy_if_listed(self._first_draws()), kind)
+            if loss.requires_grad:
                 loss.backward()
             for step, own in weights.items():
                 slopes = [weight.grad for weight in own if weight.grad is not None]
@@ -108,19 +120,18 @@ class Selector(lightning.LightningModule):
 
     def _loss(self, sample: Sample, kind: str) -> Tensor:
         batch = self.channels.batch(sample, training=True)
-        with settled(), blamed(self.scheme):
+        with settled(), blamed(self.scheme), widened_outputs(self.network):
             return loss_of(kind, self.steps, self.wiring.link(self.scheme, batch.setup), batch, sample.s)
 
     def _fixed_loss(self, kind: str) -> Tensor:
         """On the first draws of the validation, without dropout."""
+        with evaluating([self.network]):
+            return self._loss(self._first_draws(), kind)
+
+    def _first_draws(self) -> Sample:
         if self._fixed is None or self._fixed.channel.device != self.device:
             self._fixed = self.channels.first_draws(self.recipe.batch_size, self.device)
-        modes = {layer: layer.training for layer in self.network.modules()}
-        self.network.eval()
-        loss = self._loss(self._fixed, kind)
-        for layer, mode in modes.items():
-            layer.training = mode
-        return loss
+        return self._fixed
 
     def _record(self, metrics: dict[str, float]) -> None:
         """Lightning's own logging would add a card for the epoch, which means nothing here."""
@@ -156,7 +167,10 @@ class Selector(lightning.LightningModule):
         schemes = {"network": self.scheme, **(self.references if references else {})}
         batch = self.channels.batch(sample)
         links = {name: self.wiring.link(scheme, batch.setup) for name, scheme in schemes.items()}
-        with settled(), full_precision():
+        with settled(), full_precision(), evaluating([self.network]):
+            if trial.has_own_steps(links):  # Its weights have changed since the last validation, and so may its habits.
+                first = sample.changed(lambda channel: channel[: trial.DRAWS])
+                links = trial.guarded(links, first.snapshots, batch.setup, first.draws, sample.s)
             tallies = run_batch(batch, links, [sample.s])
         recorded = {
             name: Recorded({kind: array[0].numpy(force=True) for kind, array in tally.arrays.items()}.get)

@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from mmhp.base.errors import InputError
-from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.base.spec import Spec
 from mmhp.engine.hardware import Codewords, PhaseShifters, Subarrays, hardware_of
+from mmhp.engine.naming import declare_step
 from mmhp.engine.scheme import Scheme
 from mmhp.engine.sensing.estimating import soundings_of
 from mmhp.engine.sensing.reporting import Reporting
@@ -33,7 +33,7 @@ def rated_scheme(steps: Steps, recipe: Recipe, setups: list[Setup], wiring: Wiri
             raise InputError(f"The network is the {step} that is trained; leave out the key {step}.")
     if "estimator" in steps and steps["estimator"].leaves_noise is None:
         # It may only undo the codebook before it has learned, so that is not tried on its first weights.
-        wiring.habits(steps["estimator"]).leaves_noise = False
+        wiring.habits(steps["estimator"]).always_leaves_noise = False
     if "scheme" in steps:
         network = steps["scheme"]
         hardware = hardware_of(network.hardware, "the network")
@@ -46,7 +46,7 @@ def rated_scheme(steps: Steps, recipe: Recipe, setups: list[Setup], wiring: Wiri
     else:
         scheme = _made(fixed_design(steps, recipe, setups), recipe, recipe.probes)
         for step, trained in steps.items():
-            setattr(scheme, NAMED_STEPS[step].attribute, trained)
+            declare_step(scheme, step, trained)
     for setup in setups:
         wiring.checked_link(scheme, setup)
     return scheme

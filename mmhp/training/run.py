@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import lightning
+import numpy as np
 import torch
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.plugins.environments import LightningEnvironment, TorchElasticEnvironment
@@ -25,6 +26,7 @@ from mmhp.base.errors import InputError
 from mmhp.base.progress import Progress, shown
 from mmhp.base.spec import BEST, Spec
 from mmhp.base.versions import versions
+from mmhp.channels.marks import sample_as_text
 from mmhp.learning import checkpoint
 from mmhp.learning.checkpoint import Card
 from mmhp.learning.weights import MARKER, SEEDS, checkpoint_path
@@ -268,12 +270,15 @@ def _build(recipe: Recipe, resumed: Path | None) -> tuple[Selector, checkpoint.C
         module.inherited = set() if recipe.from_share is None else set(weights)
         before = first.training_range
     rules = {name: before.split_rule(name) or "" for name in before.files} if before else {}
+    marks = dict(before.marks) if before else {}
     if (file := data.training.file) is not None:
         if (rule := rules.pop(file.identity, file.split_rule)) != file.split_rule and file.rules_differ:
             if recipe.split_rule is None:  # the weights keep their own split
                 return _build(recipe.model_copy(update={"split_rule": rule}), resumed)
             raise InputError(f"The first weights were trained on {file.path} under --split-rule {rule}; give that one.")
         rules[file.identity] = file.split_rule if file.rules_differ else rule
+        seen = [file.share(split, file.split_rule).marks() for split in ("training", "validation")]
+        marks[file.identity] = sample_as_text(np.concatenate(seen))
     files = list(rules)
     lists: dict[str, Any] = {key: [getattr(one, key) for one in setups] for key in ("users", "antennas", "subcarriers")}
     lists["snr_db"] = [snr for part in data.training.parts for source in part.sources() for snr in part.snrs(source)]
@@ -283,6 +288,7 @@ def _build(recipe: Recipe, resumed: Path | None) -> tuple[Selector, checkpoint.C
         channel_file=files[-1] if files else None,
         earlier_files=files[:-1],
         split_rules=rules,
+        marks=marks,
     )
     card = checkpoint.Card(
         network=recipe.network,

@@ -5,7 +5,8 @@ Batch i of a stream depends on the recipe's seed and i alone.
 
 import bisect
 import itertools
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import torch
@@ -27,15 +28,27 @@ SPLITS = {"training": "training", "validation": "validation", "evaluation": "tes
 _FIXED_BATCH = 64
 
 
-@dataclass
 class Sample:
-    """The channels of ``draws``, from one ``part`` of the recipe's mix."""
+    """The channels of ``draws``, from one ``part`` of the recipe's mix, with the values ``picked`` from its lists.
 
-    snapshots: Snapshots
-    snr_db: float
-    draws: Draws
-    part: int
-    picked: dict[str, Any]  # from the recipe's lists
+    It is no dataclass, because Lightning's precision plugins take those apart, and cannot put them together again.
+    """
+
+    def __init__(self, snapshots: Snapshots, snr_db: float, draws: Draws, part: int, picked: dict[str, Any]) -> None:
+        self.snapshots = snapshots
+        self.snr_db = snr_db
+        self.draws = draws
+        self.part = part
+        self.picked = picked
+
+    def changed(self, change: Callable[[Tensor], Tensor]) -> "Sample":
+        """This sample after a ``change`` to each of its channels, which may also keep only their first draws."""
+        snapshots = self.snapshots.each(change)
+        return Sample(snapshots, self.snr_db, replace(self.draws, count=len(snapshots.present)), self.part, self.picked)
+
+    def with_noisy_sweep(self) -> "Sample":
+        """These channels, swept with noise."""
+        return Sample(self.snapshots, self.snr_db, self.draws, self.part, self.picked | {"noisy_sweep": True})
 
     @property
     def channel(self) -> Tensor:
@@ -209,5 +222,5 @@ class Samples(Dataset[Sample]):
         seed = recipe.seed if self.stream == "validation" else recipe.test_seed
         draws = Draws(min(_FIXED_BATCH, self.draws - start), seed, start, self.stream)
         if self.stream == "validation" and part.recipe.pool:  # these too are made once
-            return replace(self._memo.get(("sample", index), lambda: part.sample(index, draws)))
+            return self._memo.get(("sample", index), lambda: part.sample(index, draws))
         return part.sample(index, draws)

@@ -106,6 +106,8 @@ VALUES = {
     "codebook_variable": (["one", "other"], {"codebook": "books.npz", "codebook_variable": "one"}),
     "precoder": (["mmse", "zf"], {}),
     "noisy_sweep": ([False, True], {}),
+    "sweep_power": (["shared", "full"], {"noisy_sweep": True}),
+    "co_phases": ([2, 4], {"preset": "umi", "polarizations": 2}),
     "probes": ([2, 6], {}),
     "candidates": ([1, 3], {"users": 7, "draws": 8}),
     "phase_bits": ([1, 2], {}),

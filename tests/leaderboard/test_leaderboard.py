@@ -9,6 +9,7 @@ import torch
 from support.common import ROOT, assert_fits_a_page, needs_latex, summary
 
 import mmhp
+from mmhp.base import atomic
 from mmhp.base.statistics import Estimate
 from mmhp.experiment.naming.registry import BUILT_IN
 from mmhp.leaderboard import ranking, stored, suite
@@ -210,3 +211,16 @@ def test_a_checkpoint_that_has_seen_munich_is_told_of_a_command_that_exists(cli)
 def test_a_budget_just_under_a_stored_one_meets_sparse_with_as_many_bits():
     board = make_board(cases=["umi"], draws=6, steps={"feedback": "type2(beams=7)"})
     assert all(one.best.scheme == "pe-altmin, sparse(bits=92)" and one.gain.value < 0 for one in board.standings)
+
+
+def test_a_used_folder_is_locked_and_replaced_only_on_request(cli, tmp_path):
+    cli.ok("leaderboard", "--case", "paper,umi-practice", "--out", "board")
+    (tmp_path / "board" / "notes.txt").write_text("mine")
+    assert "--overwrite" in cli.refused("leaderboard", "--case", "umi", "--out", "board")
+    with atomic.locked(tmp_path / "board"):
+        assert "Another run is writing" in cli.refused("leaderboard", "--case", "umi", "--out", "board", "--overwrite")
+    assert "Unknown case" in cli.refused("leaderboard", "--case", "moon", "--out", "board", "--overwrite")
+    assert (tmp_path / "board" / "paper.npz").exists()
+    cli.ok("leaderboard", "--case", "umi", "--out", "board", "--overwrite")
+    left = {path.stem for path in (tmp_path / "board").iterdir()} - {".lock"}
+    assert left == {"table", "umi", "leaderboard", "notes"}

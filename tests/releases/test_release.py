@@ -3,11 +3,14 @@
 import json
 
 import numpy as np
+import older_classes
 import pytest
 import released_4e737d1
 import released_2632a90
 import released_5521be2
 from released_5521be2 import DATA
+
+import mmhp
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmhp.MmhpWarning")
 RELEASES = {"5521be2": released_5521be2.CASES, "4e737d1": released_4e737d1.CASES, "2632a90": released_2632a90.CASES}
@@ -47,7 +50,7 @@ def test_results_are_the_releases(request, release, case):
 def test_every_name_parameter_and_flag_is_still_offered(release):
     today = released_4e737d1.interface()
     for name, before in pinned(release, "interface").items():
-        if release == "4e737d1" and name.endswith((".form", ".sweep")):  # these took the engine's own batch
+        if release == "4e737d1" and name.endswith((".form", ".sweep")):  # Both ways to call these are tested below.
             continue
         assert name in today
         assert {key: today[name].get(key) for key in before} == before, name
@@ -62,6 +65,17 @@ def test_every_method_that_users_override_is_still_called_with_what_it_was_hande
         assert call in today
         for place, offered in arguments.items():
             assert set(offered) <= set(today[call][place]), f"argument {place} of {call}"
+
+
+def test_classes_that_were_written_for_4e737d1_give_its_results():
+    assert older_classes.results() == pytest.approx(pinned("4e737d1", "classes"), rel=1e-9)
+
+
+def test_a_scheme_with_a_method_called_channel_estimator_can_also_take_that_option():
+    channel = older_classes.MODEL.draw(4)
+    by_option = mmhp.evaluate(channel, {"it": "older_classes:WithMethod(estimator=wiener)"}, 0, noisy_sweep=True)
+    for_the_run = mmhp.evaluate(channel, {"it": older_classes.WithMethod}, 0, noisy_sweep=True, estimator="wiener")
+    assert by_option.sum_rate["it"].equal(for_the_run.sum_rate["it"]) and by_option.info["it"].estimator == "wiener"
 
 
 def test_the_leaderboard_is_as_it_was_stored():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from mmhp.engine.batch import Batch
-from mmhp.engine.hardware import Delays
+from mmhp.engine.hardware import Hardware, swept
 from mmhp.engine.responses import Responses
 from mmhp.engine.snapshots import OBSERVED, PRESENT, Snapshots
 from mmhp.engine.step import Mark, Step
@@ -22,27 +22,29 @@ class Age(Step):
     Attributes:
         moments: the newest first.
         bits: the codewords' phases are rounded to so many bits. None leaves them as they are.
-        delays: the true time delays through which the codewords are formed, if there are any.
+        hardware: it forms the codewords, if it does so in a way of its own, as true time delays do.
     """
 
     moments: tuple[str, ...] = (PRESENT,)
     bits: int | None = None
-    delays: Delays | None = None
+    hardware: Hardware | None = None
 
     def __call__(self, channels: Snapshots, batch: Batch, s: float) -> list[Responses]:
         return [self._responses(moment, channels[moment], batch) for moment in self.moments]
 
     def _responses(self, moment: str, channel: Tensor, batch: Batch) -> Responses:
         setup = batch.setup.with_phase_bits(self.bits)
-        if self.delays is not None:
-            return Responses(setup, beamspace=self.delays.sweep(channel.detach(), setup))
+        if self.hardware is not None:
+            through_hardware = swept(self.hardware, Responses(setup, batch.draws, channel=channel.detach()))
+            if through_hardware is not None:
+                return Responses(setup, beamspace=through_hardware)
         newest_sweep = OBSERVED if setup.sees_other else PRESENT
         scored_at = batch.scored_at if moment == newest_sweep else None
         beamspace, scores, mean_powers = dispatch.beamspace(channel, setup.codebook, scored_at, setup.backend)
         # One NaN or Inf in a user's channel spreads to all of that user's codewords, so one codeword tells.
         first_codeword = power(beamspace.detach()[..., 0]) if scores is None else scores[..., 0]
         require_finite(channel, first_codeword, batch.draws)
-        responses = Responses(setup, channel=channel, beamspace=beamspace, mean_powers=mean_powers)
+        responses = Responses(setup, batch.draws, channel=channel, beamspace=beamspace, mean_powers=mean_powers)
         if scored_at is not None and scores is not None:
             responses.scored = (scored_at, scores)
         return responses

@@ -30,7 +30,7 @@ class Combiner(Step):
         readings = readings.unflatten(2, swept.shape[2:4])  # [draw, subcarrier, user, user_antenna, codeword]
         require_finite(swept, readings[..., 0], batch.draws)
         if self.is_noisy:
-            readings = readings.add_(batch.noise("sweep", *readings.shape[3:]), alpha=s**-0.5)
+            readings = readings.add_(batch.noise("sweep", *readings.shape[3:]), alpha=setup.sweep_factor(s) ** -0.5)
         combiners = COMBINERS[setup.combiner](readings, setup.codebook, setup.user_shape)
         rows = channels.each(lambda channel: combined(channel, combiners))
         rows.combiners = combiners

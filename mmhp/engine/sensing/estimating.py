@@ -11,7 +11,8 @@ from torch import Tensor
 from mmhp.base import limits
 from mmhp.base.blame import blamed
 from mmhp.base.errors import InputError, warn
-from mmhp.base.twins import on_device
+from mmhp.base.modes import same_chances
+from mmhp.base.twins import on_device, twin
 from mmhp.engine.batch import Batch
 from mmhp.engine.responses import Responses
 from mmhp.engine.sensing.sweeps import Known
@@ -21,6 +22,7 @@ from mmhp.physics.checks import require, require_modulus
 from mmhp.physics.setup import Setup
 
 _SAME = 1e-3  # of the largest entry: an estimate that moves by less has only been rounded differently
+_TRIED_DRAWS = 2
 
 Heard = Known | Readings  # what the users have after a sweep, probes or an estimator's soundings
 
@@ -53,6 +55,7 @@ class Soundings(Step):
         beams = torch.as_tensor(self.estimator.sounding_beams(batch.setup))
         beams = beams if batch.training else beams.detach()
         beams = beams.to(exact[0].channel.device, exact[0].channel.dtype, copy=True, non_blocking=beams.is_cpu)
+        s = batch.setup.sweep_factor(s)
         values = [
             torch.add(clean.channel.detach() @ beams, batch.noise(f"soundings {number}", self.count), alpha=s**-0.5)
             for number, clean in enumerate(exact)
@@ -69,15 +72,63 @@ class Soundings(Step):
 
 @dataclass
 class Habits:
-    """How an estimator behaves. What it does not declare is None until the run has tried it.
+    """How an estimator behaves in one run. What it does not declare is tried out, under each condition that it meets.
 
     Attributes:
-        keeps_users_apart: whether no user's estimate depends on another user's readings.
-        leaves_noise: whether it only undoes the codebook, so that its estimate has all the noise of the readings.
+        keeps_users_apart: whether no user's estimate depends on another user's readings. None until a trial finds that
+            one does: no trial can show that none ever will.
+        always_leaves_noise: whether it only undoes the codebook, if that is known without a trial.
+        leaves_noise: whether its latest estimate has all the noise of the readings.
+        tried: for the noise variances and sizes at which it has been tried, whether it left the noise there.
     """
 
     keeps_users_apart: bool | None = None
-    leaves_noise: bool | None = None
+    always_leaves_noise: bool | None = None
+    leaves_noise: bool = False
+    tried: dict[tuple[object, ...], bool] = field(default_factory=dict)
+
+    @classmethod
+    def declared_by(cls, estimator: Estimator) -> "Habits":
+        """What ``estimator`` says of itself."""
+        return cls(estimator.keeps_users_apart, estimator.leaves_noise)
+
+    def find_out(self, estimator: Estimator, heard: Readings, is_changing: bool) -> None:
+        """Try copies of ``estimator`` on the first draws of ``heard``, unless it has met such readings before.
+
+        In training it ``is_changing``, and is tried every time.
+        """
+        self.leaves_noise = bool(self.always_leaves_noise)
+        all_is_declared = self.keeps_users_apart is not None and self.always_leaves_noise is not None
+        if all_is_declared or heard.values.is_meta:
+            return
+        condition = (heard.noise_variance, heard.ages_ms, *heard.values.shape[1:])
+        if is_changing or condition not in self.tried:
+            self.tried[condition] = self._try(estimator, replace(heard, values=heard.values[:_TRIED_DRAWS].detach()))
+        if self.always_leaves_noise is None:
+            self.leaves_noise = self.tried[condition]
+
+    def _try(self, estimator: Estimator, heard: Readings) -> bool:
+        """Note it if the estimator mixes users, and return whether it leaves the noise."""
+
+        def estimate_from(values: Tensor) -> Tensor:
+            with torch.no_grad(), same_chances():
+                return _checked(twin(estimator).eval(), replace(heard, values=values.clone()))
+
+        estimate = estimate_from(heard.values)
+        if self.keeps_users_apart is None and heard.values.shape[3] > 1:
+            changed = heard.values.clone()
+            changed[:, :, :, ::2] = 2j * heard.values[:, :, :, ::2].roll(1, -1)
+            if not _is_same(estimate_from(changed)[:, :, 1::2], estimate[:, :, 1::2]):
+                self.keeps_users_apart = False
+                warn(
+                    f"The estimator '{estimator.label}' lets one user's readings change another's estimate, so it gets "
+                    "one user at a time. Take no means over users."
+                )
+        return bool(heard.noise_variance) and _is_same(estimate, heard.undone(heard.values[:, 0]))
+
+
+def _is_same(found: Tensor, expected: Tensor) -> bool:
+    return bool((found - expected).abs().max() <= _SAME * expected.abs().max())
 
 
 @dataclass(frozen=True)
@@ -105,11 +156,12 @@ class Estimation(Step):
         assert isinstance(readings, Readings)
         learning = batch.training and torch.is_grad_enabled()
         estimator = on_device(self.estimator, readings.values.device, learning)
+        self.habits.find_out(estimator, readings, is_changing=batch.training)
         with torch.set_grad_enabled(learning):
-            channel = _user_by_user(estimator, readings, self.habits)
-        if self.habits.leaves_noise is None and readings.noise_variance and not readings.values.is_meta:
-            unfiltered = readings.undone(readings.values[:, 0])
-            self.habits.leaves_noise = bool((channel - unfiltered).abs().max() <= _SAME * unfiltered.abs().max())
+            if self.habits.keeps_users_apart is False:
+                channel = _user_by_user(estimator, readings)
+            else:
+                channel = _checked(estimator, readings)
         estimate = Responses(setup, channel=channel)
         estimate.learns = channel.requires_grad
         return [estimate]
@@ -135,35 +187,16 @@ def _readings_of_sweeps(sweeps: list[Responses], setup: Setup, batch: Batch, s: 
     return Readings(
         values=values,
         beams=setup.codebook.columns(values).mT.clone(),
-        noise_variance=1 / s if setup.noisy_sweep else 0.0,
+        noise_variance=1 / setup.sweep_factor(s) if setup.noisy_sweep else 0.0,
         ages_ms=setup.newest_ages_ms(len(sweeps)),
         array=setup.array,
         codebook=setup.codebook,
     )
 
 
-def _user_by_user(estimator: Estimator, heard: Readings, habits: Habits) -> Tensor:
-    """What each user estimates from its own readings alone: [draw, subcarrier, user, antenna].
-
-    The estimator gets all users at once if that gives the same. If nobody knows yet, every other user's readings are
-    changed once, to see whether the estimates of the rest move.
-    """
-    values = heard.values
-    if habits.keeps_users_apart or values.shape[3] == 1 or values.is_meta:
-        return _checked(estimator, heard)
-    if habits.keeps_users_apart is None:
-        estimate = _checked(estimator, replace(heard, values=values.clone())).clone()
-        changed = values.clone()
-        changed[:, :, :, ::2] = 2j * values[:, :, :, ::2].roll(1, -1)
-        moved = (_checked(estimator, replace(heard, values=changed)) - estimate)[:, :, 1::2].abs().max()
-        habits.keeps_users_apart = bool(moved <= _SAME * estimate[:, :, 1::2].abs().max())
-        if habits.keeps_users_apart:
-            return estimate
-        warn(
-            f"The estimator '{estimator.label}' lets one user's readings change another's estimate, so it gets one "
-            "user at a time. Take no means over users, and call .eval() on a network."
-        )
-    return torch.cat([_checked(estimator, replace(heard, values=own.clone())) for own in values.split(1, 3)], 2)
+def _user_by_user(estimator: Estimator, heard: Readings) -> Tensor:
+    """What each user estimates from its own readings alone: [draw, subcarrier, user, antenna]."""
+    return torch.cat([_checked(estimator, replace(heard, values=own.clone())) for own in heard.values.split(1, 3)], 2)
 
 
 def _checked(estimator: Estimator, heard: Readings) -> Tensor:

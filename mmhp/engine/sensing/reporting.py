@@ -23,9 +23,13 @@ from mmhp.physics.setup import Setup
 
 @dataclass(frozen=True)
 class Reporting(Step):
-    """The users send their sweeps through ``feedback``. With None, the base station gets all readings as they are."""
+    """The users send their sweeps through ``feedback``. With None, the base station gets all readings as they are.
+
+    With ``user_by_user``, the report gets one user at a time, because it would mix the rows of several.
+    """
 
     feedback: Feedback | None = field(default=None, compare=False)
+    user_by_user: bool = False
     _identity: int = field(init=False)  # Steps are equal if they have the same object, which need not be hashable.
 
     def __post_init__(self) -> None:
@@ -35,11 +39,11 @@ class Reporting(Step):
         if self.feedback is None:
             return heard
         assert isinstance(heard, list)
-        # A report makes many values equal. Rounding would decide between those, and the back ends round differently.
+        # A report makes many powers equal. Worked out by one back end, the scores that follow from them are equal too.
         setup = replace(heard[0].setup, backend="torch")
         learning = batch.training and torch.is_grad_enabled() and isinstance(self.feedback, torch.nn.Module)
         with torch.set_grad_enabled(learning):
-            return [_reported(self.feedback, sweep.readings, setup) for sweep in heard]
+            return [_reported(self.feedback, sweep.readings, setup, self.user_by_user) for sweep in heard]
 
     def bits(self, setup: Setup, readings: int) -> int | None:
         """The bits of one report on so many ``readings``. None if there is no limit."""
@@ -101,13 +105,17 @@ def _widths(feedback: Feedback, setup: Setup) -> list[int]:
     return [whole(f"A width of the feedback '{feedback.label}'", width, least=0, most=WIDEST) for width in widths]
 
 
-def _reported(feedback: Feedback, readings: Tensor, setup: Setup) -> Responses:
+def _reported(feedback: Feedback, readings: Tensor, setup: Setup, user_by_user: bool) -> Responses:
     """What the base station gets of the complex ``readings`` [draw, subcarrier, user, codeword]."""
     draws, _, users, _ = readings.shape
     feedback = on_device(feedback, readings.device, learns=torch.is_grad_enabled())
     by_user = readings.transpose(1, 2).clone(memory_format=torch.contiguous_format).flatten(0, 1)
-    numbers = _encoded(feedback, by_user, setup)
-    decoded, is_wideband = _decoded(feedback, numbers, setup, like=by_user)
+    parts = []
+    for rows in by_user.split(1) if user_by_user else [by_user]:
+        numbers = _encoded(feedback, rows, setup)
+        part, is_wideband = _decoded(feedback, numbers, setup, like=rows)
+        parts.append(part)
+    decoded = torch.cat(parts)
     by_draw = decoded.unflatten(0, (draws, users)).transpose(1, 2)
     known = Responses(setup, beamspace=by_draw.expand_as(readings).contiguous())
     known.is_wideband = is_wideband

@@ -26,7 +26,8 @@ Known = list[Responses] | Probe
 class Sweeps(Step):
     """Every codeword f is sent at each moment, and a user reads h·f + n.
 
-    The noise n has the variance 1/s if the sweep ``is_noisy``, and is 0 otherwise.
+    The noise n has the variance 1/s if the sweep ``is_noisy``, and is 0 otherwise. At full power, s is the set-up's
+    ``sweep_factor``; that holds for probes and soundings too.
     """
 
     combiner: Combiner
@@ -44,7 +45,7 @@ class Sweeps(Step):
                 noise = batch.noise(purpose, codewords)
             else:  # The newest sweep is the one that the combiners were picked from, so it has that sweep's noise.
                 noise = combined(batch.noise(purpose, batch.setup.user_antennas, codewords), combiners)
-            readings = torch.add(clean.beamspace.detach(), noise, alpha=s**-0.5)
+            readings = torch.add(clean.beamspace.detach(), noise, alpha=batch.setup.sweep_factor(s) ** -0.5)
             heard.append(Responses(clean.setup, beamspace=readings))
         return heard
 
@@ -80,7 +81,7 @@ class Probes(Step):
             responses = rate.effective_channel(channel, beams.to(channel.dtype))
             if pick is not None:
                 responses = responses.gather(3, pick[:, None].expand(-1, channel.shape[1], -1, -1))
-            return rate.probe_readings(responses, noise[..., places], s)
+            return rate.probe_readings(responses, noise[..., places], batch.setup.sweep_factor(s))
 
         return probe
 

@@ -16,6 +16,7 @@ from mmhp.base.errors import InputError, canonical, unknown
 from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.base.spec import BEST, Spec
 from mmhp.engine.hardware import Codewords, hardware_of
+from mmhp.engine.naming import declare_step
 from mmhp.engine.scheme import Scheme
 from mmhp.experiment.naming.imported import SUFFIXES, Imported
 from mmhp.experiment.naming.variants import Variant, variants
@@ -151,9 +152,9 @@ def _build(kind: type[Scheme], options: dict[str, Any], shared: dict[str, Any], 
         scheme = plugins.build(kind, arguments, label)
     if "precoder" in common and "precoder" in given:
         scheme.digital_stage = str(given["precoder"])
-    for step, named in NAMED_STEPS.items():
+    for step in NAMED_STEPS:
         if step in common and step in given:
-            setattr(scheme, named.attribute, "none" if given[step] is None else given[step])
+            declare_step(scheme, step, "none" if given[step] is None else given[step])
     if "probes" in shared and "probes" not in taken and scheme.observes == "probes":
         scheme.probes = shared["probes"]
     bits = given.get("bits", shared.get("bits") if shared.get("quantize_codewords") else None)

@@ -12,14 +12,18 @@ from mmhp.base import limits, memory, typed
 from mmhp.base.blame import blamed
 from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError, warn
+from mmhp.base.modes import evaluating
+from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.base.progress import Progress
 from mmhp.engine.batch import Batch
 from mmhp.engine.digital import DigitalStep
+from mmhp.engine.naming import declared_step
 from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.step import Mark
 from mmhp.engine.wiring import Link, Wiring, warn_of_readings
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.results.rows import SchemeInfo, reference_of, told_mark
+from mmhp.experiment.running import trial
 from mmhp.experiment.running.marks import beams_sent, columns_of, marks_of
 from mmhp.experiment.running.tally import Tally, run_batch
 from mmhp.kernels.noise import made_ahead
@@ -46,7 +50,8 @@ def run_draws(
     factors = [snr_factor(snr, setup.subcarriers) for snr in evaluation.snr_db]
     needs_scores = any(link.scheme.uses_snr and link.observes != "probes" for link in links.values())
     parts: dict[tuple[str, str], list[Tensor]] = defaultdict(list)
-    with memory.reported(), full_precision(), made_ahead(draws), settled():
+    steps = [step for link in links.values() for step in link.objects.values()]
+    with memory.reported(), full_precision(), made_ahead(draws), settled(), evaluating(steps):
         for some in draws.batches(batch_size):
             batch = Batch(evaluation.snapshots(some), setup, some, scored_at=factors[0] if needs_scores else None)
             tallies = run_batch(batch, links, factors, keep_precoders)
@@ -100,10 +105,10 @@ def _parameters(link: Link) -> int:
     """The weights of the scheme, of the networks that it holds, and of an estimator or report that it names."""
     scheme = link.scheme
     parts = [scheme, *vars(scheme).values()]
-    if scheme.channel_estimator is not None:
-        parts.append(link.estimation.estimator)
-    if scheme.feedback_report is not None:
-        parts.append(link.reporting.feedback)
+    for step in NAMED_STEPS:
+        declared = declared_step(scheme, step)
+        if declared is not None:  # The link may have a copy of an object, and has what a name stands for.
+            parts.append(declared if isinstance(declared, torch.nn.Module) else link.objects.get(step))
     networks = [part for part in parts if isinstance(part, torch.nn.Module)]
     sizes = {id(weight): weight.numel() for network in networks for weight in network.parameters()}
     return sum(sizes.values())
@@ -137,6 +142,16 @@ def checked_links(schemes: Mapping[str, Scheme], evaluation: Evaluation, wiring:
         origin.review(who, evaluation)
     warn_of_readings(links, evaluation.setup)
     return links
+
+
+def tried_links(links: Mapping[str, Link], evaluation: Evaluation, batch_size: int) -> dict[str, Link]:
+    """``links``, guarded against the faults that a user's own steps show on the first draws, at the lowest SNR."""
+    if not trial.has_own_steps(links):
+        return dict(links)
+    draws = replace(evaluation.draws, count=min(trial.DRAWS, batch_size, evaluation.draws.count))
+    s = snr_factor(min(evaluation.snr_db), evaluation.setup.subcarriers)
+    with memory.reported(), full_precision():
+        return trial.guarded(links, evaluation.snapshots(draws), evaluation.setup, draws, s)
 
 
 def check_baseline(

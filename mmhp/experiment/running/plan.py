@@ -81,9 +81,9 @@ class Plan:
         for point in self.points.values():
             point.setup = replace(point.setup, backend=backend)
 
-    def run(self, key: str, start: int, count: int) -> Result:
+    def run(self, key: str, start: int, count: int, progress: Progress | None = None) -> Result:
         """The result of ``count`` draws, from ``start`` on, at the point ``key``."""
-        return self.points[key].run(start, count)
+        return self.points[key].run(start, count, progress=progress)
 
     @cached_property
     def descriptions(self) -> dict[str, Description]:

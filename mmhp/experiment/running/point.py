@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from mmhp.engine.batch import Batch
 from mmhp.engine.responses import Responses
 from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.snapshots import Snapshots
-from mmhp.engine.wiring import Wiring
+from mmhp.engine.wiring import Link, Wiring
 from mmhp.experiment.description import OWN_CODEBOOK, Description, describe, scheme_conditions
 from mmhp.experiment.naming.registry import expanded, make_schemes
 from mmhp.experiment.results.result import Result
@@ -77,6 +78,10 @@ class SweepPoint:
         reals = 1 if self.setup.user_shape is None else 2 * self.setup.user_antennas
         return len(self.snr_db) * self.draws.count * self.setup.users * reals * self.dtype.to_real().itemsize
 
+    @functools.cached_property
+    def _tried_links(self) -> Mapping[str, Link]:
+        return batches.tried_links(self.links, self.evaluation(self.draws), self.batch_size)
+
     @torch.no_grad()
     def run(self, start: int, count: int, keep_precoders: bool = False, progress: Progress | None = None) -> Result:
         """Evaluate all schemes on ``count`` draws, from ``start`` on."""
@@ -84,7 +89,7 @@ class SweepPoint:
         evaluation = self.evaluation(replace(self.draws, count=count, start=start))
         symbols = settings.coherence_symbols
         size = self.batch_size
-        result = batches.run_draws(evaluation, self.links, size, self.power, symbols, keep_precoders, progress)
+        result = batches.run_draws(evaluation, self._tried_links, size, self.power, symbols, keep_precoders, progress)
         result.tx_power_dbm = settings.tx_power_dbm
         result.baseline = settings.baseline
         return result

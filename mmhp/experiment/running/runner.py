@@ -61,7 +61,8 @@ def run_sweep(
             if progress is not None:
                 progress(done, total)
             parts = missing[at : at + group.count]
-            pieces = group.each(functools.partial(_compute, plan, parts[group.rank :]))
+            within = None if progress is None else functools.partial(_advance, progress, done, total)
+            pieces = group.each(functools.partial(_compute, plan, parts[group.rank :], within))
             group.first(functools.partial(_save, out, record, parts, pieces))
             done += sum(part.count for part in parts)
         if progress is not None:
@@ -98,11 +99,17 @@ def _open(plan: Plan, out: Path, resume: bool, overwrite: bool, processes: int) 
     return record
 
 
-def _compute(plan: Plan, parts: list[Part]) -> Piece | None:
+def _advance(progress: Progress, done: int, total: int, done_in_part: int, part_draws: int) -> None:
+    """Show each batch of a part, as a part of large draws can take minutes. Its end is shown once it is saved."""
+    if done_in_part < part_draws:
+        progress(done + done_in_part, total)
+
+
+def _compute(plan: Plan, parts: list[Part], progress: Progress | None) -> Piece | None:
     """The results of the first of ``parts``, if there is one."""
     if not parts:
         return None
-    result = plan.run(parts[0].key, parts[0].start, parts[0].count)
+    result = plan.run(parts[0].key, parts[0].start, parts[0].count, progress)
     keys = identifiers(result.info).items()
     found = {f"{kind}_{key}": result.array(kind, label) for label, key in keys for kind in RECORDINGS}
     return {name: compact(array) for name, array in found.items() if array is not None}, result.info

@@ -21,6 +21,8 @@ from mmhp.physics.setup import Setup
 _CPU_BATCH_BYTES = 15 * 2**20  # a double-precision copy stays below the size from which glibc maps fresh pages
 _ACCELERATOR_BATCH_BYTES = 256 * 2**20
 _MOST_CPU_DRAWS = 1024
+_SNR_AXIS = 0
+_DRAW_AXIS = 1
 
 
 class Tally(NamedTuple):
@@ -60,16 +62,23 @@ def run_batch(
     for point, s in enumerate(factors):  # The SNR is the outer loop, so that schemes share its noise and its scores.
         for label, link in links.items():
             if link.depends_on_snr:
-                parts[label].append(_tally(chain.run(link, batch, [s]), keep_precoders))
+                parts[label].append(_run(link, batch, [s], keep_precoders))
             elif point == 0:
-                parts[label].append(_tally(chain.run(link, batch, factors), keep_precoders))
-    tallies = {label: _joined(own) for label, own in parts.items()}
+                parts[label].append(_run(link, batch, factors, keep_precoders))
+    tallies = {label: _joined(own, _SNR_AXIS) for label, own in parts.items()}
     for label, tally in tallies.items():
         require(
             tally.arrays[SUM_RATES.name].detach().sum().isfinite(),
             f"The rates of '{label}' overflow at this SNR and channel gain; lower the SNR, or normalise the channel.",
         )
     return tallies
+
+
+def _run(link: Link, batch: Batch, factors: Sequence[float], keep_precoders: bool) -> Tally:
+    """The tally of ``link``, under the guards that its steps need."""
+    batches = batch.single_draws() if link.draw_by_draw else [batch]
+    tallies = [_tally(chain.run(link.with_copies(link.copied), some, factors), keep_precoders) for some in batches]
+    return _joined(tallies, _DRAW_AXIS)
 
 
 def _tally(outcome: Outcome, keep_precoders: bool) -> Tally:
@@ -87,9 +96,11 @@ def _tally(outcome: Outcome, keep_precoders: bool) -> Tally:
     return Tally(arrays, outcome.costs, sent.digital, from_select)
 
 
-def _joined(parts: list[Tally]) -> Tally:
-    """One scheme's tallies at several SNRs, as one."""
+def _joined(parts: list[Tally], axis: int) -> Tally:
+    """One scheme's tallies at several SNRs, or on several draws, as one."""
     first = parts[0]
     if len(parts) == 1:
         return first
-    return first._replace(arrays={name: torch.cat([part.arrays[name] for part in parts]) for name in first.arrays})
+    return first._replace(
+        arrays={name: torch.cat([part.arrays[name] for part in parts], axis) for name in first.arrays}
+    )
