@@ -53,6 +53,19 @@ def assign(scores: Tensor, candidates: Candidates = None, *, backend: str = "aut
     return beams.to(scores.device, non_blocking=True).reshape(scores.shape[:-1])
 
 
+def with_idle_users_in_order(beams: Tensor, scores: Tensor) -> Tensor:
+    """The assignment ``beams`` [..., user], where the users who score 0 take the lowest free codewords, in turn.
+
+    All free codewords are equally useless to such a user, and solvers pick among them in different ways. That holds
+    only where none of the ``scores`` [..., user, codeword] is negative, so other draws stay as they are.
+    """
+    is_idle = (scores.gather(-1, beams[..., None])[..., 0] == 0) & (scores.amin((-2, -1)) >= 0)[..., None]
+    is_taken = torch.zeros_like(scores[..., 0, :], dtype=torch.uint8).scatter_(-1, beams, (~is_idle).to(torch.uint8))
+    free_first = torch.argsort(is_taken, dim=-1, stable=True)
+    turn = (is_idle.cumsum(-1) - 1).clamp(min=0)
+    return torch.where(is_idle, free_first.gather(-1, turn), beams)
+
+
 def schedule(scores: Tensor, streams: int, backend: str) -> tuple[Tensor, Tensor]:
     """The ``streams`` users, and their codewords, with the largest total of ``scores`` [draw, user, codeword].
 

@@ -12,7 +12,7 @@ from torch import Tensor
 from mmhp.base.errors import InputError
 from mmhp.base.timing import off_the_clock
 from mmhp.engine.answers import Answer
-from mmhp.engine.assignment import Candidates, assign
+from mmhp.engine.assignment import Candidates, assign, with_idle_users_in_order
 from mmhp.engine.batch import Batch, Signal
 from mmhp.engine.hardware import Hardware, hardware_of
 from mmhp.engine.responses import Responses
@@ -27,9 +27,9 @@ from mmhp.physics.checks import require, require_modulus
 from mmhp.physics.precoding import power
 from mmhp.physics.randomness import Draws
 
-# The size of the pattern that breaks ties, as a share of the largest score.
-_BETWEEN_LEVELS = 1e-5  # well above single precision's rounding, and far below a report's steps
-_BETWEEN_ZEROS = 1e-9  # well above the power that rounding leaves where an estimate has none
+# Shares of a draw's largest score.
+_BETWEEN_LEVELS = 1e-5  # the pattern that breaks a report's ties: far above rounding, and far below the report's steps
+_RESIDUE = 1e-10  # the most that rounding leaves where an estimate has no power
 
 
 class Observation:
@@ -103,21 +103,26 @@ class Observation:
 
         This is :func:`mmhp.assign`, on this evaluation's back end.
         """
-        return assign(self.untied(scores), candidates, backend=self.backend)
+        scores = self.untied(scores)
+        beams = assign(scores, candidates, backend=self.backend)
+        return with_idle_users_in_order(beams, torch.as_tensor(scores)) if self._link.estimation.limit else beams
 
     def untied(self, scores: Tensor) -> Tensor:
-        """``scores`` plus a tiny fixed pattern, which decides between equal ones, so that no solver does.
+        """``scores`` in a form in which no rounding error decides between equal ones.
 
-        A report's rounding makes many scores equal, and so does an estimator that sets weak directions to zero.
+        A report's steps make many scores equal, so a tiny fixed pattern is added. An estimator may leave a user no
+        power on most codewords, so the scores that only rounding has kept from 0 are set to it.
         """
-        has_ties = self._link.reporting.limit or self._link.estimation.limit
-        if not has_ties or not isinstance(scores, Tensor) or scores.ndim < 2 or scores.is_complex():
+        has_report = bool(self._link.reporting.limit)
+        may_tie = has_report or self._link.estimation.limit
+        if not may_tie or not isinstance(scores, Tensor) or scores.ndim < 2 or scores.is_complex():
             return scores
-        scores = scores.detach().double()
+        scores = scores.detach()
         largest = scores.abs().amax((-2, -1), keepdim=True)
+        if not has_report:
+            return scores * (scores.abs() >= _RESIDUE * largest)
         pattern = Draws(1).uniform("ties", *scores.shape[-2:])[0].to(scores.device, non_blocking=True)
-        share = _BETWEEN_LEVELS if self._link.reporting.limit else _BETWEEN_ZEROS
-        return scores + share * torch.where(largest > 0, largest, 1) * pattern
+        return scores.double() + _BETWEEN_LEVELS * largest * pattern
 
 
 class Probing(Observation):

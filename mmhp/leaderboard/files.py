@@ -23,7 +23,7 @@ _OWNED = (
 @contextlib.contextmanager
 def claimed(out: Path, overwrite: bool) -> Iterator[None]:
     """Hold ``out`` while a board is made, if it may be written there. A failure leaves no new, empty folder."""
-    is_new = not out.exists()
+    new_folders = [place for place in (out, *out.parents) if not place.exists()]
     with atomic.locked(out):
         used = [item for pattern in _OWNED for item in out.glob(pattern)]
         if used and not overwrite:
@@ -34,8 +34,11 @@ def claimed(out: Path, overwrite: bool) -> Iterator[None]:
         try:
             yield
         except BaseException:
-            if is_new and atomic.is_empty(out):
+            if new_folders and atomic.is_empty(out):
                 shutil.rmtree(out, ignore_errors=True)
+                with contextlib.suppress(OSError):  # Another run may have put something there.
+                    for parent in new_folders[1:]:
+                        parent.rmdir()
             raise
 
 

@@ -17,6 +17,7 @@ from mmhp.engine.selection import Selection
 from mmhp.learning import checkpoint
 from mmhp.learning.network import Network
 from mmhp.learning.origin import Origin
+from mmhp.learning.refine_network import RefineNetwork
 from mmhp.learning.swap_network import SwapNetwork
 from mmhp.learning.weights import WEIGHTS, checkpoint_path, shipped_path
 from mmhp.physics import standard
@@ -34,7 +35,7 @@ class NetworkScheme(Scheme):
         self.hardware = network.hardware
         self.schedules = network.schedules
         self.uses_history = network.uses_history
-        self.ranks_equal_values = isinstance(network, SwapNetwork)
+        self.ranks_equal_values = isinstance(network, SwapNetwork | RefineNetwork)
         for step, held in list(checkpoint.steps_of(network).items())[1:]:
             setattr(self, NAMED_STEPS[step].attribute, held)
 

@@ -82,7 +82,7 @@ before = state()
 mmhp.evaluate(mmhp.GeometricChannel(8, 2, 2).draw(2), [Spy()], backend="torch")
 assert state() == before and before[0] == "tf32"
 """
-    assert finish(start("-c", code)).split() == ["ieee", "ieee", "False"]
+    assert finish(start("-c", code)).split()[-3:] == ["ieee", "ieee", "False"]
 
 
 def test_an_accelerators_noise_is_made_ahead_and_is_the_same(monkeypatch):

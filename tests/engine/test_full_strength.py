@@ -123,10 +123,11 @@ def test_without_a_known_speed_the_error_shows_a_period_that_is_too_long():
         run(3)
 
 
-def test_the_back_ends_agree_where_wiener_leaves_a_user_nothing():
+@pytest.mark.parametrize("estimator", ["wiener", "omp(soundings=8)"])
+def test_the_back_ends_agree_where_an_estimator_leaves_a_user_nothing(estimator):
     channel = mmhp.GeometricChannel(antennas=16).draw(200)
     found = [
-        mmhp.evaluate(channel, "hungarian", -10, noisy_sweep=True, estimator="wiener", backend=name)
+        mmhp.evaluate(channel, "hungarian", -10, noisy_sweep=True, estimator=estimator, backend=name)
         for name in ("torch", "kernels")
     ]
     assert found[0].beams["hungarian"].equal(found[1].beams["hungarian"])

@@ -19,13 +19,14 @@ BOOK = mmhp.Codebook.dft(16)
 
 
 def seen_by(observes, *names, h=H, **options):
-    found = []
-    listener = scheme(
-        lambda seen: found.append([getattr(seen, name) for name in names]) or seen.assign(seen.scores),
-        observes=observes,
-    )
-    mmhp.evaluate(h, listener, 3, noisy_sweep=True, **options)
-    return [torch.cat(parts) for parts in zip(*found, strict=True)]
+    found = {}
+
+    def listen(seen):  # The run's own batches come after the trial, and take its place.
+        found[int(seen.draw_numbers[0])] = [getattr(seen, name) for name in names]
+        return seen.assign(seen.scores)
+
+    mmhp.evaluate(h, scheme(listen, observes=observes), 3, noisy_sweep=True, **options)
+    return [torch.cat(parts) for parts in zip(*found.values(), strict=True)]
 
 
 def test_readings_have_the_probes_noise_and_all_schemes_see_the_same():

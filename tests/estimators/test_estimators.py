@@ -60,7 +60,7 @@ def test_what_an_estimator_is_handed():
     spy = estimator(lambda heard: handed.append(heard) or heard.least_squares[:, 0])
     readings = mmhp.observe(H, "channel", 3, noisy_sweep=True, stream="evaluation").beamspace
     mmhp.evaluate(H, "hungarian", 3, noisy_sweep=True, estimator=spy)
-    heard = handed[0]
+    heard = handed[-1]
     assert torch.equal(heard.values, readings[:, None]) and torch.equal(heard.beams, BOOK.matrix)
     assert (heard.noise_variance, heard.ages_ms, heard.array_shape) == (pytest.approx(3 / 10**0.3), (0,), (16,))
 
@@ -162,7 +162,7 @@ def test_own_soundings_are_noisy_and_are_all_that_is_charged():
     spy = estimator(lambda heard: handed.append(heard) or heard.least_squares[:, 0], beams)
     h = small_channels(100)
     rows = mmhp.evaluate(h, ["hungarian", "phased-zf"], 10, estimator=spy, coherence_symbols=50).summary()
-    assert (handed[0].values[:, 0] - h @ beams).abs().square().mean() == pytest.approx(0.3, rel=0.05)
+    assert (handed[-1].values[:, 0] - h @ beams).abs().square().mean() == pytest.approx(0.3, rel=0.05)
     for row in rows:
         assert (row.readings, row.transmissions, row.soundings, row.estimator) == (5, 5, 5, "Own")
         assert row.net_sum_rate == pytest.approx(0.9 * row.sum_rate)
@@ -173,7 +173,7 @@ def test_own_soundings_are_noisy_and_are_all_that_is_charged():
 @pytest.mark.parametrize(
     ("own", "words"),
     [
-        (estimator(lambda heard: heard.values), r"must return a complex tensor .* \(6, 3, 4, 16\)"),
+        (estimator(lambda heard: heard.values), r"must return a complex tensor .* \(\d, 3, 4, 16\)"),
         (estimator(lambda heard: heard.values[:, 0].abs()), "got torch.float64"),
         (estimator(lambda heard: None), "got NoneType"),
         (estimator(lambda heard: heard.values[:, 0] / 0), "returned NaN or Inf; guard"),

@@ -71,7 +71,7 @@ def test_resume_does_only_what_is_missing(cli, monkeypatch):
     cli.run(*RUN, "--out", "r")
     counts = []
     run = Plan.run
-    monkeypatch.setattr(Plan, "run", lambda plan, users, at, count: counts.append(count) or run(plan, users, at, count))
+    monkeypatch.setattr(Plan, "run", lambda plan, *part: counts.append(part[2]) or run(plan, *part))
     cli.ok(*RUN, "--out", "r", "--resume")
     assert sum(counts) == 90 - 24
 

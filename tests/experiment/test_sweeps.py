@@ -284,3 +284,9 @@ def test_progress_shows_before_the_work_also_in_a_log(cli, monkeypatch):
     assert cli.run("evaluate", *SMALL).err.startswith("Draws 0/10\n")
     monkeypatch.setattr("mmhp.experiment.running.plan.SweepPoint", stop)
     assert cli.run("evaluate", *SMALL, "--seed", "1:1000").err.startswith("Draws 0/10000\n")
+
+
+def test_a_log_gets_a_line_after_each_slow_batch_of_a_part(cli, monkeypatch):
+    monkeypatch.setattr("mmhp.base.progress._SECONDS_BETWEEN_LINES", 0)
+    lines = cli.ok("evaluate", *SMALL, "--batch-size", 3).err.splitlines()
+    assert {"Draws 3/10", "Draws 6/10", "Draws 9/10", "Draws 10/10"} <= set(lines)

@@ -126,7 +126,7 @@ def test_bad_requests(cli, flags, words):
 
 
 def ranked(cli, *flags):
-    out = cli.ok("leaderboard", *flags, "--draws", 8, "--out", "b").out
+    out = cli.ok("leaderboard", *flags, "--draws", 8, "--out", "b", "--overwrite").out
     table = pandas.read_csv("b/table.csv")
     return out, table[table["own"]]
 

@@ -51,7 +51,7 @@ def test_a_report_knows_the_panel_under_rounded_codewords():
             return torch.ones(len(numbers), 32)
 
     mmhp.evaluate(H, "hungarian(bits=3)", codebook=BOOK, feedback=Spy())
-    assert shapes == [(8, 4)]
+    assert set(shapes) == {(8, 4)}
 
 
 def test_the_command_line_takes_a_panel_with_a_codebook(cli):
