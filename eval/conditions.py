@@ -72,9 +72,10 @@ def compare_panels(study: Study) -> None:
     }
     study.publish("conditions", "co-phases", gains({name: run.summary for name, run in runs.items()}))
 
-    estimated = {name: f"{name}(estimator=wiener)" for name in ("phased-zf", "phase-refined")}
+    raw = ["phased-zf", "phase-refined"]
+    schemes = ["hungarian", *raw, *(f"{name}(estimator=wiener)" for name in raw)]
     weak = panel | STAGE | {"tx_power_dbm": 23, "noisy_sweep": True}
-    runs = {power: study.run(power, ["hungarian", estimated], sweep_power=power, **weak) for power in SWEEP_POWERS}
+    runs = {power: study.run(power, schemes, sweep_power=power, **weak) for power in SWEEP_POWERS}
     study.publish("conditions", "sweep-power", gains({name: run.summary for name, run in runs.items()}))
 
 

@@ -12,7 +12,7 @@ from torch import Tensor
 from mmhp.base.errors import InputError
 from mmhp.base.timing import off_the_clock
 from mmhp.engine.answers import Answer
-from mmhp.engine.assignment import Candidates, assign, with_idle_users_in_order
+from mmhp.engine.assignment import Candidates, assign, schedule, with_idle_users_in_order
 from mmhp.engine.batch import Batch, Signal
 from mmhp.engine.hardware import Hardware, hardware_of
 from mmhp.engine.responses import Responses
@@ -101,11 +101,27 @@ class Observation:
     def assign(self, scores: Tensor, candidates: Candidates = None) -> Tensor:
         """Give each user its own codeword, [draw, user], for the largest sum of ``scores`` [draw, user, codeword].
 
-        This is :func:`mmhp.assign`, on this evaluation's back end.
+        This is :func:`mmhp.assign`, on this evaluation's back end. With four co-phases, two users share a direction
+        only on co-phases that are orthogonal.
         """
-        scores = self.untied(scores)
+        scores, in_play = self._playable(scores)
         beams = assign(scores, candidates, backend=self.backend)
-        return with_idle_users_in_order(beams, torch.as_tensor(scores)) if self._link.estimation.limit else beams
+        if self._link.estimation.limit:
+            beams = with_idle_users_in_order(beams, scores)
+        return beams if in_play is None else in_play.gather(-1, beams)
+
+    def schedule(self, scores: Tensor) -> Selection:
+        """Pick a user and a codeword for each RF chain, for the largest sum of ``scores`` [draw, user, codeword]."""
+        scores, in_play = self._playable(scores)
+        served, beams = schedule(scores, self.rf_chains, self.backend)
+        return Selection(beams if in_play is None else in_play.gather(-1, beams), served=served)
+
+    def _playable(self, scores: Tensor) -> tuple[Tensor, Tensor | None]:
+        """The untied ``scores`` of the codewords in play, and those codewords unless they are all."""
+        scores = torch.as_tensor(self.untied(scores))
+        are_of_codewords = scores.ndim >= 2 and scores.shape[-1] == self.codebook.size and not scores.is_complex()
+        in_play = self._setup.codebook.in_play(scores) if are_of_codewords else None
+        return (scores if in_play is None else scores.take_along_dim(in_play[..., None, :], -1)), in_play
 
     def untied(self, scores: Tensor) -> Tensor:
         """``scores`` in a form in which no rounding error decides between equal ones.

@@ -9,7 +9,7 @@ import math
 import torch
 from torch import Tensor, nn
 
-from mmhp.base.errors import whole
+from mmhp.base.errors import warn, whole
 from mmhp.base.memory import in_pieces
 from mmhp.estimators.ar import mean_power, pooled, predict, usable_history
 from mmhp.estimators.bins import Bins
@@ -24,6 +24,7 @@ _NEIGHBOURS = 6  # on both sides in delay, and along two axes of the array
 _OF_SPACE = 8 + _NEIGHBOURS  # the number of features that _in_space gives
 _OF_TIME = 2 * _LAGS + 9  # and that _in_time gives
 _PIECE_BINS = 2**15  # at a time, as each has some hundred hidden values
+_SLOW_READINGS = 2**22
 _REACHES = (1, 2, 4, 8)  # of each layer's messages, in angles
 
 
@@ -43,6 +44,7 @@ class FilterNetwork(Estimator):
         sweeps, periods = usable_history(heard)
         if sweeps == 1 and not heard.noise_variance:
             return heard.undone(heard.values[:, 0])
+        _warn_of_size(heard.values[0, :sweeps].numel())
         bins = Bins(heard)
 
         def estimated(readings: Tensor) -> Tensor:
@@ -67,6 +69,15 @@ class FilterNetwork(Estimator):
         in_time = torch.complex(*taps[_NEIGHBOURS:].chunk(2))
         found = guess * (1 + in_time[0]) + (in_time[1 : 1 + len(turned)] * turned).sum(0) * (0.3 / scale)
         return found + _from_neighbours(found, taps, turns)
+
+
+def _warn_of_size(readings: int) -> None:
+    """A run shows its progress after each batch, and so many ``readings`` in one draw keep it silent for long."""
+    if readings > _SLOW_READINGS:
+        warn(
+            f"The learned estimator has {readings:,} readings in each draw, and a CPU takes several seconds for each "
+            "million; use fewer antennas, subcarriers or users, or the much faster --estimator wiener."
+        )
 
 
 class _Taps(nn.Module):

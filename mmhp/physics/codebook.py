@@ -111,6 +111,10 @@ class Codebook:
     def _rounded(self) -> dict[int, "Codebook"]:
         return {}
 
+    def in_play(self, scores: Tensor) -> Tensor | None:
+        """The codewords [..., place] that an assignment on ``scores`` [..., user, codeword] may pick. None is all."""
+        return None
+
     def project(self, channel: Tensor) -> Tensor:
         """The beamspace channel h·f of every codeword: [..., antenna] → [..., codeword]."""
         return channel @ self.columns(channel).mT
@@ -220,6 +224,18 @@ class DftCodebook(Codebook):
         pairs = " polarizations 2" if self.polarizations == 2 else ""
         pairs += f" co-phases {self.co_phases}" if self.co_phases > 2 else ""
         return f"dft {'x'.join(map(str, self.panel))} oversampling {self.oversampling}{pairs}"
+
+    def in_play(self, scores: Tensor) -> Tensor | None:
+        """Of four co-phases, each direction keeps the orthogonal pair, ±j or ±1, that has its highest score.
+
+        Neighbouring co-phases share half of their power. Two users on those would all but have one beam.
+        """
+        if self.co_phases < 4:
+            return None
+        directions = self.size // 4
+        pair = scores.amax(-2).unflatten(-1, (4, directions)).argmax(-2) % 2
+        first = pair * directions + torch.arange(directions, device=scores.device)
+        return torch.cat([first, first + 2 * directions], -1)
 
     def project(self, channel: Tensor) -> Tensor:
         # Codeword n is codeword 0 times a row of the inverse DFT matrix.

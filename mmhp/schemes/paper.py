@@ -9,7 +9,7 @@ from torch import Tensor
 
 from mmhp.base.defaults import CANDIDATES
 from mmhp.base.errors import whole
-from mmhp.engine.assignment import Candidates, candidate_counts, schedule
+from mmhp.engine.assignment import Candidates, candidate_counts
 from mmhp.engine.observation import FullChannel, Sweep, chosen_mask
 from mmhp.engine.scheme import Scheme
 from mmhp.engine.selection import Selection
@@ -53,8 +53,7 @@ class Hungarian(FromHungarian):
     def select(self, seen: Sweep) -> Tensor | Selection:
         if seen.users <= seen.rf_chains:
             return seen.assign(seen.scores, self.candidates)
-        served, beams = schedule(seen.untied(seen.scores), seen.rf_chains, seen.backend)
-        return Selection(beams, served=served)
+        return seen.schedule(seen.scores)
 
     def run_marks(self, setup: Setup, options: Mapping[str, Any]) -> list[Mark]:
         if setup.users <= setup.rf_chains:

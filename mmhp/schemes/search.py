@@ -20,6 +20,7 @@ from mmhp.physics.setup import Setup
 from mmhp.schemes.determinants import INDEPENDENT, GrowingMinor, Span, apply_swaps, swap_gains, swap_pool
 from mmhp.schemes.paper import FromHungarian
 
+_TIED = 8  # the most swaps that a report makes equally good, as a rule
 _FINALISTS = 3
 _ROUNDING = 1e-6  # of a sum-rate: a smaller change does not pass as a gain
 
@@ -175,37 +176,49 @@ class _Swaps:
 
     def best(self, places: Tensor, rows: Tensor, rate: Tensor) -> tuple[Tensor, Tensor]:
         """The sum-rate and the places after the best swap, in the draws ``rows``, which now have that ``rate``."""
-        rates, sets = self._rated(self.seen, places, rows)
-        best, which = rates.max(1)
-        swapped = sets[torch.arange(len(rows), device=rows.device), which]
-        if self.seen.feedback_bits is not None and self.seen.backend != "torch":
+        seen = self.seen
+        source = self.source[rows]
+        by_kernels = self.gram is None and fused(seen.backend, source)
+        swaps = self._gains(places, rows, by_kernels).topk(self.count).indices
+        if by_kernels and seen.precoder in ("mmse", "mmse-whitened") and self.count > _FINALISTS:
+            swaps = _finalists(source, places, swaps, seen.s)
+        rates, swapped = self._rated(seen, places, rows, swaps)
+        best = rates.amax(1)
+        if seen.feedback_bits is not None and seen.backend != "torch":
             # A report's steps can make two swaps equally good, and rounding then picks one. Torch does that for both
             # back ends, so that they agree.
             is_tied = (rates >= best[:, None] * (1 - 10 * _ROUNDING)).sum(1) > 1
             tied = torch.nonzero(is_tied & (best > rate * (1 + _ROUNDING)))[:, 0]
             if len(tied):
-                by_torch = copy.copy(self.seen)
-                by_torch.backend = "torch"
-                rates, sets = self._rated(by_torch, places[tied], rows[tied])
-                swapped[tied] = sets[torch.arange(len(tied), device=rows.device), rates.max(1).indices]
+                swapped[tied] = self._by_torch(places[tied], rows[tied])
         return best, swapped
 
-    def _rated(self, seen: FullChannel, places: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
-        """The sum-rates [draw, swap] of the shortlisted swaps, and their places [draw, swap, rf_chain]."""
+    def _by_torch(self, places: Tensor, rows: Tensor) -> Tensor:
+        """The places after the swap that the torch back end would make. The kernels only rule the poor swaps out."""
+        swaps = self._gains(places, rows, by_kernels=False).topk(self.count).indices
+        rates, _ = self._rated(self.seen, places, rows, swaps)
+        contenders = rates.topk(min(_TIED, self.count)).indices.sort().values
+        by_torch = copy.copy(self.seen)
+        by_torch.backend = "torch"
+        return self._rated(by_torch, places, rows, swaps.gather(1, contenders))[1]
+
+    def _gains(self, places: Tensor, rows: Tensor, by_kernels: bool) -> Tensor:
+        """How much each swap raises the log-determinant: [draw, rf_chain × place]."""
         source = self.source[rows]
-        width = source.shape[-1]
-        by_kernels = self.gram is None and fused(seen.backend, source)
         if by_kernels:
-            gains = _gains_by_kernel(source, places, seen.s)
+            gains = _gains_by_kernel(source, places, self.seen.s)
         else:
-            scaled = source.to(torch.complex128) * math.sqrt(seen.s)
+            scaled = source.to(torch.complex128) * math.sqrt(self.seen.s)
             gains = swap_gains(scaled, places, None if self.gram is None else self.gram[rows])
-        gains = gains.nan_to_num(-1e9).masked_fill(chosen_mask(places, width)[:, None], -math.inf)
-        swaps = gains.flatten(1).topk(self.count).indices
-        if by_kernels and seen.precoder in ("mmse", "mmse-whitened") and self.count > _FINALISTS:
-            swaps = _finalists(source, places, swaps, seen.s)
+        is_chosen = chosen_mask(places, source.shape[-1])[:, None]
+        return gains.nan_to_num(-1e9).masked_fill(is_chosen, -math.inf).flatten(1)
+
+    def _rated(self, seen: FullChannel, places: Tensor, rows: Tensor, swaps: Tensor) -> tuple[Tensor, Tensor]:
+        """The sum-rates [draw, swap] of ``swaps``, and the places [draw, rf_chain] after the best of them."""
+        width = self.source.shape[-1]
         sets = apply_swaps(places, swaps // width, swaps % width)
-        return seen.sum_rates(self.pool[rows].gather(1, sets.flatten(1)).view_as(sets), rows), sets
+        rates = seen.sum_rates(self.pool[rows].gather(1, sets.flatten(1)).view_as(sets), rows)
+        return rates, sets[torch.arange(len(rows), device=rows.device), rates.max(1).indices]
 
 
 def _gains_by_kernel(source: Tensor, places: Tensor, s: float) -> Tensor:

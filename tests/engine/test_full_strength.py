@@ -35,6 +35,19 @@ def test_interpolated_finds_the_co_phase_between_the_four():
     assert float((channel[0, 0, 0] @ analog[0, 0]).abs()) == pytest.approx(math.sqrt(2))
 
 
+@pytest.mark.parametrize("rf_chains", [None, 4])
+def test_with_four_co_phases_hungarian_s_beams_stay_orthogonal_and_gain_on_upright_users(rf_chains):
+    model = mmhp.StandardChannel("umi", users=8, subcarriers=4, array=(4, 8), polarizations=2, upright=True)
+    channel = model.draw(16)
+    two, four = (
+        mmhp.evaluate(channel, "hungarian", 0, codebook=book, rf_chains=rf_chains, keep_precoders=True)
+        for book in (mmhp.Codebook.dft((4, 8), 1, "vertical-first", 2, count) for count in (2, 4))
+    )
+    analog = four.analog["hungarian"][0]
+    torch.testing.assert_close(analog.mH @ analog, torch.eye(rf_chains or 8).to(analog).expand(16, -1, -1))
+    assert four.gain("hungarian", two)[0].value > 8
+
+
 def test_co_phases_need_two_polarizations(cli):
     assert "--polarizations 2" in cli.refused("evaluate", *SMALL, "--co-phases", 4)
     assert "must be 2" in cli.refused("evaluate", *SMALL, "--preset", "umi", "--polarizations", 2, "--co-phases", 3)
@@ -149,3 +162,9 @@ def test_resuming_needs_a_run(cli, tmp_path):
     assert "no run to resume" in cli.refused("evaluate", "--resume", "--out", "typo")
     assert not (tmp_path / "typo").exists()
     assert "a new one starts there" in cli.ok("evaluate", *SMALL, "--resume", "--out", "new").err
+
+
+def test_the_learned_estimator_warns_before_a_draw_that_takes_long(monkeypatch):
+    monkeypatch.setattr("mmhp.learning.filter_network._SLOW_READINGS", 191)
+    with pytest.warns(mmhp.MmhpWarning, match="192 readings in each draw.*--estimator wiener"):
+        mmhp.evaluate(small_channels(), "hungarian", estimator="learned", noisy_sweep=True)
