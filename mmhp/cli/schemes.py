@@ -3,7 +3,12 @@
 import shutil
 import textwrap
 
-_OBSERVATIONS = {"sweep": "From a sweep's powers", "probes": "From a few probes", "channel": "From the complex channel"}
+_OBSERVATIONS = {
+    "sweep": "From a sweep's powers",
+    "probes": "From a few probes",
+    "channel": "From the complex channel",
+    "both-ends": "For both ends, from the channel at each of a user's antennas",
+}
 _HARDWARE = {"codebook": "codewords", "off-codebook": "any phases", "delays": "time delays", "digital": "fully digital"}
 
 
@@ -51,8 +56,9 @@ def schemes() -> None:
     show(
         "",
         "A sweep measures the power on every codeword. Probes are Q wide beams, whose noisy powers are measured.",
-        "Sizes: N codewords, U users, S RF chains, K subcarriers.",
+        "Sizes: N codewords, U users, S RF chains, K subcarriers; each user has R antennas and L streams.",
         'Options and labels: --schemes "hungarian,narrow=hungarian(candidates=2)".',
+        "With ends=both, a scheme designs the users' combiners too.",
         'Sweep an option: --schemes "pe-altmin(rounds=1:20)".',
         "Your own: --schemes my_module:MyScheme, a checkpoint, or a .mat or .npz file of beams.",
     )

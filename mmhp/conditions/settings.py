@@ -133,7 +133,7 @@ class SharedSettings(ChannelOptions):
             "The number of RF chains. With fewer chains than users, a scheme must pick whom to serve.",
             metavar="S",
             panel=LINK,
-            otherwise="one for each user",
+            otherwise="one for each stream",
             axis="RF chains",
         ),
     ] = None
@@ -368,6 +368,26 @@ class SharedSettings(ChannelOptions):
         Annotated[str, pydantic.BeforeValidator(panel_text)] | None,
         Flag("Give each user a planar array of so many rows and columns, such as 2x2.", metavar="RxC", panel=USERS),
     ] = None
+    streams: Annotated[
+        Count | None,
+        Flag(
+            "The number of streams of each user, which share its power. A file then keeps all of a user's antennas.",
+            metavar="L",
+            panel=USERS,
+            otherwise=1,
+            axis="Streams",
+        ),
+    ] = None
+    user_chains: Annotated[
+        Count | None,
+        Flag(
+            "The number of RF chains of each user.",
+            metavar="C",
+            panel=USERS,
+            otherwise="one for each stream",
+            axis="User chains",
+        ),
+    ] = None
     combiner: Annotated[
         Annotated[str, choice("combiner", "mmhp.physics.combining:COMBINERS")] | None,
         Flag(
@@ -558,7 +578,7 @@ class Scenario(SharedSettings):
     preset: Annotated[
         Preset | None,
         Flag(
-            "The channel model: paper, paper-figures or rayleigh; or 3GPP's umi, uma, inh, or cdl-a to cdl-e.",
+            "The channel model: paper, paper-figures, rayleigh or clustered; or 3GPP's umi, uma, inh, or cdl-a to cdl-e.",
             metavar="NAME",
             panel=MODEL,
             otherwise=defaults.PRESET,
@@ -628,6 +648,12 @@ class Scenario(SharedSettings):
         if self.combiner:
             notes.append(
                 f"Each user has {told('user_array') or told('user_antennas')} antennas and a {self.combiner} "
-                "combiner. The users keep those combiners for all schemes, fully-digital and capacity too."
+                "combiner. The users keep those combiners for all schemes, fully-digital and capacity too, unless a "
+                "scheme designs both ends."
+            )
+        if self.streams:
+            chains = f" from {told('user_chains')} RF chains" if self.user_chains else ""
+            notes.append(
+                f"Each user gets {told('streams')} streams that share its power, and decodes them jointly{chains}."
             )
         return notes

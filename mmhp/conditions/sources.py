@@ -23,7 +23,7 @@ from mmhp.physics.band import Band
 from mmhp.physics.codebook import Codebook
 from mmhp.physics.phases import LIGHT_M_S
 from mmhp.physics.randomness import Draws
-from mmhp.physics.setup import Setup
+from mmhp.physics.setup import Setup, layer_sizes
 
 FILE_CONTENTS = "the channel file"
 VERSIONS = ("the version of Sionna", "the version of TR 38.901")
@@ -113,8 +113,10 @@ class Source:
         return THERMAL_NOISE_DBM_HZ + 10 * math.log10(bandwidth_hz) + self.scenario.noise_figure_db
 
     def budget_snr_db(self) -> list[float]:
-        """A stream on a subcarrier has the power ρ/(KS) and meets the noise N₀FB/K = σ², so SNR = Kρ/(S N₀FB)."""
-        offset = self.typical_gain_db - self.noise_dbm + 10 * math.log10(self.subcarriers / self.setup().streams)
+        """Each of U served users has the power ρ/(KU) on a subcarrier, and the noise N₀FB/K: SNR = Kρ/(U N₀FB)."""
+        setup = self.setup()
+        served = setup.streams // setup.user_streams
+        offset = self.typical_gain_db - self.noise_dbm + 10 * math.log10(self.subcarriers / served)
         return [power + offset for power in self.scenario.tx_power_dbm or []]
 
     @classmethod
@@ -160,9 +162,7 @@ class Source:
         return Setup(
             stated_array=self.array if is_stated else None,
             subcarriers=self.subcarriers,
-            users=self.users,
             antennas=self.antennas,
-            rf_chains=scenario.rf_chains or self.users,
             codebook=self.codebook,
             stated_precoder=scenario.stated_precoder,
             pilots=scenario.pilots,
@@ -176,6 +176,7 @@ class Source:
             ages_ms=self.sweep_ages_ms,
             sweep_power=scenario.sweep_power or defaults.SWEEP_POWERS[0],
             doppler_hz=self.doppler_hz,
+            **layer_sizes(self.users, scenario.streams, scenario.user_chains, scenario.rf_chains),
             **self.steps,
         )
 
@@ -272,6 +273,12 @@ class Rayleigh(Geometric):
     KEYS = ("taps", "path_loss")
 
 
+class Clustered(Geometric):
+    """Five clusters of ten rays, as in the papers of El Ayach et al. and of Yu et al."""
+
+    KEYS = ("spacing",)
+
+
 class Standard(Generated):
     """A model of 3GPP TR 38.901."""
 
@@ -344,7 +351,8 @@ class FromFile(Source):
         normalize = "dataset" if scenario.has_link_budget else scenario.normalize
         options: dict[str, Any] = {"antennas": scenario.antennas, "subcarriers": scenario.subcarriers}
         kept = math.prod(self.user_elements) if isinstance(self.user_elements, tuple) else self.user_elements
-        options |= {"normalize": normalize, "user_antennas": kept or (scenario.combiner and "all")}
+        needs_antennas = scenario.combiner or scenario.streams or scenario.user_chains
+        options |= {"normalize": normalize, "user_antennas": kept or ("all" if needs_antennas else None)}
         if scenario.bandwidth_hz is None:
             scenario.refuse(("carrier_hz",), _NEEDS_BANDWIDTH)
         if "tap" in (scenario.axes or []) and scenario.subcarrier_order not in (None, "ascending"):
@@ -414,7 +422,7 @@ class FromFile(Source):
 
 
 PRESETS: dict[str, type[Source]] = {"paper": Geometric, "paper-figures": Geometric, "rayleigh": Rayleigh}
-PRESETS |= {"umi": Urban, "uma": Urban, "inh": Office, **dict.fromkeys(standard.CDL, Cdl)}
+PRESETS |= {"clustered": Clustered, "umi": Urban, "uma": Urban, "inh": Office, **dict.fromkeys(standard.CDL, Cdl)}
 PRESET_KEYS = tuple(dict.fromkeys(key for kind in PRESETS.values() for key in kind.KEYS))
 SOURCE_KEYS = (*PRESET_KEYS, *FromFile.KEYS)
 

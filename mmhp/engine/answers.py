@@ -1,5 +1,7 @@
 """Holds a scheme's answer to what the scheme declares."""
 
+import math
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -24,12 +26,12 @@ class Answer:
         self.allows_conflicts = allows_conflicts
         self.setup = users.setup
         self.channel = users.channel
-        self._users = users
+        self.users = users
 
     @property
     def batch(self) -> OlderBatch:
         """The channel and the set-up, as hardware that was written for mmhp 0.3 asks for them."""
-        return OlderBatch(self._users)
+        return OlderBatch(self.users)
 
     def require_parts(self, hardware: str, *options: tuple[str, ...]) -> None:
         """Refuse an answer whose analog parts are none of the ``options`` that ``hardware`` can form."""
@@ -93,6 +95,11 @@ class Answer:
         setup = self.setup
         if self.selection.served is not None:
             served = self.indices("served", setup.streams, "stream", setup.users, "a user")
+            if setup.user_chains > 1:
+                in_order = served == torch.arange(setup.users, device=served.device)
+                remedy = "users with several streams or RF chains are all served, so leave out served"
+                require(in_order, f"{self.who} served the layers in an order of its own; {remedy}.")
+                return None
             require(~repeats(served), f"{self.who} served one user twice; name each user at most once in served.")
             return served
         if setup.users > setup.rf_chains:
@@ -101,8 +108,30 @@ class Answer:
             )
         return None
 
-    def digital(self, chains: int, overlap: Tensor | None) -> Tensor:
-        """F_BB [draw, subcarrier, rf_chain, stream], held to the power limit. ``overlap`` is F_RFᴴF_RF."""
+    def combiners(self, are_analog: bool) -> Tensor:
+        """W [draw, user, user_antenna, user_chain]. If they ``are_analog``, their modulus must be 1/√R."""
+        setup = self.setup
+        if self.selection.combiners is None:
+            raise InputError(
+                f"{self.who} observes both ends, so it must return Selection(..., combiners=...); to leave the "
+                'combiners to the users, set observes = "channel".'
+            )
+        shape = (setup.receivers, setup.user_antennas, setup.user_chains)
+        combiners = self.tensor("combiners", shape, "user, user_antenna, user_chain")
+        if are_analog:
+            complaint = f"{self.who} returned combiners whose modulus is not 1/√R, so phase shifters cannot form them"
+            require_modulus(combiners, setup.user_antennas**-0.5, complaint)
+        else:
+            require(
+                combiners.detach().isfinite(), f"{self.who} returned combiners with NaN or Inf; guard its divisions."
+            )
+        return combiners
+
+    def digital(self, chains: int, overlap: Tensor | None, sharing: int = 1) -> Tensor:
+        """F_BB [draw, subcarrier, rf_chain, stream], held to the power limit, and scaled to that of the layers.
+
+        ``overlap`` is F_RFᴴF_RF. In the answer, so many streams are ``sharing`` the power 1.
+        """
         streams = self.setup.streams
         digital = self.tensor("digital", (self.setup.subcarriers, chains, streams), "subcarrier, rf_chain, stream")
         if overlap is None:
@@ -110,12 +139,17 @@ class Answer:
             total = torch.linalg.vector_norm(parts, dim=(2, 3, 4)).square()
         else:
             total = transmit_power(digital.detach(), overlap.detach()).sum(-1)
-        require(
-            total <= streams * (1 + _POWER_SLACK),
-            f"{self.who} returned a digital precoder that is not finite or exceeds the power limit; "
-            f"scale it so that ‖F_RF F_BB[k]‖² ≤ {streams}.",
+        limit = streams // sharing
+        hint = (
+            f" A user's {sharing} streams share its power. If each has the power 1, as in many papers, divide by "
+            f"√{sharing} = {math.sqrt(sharing):.4f}."
         )
-        return digital
+        require(
+            total <= limit * (1 + _POWER_SLACK),
+            f"{self.who} returned a digital precoder that is not finite or exceeds the power limit; "
+            f"scale it so that ‖F_RF F_BB[k]‖² ≤ {limit}.{hint if sharing > 1 else ''}",
+        )
+        return digital if sharing == 1 else digital * math.sqrt(sharing)
 
 
 def repeats(indices: Tensor) -> Tensor:

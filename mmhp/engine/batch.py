@@ -48,9 +48,9 @@ class Batch:
         self._start = _Kept(snapshots)
         self._noises: dict[tuple[str, tuple[int, ...]], Tensor] = {}
 
-    def start(self, s: float) -> "Signal[Snapshots]":
-        """The channels as they enter the chain, at the SNR factor ``s``."""
-        return Signal(self, s, self._start)
+    def start(self, s: float, snapshots: Snapshots | None = None) -> "Signal[Snapshots]":
+        """The channels as they enter the chain, at the SNR factor ``s``. Other ``snapshots`` share no work."""
+        return Signal(self, s, self._start if snapshots is None else _Kept(snapshots))
 
     def single_draws(self) -> Iterator["Batch"]:
         """A batch for each of these draws."""
@@ -66,13 +66,21 @@ class Batch:
         sample = values[:, ::stride]
         return (sample.real.abs() + 2 * sample.imag.clamp(min=0)).sum(1).float()
 
-    def noise(self, purpose: str, *shape: int) -> Tensor:
-        """Noise CN(0, 1) of the shape [draw, subcarrier, user, *shape], the same for every scheme and SNR."""
-        if (purpose, shape) not in self._noises:
-            sizes = (self.setup.subcarriers, self.setup.users, *shape)
+    def noise(self, purpose: str, *shape: int, rows: int | None = None) -> Tensor:
+        """Noise CN(0, 1) of the shape [draw, subcarrier, row, *shape], the same for every scheme and SNR.
+
+        By default there is a row for each layer.
+        """
+        sizes = (self.setup.subcarriers, rows or self.setup.users, *shape)
+        if (purpose, sizes) not in self._noises:
             like = self.snapshots.present
-            self._noises[purpose, shape] = normal(self.draws, purpose, sizes, like, self.setup.backend)
-        return self._noises[purpose, shape]
+            self._noises[purpose, sizes] = normal(self.draws, purpose, sizes, like, self.setup.backend)
+        return self._noises[purpose, sizes]
+
+    def antenna_noise(self, purpose: str) -> Tensor:
+        """The noise of a sweep before any combiner: [draw, subcarrier, user, user_antenna, codeword]."""
+        setup = self.setup
+        return self.noise(purpose, setup.user_antennas, setup.codebook.size, rows=setup.receivers)
 
 
 class Transform(Protocol[Input, Output]):

@@ -4,17 +4,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import torch
+from torch import Tensor
 
 from mmhp.base.blame import blamed
 from mmhp.base.timing import CLOCK
 from mmhp.engine.answers import Answer
 from mmhp.engine.batch import Batch, Signal
-from mmhp.engine.observation import Observation, observation
+from mmhp.engine.both_ends import BothEnds
+from mmhp.engine.observation import FullChannel, Observation, Probing, Sweep
 from mmhp.engine.outcome import Outcome
-from mmhp.engine.responses import Responses
-from mmhp.engine.scheme import Scheme
+from mmhp.engine.scheme import BOTH_ENDS, Scheme
+from mmhp.engine.selection import Selection
 from mmhp.engine.sensing.estimating import Heard
-from mmhp.engine.transmit import transmit
+from mmhp.engine.sensing.sweeps import Known
+from mmhp.engine.snapshots import Snapshots
+from mmhp.engine.transmit import transmit, with_own_combiners
 from mmhp.engine.wiring import Link
 
 
@@ -26,12 +30,13 @@ def run(link: Link, batch: Batch, factors: Sequence[float]) -> Outcome:
     combined = batch.start(factors[0]).then(link.combiner)
     heard: Signal[Heard] = combined.then(link.age).then(link.sweep)
     known = heard.then(link.estimation).then(link.reporting)
-    seen = observation(known, link)
+    seen = _observation(known, link)
     if not link.designs:
         return Outcome(link, factors, combined, known, seen)
-    [users] = combined.then(link.now).value
-    answer, select_seconds = _select(link.scheme, seen, users, batch.training)
-    sent = transmit(link, answer, users, factors, combined)
+    returned, select_seconds = _select(link.scheme, seen, batch)
+    if link.observes == BOTH_ENDS:
+        combined = with_own_combiners(link, _answer(link, returned, combined), batch, factors[0])
+    sent = transmit(link, _answer(link, returned, combined), factors, combined)
     return Outcome(link, factors, combined, known, seen, sent, select_seconds)
 
 
@@ -40,11 +45,26 @@ def observe(link: Link, batch: Batch, s: float) -> Observation:
     return run(replace(link, designs=False), batch, [s]).seen
 
 
-def _select(scheme: Scheme, seen: Observation, users: Responses, training: bool) -> tuple[Answer, float]:
-    """The scheme's answer for ``users``, and the seconds that it took."""
-    needs_gradient = torch.is_grad_enabled() and (training or users.channel.requires_grad)
+def _observation(known: Signal[Known], link: Link) -> Observation:
+    """The part of what is ``known`` that the scheme of ``link`` declares that it observes."""
+    if not isinstance(known.value, list):
+        return Probing(known.value, link, known.batch, known.s)
+    if link.observes == BOTH_ENDS:
+        return BothEnds(known.value, link, known.batch, known.s)
+    kind = FullChannel if link.observes == "channel" else Sweep
+    return kind(known.value, link, known.batch, known.s)
+
+
+def _select(scheme: Scheme, seen: Observation, batch: Batch) -> tuple[Tensor | Selection, float]:
+    """What the scheme returns, and the seconds that it took."""
+    needs_gradient = torch.is_grad_enabled() and (batch.training or batch.snapshots.present.requires_grad)
     begun = CLOCK.now()
     with torch.set_grad_enabled(needs_gradient), blamed(scheme):
         returned = scheme.select(seen)
-    seconds = CLOCK.now() - begun
-    return Answer(returned, scheme.label, users, scheme.allows_conflicts), seconds
+    return returned, CLOCK.now() - begun
+
+
+def _answer(link: Link, returned: Tensor | Selection, combined: Signal[Snapshots]) -> Answer:
+    """What the scheme ``returned``, to be checked against the present rows of ``combined``."""
+    [users] = combined.then(link.now).value
+    return Answer(returned, link.scheme.label, users, link.scheme.allows_conflicts)

@@ -13,12 +13,12 @@ from mmhp.base.errors import InputError
 from mmhp.base.timing import off_the_clock
 from mmhp.engine.answers import Answer
 from mmhp.engine.assignment import Candidates, assign, schedule, with_idle_users_in_order
-from mmhp.engine.batch import Batch, Signal
+from mmhp.engine.batch import Batch
 from mmhp.engine.hardware import Hardware, hardware_of
 from mmhp.engine.responses import Responses
 from mmhp.engine.selection import Selection
 from mmhp.engine.sensing.estimating import Soundings
-from mmhp.engine.sensing.sweeps import Known, Probe
+from mmhp.engine.sensing.sweeps import Probe
 from mmhp.engine.transmit import transmit
 from mmhp.engine.wiring import Link
 from mmhp.kernels.rates import rates
@@ -37,7 +37,8 @@ class Observation:
 
     Attributes:
         draws: the number of draws in the batch. ``subcarriers``, ``users``, ``antennas`` and ``rf_chains`` are the
-            other sizes.
+            other sizes. Where users have several streams, ``users`` counts their layers.
+        streams: the streams of each user. The layers of one user follow each other.
         codebook: the :class:`mmhp.Codebook`.
         array: the base station's :class:`mmhp.Array`.
         device: where the tensors lie.
@@ -60,6 +61,7 @@ class Observation:
         self.draws = batch.draws.count
         self.subcarriers = setup.subcarriers
         self.users = setup.users
+        self.streams = setup.user_streams
         self.antennas = setup.antennas
         self.rf_chains = setup.rf_chains
         self.codebook = setup.codebook
@@ -74,7 +76,7 @@ class Observation:
 
     @property
     def s(self) -> float:
-        """The SNR factor s = SNR / K, linear."""
+        """The SNR factor s = SNR / K, linear. On layers it is divided by the streams of a user."""
         if self._s is None:
             raise InputError(
                 "A scheme with uses_snr = False asked for something that depends on the SNR; set it to True."
@@ -184,7 +186,7 @@ class Probing(Observation):
         self.readings = used + count
         self.transmissions = (self.transmissions or 0) + count * (1 if pick is None else self.users)
         if (bits := self._link.reporting.bits(self._setup, count)) is not None:
-            self.feedback_bits = (self.feedback_bits or 0) + bits
+            self.feedback_bits = (self.feedback_bits or 0) + bits * self.streams
         return self._probe(beams, pick, slice(used, used + count))
 
 
@@ -213,7 +215,8 @@ class Sweep(Observation):
         self.is_estimate = has_estimator and not link.estimation.habits.leaves_noise
         self.ages_ms = (0.0,) if has_estimator else self.measured_ms
         self.noisy_sweep = self.noisy_sweep and not self.is_estimate
-        self.feedback_bits = link.reporting.bits(batch.setup, self.codebook.size)
+        if (bits := link.reporting.bits(batch.setup, self.codebook.size)) is not None:
+            self.feedback_bits = bits * self.streams
         sent = link.sweep.count if isinstance(link.sweep, Soundings) else self.codebook.size
         self.readings = self.transmissions = sent
 
@@ -305,15 +308,7 @@ class FullChannel(Sweep):
         users = Responses(self._responses.setup, self._draws, channel=self._responses.channel)
         answer = Answer(selection, name, users, allows_conflicts=True)
         link = replace(self._link.with_exact_pilots(), hardware=hardware)
-        return transmit(link, answer, users, [self.s]).rates[0].sum(-1)
-
-
-def observation(known: Signal[Known], link: Link) -> Observation:
-    """The part of what is ``known`` that the scheme of ``link`` declares that it observes."""
-    if not isinstance(known.value, list):
-        return Probing(known.value, link, known.batch, known.s)
-    kind = FullChannel if link.observes == "channel" else Sweep
-    return kind(known.value, link, known.batch, known.s)
+        return transmit(link, answer, [self.s]).rates[0].sum(-1)
 
 
 def chosen_mask(beams: Tensor, size: int) -> Tensor:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import torch
 from torch import Tensor
 
 from mmhp.engine.batch import Batch, Signal
@@ -12,7 +13,7 @@ from mmhp.engine.responses import Responses
 from mmhp.engine.sensing.age import Age
 from mmhp.engine.sensing.combiner import Combiner
 from mmhp.engine.sensing.sweeps import Known
-from mmhp.engine.snapshots import Snapshots
+from mmhp.engine.snapshots import PRESENT, SPARE, Snapshots
 from mmhp.engine.step import Costs, Step
 from mmhp.engine.transmit import Transmission
 from mmhp.engine.wiring import Link
@@ -26,7 +27,7 @@ class Outcome:
 
     Attributes:
         link: the steps that the batch went through.
-        factors: the SNR factors s = SNR / K at which the scheme's choice is rated.
+        factors: the SNR factors of a layer, s = SNR / (K L), at which the scheme's choice is rated.
         combined: the true channels, as the users' combiners leave them.
         known: what the base station came to know of them.
         seen: the part of that which the scheme was handed.
@@ -53,6 +54,13 @@ class Outcome:
         return self.combined.then(Age()).value[0]
 
     @property
+    def rows_by_user(self) -> Tensor:
+        """The exact, present channel with each user's rows on an axis: [draw, subcarrier, user, row, antenna]."""
+        channels = self.combined.value
+        parts = [channels[moment] for moment in (PRESENT, SPARE) if moment in channels]
+        return torch.cat([part.unflatten(2, (self.batch.setup.receivers, -1)) for part in parts], 3)
+
+    @property
     def costs(self) -> Costs:
         """The readings, beams and bits that the scheme's observation took. A bound takes none."""
         if self.sent is None:
@@ -64,7 +72,7 @@ class Outcome:
         """Each user's rate in bit/s/Hz, [snr, draw, user]; 0 for a user who is not served. A bound has none."""
         if self.sent is None:
             return None
-        rates = self.sent.rates
+        rates = self.sent.user_rates
         served = self.sent.design.served
         if served is None:
             return rates.contiguous()

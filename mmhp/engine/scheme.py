@@ -18,7 +18,8 @@ from mmhp.feedback.interface import Feedback
 from mmhp.physics.randomness import Draws
 from mmhp.physics.setup import Setup
 
-OBSERVATIONS = ("probes", "sweep", "channel")
+BOTH_ENDS = "both-ends"
+OBSERVATIONS = ("probes", "sweep", "channel", BOTH_ENDS)
 OWN = "own"  # the digital stage that is the scheme's own precoder
 
 
@@ -65,7 +66,7 @@ class Scheme:
 
     Attributes:
         name: the label in results. The default is the class's name.
-        observes: "probes", "sweep" or "channel"; decides what :meth:`select` is handed.
+        observes: "probes", "sweep", "channel" or "both-ends"; decides what :meth:`select` is handed.
         probes: the readings that each user may take, for ``observes = "probes"``.
         hardware: "codebook", "off-codebook" (any phases), "subarrays" or "digital" (no analog stage); or a
             :class:`mmhp.PhaseShifters`, :class:`mmhp.Subarrays` or :class:`mmhp.Delays`, which can have phase bits.
@@ -83,6 +84,7 @@ class Scheme:
         ranks_equal_values: True if it ranks values that a report's steps make equal, so that rounding picks among them.
             With a report it then takes the torch back end, and gives one result whichever the run has.
         is_bound: True if :meth:`bound` gives its sum-rate, in place of a selection.
+        bounds_users: True if that bound takes a user's rows on an axis of their own, where it has several RF chains.
         made_elsewhere: True if its answers were made beforehand, by a tool that had the true channel.
         given_options: the options that it was named with, as typed.
         swept_option: (curve, option, value), if it is one value of an option that was given as a range.
@@ -106,6 +108,7 @@ class Scheme:
     reads_only: bool = False
     ranks_equal_values: bool = False
     is_bound: bool = False
+    bounds_users: bool = False
     made_elsewhere: bool = False
     given_options: str = ""
     swept_option: Any = None
@@ -126,7 +129,9 @@ class Scheme:
     def bound(self, channel: Tensor, s: float, streams: int) -> Tensor:
         """A sum-rate [draw] that no scheme exceeds with so many ``streams``. Write this for ``is_bound``.
 
-        ``channel`` is the true one, [draw, subcarrier, user, antenna], and ``s`` is the SNR factor.
+        ``channel`` is the true one, [draw, subcarrier, user, antenna], and ``s`` is the SNR factor. With
+        ``observes = "both-ends"`` or ``bounds_users`` it can be [draw, subcarrier, user, row, antenna]. ``streams`` is
+        always the total power.
         """
         raise NotImplementedError
 

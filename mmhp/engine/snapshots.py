@@ -8,6 +8,7 @@ from torch import Tensor
 PRESENT = "channels"  # on which rates are computed
 OBSERVED = "observed"  # the newest sweep
 AT_PILOTS = "pilot_channel"
+SPARE = "spare"  # the present rows of the users' chains beyond their streams, with which they only decode
 
 
 def earlier(sweep: int) -> str:
@@ -18,10 +19,16 @@ def earlier(sweep: int) -> str:
 class Snapshots(dict[str, Tensor]):
     """The channels of one batch, by moment.
 
-    Each is [draw, subcarrier, user, antenna], or [draw, subcarrier, user, user_antenna, antenna].
+    Each is [draw, subcarrier, user, antenna], or [draw, subcarrier, user, user_antenna, antenna]. Once combiners have
+    acted on them, they are [draw, subcarrier, layer, antenna].
+
+    Attributes:
+        combiners: those combiners, [draw, user, user_antenna, user_chain].
+        basis: their orthonormal columns that give the layers, [draw, user, user_antenna, stream].
     """
 
-    combiners: Tensor | None = None  # [draw, user, user_antenna], if they have acted on the channels
+    combiners: Tensor | None = None
+    basis: Tensor | None = None
 
     @property
     def present(self) -> Tensor:

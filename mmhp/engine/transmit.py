@@ -1,48 +1,66 @@
 """The second half of the chain: from a scheme's answer to the users' rates."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import torch
 from torch import Tensor
 
 from mmhp.base.blame import blamed
+from mmhp.base.errors import InputError
 from mmhp.engine.answers import Answer
-from mmhp.engine.batch import Signal
+from mmhp.engine.batch import Batch, Signal
 from mmhp.engine.digital import DigitalStep, built_in_rates
-from mmhp.engine.hardware import Beamformed, accepted, formed
+from mmhp.engine.hardware import Beamformed, Digital, accepted, formed
 from mmhp.engine.pilots import PilotError
 from mmhp.engine.responses import Responses
-from mmhp.engine.scheme import EffectiveChannel, Scheme
+from mmhp.engine.scheme import BOTH_ENDS, EffectiveChannel, Scheme
 from mmhp.engine.selection import Selection
-from mmhp.engine.snapshots import Snapshots
+from mmhp.engine.sensing.combiner import layers_of
+from mmhp.engine.snapshots import SPARE, Snapshots
 from mmhp.engine.wiring import Link
 from mmhp.kernels import rates as fast
+from mmhp.physics.combining import orthonormal
 from mmhp.physics.stages import STAGES
+from mmhp.physics.streams import joint_rates
 
 
 def transmit(
-    link: Link, answer: Answer, users: Responses, factors: Sequence[float], combined: Signal[Snapshots] | None = None
+    link: Link, answer: Answer, factors: Sequence[float], combined: Signal[Snapshots] | None = None
 ) -> "Transmission":
     """Build ``answer`` on the hardware of ``link``, and send the users' streams through it.
 
     Args:
         link: the hardware, the pilots and the digital stage.
-        answer: what the scheme returned.
-        users: the channel on which the rates are computed.
+        answer: what the scheme returned, with the channel on which the rates are computed.
         factors: the SNR factors at which they are computed.
-        combined: the channels that the pilots meet. Without it, the digital stage knows ``users`` exactly.
+        combined: the channels that the pilots meet. Without it, the digital stage knows the channel exactly.
     """
 
     def through_beams(channel: Responses) -> Beamformed:
         return formed(link.hardware, design, answer.allows_conflicts, channel)
 
+    users = answer.users
+    designs_both_ends = link.observes == BOTH_ENDS
+    if answer.selection.combiners is not None and not designs_both_ends:
+        raise InputError(f'{answer.who} returned combiners, but works on layers; set observes = "both-ends".')
     design = accepted(link.hardware, answer)
     effective = through_beams(users)
     error = PilotError() if combined is None else link.pilots(effective, through_beams, combined)
     digital = link.digital.decided_by(design, link.scheme)
-    return Transmission(link.scheme, answer.name, design, users, effective, error, digital, factors)
+    spare = None
+    if combined is not None and SPARE in combined.value:
+        spare = through_beams(combined.then(replace(link.now, moments=(SPARE,))).value[0])
+    sharing = users.setup.user_streams if designs_both_ends else 1
+    return Transmission(link.scheme, answer.name, design, users, effective, error, digital, factors, spare, sharing)
+
+
+def with_own_combiners(link: Link, answer: Answer, batch: Batch, s: float) -> Signal[Snapshots]:
+    """The layers of the batch's channels, from the combiners that a scheme for both ends gave in ``answer``."""
+    combiners = answer.combiners(are_analog=not isinstance(link.hardware, Digital))
+    channels = batch.snapshots.each(lambda channel: channel if channel.ndim == 5 else channel[:, :, :, None])
+    return batch.start(s, layers_of(channels, combiners, orthonormal(combiners), batch.setup.user_streams))
 
 
 @dataclass(frozen=True)
@@ -57,7 +75,9 @@ class Transmission:
         effective: the effective channel H F_RF of the served users.
         error: how far the digital stage's estimate of ``effective`` is off.
         digital: the digital stage.
-        factors: the SNR factors s = SNR / K.
+        factors: the SNR factors of a layer, s = SNR / (K L).
+        spare: the effective channel of the users' chains beyond their streams, if they have any.
+        sharing: how many streams share the power 1 in the design's digital part.
     """
 
     scheme: Scheme
@@ -68,10 +88,21 @@ class Transmission:
     error: PilotError
     digital: DigitalStep
     factors: Sequence[float]
+    spare: Beamformed | None = None
+    sharing: int = 1
+
+    @cached_property
+    def user_rates(self) -> Tensor:
+        """Each served user's rate in bit/s/Hz, [snr, draw, user]. A user decodes its streams together."""
+        if self.users.setup.user_chains == 1:
+            return self.rates
+        pairs = zip(self.amplitudes, self.factors, strict=True)
+        rates = torch.stack([joint_rates(amplitudes, s) for amplitudes, s in pairs])
+        return rates.to(self.users.channel.real.dtype)
 
     @cached_property
     def rates(self) -> Tensor:
-        """mean_k log₂(1 + SINR) of each stream, in bit/s/Hz: [snr, draw, stream]."""
+        """mean_k log₂(1 + SINR) of each layer, as if it were a user of its own: [snr, draw, stream], in bit/s/Hz."""
         backend = self.users.setup.backend
         effective = self.effective
         if self.digital.takes_own:
@@ -91,31 +122,45 @@ class Transmission:
         design_at = self._own_precoder if self.digital.takes_own else self._built_in_precoder
         return [design_at(s) for s in self.factors]
 
-    @cached_property
-    def amplitudes(self) -> Tensor:
-        """H F_RF F_BB: complex [snr, draw, subcarrier, stream, stream].
+    @property
+    def amplitudes(self) -> Iterator[Tensor]:
+        """WᴴH F_RF F_BB at each SNR: complex128 [draw, subcarrier, user, user_chain, stream].
 
-        Entry (i, j) is the amplitude with which stream j reaches the user of stream i. The diagonal is what each user
-        wants, the rest of its row is interference, and the noise has the variance 1/s.
+        An entry is the amplitude with which a stream reaches one chain of a served user. The streams of one user follow
+        each other, and the noise on each chain is white, with the variance 1/s.
         """
-        channel = self.effective.channel
-        return torch.stack([channel.to(precoder.dtype) @ precoder for precoder in self.precoders])
+        setup = self.users.setup
+        rows = self.effective.channel.unflatten(2, (-1, setup.user_streams))
+        if self.spare is not None:
+            rows = torch.cat([rows, self.spare.channel.unflatten(2, (setup.receivers, -1))], 3)
+        rows = rows.flatten(2, 3).to(torch.complex128)
+        for s in self.factors:
+            yield (rows @ self._precoder(s).to(rows.dtype)).unflatten(2, (-1, setup.user_chains))
+
+    def _precoder(self, s: float) -> Tensor:
+        """F_BB at one SNR. A scheme is asked for its own only once, and a built-in one is not kept."""
+        if self.digital.takes_own:
+            return self.precoders[list(self.factors).index(s)]
+        return self._built_in_precoder(s)
 
     def _estimate(self, s: float) -> Tensor:
         """The effective channel as the digital stage knows it: [draw, subcarrier, stream, rf_chain]."""
         return fast.estimate(self.effective.channel, self.error.at(s))
 
     def _built_in_precoder(self, s: float) -> Tensor:
-        return STAGES[self.digital.built_in].design(self._estimate(s), s, self.effective.overlap)
+        stage = STAGES[self.digital.built_in]
+        return stage.precoder(self._estimate(s), s, self.effective.overlap, self.users.setup.user_streams)
 
     def _own_precoder(self, s: float) -> Tensor:
         digital = self.design.digital
+        sharing = self.sharing
         if digital is None:
+            sharing = 1  # Like the built-in stages, design_digital works on layers.
             known = self._known_to_scheme(s)
             with blamed(self.scheme):
                 digital = self.scheme.design_digital(known)
         answer = Answer(Selection(digital=digital), self.maker, self.users, self.scheme.allows_conflicts)
-        return answer.digital(self.effective.chains, self.effective.overlap)
+        return answer.digital(self.effective.chains, self.effective.overlap, sharing)
 
     def _known_to_scheme(self, s: float) -> EffectiveChannel:
         estimate = self._estimate(s)

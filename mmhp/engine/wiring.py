@@ -14,9 +14,9 @@ from mmhp.engine.digital import DigitalStep
 from mmhp.engine.hardware import Codewords, Digital, Hardware, hardware_of
 from mmhp.engine.naming import declared_step, make_step, uses_name_otherwise
 from mmhp.engine.pilots import Pilots
-from mmhp.engine.scheme import OBSERVATIONS, Scheme
+from mmhp.engine.scheme import BOTH_ENDS, OBSERVATIONS, Scheme
 from mmhp.engine.sensing.age import Age
-from mmhp.engine.sensing.combiner import Combiner
+from mmhp.engine.sensing.combiner import AllAntennas, Combiner
 from mmhp.engine.sensing.estimating import Estimation, Habits, Soundings, soundings_of
 from mmhp.engine.sensing.reporting import ProbeReporting, Reporting
 from mmhp.engine.sensing.sweeps import Probes, Sweeps
@@ -32,7 +32,7 @@ class Link:
 
     Attributes:
         scheme: it chooses the beams.
-        observes: what the scheme declares that it sees: "probes", "sweep" or "channel".
+        observes: what the scheme declares that it sees: "probes", "sweep", "channel" or "both-ends".
         combiner: each user combines its antennas.
         age: the moments at which the channel is measured.
         sweep: the beams that are sent to measure it.
@@ -85,6 +85,11 @@ class Link:
         return link
 
     @property
+    def sees_phases(self) -> bool:
+        """Whether the scheme is handed the complex channel."""
+        return self.observes in ("channel", BOTH_ENDS)
+
+    @property
     def sensing(self) -> tuple[Step, ...]:
         """The steps that come before the scheme."""
         return self.combiner, self.age, self.sweep, self.estimation, self.reporting
@@ -107,7 +112,8 @@ class Link:
         """A link whose observation is all of the exact, present channel. A loss may look at that."""
         onlooker = Scheme()
         onlooker.name = self.scheme.label
-        return replace(self.with_exact_sensing(), scheme=onlooker, observes="channel")
+        observes = self.observes if self.sees_phases else "channel"
+        return replace(self.with_exact_sensing(), scheme=onlooker, observes=observes)
 
 
 def observes_of(scheme: Scheme) -> str:
@@ -137,6 +143,8 @@ class Wiring:
 
         swept_at = OBSERVED if setup.sees_other else PRESENT
         combiner = Combiner(swept_at, is_noisy=setup.noisy_sweep and setup.user_shape is not None)
+        if observes == BOTH_ENDS:
+            combiner = AllAntennas(swept_at)
         sweep = Probes(scheme.probes) if probing else _sweep(estimator, combiner, setup)
 
         reader = scheme if estimator is None else estimator
@@ -175,7 +183,9 @@ class Wiring:
                 "leave out its option estimator, or take a scheme that observes a sweep."
             )
         link = self.link(scheme, setup)
-        link.reporting.check(setup, scheme.label, needs_phases=link.observes == "channel")
+        if link.observes == BOTH_ENDS:
+            _check_both_ends(link, setup)
+        link.reporting.check(setup, scheme.label, needs_phases=link.sees_phases)
         if scheme.is_bound and scheme.digital_stage is not None:
             raise InputError(f"'{scheme.label}' is a bound over all precoders; leave out its option precoder.")
         scheme.check(setup)
@@ -211,6 +221,20 @@ class Wiring:
         if (step, given) not in self._named:
             self._named[step, given] = make_step(step, given)
         return self._named[step, given]
+
+
+def _check_both_ends(link: Link, setup: Setup) -> None:
+    who = f"Scheme '{link.scheme.label}' designs both ends"
+    if link.reporting.feedback is not None:
+        raise InputError(
+            f"{who}, and the feedback {link.reporting.feedback.label} reports only what a finished combiner hears; "
+            "leave out one of the two, or give the scheme the option feedback=none."
+        )
+    if setup.user_shape is None:
+        warn(
+            f"{who}, but each user has one antenna here; add --user-antennas, or for a file --streams, which keeps all "
+            "of a user's antennas."
+        )
 
 
 def _sweep(estimator: Estimator | None, combiner: Combiner, setup: Setup) -> Sweeps | Soundings:
@@ -258,7 +282,7 @@ def _warn_of_aliasing(predictor: Estimator, setup: Setup) -> None:
 
 def _designs_from_raw_noise(link: Link, setup: Setup) -> bool:
     scheme = link.scheme
-    if link.observes != "channel" or scheme.made_elsewhere or isinstance(link.hardware, Digital):
+    if not link.sees_phases or scheme.made_elsewhere or isinstance(link.hardware, Digital):
         return False
     is_prepared = setup.estimator or declared_step(scheme, "estimator") or scheme.expects_noise
     return setup.noisy_sweep and not is_prepared

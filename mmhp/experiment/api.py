@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,10 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mmhp.base import defaults, memory
-from mmhp.base.defaults import BACKENDS, PAPER_SCHEMES
-from mmhp.base.devices import choose_device, full_precision
-from mmhp.base.errors import InputError, one_of, real, warn, whole
+from mmhp.base import defaults
+from mmhp.base.defaults import PAPER_SCHEMES
+from mmhp.base.devices import choose_device
+from mmhp.base.errors import InputError, real, warn, whole
 from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.base.progress import Progress, shown
 from mmhp.engine import chain
@@ -22,21 +21,19 @@ from mmhp.engine.naming import declare_step, declared_step, make_step
 from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, Snapshots, earlier
 from mmhp.engine.wiring import Wiring
+from mmhp.experiment.arguments import complex_tensor, one_snr
 from mmhp.experiment.naming.registry import make_schemes
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.running.batches import check_baseline, checked_links, checked_snrs, run_draws, solves, tried_links
 from mmhp.experiment.running.tally import default_batch_size
-from mmhp.kernels.backend import plain, resolve
-from mmhp.kernels.rates import rates
-from mmhp.physics import held_out, rate
+from mmhp.kernels.backend import resolve
+from mmhp.physics import held_out
 from mmhp.physics.array import Array, array_shape
 from mmhp.physics.band import ASSUMED_ORDER, Band
 from mmhp.physics.codebook import Codebook, DftCodebook
 from mmhp.physics.energy import PowerModel
-from mmhp.physics.precoding import transmit_power
 from mmhp.physics.randomness import Draws
-from mmhp.physics.setup import Setup
-from mmhp.physics.stages import STAGES
+from mmhp.physics.setup import Setup, layer_sizes
 
 _LEAST_GAIN = 1e-4
 
@@ -76,6 +73,8 @@ def evaluate(
     band: Band | None = None,
     array: Array | None = None,
     sweep_power: str = defaults.SWEEP_POWERS[0],
+    streams: int = 1,
+    user_chains: int | None = None,
 ) -> Result:
     """Run schemes on the same channels. Rates are differentiable in a ``channel`` that requires a gradient.
 
@@ -84,12 +83,12 @@ def evaluate(
             antennas it is [draw, subcarrier, user, user_antenna, antenna]. Earlier channels go into ``history``.
         schemes: names such as "hungarian(candidates=2)", checkpoints' paths, or your own schemes; a list, or a
             dict by label.
-        snr_db: SNR = ρ/(Sσ²), one value or several.
+        snr_db: SNR = ρ/(Uσ²) for U served users; one value or several.
         backend: "kernels" is fast, and "torch" is the definition. "auto" takes the kernels once there is enough work.
         codebook: a :class:`mmhp.Codebook` or a matrix [antenna, codeword]; by default the DFT codebook.
-        rf_chains: S; by default one for each user.
-        precoder: "mmse" (the default), "zf", "mmse-whitened", "zf-waterfilling" or "wmmse". Stating it overrides the
-            schemes' defaults, but not their own option ``precoder=``.
+        rf_chains: S; by default one for each stream.
+        precoder: "mmse" (the default), "zf", "mmse-whitened", "zf-waterfilling", "wmmse" or "bd". Stating it overrides
+            the schemes' defaults, but not their own option ``precoder=``.
         pilots: build the digital precoder from an estimate with this many pilots; by default it is exact.
         probes: Q, for the schemes given by name that take power readings.
         seed: of the measurement noise.
@@ -122,16 +121,17 @@ def evaluate(
             then that array's. Without it, a codebook of your own counts as that of a linear array.
         sweep_power: "shared" sends each swept beam, probe or sounding with the power of one stream. "full" gives it
             the power of all streams, as it is sent alone.
+        streams: L, for each user. They share the user's power, and it decodes them together.
+        user_chains: C, the RF chains of each user; by default one for each stream.
     """
     given = _snapshots(channel, observed, history, pilot_channel)
     points = checked_snrs(snr_db)
     channel = given.present
     made = make_schemes(schemes, probes=probes)
     source = Draws(len(given.present), seed, start)
+    sizes = layer_sizes(channel.shape[2], streams, user_chains, rf_chains)
     setup = replace(
-        _setup(
-            given, codebook, array, rf_chains, combiner, user_array, ages_ms, feedback=feedback, estimator=estimator
-        ),
+        _setup(given, codebook, array, sizes, combiner, user_array, ages_ms, feedback=feedback, estimator=estimator),
         stated_precoder=precoder or None,
         pilots=pilots,
         backend=backend,
@@ -189,17 +189,20 @@ def observe(
     band: Band | None = None,
     array: Array | None = None,
     sweep_power: str = defaults.SWEEP_POWERS[0],
+    streams: int = 1,
+    user_chains: int | None = None,
 ) -> Any:
     """What a scheme or a network is handed for ``channel``, for a loop of your own.
 
-    ``observes`` is "probes", "sweep" or "channel", or a scheme or network, whose declarations are then taken. The
+    ``observes`` is "probes", "sweep", "channel" or "both-ends", or a scheme or network with such declarations. The
     noise is that of draws ``start`` onwards of ``stream``, so advance ``start`` from step to step. The other
     arguments are those of :func:`evaluate`.
     """
     given = _snapshots(channel, observed, history)
     band = _band(band, carrier_hz, bandwidth_hz)
     scheme = Scheme()
-    setup = _setup(given, codebook, array, None, combiner, user_array, ages_ms, feedback=feedback, estimator=estimator)
+    sizes = layer_sizes(given.present.shape[2], streams, user_chains, None)
+    setup = _setup(given, codebook, array, sizes, combiner, user_array, ages_ms, feedback=feedback, estimator=estimator)
     setup = replace(
         setup, stated_precoder=precoder, backend=backend, noisy_sweep=noisy_sweep, sweep_power=sweep_power, band=band
     )
@@ -213,7 +216,7 @@ def observe(
     whole("probes", scheme.probes)
     if stream == "training" and torch.is_grad_enabled():
         held_out.warn_of_training_on(given.present)
-    s = rate.snr_factor(_one_snr(snr_db, "observe"), setup.subcarriers)
+    s = setup.snr_factor(one_snr(snr_db, "observe"))
     batch = Batch(given, setup, Draws(len(given.present), seed, start, stream), s, training=True)
     return chain.observe(Wiring().checked_link(scheme, setup), batch, s)
 
@@ -264,7 +267,7 @@ def _ages(given: Snapshots, ages_ms: Any) -> tuple[float, ...]:
 
 
 def _channel(given: Any, name: str, axes: str) -> Tensor:
-    found = _complex(given, name, axes)
+    found = complex_tensor(given, name, axes)
     if not found.is_complex():
         what = "The channel" if name == "channel" else name
         warn(f"{what} is purely real, which a channel rarely is; check that its imaginary part was not lost.")
@@ -275,13 +278,13 @@ def _setup(
     given: Snapshots,
     codebook: Any,
     array: Array | None,
-    rf_chains: int | None,
+    sizes: dict[str, Any],
     combiner: str | None,
     user_array: Any,
     ages_ms: Any,
     **steps: Any,
 ) -> Setup:
-    _, subcarriers, users, *_, antennas = given.present.shape
+    _, subcarriers, *_, antennas = given.present.shape
     if codebook is None:
         fits = isinstance(array, Array) and array.antennas == antennas  # The set-up refuses any other.
         codebook = _dft_codebook(array if fits else Array(1, antennas))
@@ -289,9 +292,7 @@ def _setup(
         codebook = Codebook(codebook)
     return Setup(
         subcarriers=subcarriers,
-        users=users,
         antennas=antennas,
-        rf_chains=users if rf_chains is None else rf_chains,
         codebook=codebook,
         stated_array=array,
         user_shape=_user_shape(given.present, combiner, user_array),
@@ -299,6 +300,7 @@ def _setup(
         sees_other=OBSERVED in given,
         pilots_see_other=AT_PILOTS in given,
         ages_ms=_ages(given, ages_ms),
+        **sizes,
         **{step: make_step(step, picked) for step, picked in steps.items()},
     )
 
@@ -322,13 +324,6 @@ def _user_shape(channel: Tensor, combiner: str | None, user_array: tuple[int, in
 _dft_codebook = functools.lru_cache(maxsize=2)(DftCodebook.of)
 
 
-def _one_snr(snr_db: Any, caller: str) -> float:
-    first, *others = checked_snrs(snr_db)
-    if others:
-        raise InputError(f"{caller} takes one SNR; call it once for each, or use mmhp.evaluate.")
-    return first
-
-
 def _doubt_gain(channel: Tensor, result: Result) -> None:
     if channel.is_meta:
         return
@@ -338,97 +333,3 @@ def _doubt_gain(channel: Tensor, result: Result) -> None:
             f"The channel's mean gain is about {10 * math.log10(gain):.0f} dB, and snr_db assumes a gain near 1, "
             "so these rates mean little; scale it (mmhp.load_channels does), or add that loss to snr_db."
         )
-
-
-def sum_rate(
-    channel: Any,
-    analog: Any,
-    snr_db: float = 14,
-    *,
-    precoder: str = defaults.PRECODER,
-    backend: str = "auto",
-    digital: Any = None,
-) -> Tensor:
-    """The sum-rate [...] in bit/s/Hz that ``analog`` and a digital precoder give on ``channel``.
-
-    It is Σ_u mean_k log₂(1 + SINR), where user u has SINR = |g_uu|² / (Σ_{j≠u} |g_uj|² + 1/s) on subcarrier k,
-    G = H[k] F_RF F_BB[k], and s = SNR / K. It is differentiable in the channel and in both precoders.
-
-    Args:
-        channel: [..., subcarrier, user, antenna].
-        analog: F_RF, [..., antenna, rf_chain]. Any matrix will do: the digital precoder sets the transmit power.
-        snr_db: one SNR.
-        precoder: the digital stage, as for :func:`evaluate`.
-        backend: "auto", "kernels" or "torch".
-        digital: F_BB [..., subcarrier, rf_chain, user], in place of that stage. On a subcarrier where
-            ‖F_RF F_BB‖² exceeds the number of users, it is scaled down to that.
-    """
-    channel = _complex(channel, "channel", "..., subcarrier, user, antenna")
-    analog = _complex(analog, "analog", "..., antenna, rf_chain")
-    own = [] if digital is None else [_complex(digital, "digital", "..., subcarrier, rf_chain, user")]
-    given = [channel, analog, *own]
-    snr_db = _one_snr(snr_db, "sum_rate")
-    sizes = f"channel {tuple(channel.shape)} and analog {tuple(analog.shape)}"
-    if analog.shape[-2] != channel.shape[-1] or not _broadcast(channel.shape[:-3], analog.shape[:-2]):
-        raise InputError(
-            f"The shapes must be [draw, subcarrier, user, antenna] and [draw, antenna, rf_chain]; got {sizes}."
-        )
-    stage = one_of("precoder", precoder, STAGES)
-    backend = one_of("backend", backend, BACKENDS)
-    if plain("kernels", *given) and held_out.comes_from_weights(analog):
-        held_out.warn_of_training_on(channel)
-    dtype = functools.reduce(torch.promote_types, (part.dtype for part in given), torch.complex64)
-    device = next((part.device for part in given if not part.is_cpu), channel.device)
-    with memory.reported(), full_precision():
-        channel, analog, *own = (part.to(device, dtype) for part in given)
-        effective = rate.effective_channel(channel, analog)
-        overlap = rate.analog_overlap(analog)
-        if plain("kernels", effective) and not effective.detach().sum().isfinite():
-            raise InputError("The channel or the analog precoder holds NaN or Inf; remove or repair those draws.")
-        s = rate.snr_factor(snr_db, channel.shape[-3])
-        if own:
-            return _given_rate(effective, overlap, own[0], s)
-        shape = effective.shape[:-3]
-        chains = analog.shape[-1]
-        flat = effective.reshape(-1, *effective.shape[-3:])
-        overlap = overlap.expand(*shape, chains, chains).reshape(-1, 1, chains, chains)
-        backend = resolve(backend, len(flat) * math.prod(channel.shape[-3:]))
-        return rates(flat, None, overlap, [s], stage, backend).sum(-1).reshape(shape)
-
-
-def _given_rate(effective: Tensor, overlap: Tensor, digital: Tensor, s: float) -> Tensor:
-    subcarriers, users, chains = effective.shape[-3:]
-    if digital.shape[-3:] != (subcarriers, chains, users) or not _broadcast(effective.shape[:-3], digital.shape[:-3]):
-        raise InputError(
-            f"digital must be [draw, subcarrier, rf_chain, user], here {(*effective.shape[:-2], chains, users)}; "
-            f"got {tuple(digital.shape)}."
-        )
-    wide = digital.to(torch.complex128)
-    excess = (transmit_power(wide, overlap.unsqueeze(-3)).sum(-1) / users).clamp(min=1)
-    found = rate.user_rates(effective.to(wide.dtype), wide * excess.rsqrt()[..., None, None], s)
-    return found.sum(-1).to(effective.real.dtype)
-
-
-def _broadcast(one: Sequence[int], other: Sequence[int]) -> bool:
-    return all(a == b or 1 in (a, b) for a, b in zip(one[::-1], other[::-1], strict=False))
-
-
-def _complex(given: Any, name: str, axes: str) -> Tensor:
-    """``given`` as a tensor with these axes, without a copy where none is needed."""
-    if not isinstance(given, Tensor):
-        array = np.asarray(given)
-        if array.dtype.kind not in "iufc":
-            raise InputError(
-                f"{name} must be a complex tensor or array [{axes}]; for a file, use mmhp.load_channels(...).draw()."
-            )
-        usable = array.dtype.isnative and array.flags.writeable and min(array.strides, default=0) >= 0
-        given = torch.from_numpy(array if usable else array.astype(array.dtype.newbyteorder("="), order="C"))
-    count = axes.count(",")
-    if (given.ndim < count if axes.startswith("...") else given.ndim != count + 1) or 0 in given.shape:
-        raise InputError(
-            f"{name} must be [{axes}], with no empty axis; got shape {tuple(given.shape)}. "
-            "Add a missing axis with None."
-        )
-    if given.dtype == torch.complex32:
-        raise InputError(f"{name} is complex32, which is too coarse; convert it to complex64.")
-    return given.resolve_conj()

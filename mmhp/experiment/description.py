@@ -62,7 +62,7 @@ def describe(
     channel = source_kind(settings.channels, settings.preset).resolved(settings) | fingerprints
     channel |= {key: getattr(settings, key) for key in _SIZES}
     shared = {key: flag.otherwise for key, flag in Settings.flags().items() if flag.panel == ENERGY}
-    shared |= {"rf_chains": settings.users[0], "precoder": settings.precoder}
+    shared |= {"rf_chains": settings.users[0] * (settings.streams or 1), "precoder": settings.precoder}
     shared |= {key: value for key, value in settings.values().items() if key not in (*_NO_EFFECT, *channel)}
     rows = {label: {key: _single(value) for key, value in own.items()} for label, own in schemes.items()}
     return Description(channel=_plain(channel), shared=_plain(shared | files), schemes=rows)
@@ -105,7 +105,7 @@ def differing(rows: Sequence[Conditions]) -> list[str]:
     for key in dict.fromkeys(key for row in rows for key in row):
         # Sources differ in many settings of their own, and their names say it all.
         groups = by_source.values() if key in (*SOURCE_KEYS, *VERSIONS, "carrier_hz", "bandwidth_hz") else [rows]
-        follows = key == "rf_chains" and all(row[key] == row["users"] for row in rows)
+        follows = key == "rf_chains" and all(row[key] == row["users"] * row.get("streams", 1) for row in rows)
         if not follows and any(row.get(key) != group[0].get(key) for group in groups for row in group):
             found.append(key)
     return found

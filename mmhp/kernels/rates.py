@@ -17,7 +17,7 @@ from mmhp.physics.stages import STAGES, WMMSE_ROUNDS, whitening
 _ROUNDING = {torch.complex64: 1e-4, torch.complex128: 1e-10}  # the most for the estimate of an SINR's relative error
 _TORCH_ELEMENTS = 2**20  # the effective channels that the torch path holds at once, when it rates many sets
 # Each stage's number in kernels/stages.py, once the beams are whitened. A stage that is not listed runs in torch.
-_MODES = {"mmse": 0, "mmse-whitened": 0, "zf": 1, "zf-waterfilling": 2, "wmmse": 3}
+_MODES = {"mmse": 0, "mmse-whitened": 0, "zf": 1, "zf-waterfilling": 2, "bd": 2, "wmmse": 3}
 
 
 def estimate(effective: Tensor, error: Tensor | None) -> Tensor:

@@ -66,8 +66,8 @@ NOTES = {
 
 _RSRP = "feedback=rsrp(beams=4)"
 _TYPE2 = "feedback=type2(beams=8)"
-# By label. exhaustive cannot finish at this size.
-RIVALS = {name: name for name in BUILT_IN if name != "exhaustive"} | {
+# By label. exhaustive cannot finish at this size, and hybrid-bd is for users with several antennas.
+RIVALS = {name: name for name in BUILT_IN if name not in ("exhaustive", "hybrid-bd")} | {
     "somp": f"somp(precoder={STAGE})",
     **{f"{name}, broad": f"{name}(weights=broad)" for name in ("learned-steering", "learned-probe-steering")},
     "pe-altmin, from hungarian": "pe-altmin(start=hungarian)",

@@ -8,6 +8,7 @@ from torch.nn.functional import cross_entropy
 
 from mmhp.base import defaults
 from mmhp.base.errors import InputError
+from mmhp.engine.both_ends import BothEnds
 from mmhp.engine.hardware import Codewords, Hardware, PhaseShifters, hardware_of
 from mmhp.engine.observation import FullChannel, Probing, chosen_mask
 from mmhp.engine.selection import Selection
@@ -41,7 +42,7 @@ class Network(nn.Module):
     checkpoint then serves that array and codebook alone. ``array_axes`` is given too: 1, or 2 for a planar array.
 
     Attributes:
-        observes: "probes", "sweep" or "channel".
+        observes: "probes", "sweep", "channel" or "both-ends". The last returns a Selection with combiners.
         probes: the readings that each user may take, for ``observes = "probes"``.
         hardware: as for a scheme.
         schedules: as for a scheme.
@@ -74,11 +75,11 @@ class Network(nn.Module):
         """For each user, its assigned codeword and its best free ones, the other users held fixed."""
         return swap_choices(self(seen), seen)
 
-    def true_rate(self, output: Tensor | Selection, truth: FullChannel) -> Tensor:
+    def true_rate(self, output: Tensor | Selection, truth: FullChannel | BothEnds) -> Tensor:
         """The sum-rate [draw] of what ``forward`` returned, held to the hardware; differentiable."""
         return truth.sum_rate(self._selection(output), self.hardware, type(self).__name__)
 
-    def supervised_loss(self, seen: Any, truth: FullChannel) -> Tensor:
+    def supervised_loss(self, seen: Any, truth: Any) -> Tensor:
         """Cross-entropy: to the true scores for a probing network, to ``swap-search`` for the others.
 
         Beams and precoders have no labels, so they take the rate loss.
@@ -89,7 +90,7 @@ class Network(nn.Module):
             return score_cross_entropy(output, truth)
         return cross_entropy(output.flatten(0, 1), SwapSearch().select(truth).flatten())
 
-    def rate_loss(self, seen: Any, truth: FullChannel) -> Tensor:
+    def rate_loss(self, seen: Any, truth: Any) -> Tensor:
         """Minus the true sum-rate; for scores, with the assignment relaxed as in :func:`choice_loss`."""
         if type(self).choices is not Network.choices:
             choices = self.choices(seen)

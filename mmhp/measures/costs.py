@@ -21,7 +21,7 @@ def _energy_efficiency(recorded: Recorded) -> float | None:
 
 def _times_ms(outcome: Outcome) -> Tensor | None:
     """The batch's time to select, shared out over its draws. An accelerator is not timed: that would stall it."""
-    if outcome.sent is None or not outcome.sent.rates.is_cpu:
+    if outcome.sent is None or not outcome.sent.users.channel.is_cpu:
         return None
     draws = outcome.seen.draws
     return torch.full((draws,), 1000 * outcome.select_seconds / draws)

@@ -1,5 +1,7 @@
 """The recordings of what a scheme chose, and of the draws on which it did."""
 
+import math
+
 import torch
 from torch import Tensor
 
@@ -27,9 +29,11 @@ def _analog(outcome: Outcome) -> Tensor | None:
 
 
 def _digital(outcome: Outcome) -> Tensor | None:
+    """F_BB as it is sent, so that a user's streams share the power 1."""
     if outcome.sent is None:
         return None
-    return torch.stack(outcome.sent.precoders).to(outcome.sent.users.channel.dtype)
+    precoders = torch.stack(outcome.sent.precoders) / math.sqrt(outcome.batch.setup.user_streams)
+    return precoders.to(outcome.sent.users.channel.dtype)
 
 
 def _delays(outcome: Outcome) -> Tensor | None:
@@ -37,7 +41,9 @@ def _delays(outcome: Outcome) -> Tensor | None:
 
 
 def _combiners(outcome: Outcome) -> Tensor | None:
-    return outcome.combined.value.combiners
+    """W. It has a last axis for the user's chains only if there are several."""
+    combiners = outcome.combined.value.combiners
+    return None if combiners is None or outcome.batch.setup.user_shape is None else combiners.squeeze(-1)
 
 
 def _channel_mark(outcome: Outcome) -> Tensor:

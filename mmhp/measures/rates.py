@@ -6,6 +6,7 @@ import numpy as np
 from torch import Tensor
 
 from mmhp.engine.outcome import Outcome
+from mmhp.engine.scheme import BOTH_ENDS
 from mmhp.measures.design import SERVED
 from mmhp.measures.kinds import Loss, Measure, Recorded, Recording, Shown
 
@@ -15,7 +16,11 @@ def _sum_rates(outcome: Outcome) -> Tensor:
     if outcome.user_rates is not None:
         return outcome.user_rates.sum(-1)
     [s] = outcome.factors
-    return outcome.link.scheme.bound(outcome.truth.channel, s, outcome.batch.setup.streams)[None]
+    scheme = outcome.link.scheme
+    setup = outcome.batch.setup
+    if outcome.link.observes == BOTH_ENDS or (scheme.bounds_users and setup.user_chains > 1):
+        return scheme.bound(outcome.rows_by_user, s * setup.user_streams, setup.streams // setup.user_streams)[None]
+    return scheme.bound(outcome.truth.channel, s, setup.streams)[None]
 
 
 def _user_rates(outcome: Outcome) -> Tensor | None:

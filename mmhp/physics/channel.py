@@ -15,6 +15,7 @@ from mmhp.base.errors import InputError, one_of, real, whole
 from mmhp.physics import held_out
 from mmhp.physics.array import ELEMENT_ORDERS, Array, array_shape
 from mmhp.physics.band import Band
+from mmhp.physics.clusters import along_a_row, clustered_angles
 from mmhp.physics.motion import doppler_turn, drifts
 from mmhp.physics.phases import phasor, plane_wave
 from mmhp.physics.randomness import Draws
@@ -23,6 +24,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "paper": {"angles": "uniform", "roll_off": 0.8},
     "paper-figures": {"angles": "uniform-sine", "roll_off": 0.0},
     "rayleigh": {"rayleigh": True, "path_loss": 1.0},
+    "clustered": {"clusters": 5, "paths": 50, "taps": 5, "other_path_power": 1.0, "path_loss": 1.0},
 }
 _CHUNK_ELEMENTS = 2**21  # temporaries of this size stay in a CPU's cache
 
@@ -167,6 +169,9 @@ class GeometricChannel(ArrayModel):
             be given alone, and is 28 GHz otherwise.
         drift_deg: D. Back from the present, each path's phase also takes a random walk, of deviation D√(t / 1 ms).
         distance_m: d. Each path's angle (on a planar array, its azimuth) then turns at the rate (v/d) sin ψ.
+        clusters: the paths come in so many clusters of equal size, as in the ``clustered`` preset. Cluster i has a
+            delay of i samples, and at both ends a direction that is uniform in azimuth and zenith.
+        spread_deg: the standard deviation of a path's Laplacian angles around those of its cluster.
     """
 
     antennas: int = defaults.ANTENNAS
@@ -189,6 +194,8 @@ class GeometricChannel(ArrayModel):
     speed_kmh: float | None = None
     drift_deg: float | None = None
     distance_m: float | None = None
+    clusters: int | None = None
+    spread_deg: float = 10.0
 
     def __post_init__(self) -> None:
         self._check_arrays()
@@ -200,6 +207,7 @@ class GeometricChannel(ArrayModel):
             raise InputError("distance_m must be more than 0 metres; leave it out to keep the angles still.")
         whole("paths", self.paths, most=1024)
         whole("taps", self.taps, most=4096)
+        self._check_clusters()
         if self._tap_elements > limits.PATH_ELEMENTS:
             raise InputError(
                 f"{self.users} users with {self.paths} paths and {self.taps} taps are beyond the limit of "
@@ -219,9 +227,19 @@ class GeometricChannel(ArrayModel):
         if not 0 <= self.roll_off <= 1:
             raise InputError(f"roll_off must lie between 0 and 1; got {self.roll_off}.")
 
+    def _check_clusters(self) -> None:
+        if self.clusters is None:
+            return
+        real("spread_deg", self.spread_deg)
+        if self.paths % whole("clusters", self.clusters) or self.taps < self.clusters:
+            raise InputError(
+                f"{self.clusters} clusters need a multiple of {self.clusters} paths, and a tap each; got "
+                f"paths={self.paths} and taps={self.taps}."
+            )
+
     @classmethod
     def preset(cls, name: str, **changes: Any) -> "GeometricChannel":
-        """The preset "paper", "paper-figures" or "rayleigh", with any attributes changed."""
+        """The preset "paper", "paper-figures", "rayleigh" or "clustered", with any attributes changed."""
         return cls(**{**PRESETS[one_of("preset", name, PRESETS)], **changes})
 
     @property
@@ -252,12 +270,22 @@ class GeometricChannel(ArrayModel):
         gain = source.normal("gain", self.users, self.paths, dtype=torch.complex128, device=device)
         gain[..., 0] *= math.sqrt(self.first_path_power)
         gain[..., 1:] *= math.sqrt(self.other_path_power)
+        if self.clusters is not None:
+            delay = torch.arange(self.paths, device=device) // (self.paths // self.clusters)
+            angle = self._clustered(source, "the station", is_planar=self.array is not None)
+            return Paths(gain, delay.double().expand(gain.shape), angle.to(device))
         geometry = source.uniform("geometry", 2, self.users, self.paths).to(device, non_blocking=True)
         direction = 2 * geometry[:, 1] - 1
         if self.array is not None:
             upward = source.uniform("elevation", self.users, self.paths).to(device, non_blocking=True)
             direction = torch.stack([direction, 2 * upward - 1], -1)
         return Paths(gain, geometry[:, 0] * (self.taps - 1), self._angle(direction))
+
+    def _clustered(self, source: Draws, end: str, is_planar: bool) -> Tensor:
+        """The paths' angles at one ``end``: [draw, user, path], and for a planar array a last axis of two."""
+        assert self.clusters is not None
+        angles = clustered_angles(source, end, self.users, self.clusters, self.paths // self.clusters, self.spread_deg)
+        return angles if is_planar else along_a_row(angles)
 
     def _angle(self, uniform: Tensor) -> Tensor:
         """From numbers on [−1, 1)."""
@@ -308,9 +336,13 @@ class GeometricChannel(ArrayModel):
         """The paths' gains at each of the user's antennas. So small an array does not squint."""
         if self.user_antennas is None:
             return [gain]
-        angle = self._angle(2 * source.uniform("arrival", self.users, self.paths, 2).to(gain.device) - 1)
         panel = self.user_antennas if isinstance(self.user_antennas, tuple) else None
-        sines, shape = self._sines(angle if panel else angle[..., 0], panel, self.user_elements)
+        if self.clusters is None:
+            angle = self._angle(2 * source.uniform("arrival", self.users, self.paths, 2) - 1)
+            angle = angle if panel else angle[..., 0]
+        else:
+            angle = self._clustered(source, "the user", is_planar=panel is not None)
+        sines, shape = self._sines(angle.to(gain.device), panel, self.user_elements)
         return (gain[..., None] * plane_wave(math.pi * sines, shape, gain.dtype)).unbind(-1)
 
     def _in_chunks(self, paths: Paths, dtype: torch.dtype) -> Tensor:

@@ -21,11 +21,21 @@ def power(values: Tensor) -> Tensor:
     return torch.addcmul(values.real * values.real, values.imag, values.imag)
 
 
+def top_eigenpairs(matrices: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """The ``count`` largest eigenvalues [..., count] of Hermitian ``matrices``, and their vectors [..., entry, count].
+
+    The largest comes first.
+    """
+    flat = matrices.reshape(-1, *matrices.shape[-2:])
+    parts = [torch.linalg.eigh(some) for some in flat.split(_EIGH_BATCH)]
+    values, vectors = (torch.cat([part[..., -count:] for part in kind]).flip(-1) for kind in zip(*parts, strict=True))
+    return values.reshape(*matrices.shape[:-2], count), vectors.reshape(*matrices.shape[:-1], count)
+
+
 def top_eigenpair(matrices: Tensor) -> tuple[Tensor, Tensor]:
     """The largest eigenvalue [...] of Hermitian ``matrices``, and its eigenvector [..., entry]."""
-    parts = [torch.linalg.eigh(some) for some in matrices.flatten(0, -3).split(_EIGH_BATCH)]
-    values, vectors = (torch.cat([part[..., -1] for part in kind]) for kind in zip(*parts, strict=True))
-    return values.view(matrices.shape[:-2]), vectors.view(matrices.shape[:-1])
+    values, vectors = top_eigenpairs(matrices, 1)
+    return values[..., 0], vectors[..., 0]
 
 
 def mmse_precoder(effective: Tensor, s: float, overlap: Tensor | None = None) -> Tensor:
@@ -55,12 +65,13 @@ def mmse_precoder(effective: Tensor, s: float, overlap: Tensor | None = None) ->
 def zf_precoder(effective: Tensor, overlap: Tensor | None = None, *, cutoff: float = ZF_CUTOFF) -> Tensor:
     """F_BB = H_e⁺, normalised like :func:`mmse_precoder`. The pseudo-inverse covers a singular H_e."""
     wide = effective.to(torch.complex128)
-    inverse = _pseudo_inverse(wide, cutoff)
+    inverse = pseudo_inverse(wide, cutoff)
     present = (wide != 0).any(-1)[..., None, :]
     return _unit_power(inverse * present, overlap).to(effective.dtype)
 
 
-def _pseudo_inverse(matrix: Tensor, cutoff: float) -> Tensor:
+def pseudo_inverse(matrix: Tensor, cutoff: float) -> Tensor:
+    """A⁺, for which singular values below the share ``cutoff`` of the largest count as zero."""
     if not torch.compiler.is_compiling():
         return torch.linalg.pinv(matrix, rtol=cutoff)
     # Under torch.compile, torch 2.13's complex pinv gives wrong values. That of the real form is right.
@@ -83,6 +94,12 @@ def at_full_power(digital: Tensor, overlap: Tensor | None) -> Tensor:
     """``digital`` [..., rf_chain, stream], scaled so that ‖F_RF F_BB‖² is the number of streams."""
     spent = transmit_power(digital, overlap).sum(-1)[..., None, None]
     return digital * (digital.shape[-1] / torch.where(spent > 0, spent, 1)).sqrt()
+
+
+def within_power(digital: Tensor, overlap: Tensor | None, limit: float) -> Tensor:
+    """``digital`` [..., rf_chain, stream], scaled down wherever ‖F_RF F_BB‖² exceeds ``limit``."""
+    excess = (transmit_power(digital, overlap).sum(-1) / limit).clamp(min=1)
+    return digital * excess.rsqrt()[..., None, None]
 
 
 def _unit_power(digital: Tensor, overlap: Tensor | None) -> Tensor:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 from mmhp.base import defaults, limits
 from mmhp.base.defaults import BACKENDS, SWEEP_POWERS
@@ -11,6 +11,7 @@ from mmhp.physics.array import Array
 from mmhp.physics.band import Band
 from mmhp.physics.codebook import Codebook
 from mmhp.physics.combining import COMBINERS
+from mmhp.physics.rate import snr_factor
 from mmhp.physics.stages import STAGES
 
 
@@ -21,13 +22,24 @@ class Labelled(Protocol):
     def label(self) -> str: ...
 
 
+def layer_sizes(users: int, streams: int | None, user_chains: int | None, rf_chains: int | None) -> dict[str, Any]:
+    """The fields of a :class:`Setup` for so many ``users``. What is None takes its default."""
+    streams = 1 if streams is None else whole("streams", streams)
+    return {
+        "users": users * streams,
+        "rf_chains": users * streams if rf_chains is None else rf_chains,
+        "user_streams": streams,
+        "user_chains": streams if user_chains is None else user_chains,
+    }
+
+
 @dataclass(frozen=True)
 class Setup:
     """The sizes, the codebook and the conditions, as :meth:`Scheme.check` and a :class:`Feedback` are told them.
 
     Attributes:
         subcarriers: K.
-        users: U.
+        users: U. Where each has L streams, it is the U·L layers, which schemes take for users; see :attr:`receivers`.
         antennas: N, those of the base station.
         rf_chains: S.
         codebook: the :class:`mmhp.Codebook`.
@@ -46,6 +58,8 @@ class Setup:
         ages_ms: of each sweep, the newest first. Empty if schemes see a caller's own channel, of no stated age.
         sweep_power: "shared" sends each measured beam with the power of one stream, and "full" with that of all.
         doppler_hz: the largest Doppler shift, if the users' speed is known.
+        user_streams: L, the streams of each user.
+        user_chains: C, the RF chains of each user.
     """
 
     subcarriers: int
@@ -68,12 +82,16 @@ class Setup:
     stated_array: Array | None = None
     sweep_power: str = SWEEP_POWERS[0]
     doppler_hz: float | None = None
+    user_streams: int = 1
+    user_chains: int = 1
 
     def __post_init__(self) -> None:
+        self._check_streams()
         limits.check_draw(self.subcarriers, self.users, self.antennas)
-        limits.check_elements(self.subcarriers, self.users, max(self.users, self.codebook.size * self.user_antennas))
+        limits.check_elements(self.subcarriers, self.users, self.users)
+        limits.check_elements(self.subcarriers, self.receivers, self.codebook.size * self.user_antennas)
         whole("history", self.sweeps, most=limits.SWEEPS)
-        limits.check_elements(self.subcarriers, self.users, self.sweeps * self.antennas * self.user_antennas)
+        limits.check_elements(self.subcarriers, self.receivers, self.sweeps * self.antennas * self.user_antennas)
         object.__setattr__(self, "combiner", one_of("combiner", self.combiner, COMBINERS))
         if self.stated_precoder is not None:
             object.__setattr__(self, "stated_precoder", one_of("precoder", self.stated_precoder, STAGES))
@@ -92,10 +110,31 @@ class Setup:
         self._check_array()
         beams = min(self.antennas, self.codebook.size)
         if self.rf_chains > beams:
-            what = "users" if self.rf_chains == self.users else "RF chains"
+            what = "RF chains" if self.rf_chains != self.users else "users" if self.user_streams == 1 else "streams"
             raise InputError(
                 f"{self.rf_chains} {what} need as many independent beams, but there are only {beams}; "
                 f"use more antennas, or at most {beams} users or RF chains (--users, --rf-chains)."
+            )
+
+    def _check_streams(self) -> None:
+        streams = self.user_streams
+        chains = whole("user_chains", self.user_chains)
+        if chains < streams:
+            raise InputError(
+                f"A user needs an RF chain for each of its {streams} streams, and has {chains}; raise --user-chains, "
+                "or leave it out."
+            )
+        if chains > self.user_antennas:
+            what = "streams" if chains == streams else "RF chains"
+            raise InputError(
+                f"A user with {chains} {what} needs at least as many antennas, and has {self.user_antennas}; give it "
+                "more with --user-antennas. In Python, the channel is then [draw, subcarrier, user, user_antenna, "
+                "antenna]."
+            )
+        if chains > 1 and whole("rf_chains", self.rf_chains) < self.users:
+            raise InputError(
+                f"Users with several streams or RF chains cannot be scheduled yet, so the {self.users} streams need as "
+                f"many RF chains, not {self.rf_chains}; raise --rf-chains or leave it out, or lower --users."
             )
 
     def _check_array(self) -> None:
@@ -120,6 +159,10 @@ class Setup:
     def newest_ages_ms(self, count: int) -> tuple[float, ...]:
         """The ages of the newest ``count`` sweeps. A caller's own channel counts as fresh."""
         return self.ages_ms[:count] or (0.0,)
+
+    def snr_factor(self, snr_db: float) -> float:
+        """The SNR factor s of one layer at ``snr_db``: SNR / (K L)."""
+        return snr_factor(snr_db, self.subcarriers) / self.user_streams
 
     def sweep_factor(self, s: float) -> float:
         """The SNR factor of a swept beam, a probe or a sounding, where that of a stream is ``s``."""
@@ -150,6 +193,11 @@ class Setup:
         return len(self.ages_ms) or 1
 
     @property
+    def receivers(self) -> int:
+        """The number of users, however many streams each has."""
+        return self.users // self.user_streams
+
+    @property
     def user_antennas(self) -> int:
         """The number of a user's antennas."""
         return math.prod(self.user_shape or ())
@@ -161,5 +209,5 @@ class Setup:
 
     @property
     def streams(self) -> int:
-        """The number of users served at once."""
+        """The number of streams that are sent at once, to all users together."""
         return min(self.users, self.rf_chains)

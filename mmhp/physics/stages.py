@@ -1,6 +1,6 @@
-"""The digital stages by name, and the three that work on an orthonormal basis of the analog beams.
+"""The digital stages by name, and those that work on an orthonormal basis of the analog beams.
 
-Those three depend on the span of F_RF alone: F_RF A gives the same rates for any invertible A. Like the precoders in
+These depend on the span of F_RF alone: F_RF A gives the same rates for any invertible A. Like the precoders in
 :mod:`mmhp.physics.precoding`, they solve in double precision, and return the input's dtype.
 """
 
@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from mmhp.physics.precoding import at_full_power, mmse_precoder, power, zf_precoder
+from mmhp.physics.precoding import at_full_power, mmse_precoder, power, pseudo_inverse, top_eigenpairs, zf_precoder
 
 WMMSE_ROUNDS = 60
 _CUTOFF = 1e-9  # water-filling gives a user who is barely separable no power, so ZF may go this far
+_ROUNDING = 1e-26  # a beam with less power than this share of the largest is only rounding
 _DEPENDENT = 1e-9  # a beam with less of its power outside the span of those before it adds nothing
 
 
@@ -57,17 +58,47 @@ def waterfilling_precoder(effective: Tensor, s: float, overlap: Tensor | None = 
 
     def design(channel: Tensor) -> Tensor:
         beams = zf_precoder(channel, cutoff=_CUTOFF)
-        users = channel.shape[-2]
-        gains = s * power((channel * beams.mT).sum(-1))
-        floors = 1 / gains.clamp(min=1e-100)
-        floors = floors - floors.amin(-1, keepdim=True)  # so that no power is lost beside a floor far above it
-        counts = torch.arange(1, users + 1, device=channel.device)
-        # Filling the n lowest floors gives a level that is never below the true one, and equals it for the right n.
-        level = ((users + floors.sort(-1).values.cumsum(-1)) / counts).amin(-1, keepdim=True)
-        wet = level > floors
-        return beams * (torch.where(wet, level - floors, 1).sqrt() * wet)[..., None, :]
+        return _at_filled_powers(beams, s * power((channel * beams.mT).sum(-1)))
 
     return _on_basis(design, effective, overlap)
+
+
+def block_diagonal_precoder(effective: Tensor, s: float, overlap: Tensor | None = None, streams: int = 1) -> Tensor:
+    """Block diagonalisation, after Spencer, Swindlehurst and Haardt, for users with so many ``streams`` each.
+
+    A user's beams lie in the null space of the other users' rows, along its own singular vectors there. Water-filling
+    shares the power among all streams. The rows of one user follow each other; the other arguments and the result are
+    those of :func:`mmhp.link.mmse_precoder`.
+    """
+
+    def design(channel: Tensor) -> Tensor:
+        # A user's columns of the pseudo-inverse span all of that null space that reaches the user.
+        spans = pseudo_inverse(channel, _CUTOFF).unflatten(-1, (-1, streams)).movedim(-2, -3)
+        beams = spans @ top_eigenpairs(spans.mH @ spans, streams)[1]  # [..., user, rf_chain, stream]
+        lengths = power(beams).sum(-2, keepdim=True)
+        is_real = lengths > _ROUNDING * lengths.amax((-3, -1), keepdim=True)
+        beams = beams * (torch.where(is_real, lengths, 1).rsqrt() * is_real)
+        gains = s * power(channel.unflatten(-2, (-1, streams)) @ beams).sum(-2)
+        return _at_filled_powers(beams.movedim(-3, -2).flatten(-2), gains.flatten(-2))
+
+    return _on_basis(design, effective, overlap)
+
+
+def water_filled(gains: Tensor, total: float) -> Tensor:
+    """The powers p = max(0, level − 1/gain) [..., stream] that add up to ``total``."""
+    floors = 1 / gains.clamp(min=1e-100)
+    floors = floors - floors.amin(-1, keepdim=True)  # so that no power is lost beside a floor far above it
+    counts = torch.arange(1, gains.shape[-1] + 1, device=gains.device)
+    # Filling the n lowest floors gives a level that is never below the true one, and equals it for the right n.
+    level = ((total + floors.sort(-1).values.cumsum(-1)) / counts).amin(-1, keepdim=True)
+    return (level - floors).clamp(min=0)
+
+
+def _at_filled_powers(beams: Tensor, gains: Tensor) -> Tensor:
+    """Unit ``beams`` [..., rf_chain, stream], with water-filled powers whose mean is 1."""
+    powers = water_filled(gains, gains.shape[-1])
+    is_wet = powers > 0
+    return beams * (torch.where(is_wet, powers, 1).sqrt() * is_wet)[..., None, :]
 
 
 def wmmse_precoder(effective: Tensor, s: float, overlap: Tensor | None = None, rounds: int = WMMSE_ROUNDS) -> Tensor:
@@ -99,12 +130,27 @@ def wmmse_precoder(effective: Tensor, s: float, overlap: Tensor | None = None, r
 
 @dataclass(frozen=True)
 class Stage:
-    """``design(effective, s, overlap)`` gives F_BB. ``whitened`` says that only the span of F_RF matters."""
+    """A digital stage.
+
+    Attributes:
+        design: gives F_BB from the effective channel, the SNR factor and F_RFᴴF_RF. Each row is a user to it.
+        whitened: whether only the span of F_RF matters.
+        summary: what ``mmhp schemes`` says of it.
+        solves: about how many linear systems it solves.
+        by_user: takes the place of ``design`` where users have several streams, and is also told how many.
+    """
 
     design: Callable[[Tensor, float, Tensor | None], Tensor]
     whitened: bool
     summary: str
     solves: int = 1
+    by_user: Callable[[Tensor, float, Tensor | None, int], Tensor] | None = None
+
+    def precoder(self, effective: Tensor, s: float, overlap: Tensor | None, streams: int) -> Tensor:
+        """F_BB [..., rf_chain, layer], for users who each have so many ``streams`` among the rows of ``effective``."""
+        if streams == 1 or self.by_user is None:
+            return self.design(effective, s, overlap)
+        return self.by_user(effective, s, overlap, streams)
 
 
 STAGES = {
@@ -113,4 +159,5 @@ STAGES = {
     "mmse-whitened": Stage(whitened_mmse_precoder, True, "mmse on an orthonormal basis of the beams"),
     "zf-waterfilling": Stage(waterfilling_precoder, True, "zero forcing, with water-filled powers"),
     "wmmse": Stage(wmmse_precoder, True, f"{WMMSE_ROUNDS} rounds of weighted MMSE", WMMSE_ROUNDS),
+    "bd": Stage(waterfilling_precoder, True, "block diagonalisation, water-filled", by_user=block_diagonal_precoder),
 }

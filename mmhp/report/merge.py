@@ -12,7 +12,7 @@ from mmhp.base import statistics
 from mmhp.base.errors import InputError, warn
 from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.experiment.description import ANY, Conditions, Description, differing
-from mmhp.experiment.results.rows import Row, reference_of
+from mmhp.experiment.results.rows import Row, reference_of, with_ends_marked
 from mmhp.experiment.results.run import Run
 from mmhp.experiment.settings import Settings
 from mmhp.report import wording
@@ -86,7 +86,7 @@ def merged(runs: Sequence[Run], baseline: str | None = None) -> list[Row]:
             f"Not paired: {', '.join(unpaired)} did not run at the same points and on the same draws as {reference}, "
             "so some gains are left out. The seed, the number of draws, the channels and the SNR must all agree."
         )
-    return rows
+    return list(with_ends_marked(dict(enumerate(rows))).values())
 
 
 def _entries(run: Run) -> list[_Entry]:

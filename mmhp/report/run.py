@@ -12,7 +12,6 @@ from mmhp.experiment.results.run import Run
 from mmhp.experiment.running.plan import Plan
 from mmhp.experiment.running.point import SweepPoint
 from mmhp.physics.precoding import power
-from mmhp.physics.rate import snr_factor
 from mmhp.report import conflict, curves, options, style, tensorboard, users, wording
 
 _SEARCHED_DRAWS = 200  # for one with a conflict
@@ -56,7 +55,7 @@ def _draw_users(run: Run, key: str, point: SweepPoint, rows: list[Row]) -> None:
 
 
 def _draw_conflict(run: Run, point: SweepPoint, row: Row) -> None:
-    s = snr_factor(row.snr_db, point.setup.subcarriers)
+    s = point.setup.snr_factor(row.snr_db)
     for some in replace(point.draws, count=min(point.draws.count, _SEARCHED_DRAWS)).batches(min(point.batch_size, 8)):
         responses = point.truth(some, row.snr_db)
         wanted = responses.mean_powers.argmax(-1)
@@ -65,7 +64,8 @@ def _draw_conflict(run: Run, point: SweepPoint, row: Row) -> None:
             break
     scores = responses.scores(s)[at].cpu()
     counts = point.settings.candidates or [CANDIDATES]
-    assigned = assign(scores, counts if len(counts) in (1, row.users) else CANDIDATES, backend="torch")
-    title = f"Draw {some.start + at}: {row.users} users, {wording.told(row)}"
+    assigned = assign(scores, counts if len(counts) in (1, len(scores)) else CANDIDATES, backend="torch")
+    rows = f"{row.users} users" if row.streams == 1 else f"{len(scores)} layers as users"
+    title = f"Draw {some.start + at}: {rows}, {wording.told(row)}"
     path = run.folder / "figures" / "beam_conflict"
     conflict.draw_conflict(scores.numpy(), wanted[at].numpy(force=True), assigned.numpy(), title, path)

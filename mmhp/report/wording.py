@@ -171,13 +171,16 @@ def told(row: Row, key: str = LEVEL) -> str:
     name, unit, size = axis_name(key, [row])
     number = f"{value(row, key) / size:.10g}"
     if key in (LEVEL, "users"):
-        return f"{number} {unit or 'users'}"
+        return f"{number} {unit or ('user' if number == '1' else 'users')}"
     return f"{name if name[1:2].isupper() else name.lower()} {number} {unit}".strip()
 
 
 def held(row: Row, *free: str) -> list[str]:
     """The settings of ``row`` other than the ``free`` ones."""
-    return [told(row, key) for key in ("users", *row.swept, LEVEL) if key not in free]
+    settings = [told(row, key) for key in ("users", *row.swept, LEVEL) if key not in free]
+    if row.streams > 1 and "streams" not in (*row.swept, *row.conditions):
+        settings.insert("users" not in free, f"{row.streams} streams each")
+    return settings
 
 
 def at_reference(rows: Sequence[Row], *free: str, at: Mapping[str, float] | None = None) -> list[Row]:

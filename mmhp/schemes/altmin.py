@@ -2,8 +2,11 @@
 
 They were made for one user. Here T[k] is the fully digital MMSE precoder of all users. Their own F_BB, the default,
 leaves interference between users, which a digital stage on the effective channel removes.
+
+With ``ends="both"``, each user's combiner is fitted to its left singular vectors in the same way.
 """
 
+import copy
 import functools
 import math
 from collections.abc import Callable
@@ -15,6 +18,7 @@ from torch import Tensor
 from mmhp.base import defaults, limits
 from mmhp.base.errors import one_of, whole
 from mmhp.engine.assignment import Candidates
+from mmhp.engine.both_ends import BothEnds
 from mmhp.engine.hardware import PhaseShifters, shifters
 from mmhp.engine.observation import FullChannel
 from mmhp.engine.scheme import OWN
@@ -25,6 +29,7 @@ from mmhp.physics import rate
 from mmhp.physics.precoding import at_full_power, power
 from mmhp.physics.setup import Setup
 from mmhp.schemes import polar
+from mmhp.schemes.ends import ONE, layers_to_fit, observation_for, singular_vectors, with_combiners
 from mmhp.schemes.paper import FromHungarian
 
 _CONVERGED = 0.1  # the threshold in the authors' code for OFDM
@@ -40,8 +45,12 @@ class _AltMin(FromHungarian):
     reads_only = True
     source = "Yu, Shen, Zhang and Letaief 2016"
 
-    def __init__(self, start: str, rounds: int, bits: int | None, subarrays: bool, candidates: Candidates) -> None:
+    def __init__(
+        self, start: str, rounds: int, bits: int | None, subarrays: bool, candidates: Candidates, ends: str
+    ) -> None:
         super().__init__(candidates)
+        self.observes = observation_for(ends)
+        self.subarrays = subarrays
         self.start = one_of("start", start, ("random", "hungarian"))
         self.rounds = whole("rounds", rounds, least=0, most=limits.STEPS)
         self.hardware = shifters(bits, subarrays)
@@ -58,7 +67,11 @@ class _AltMin(FromHungarian):
         raise NotImplementedError
 
     @torch.no_grad()
-    def select(self, seen: FullChannel) -> Selection:
+    def select(self, seen: FullChannel | BothEnds) -> Selection:
+        if isinstance(seen, BothEnds):
+            ideal = singular_vectors(seen)
+            combiners = self._fitted_combiners(seen, ideal)
+            return with_combiners(self.select(layers_to_fit(seen, ideal, combiners)), combiners, seen.streams)
         channel = seen.channel
         target = (channel.mH.to(seen.mixing.dtype) @ seen.mixing).to(channel.dtype).transpose(1, 2).contiguous()
         phases = 2 * math.pi * seen.uniform(seen.antennas, seen.rf_chains)
@@ -67,6 +80,17 @@ class _AltMin(FromHungarian):
         analog, digital = self.solve(self.hardware.analog(phases, exact=True).to(channel.dtype), target, seen.backend)
         digital = at_full_power(digital.to(torch.complex128), rate.analog_overlap(analog)[:, None])
         return Selection(analog=analog, digital=digital)
+
+    def _fitted_combiners(self, seen: BothEnds, ideal: Tensor) -> Tensor:
+        """W [draw, user, user_antenna, user_chain]. A user's phase shifters are fully connected, and take any phase."""
+        at_user = copy.copy(self)
+        at_user.hardware = PhaseShifters()
+        at_user.bits = None
+        at_user.subarrays = False
+        phases = 2 * math.pi * seen.uniform(seen.users, seen.user_antennas, seen.user_chains)
+        start = at_user.hardware.analog(phases).to(ideal.dtype).flatten(0, 1)
+        target = ideal.permute(0, 2, 3, 1, 4).flatten(0, 1).contiguous()
+        return at_user.solve(start, target, seen.backend)[0].unflatten(0, (seen.draws, seen.users))
 
 
 def _projected(analog: Tensor, target: Tensor) -> Tensor:
@@ -93,9 +117,9 @@ class PeAltMin(_AltMin):
         subarrays: bool = False,
         candidates: Candidates = defaults.CANDIDATES,
         stop: str = "rounds",
+        ends: str = ONE,
     ) -> None:
-        super().__init__(start, rounds or 0, bits, subarrays, candidates)
-        self.subarrays = subarrays
+        super().__init__(start, rounds or 0, bits, subarrays, candidates, ends)
         self.stop = one_of("stop", stop, ("rounds", "converged"))
         if rounds is None:
             self.rounds = 1000 if self.stop == "converged" else 60 if self.start == "random" else 20
@@ -150,8 +174,9 @@ class MoAltMin(_AltMin):
         rounds: int = 60,
         bits: int | None = None,
         candidates: Candidates = defaults.CANDIDATES,
+        ends: str = ONE,
     ) -> None:
-        super().__init__(start, rounds, bits, False, candidates)
+        super().__init__(start, rounds, bits, False, candidates, ends)
 
     def solve(self, analog: Tensor, target: Tensor, backend: str) -> tuple[Tensor, Tensor]:
         covariance = target.flatten(2) @ target.flatten(2).mH  # all that the error needs of the targets

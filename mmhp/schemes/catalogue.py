@@ -7,7 +7,7 @@ ALL: tuple[type[Scheme], ...] = (
     *(paper.Hungarian, paper.TwoStage, paper.Somp, paper.FullyDigital, bounds.Capacity),
     *(search.InterferenceAware, search.Greedy, search.SwapSearch, search.Exhaustive),
     *(steering.Interpolated, steering.PhasedZf, steering.DelayPhase, tracking.Tracking),
-    *(altmin.PeAltMin, altmin.MoAltMin, sohrabi_yu.SohrabiYu, phases.PhaseRefined),
+    *(altmin.PeAltMin, altmin.MoAltMin, sohrabi_yu.SohrabiYu, phases.PhaseRefined, steering.HybridBd),
     *(scheduling.StrongestUsers, scheduling.RandomUsers),
     *(probing.ProbeSubsampled, probing.ProbeMatched, probing.ProbeHierarchical, probing.ProbeSteering),
 )

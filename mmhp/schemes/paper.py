@@ -10,14 +10,17 @@ from torch import Tensor
 from mmhp.base.defaults import CANDIDATES
 from mmhp.base.errors import whole
 from mmhp.engine.assignment import Candidates, candidate_counts
+from mmhp.engine.both_ends import BothEnds
 from mmhp.engine.observation import FullChannel, Sweep, chosen_mask
 from mmhp.engine.scheme import Scheme
 from mmhp.engine.selection import Selection
 from mmhp.engine.step import Mark
 from mmhp.kernels.dispatch import strongest_fit, take_columns
+from mmhp.physics.combining import best_codewords, strongest_directions
 from mmhp.physics.precoding import at_full_power, mmse_precoder, power
 from mmhp.physics.setup import Setup
 from mmhp.schemes.determinants import INDEPENDENT, Span
+from mmhp.schemes.ends import ONE, layers_to_fit, observation_for, singular_vectors, with_combiners
 
 
 class FromHungarian(Scheme):
@@ -78,7 +81,10 @@ class TwoStage(Scheme):
 
 
 class FullyDigital(Scheme):
-    """The digital precoder on all antennas: a reference, not a strict bound."""
+    """The digital precoder on all antennas: a reference, not a strict bound.
+
+    With ``ends="both"``, a user needs no phase shifters either, and takes its strongest directions as they are.
+    """
 
     name = "fully-digital"
     observes = "channel"
@@ -87,12 +93,20 @@ class FullyDigital(Scheme):
     source = "MMSE precoding on H[k]"
     cost = "K U² N"
 
-    def select(self, seen: FullChannel) -> Selection:
+    def __init__(self, ends: str = ONE) -> None:
+        self.observes = observation_for(ends)
+
+    def select(self, seen: FullChannel | BothEnds) -> Selection:
+        if isinstance(seen, BothEnds):
+            return Selection(combiners=strongest_directions(seen.channel.detach(), seen.user_chains))
         return Selection()
 
 
 class Somp(Scheme):
-    """Approximates the fully digital MMSE precoders of all subcarriers with S codewords."""
+    """Approximates the fully digital MMSE precoders of all subcarriers with S codewords.
+
+    With ``ends="both"``, each user likewise approximates its left singular vectors with its own DFT codewords.
+    """
 
     name = "somp"
     observes = "channel"
@@ -101,7 +115,15 @@ class Somp(Scheme):
     source = "El Ayach et al. 2014"
     cost = "K U² N"
 
-    def select(self, seen: FullChannel) -> Selection:
+    def __init__(self, ends: str = ONE) -> None:
+        self.observes = observation_for(ends)
+
+    def select(self, seen: FullChannel | BothEnds) -> Selection:
+        if isinstance(seen, BothEnds):
+            ideal = singular_vectors(seen)
+            matches = power(seen.user_codebook.project(ideal.mH)).sum((1, 3))
+            combiners = best_codewords(seen.user_codebook, matches, seen.user_chains, like=ideal)
+            return with_combiners(self.select(layers_to_fit(seen, ideal, combiners)), combiners, seen.streams)
         if seen.codebook.orthonormal:  # such codewords leave each other's correlations unchanged: one ranking does it
             beams, digital = strongest_fit(seen.beamspace, seen.mixing, seen.rf_chains, seen.backend)
             return Selection(beams, digital=digital)

@@ -8,16 +8,19 @@ from torch import Tensor
 from mmhp.base import defaults
 from mmhp.base.errors import InputError, one_of
 from mmhp.engine.assignment import Candidates
+from mmhp.engine.both_ends import BothEnds
 from mmhp.engine.hardware import Delays, PhaseShifters
 from mmhp.engine.observation import FullChannel, Sweep
-from mmhp.engine.scheme import Scheme
+from mmhp.engine.scheme import BOTH_ENDS, Scheme
 from mmhp.engine.selection import Selection
 from mmhp.physics.codebook import DftCodebook
+from mmhp.physics.combining import best_codewords
 from mmhp.physics.phases import with_delays
 from mmhp.physics.precoding import power, top_eigenpair
 from mmhp.physics.quality import top_direction
 from mmhp.physics.rate import interference_free_scores
 from mmhp.physics.setup import Setup
+from mmhp.schemes.ends import with_combiners
 from mmhp.schemes.paper import FromHungarian, Hungarian
 
 _FURTHEST = 0.4  # of a spacing: two users on neighbouring codewords must not end on one beam
@@ -137,6 +140,32 @@ class PhasedZf(Scheme):
         # An eigenvector's phase is free, and matters once it is rounded. This one is the channel's own at K = 1.
         phases = top.angle() - (rows[:, :, :1] @ top.detach()).angle()
         return Selection(analog=self.hardware.analog(phases[..., 0].mT))
+
+
+class HybridBd(Scheme):
+    """Each user takes its strongest DFT codewords, and each chain the phases of one resulting row; ``bd`` follows.
+
+    A codeword w is as strong as ‖wᴴH‖₁, added up over the band. There, a row's phases are those of ``phased-zf``.
+    """
+
+    name = "hybrid-bd"
+    observes = BOTH_ENDS
+    hardware: PhaseShifters = PhaseShifters()
+    default_stage = "bd"
+    uses_snr = False
+    reads_only = True
+    source = "Ni and Dong 2016"
+    cost = "K U R² N, and U L eigenvectors of K × K"
+
+    def __init__(self, bits: int | None = None) -> None:
+        self.hardware = PhaseShifters(bits=bits)
+        self.bits = bits
+
+    def select(self, seen: BothEnds) -> Selection:
+        channel = seen.channel.detach()
+        strengths = power(seen.user_codebook.columns(channel).conj() @ channel).sqrt().sum((1, 4))
+        combiners = best_codewords(seen.user_codebook, strengths, seen.user_chains, like=channel)
+        return with_combiners(PhasedZf(self.bits).select(seen.layers(combiners)), combiners, seen.streams)
 
 
 class DelayPhase(Hungarian):

@@ -8,6 +8,7 @@ from torch import Tensor
 from mmhp.base.errors import InputError
 from mmhp.engine import chain
 from mmhp.engine.batch import Batch
+from mmhp.engine.both_ends import BothEnds
 from mmhp.engine.observation import FullChannel
 from mmhp.engine.sensing.reporting import Reporting
 from mmhp.engine.wiring import Link
@@ -38,7 +39,7 @@ def _network_loss(kind: str, link: Link, batch: Batch, s: float) -> Tensor:
     """A choice of codewords has no gradient, so the network itself says how its output is held against the truth."""
     assert isinstance(link.scheme, NetworkScheme)
     truth = chain.observe(link.ideal(), batch, s)
-    assert isinstance(truth, FullChannel)
+    assert isinstance(truth, FullChannel | BothEnds)
     seen = chain.observe(link, batch, s)
     network = link.scheme.network
     return network.rate_loss(seen, truth) if kind == RATE else network.supervised_loss(seen, truth)

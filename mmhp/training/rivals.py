@@ -7,7 +7,7 @@ from mmhp.base.errors import InputError
 from mmhp.base.spec import Spec
 from mmhp.engine.hardware import Codewords, PhaseShifters, Subarrays, hardware_of
 from mmhp.engine.naming import declare_step
-from mmhp.engine.scheme import Scheme
+from mmhp.engine.scheme import BOTH_ENDS, Scheme
 from mmhp.engine.sensing.estimating import soundings_of
 from mmhp.engine.sensing.reporting import Reporting
 from mmhp.engine.wiring import Wiring, observes_of
@@ -93,6 +93,8 @@ def _designs(scheme: Scheme) -> list[list[str]]:
     observes = observes_of(scheme)
     probes = observes == "probes"
     on_codebook, steering = ("probe-matched", "probe-steering") if probes else ("swap-search", "interpolated")
+    if observes == BOTH_ENDS:
+        return [["hybrid-bd"], ["pe-altmin(ends=both)"], ["phase-refined(ends=both)"]]
     if isinstance(hardware, Codewords):
         return [["two-stage"], [on_codebook]]
     on_subarrays = isinstance(hardware, Subarrays)

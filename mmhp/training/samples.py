@@ -34,21 +34,26 @@ class Sample:
     It is no dataclass, because Lightning's precision plugins take those apart, and cannot put them together again.
     """
 
-    def __init__(self, snapshots: Snapshots, snr_db: float, draws: Draws, part: int, picked: dict[str, Any]) -> None:
+    def __init__(
+        self, snapshots: Snapshots, snr_db: float, draws: Draws, part: int, picked: dict[str, Any], streams: int = 1
+    ) -> None:
         self.snapshots = snapshots
         self.snr_db = snr_db
         self.draws = draws
         self.part = part
         self.picked = picked
+        self.streams = streams
 
     def changed(self, change: Callable[[Tensor], Tensor]) -> "Sample":
         """This sample after a ``change`` to each of its channels, which may also keep only their first draws."""
         snapshots = self.snapshots.each(change)
-        return Sample(snapshots, self.snr_db, replace(self.draws, count=len(snapshots.present)), self.part, self.picked)
+        draws = replace(self.draws, count=len(snapshots.present))
+        return Sample(snapshots, self.snr_db, draws, self.part, self.picked, self.streams)
 
     def with_noisy_sweep(self) -> "Sample":
         """These channels, swept with noise."""
-        return Sample(self.snapshots, self.snr_db, self.draws, self.part, self.picked | {"noisy_sweep": True})
+        picked = self.picked | {"noisy_sweep": True}
+        return Sample(self.snapshots, self.snr_db, self.draws, self.part, picked, self.streams)
 
     @property
     def channel(self) -> Tensor:
@@ -62,8 +67,8 @@ class Sample:
 
     @property
     def s(self) -> float:
-        """The SNR factor s = SNR / K."""
-        return snr_factor(self.snr_db, self.channel.shape[1])
+        """The SNR factor of a layer: s = SNR / (K L), for users with L ``streams``."""
+        return snr_factor(self.snr_db, self.channel.shape[1]) / self.streams
 
 
 class MixPart:
@@ -151,7 +156,8 @@ class MixPart:
             gain_db = spread * (draws.uniform("spread", picked["users"]) - 0.5)
             scale = (10 ** (gain_db / 20)).float().view(draws.count, 1, -1, *[1] * (snapshots.present.ndim - 3))
             snapshots = snapshots.each(lambda channel: channel * scale)
-        return Sample(snapshots, pick(self.snrs(source), for_snr), draws, self.number, picked)
+        snr_db = pick(self.snrs(source), for_snr)
+        return Sample(snapshots, snr_db, draws, self.number, picked, source.scenario.streams or 1)
 
     def _from_pool(self, picked: dict[str, Any], draws: Draws) -> Snapshots:
         """A 3GPP draw takes as long as its share of a step, so users are taken at random from draws made once."""

@@ -56,10 +56,10 @@ class Soundings(Step):
         beams = beams if batch.training else beams.detach()
         beams = beams.to(exact[0].channel.device, exact[0].channel.dtype, copy=True, non_blocking=beams.is_cpu)
         s = batch.setup.sweep_factor(s)
-        values = [
-            torch.add(clean.channel.detach() @ beams, batch.noise(f"soundings {number}", self.count), alpha=s**-0.5)
-            for number, clean in enumerate(exact)
-        ]
+        values = []
+        for number, clean in enumerate(exact):
+            noise = batch.noise(f"soundings {number}", self.count, rows=clean.channel.shape[2])
+            values.append(torch.add(clean.channel.detach() @ beams, noise, alpha=s**-0.5))
         ages_ms = batch.setup.newest_ages_ms(len(values))
         return Readings(torch.stack(values, 1), beams, 1 / s, ages_ms, array=batch.setup.array)
 

@@ -36,15 +36,12 @@ class Sweeps(Step):
     def __call__(self, exact: list[Responses], batch: Batch, s: float) -> list[Responses]:
         if not self.is_noisy:
             return exact
-        combiners = batch.start(s).then(self.combiner).value.combiners
+        basis = batch.start(s).then(self.combiner).value.basis
         heard = []
         for number, clean in enumerate(exact):
-            purpose = f"sweep {number}" if number else "sweep"
-            codewords = clean.setup.codebook.size
-            if combiners is None:
-                noise = batch.noise(purpose, codewords)
-            else:  # The newest sweep is the one that the combiners were picked from, so it has that sweep's noise.
-                noise = combined(batch.noise(purpose, batch.setup.user_antennas, codewords), combiners)
+            # The newest sweep is the one that the combiners were picked from, so it has that sweep's noise.
+            noise = batch.antenna_noise(f"sweep {number}" if number else "sweep")
+            noise = noise.flatten(2, 3) if basis is None else combined(noise, basis)
             readings = torch.add(clean.beamspace.detach(), noise, alpha=batch.setup.sweep_factor(s) ** -0.5)
             heard.append(Responses(clean.setup, beamspace=readings))
         return heard

@@ -13,7 +13,7 @@ from mmhp.base.errors import InputError, warn
 from mmhp.channels.opening import list_variables, listing
 from mmhp.engine.hardware import Delays, shifters
 from mmhp.engine.observation import Observation
-from mmhp.engine.scheme import Evaluation, Scheme
+from mmhp.engine.scheme import BOTH_ENDS, Evaluation, Scheme
 from mmhp.engine.selection import Selection
 from mmhp.physics.codebook import Codebook
 from mmhp.physics.precoding import power
@@ -27,6 +27,7 @@ _AXES = {
     "analog": ("draw", "antenna", "rf_chain"),
     "delays": ("draw", "delay", "rf_chain"),
     "digital": ("draw", "subcarrier", "rf_chain", "stream"),
+    "combiners": ("draw", "user", "user_antenna", "user_chain"),
 }
 _CHECKED_DRAWS = 8
 _ADVICE = "evaluate it with the settings of the run that was exported, or use --add on that run"
@@ -43,7 +44,7 @@ def draw_check(channels: Tensor, codebook: Codebook) -> np.ndarray:
 
 
 class Imported(Scheme):
-    """The file's ``beams``, or its ``analog``, with its ``delays``, ``digital`` and ``served`` if it has them.
+    """The file's ``beams``, or its ``analog``, with its ``delays``, ``digital``, ``served`` and ``combiners``, if any.
 
     An array with one more axis, at its front, has an answer for each of the file's ``snr_db``.
     """
@@ -69,11 +70,13 @@ class Imported(Scheme):
         self._variables = {variable.name: variable for variable in variables}
         self._snr_db = self._variables["snr_db"].whole().ravel().tolist() if "snr_db" in self._variables else []
         self._arrays = {name: self._load(name, index_base) for name in _AXES if name in self._variables}
-        if not self._arrays.keys() - {"served", "delays"} or {"beams", "analog"} <= self._arrays.keys():
+        if not self._arrays.keys() - {"served", "delays", "combiners"} or {"beams", "analog"} <= self._arrays.keys():
             raise InputError(
                 f"{path} must hold either 'beams' [draw, rf_chain] or 'analog' [draw, antenna, rf_chain], and may hold "
                 f"'digital' [draw, subcarrier, rf_chain, stream]; it holds {listing(variables)}."
             )
+        if "combiners" in self._arrays:
+            self.observes = BOTH_ENDS
         if "delays" in self._arrays:
             if subarrays or not self._arrays.keys() & {"beams", "analog"}:
                 raise InputError(
@@ -99,7 +102,7 @@ class Imported(Scheme):
                 f"'{name}' in {self.path} has the shape {array.shape}; it must be [{', '.join(_AXES[name])}], "
                 "or have a first axis for the file's variable snr_db."
             )
-        if name in ("analog", "digital", "delays"):
+        if name not in ("beams", "served"):
             return torch.from_numpy(array.astype(np.complex128 if np.iscomplexobj(array) else np.float64))
         if index_base not in (0, 1) or isinstance(index_base, bool):
             raise InputError(
@@ -120,6 +123,7 @@ class Imported(Scheme):
         sample = evaluation.channels(replace(draws, count=min(draws.count, 4 * _CHECKED_DRAWS))).detach().cpu()
         same_draws, same_codebook = self._shown_equal(sample, setup.codebook) if draws.start == 0 else (False, False)
         sizes = {"antenna": setup.antennas, "subcarrier": setup.subcarriers, "stream": setup.streams}
+        sizes |= {"user": setup.receivers, "user_antenna": setup.user_antennas, "user_chain": setup.user_chains}
         for name, array in self._arrays.items():
             end = draws.start + draws.count
             has = array.shape[1]
@@ -190,9 +194,13 @@ class Imported(Scheme):
         raise InputError(f"{self.path} has answers for {self._snr_db} dB, and none for {snr:g}; set --snr-db to those.")
 
     def select(self, seen: Observation) -> Selection:
-        place = self._place(seen.s, seen.subcarriers) if self.uses_snr else 0
+        # The file's power and SNR are a user's. On layers, those are shared among its streams.
+        sharing = 1 if self.observes == BOTH_ENDS else seen.streams
+        place = self._place(seen.s * sharing, seen.subcarriers) if self.uses_snr else 0
         rows = seen.draw_numbers.cpu()
         parts: dict[str, Any] = {name: array[min(place, len(array) - 1), rows] for name, array in self._arrays.items()}
+        if "digital" in parts:
+            parts["digital"] = parts["digital"] * math.sqrt(sharing)
         if {"beams", "delays"} <= parts.keys():  # the codewords are what the phase shifters form at the carrier
             assert isinstance(self.hardware, Delays)
             parts["analog"] = self.hardware.analog(seen.codebook.matrix.mT[parts.pop("beams")].mT.angle())

@@ -82,7 +82,8 @@ class Result(Views):
         analog: F_RF, [snr, draw, antenna, rf_chain], with ``keep_precoders``.
         digital: F_BB, [snr, draw, subcarrier, rf_chain, stream], with ``keep_precoders``.
         delays: true time delays in seconds, [snr, draw, delay, rf_chain], with ``keep_precoders``.
-        combiners: w, [snr, draw, user, user_antenna], where users have several antennas. A user receives wᴴHx.
+        combiners: w, [snr, draw, user, user_antenna], where users have several antennas. A user receives wᴴHx. With
+            several RF chains for each user, there is a last axis for those.
         beam_loss_db: [snr, draw, stream], how far a served user's best chosen beam lies below its best codeword.
         select_ms: [snr, draw], the wall time to select, shared out over each batch; on the CPU. It is never saved.
         nmse: [snr, draw, user], ‖ĥ − h‖²/‖h‖² of what the scheme was handed; NaN for a user without a channel.
@@ -212,7 +213,7 @@ class Result(Views):
         """How a channel of five axes was read, as a stack of earlier channels has five too."""
         if not self.combiners:
             return ""
-        *_, users, antennas = next(iter(self.combiners.values())).shape
+        users, antennas = next(iter(self.combiners.values())).shape[2:4]
         read = f"{users} users with {antennas} antennas each, from the channel's fourth axis"
         return f"{read} (earlier sweeps go into history=)"
 

@@ -7,13 +7,14 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, make_dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mmhp.base import statistics
 from mmhp.base.errors import unknown
 from mmhp.base.named_steps import StepColumns
+from mmhp.engine.scheme import BOTH_ENDS
 from mmhp.experiment.naming.variants import Variant
 from mmhp.measures.costs import SELECT_TIME
 from mmhp.measures.kinds import Measure, Recorded
@@ -25,6 +26,7 @@ Arrays = Callable[
 ]  # (a recording's name, a label) → [snr, draw, ...], if the scheme has it
 Point = dict[str, int | float]  # the values of the swept settings
 TIME = SELECT_TIME.column
+_WHOLE_CHANNEL = "the channel at each of a user's antennas, not only its layers"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +36,7 @@ class SchemeInfo(StepColumns):
     Attributes:
         readings: power readings taken by each user.
         transmissions: beams sent for each draw.
+        streams: of each user.
         method: its name and options, whatever its label.
         advantage: why its row is marked: what it knew, or kept, unlike its rivals. That can be a handicap too.
         circuit_w: what its parts draw.
@@ -55,6 +58,11 @@ class SchemeInfo(StepColumns):
     payload_share: float | None = None
     parameters: int | None = None
     variant: Variant | None = None
+    streams: int = 1
+
+
+Key = TypeVar("Key")
+Info = TypeVar("Info", bound=SchemeInfo)
 
 
 def _field_of(measure: Measure) -> tuple[str, Any, Any]:
@@ -123,6 +131,17 @@ class Row(_Measured, SchemeInfo):
 def told_mark(advantage: str) -> str:
     """What follows a marked scheme's name in a sentence."""
     return advantage if advantage.startswith("keeps ") else f"knows {advantage}"
+
+
+def with_ends_marked(infos: Mapping[Key, Info]) -> dict[Key, Info]:
+    """``infos``, with a mark on each scheme that designs both ends, if others among them know only the layers."""
+    marked = dict(infos)
+    if all(info.observes == BOTH_ENDS for info in infos.values()):
+        return marked
+    for key, info in infos.items():
+        if info.observes == BOTH_ENDS and _WHOLE_CHANNEL not in info.advantage:
+            marked[key] = replace(info, advantage="; ".join(filter(None, (_WHOLE_CHANNEL, info.advantage))))
+    return marked
 
 
 def reference_of(infos: Mapping[str, SchemeInfo], baseline: str | None = None) -> str:
@@ -266,6 +285,10 @@ _ORDER = (
     "within_1db_pct",
     "beam_loss_db",
     "parameters",
+    "estimator",
+    "soundings",
+    "nmse_db",
+    "sgcs",
 )
 _TYPES = dict.fromkeys(_ORDER) | {item.name: item.type for item in fields(Row) if item.name not in _NO_COLUMNS}
 _TYPES[SUM_RATE.column] = float  # Every scheme has one.

@@ -14,6 +14,7 @@ from mmhp.experiment.description import require_same
 from mmhp.experiment.naming.registry import expanded, parse
 from mmhp.experiment.results import record as files
 from mmhp.experiment.results.result import FORMAT_VERSION
+from mmhp.experiment.results.rows import with_ends_marked
 from mmhp.experiment.results.run import Run, load_run
 from mmhp.experiment.running import runner
 from mmhp.experiment.running.batches import check_baseline
@@ -80,7 +81,7 @@ def _clear_unless_same(side: Path, plan: Plan) -> None:
 
 
 def _merge(run: Run, added: Run, plan: Plan, draft: Path, report: runner.Report | None) -> None:
-    infos = {key: run.infos[key] | added.infos[key] for key in plan.points}
+    infos = {key: with_ends_marked(run.infos[key] | added.infos[key]) for key in plan.points}
     notes = run.notes + [note for note in plan.scheme_notes if note not in run.notes]
     described = {key: new.after(run.descriptions[key], plan.settings) for key, new in added.descriptions.items()}
     changes = {"format_version": FORMAT_VERSION, "backend": plan.backend, "inputs": {}, "schemes": infos}

@@ -22,7 +22,7 @@ from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.step import Mark
 from mmhp.engine.wiring import Link, Wiring, warn_of_readings
 from mmhp.experiment.results.result import Result
-from mmhp.experiment.results.rows import SchemeInfo, reference_of, told_mark
+from mmhp.experiment.results.rows import SchemeInfo, reference_of, told_mark, with_ends_marked
 from mmhp.experiment.running import trial
 from mmhp.experiment.running.marks import beams_sent, columns_of, marks_of
 from mmhp.experiment.running.tally import Tally, run_batch
@@ -30,7 +30,6 @@ from mmhp.kernels.noise import made_ahead
 from mmhp.learning.origin import origins
 from mmhp.physics.checks import settled
 from mmhp.physics.energy import PowerModel
-from mmhp.physics.rate import snr_factor
 from mmhp.physics.setup import Setup
 from mmhp.physics.stages import STAGES
 
@@ -47,8 +46,8 @@ def run_draws(
     """Take all draws of ``evaluation`` through ``links``, one batch after another."""
     setup = evaluation.setup
     draws = evaluation.draws
-    factors = [snr_factor(snr, setup.subcarriers) for snr in evaluation.snr_db]
-    needs_scores = any(link.scheme.uses_snr and link.observes != "probes" for link in links.values())
+    factors = [setup.snr_factor(snr) for snr in evaluation.snr_db]
+    needs_scores = any(link.scheme.uses_snr and link.observes in ("sweep", "channel") for link in links.values())
     parts: dict[tuple[str, str], list[Tensor]] = defaultdict(list)
     steps = [step for link in links.values() for step in link.objects.values()]
     with memory.reported(), full_precision(), made_ahead(draws), settled(), evaluating(steps):
@@ -69,7 +68,7 @@ def run_draws(
         if not link.scheme.is_bound:
             for mark in marks:
                 warn(f"Scheme '{label}' {told_mark(mark.difference)}; tables mark it with *. {mark.remedy}".strip())
-    result = Result(list(evaluation.snr_db), infos, users=setup.users)
+    result = Result(list(evaluation.snr_db), with_ends_marked(infos), users=setup.receivers)
     for (name, label), arrays in parts.items():
         result.recorded(name)[label] = torch.cat(arrays, 1)
     return result
@@ -83,6 +82,7 @@ def _info(
     info = SchemeInfo(
         observes=link.observes,
         rf_chains=setup.rf_chains,
+        streams=setup.user_streams,
         readings=tally.costs.readings,
         transmissions=None if tally.costs.transmissions is None else beams,
         method=scheme.label + scheme.given_options,
@@ -149,7 +149,7 @@ def tried_links(links: Mapping[str, Link], evaluation: Evaluation, batch_size: i
     if not trial.has_own_steps(links):
         return dict(links)
     draws = replace(evaluation.draws, count=min(trial.DRAWS, batch_size, evaluation.draws.count))
-    s = snr_factor(min(evaluation.snr_db), evaluation.setup.subcarriers)
+    s = evaluation.setup.snr_factor(min(evaluation.snr_db))
     with memory.reported(), full_precision():
         return trial.guarded(links, evaluation.snapshots(draws), evaluation.setup, draws, s)
 

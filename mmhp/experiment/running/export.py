@@ -33,8 +33,9 @@ def export_run(run: Run, path: Path, narrowed: dict[str, Any], overwrite: bool =
     point = plan.first
     setup = plan.first.setup
     one = point.run(0, 1, keep_precoders=True)
+    of_a_draw = setup.subcarriers * setup.receivers * setup.user_antennas * setup.antennas
     sizes = [
-        plan.draws * setup.subcarriers * setup.users * setup.antennas * setup.user_antennas * point.dtype.itemsize,
+        plan.draws * of_a_draw * point.dtype.itemsize,
         *(plan.draws * array.nbytes for kind in (one.analog, one.digital) for array in kind.values()),
     ]
     if 2 * sum(sizes) > limits.LOADED_BYTES or (path.suffix.lower() == ".mat" and max(sizes) > MAT_BYTES):

@@ -22,7 +22,7 @@ def columns_of(link: Link, tally: Tally, setup: Setup) -> dict[str, Any]:
 
 def beams_sent(link: Link, tally: Tally, setup: Setup) -> int:
     """How many beams the base station sends for one draw, before it sends data."""
-    if link.observes == "channel" and not link.sweep.is_noisy:
+    if link.sees_phases and not link.sweep.is_noisy:
         return setup.user_antennas * setup.antennas  # The exact channel is charged a beam for each pair of antennas.
     return sum(step.beams(setup, tally.costs) for step in link.sensing)
 
@@ -61,7 +61,7 @@ def _knowledge(link: Link, tally: Tally, setup: Setup) -> Mark | None:
         return Mark("the true channel") if last_limit or pilots else None
 
     same_stage = f"For a fair row, give it the option precoder={setup.precoder}"
-    knows_exactly = scheme.made_elsewhere or (link.observes == "channel" and not last_limit)
+    knows_exactly = scheme.made_elsewhere or (link.sees_phases and not last_limit)
     if tally.digital_from_select and pilots and knows_exactly:
         remedy = f"That is an advantage. {same_stage}, or move its digital part to design_digital."
         return Mark(f"the exact channel, not {pilots}", remedy)

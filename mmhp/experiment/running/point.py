@@ -27,7 +27,6 @@ from mmhp.experiment.settings import Settings
 from mmhp.learning.origin import origins
 from mmhp.physics.energy import PowerModel
 from mmhp.physics.randomness import Draws
-from mmhp.physics.rate import snr_factor
 
 DTYPES = {"complex64": torch.complex64, "complex128": torch.complex128}
 
@@ -53,7 +52,8 @@ class SweepPoint:
         self.power = PowerModel(**{key: value for key, value in stated.items() if value is not None})
         self.batch_size = settings.batch_size or default_batch_size(self.setup, self.dtype, device)
         if device.type == "cpu":
-            size = self.setup.values * self.setup.sweeps * self.setup.user_antennas * self.dtype.itemsize
+            size = self.setup.values // self.setup.user_streams * self.setup.user_antennas
+            size *= self.setup.sweeps * self.dtype.itemsize
             memory.check_batch(min(self.batch_size, self.draws.count), size)
         self.links = batches.checked_links(self.schemes, self.evaluation(self.draws), memo.get(Wiring, Wiring))
         if self.rate_bytes > limits.LOADED_BYTES:
@@ -69,14 +69,14 @@ class SweepPoint:
         """The present channels of ``draws`` as the users' combiners leave them, on the torch path."""
         setup = replace(self.setup, backend="torch")
         link = Wiring().link(Scheme(), setup)
-        start = Batch(self.snapshots(draws), setup, draws).start(snr_factor(snr_db, setup.subcarriers))
+        start = Batch(self.snapshots(draws), setup, draws).start(setup.snr_factor(snr_db))
         return start.then(link.combiner).then(link.now).value[0]
 
     @property
     def rate_bytes(self) -> int:
         """The size of one scheme's ``user_rate`` or ``combiners``, the largest array of a run."""
-        reals = 1 if self.setup.user_shape is None else 2 * self.setup.user_antennas
-        return len(self.snr_db) * self.draws.count * self.setup.users * reals * self.dtype.to_real().itemsize
+        reals = 1 if self.setup.user_shape is None else 2 * self.setup.user_antennas * self.setup.user_chains
+        return len(self.snr_db) * self.draws.count * self.setup.receivers * reals * self.dtype.to_real().itemsize
 
     @functools.cached_property
     def _tried_links(self) -> Mapping[str, Link]:

@@ -172,4 +172,5 @@ def write_point(plan: Plan, out: Path, key: str, infos: dict[str, SchemeInfo], a
     def written(kind: str, label: str) -> np.ndarray | None:
         return files.stored_array(out, key, kind, f"{kind}_{names[label]}")
 
-    return summarize(infos, written, point.setup.users, point.snr_db, settings.tx_power_dbm, settings.baseline, swept)
+    users = point.setup.receivers
+    return summarize(infos, written, users, point.snr_db, settings.tx_power_dbm, settings.baseline, swept)

@@ -43,8 +43,8 @@ class Tally(NamedTuple):
 
 def default_batch_size(setup: Setup, dtype: torch.dtype, device: torch.device) -> int:
     """The draws in a batch: enough to spread the cost of its Python on a CPU, or to fill an accelerator."""
-    width = max(max(setup.antennas, setup.codebook.size) * setup.user_antennas, 4 * setup.users)
-    size = setup.subcarriers * setup.users * width * dtype.itemsize
+    width = max(max(setup.antennas, setup.codebook.size) * setup.user_antennas, 4 * setup.users * setup.user_chains)
+    size = setup.subcarriers * setup.receivers * width * dtype.itemsize
     size *= math.ceil(setup.sweeps / 4)  # A history's batch takes more bytes, as fewer draws would slow the schemes.
     at_most = _ACCELERATOR_BATCH_BYTES // size
     if device.type != "cpu":

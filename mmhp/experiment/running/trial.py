@@ -65,7 +65,7 @@ def _with_estimators_out_of_reach(links: Mapping[str, Link]) -> dict[str, Link]:
     twins = {}
     for link in links.values():
         own = _own_steps(link)
-        hides_the_estimate = link.reporting.feedback is not None or link.observes != "channel"
+        hides_the_estimate = link.reporting.feedback is not None or not link.sees_phases
         if "estimator" in own and len(own) > 1 and hides_the_estimate:
             twins[link.estimation.estimator] = twin(link.estimation.estimator)
     found = {}
