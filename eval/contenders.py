@@ -79,3 +79,26 @@ def plain_wmmse(effective: Tensor, s: float, rounds: int) -> Tensor:
         digital = torch.linalg.solve(system, effective.mH * (weight * gain)[..., None, :])
         digital = digital * (users / (digital.real**2 + digital.imag**2).sum((-2, -1), keepdim=True)).sqrt()
     return _rates(effective @ digital, s)
+
+
+def _pe_altmin(target: np.ndarray, rounds: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    analog = np.exp(2j * np.pi * random.random(target.shape))
+    for _ in range(rounds):
+        left, _, right = np.linalg.svd(target.conj().T @ analog)
+        digital = (left @ right).conj().T
+        analog = np.exp(1j * np.angle(target @ digital.conj().T))
+    return analog, digital
+
+
+def pe_altmin_loop(channel: np.ndarray, streams: int, s: float, rounds: int) -> Tensor:
+    """PE-AltMin at both ends, for one user on one subcarrier, draw by draw. It follows the paper of Yu et al."""
+    random = np.random.default_rng(0)
+    rates = np.zeros(len(channel))
+    for draw, h in enumerate(channel[:, 0, 0]):
+        left, _, right = np.linalg.svd(h, full_matrices=False)
+        precoder = np.matmul(*_pe_altmin(right[:streams].conj().T, rounds, random))
+        combiner = np.matmul(*_pe_altmin(left[:, :streams], rounds, random))
+        received = h @ precoder / np.linalg.norm(precoder)
+        system = np.eye(streams) + s * np.linalg.pinv(combiner) @ received @ received.conj().T @ combiner
+        rates[draw] = np.log2(np.linalg.det(system).real)
+    return torch.from_numpy(rates)

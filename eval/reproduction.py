@@ -1,6 +1,7 @@
 """The page on the reproduction: Sun and Qi's experiments, and narrowband results of two other papers."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from study import Study
@@ -8,7 +9,7 @@ from study import Study
 from mmhp.base.progress import progress_bar
 from mmhp.experiment.running import reproduction as paper
 from mmhp.report import wording
-from mmhp.report.reproduction import draw_overview
+from mmhp.report.reproduction import draw_overview, streams_table
 from mmhp.report.run import write_report
 from mmhp.report.tables import Table
 
@@ -25,6 +26,8 @@ def sun_and_qi(study: Study) -> None:
     draw_overview(found)
     study.publish_figure(folder / "figures" / "paper.png")
     study.publish_figure(found.runs["paper"]["snr"].folder / "figures" / "beam_conflict.png")
+    study.publish_figure(folder / "figures" / "streams.png")
+    study.publish("reproduction", "streams", replace(streams_table(found), title=""))
     presets = [wording.at_reference(runs["snr"].summary) for runs in found.runs.values()]
     lines = [
         [f"{rows[0].scheme} (bit/s/Hz)", *(f"{row.rate:.2f}" for row in rows), ""]

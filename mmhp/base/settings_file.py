@@ -17,7 +17,7 @@ from mmhp.base import typed
 from mmhp.base.errors import InputError, canonical, one_of, unknown, warn
 from mmhp.base.shell import matches
 
-FORMAT_VERSION = 4  # each version has all keys of those before it
+FORMAT_VERSION = 5  # each version has all keys of those before it
 SWITCH = ""  # the metavar of a flag that takes no value
 _EMPTY = object()
 _MOST_BYTES = 2**20

@@ -17,7 +17,7 @@ def reproduce(
     resume: flags.Resume = False,
     overwrite: flags.Overwrite = False,
 ) -> None:
-    """Rerun the paper's experiments under both presets, beside what it published."""
+    """Rerun the paper's experiments and two on several streams, beside what was published."""
     from mmhp.experiment.running import reproduction
     from mmhp.report.reproduction import describe, draw_overview
     from mmhp.report.run import write_report

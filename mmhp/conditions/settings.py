@@ -578,7 +578,7 @@ class Scenario(SharedSettings):
     preset: Annotated[
         Preset | None,
         Flag(
-            "The channel model: paper, paper-figures, rayleigh or clustered; or 3GPP's umi, uma, inh, or cdl-a to cdl-e.",
+            "The channel model: paper, paper-figures, rayleigh, clustered, or 3GPP's umi, uma, inh, cdl-a to cdl-e.",
             metavar="NAME",
             panel=MODEL,
             otherwise=defaults.PRESET,

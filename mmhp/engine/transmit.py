@@ -1,6 +1,6 @@
 """The second half of the chain: from a scheme's answer to the users' rates."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -94,10 +94,10 @@ class Transmission:
     @cached_property
     def user_rates(self) -> Tensor:
         """Each served user's rate in bit/s/Hz, [snr, draw, user]. A user decodes its streams together."""
-        if self.users.setup.user_chains == 1:
+        chains = self.users.setup.user_chains
+        if chains == 1:
             return self.rates
-        pairs = zip(self.amplitudes, self.factors, strict=True)
-        rates = torch.stack([joint_rates(amplitudes, s) for amplitudes, s in pairs])
+        rates = torch.stack([joint_rates(self._amplitudes(s).unflatten(2, (-1, chains)), s) for s in self.factors])
         return rates.to(self.users.channel.real.dtype)
 
     @cached_property
@@ -122,30 +122,37 @@ class Transmission:
         design_at = self._own_precoder if self.digital.takes_own else self._built_in_precoder
         return [design_at(s) for s in self.factors]
 
-    @property
-    def amplitudes(self) -> Iterator[Tensor]:
-        """WᴴH F_RF F_BB at each SNR: complex128 [draw, subcarrier, user, user_chain, stream].
+    @cached_property
+    def amplitudes(self) -> Tensor:
+        """WᴴH F_RF F_BB: complex128 [snr, draw, subcarrier, row, stream].
 
-        An entry is the amplitude with which a stream reaches one chain of a served user. The streams of one user follow
-        each other, and the noise on each chain is white, with the variance 1/s.
+        Entry (i, j) is the amplitude with which stream j reaches row i, which is an RF chain of a served user. A user's
+        rows follow each other, and so do its streams. The noise on the rows is white, with the variance 1/s.
         """
+        return torch.stack([self._amplitudes(s) for s in self.factors])
+
+    def _amplitudes(self, s: float) -> Tensor:
+        # A scheme is asked for its own precoder only once. A built-in one is not kept, as all SNRs' take much memory.
+        takes_own = self.digital.takes_own
+        precoder = self.precoders[list(self.factors).index(s)] if takes_own else self._built_in_precoder(s)
+        return self._rows @ precoder.to(self._rows.dtype)
+
+    @cached_property
+    def _channel(self) -> Tensor:
+        return self.effective.channel
+
+    @cached_property
+    def _rows(self) -> Tensor:
+        """WᴴH F_RF: complex128 [draw, subcarrier, row, rf_chain]."""
         setup = self.users.setup
-        rows = self.effective.channel.unflatten(2, (-1, setup.user_streams))
+        rows = self._channel.unflatten(2, (-1, setup.user_streams))
         if self.spare is not None:
             rows = torch.cat([rows, self.spare.channel.unflatten(2, (setup.receivers, -1))], 3)
-        rows = rows.flatten(2, 3).to(torch.complex128)
-        for s in self.factors:
-            yield (rows @ self._precoder(s).to(rows.dtype)).unflatten(2, (-1, setup.user_chains))
-
-    def _precoder(self, s: float) -> Tensor:
-        """F_BB at one SNR. A scheme is asked for its own only once, and a built-in one is not kept."""
-        if self.digital.takes_own:
-            return self.precoders[list(self.factors).index(s)]
-        return self._built_in_precoder(s)
+        return rows.flatten(2, 3).to(torch.complex128)
 
     def _estimate(self, s: float) -> Tensor:
         """The effective channel as the digital stage knows it: [draw, subcarrier, stream, rf_chain]."""
-        return fast.estimate(self.effective.channel, self.error.at(s))
+        return fast.estimate(self._channel, self.error.at(s))
 
     def _built_in_precoder(self, s: float) -> Tensor:
         stage = STAGES[self.digital.built_in]

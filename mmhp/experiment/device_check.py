@@ -26,6 +26,8 @@ _TIMED_SECONDS = 0.25
 _MOST_DRAWS = 1024
 _BAND = {"carrier_hz": 28e9, "bandwidth_hz": 400e6, "subcarrier_order": "fft"}
 _SIZES: dict[str, dict[str, Any]] = {"exhaustive": {"antennas": 16, "users": 3}}
+_SIZES["hybrid-bd"] = {"user_antennas": 2}
+_WITH_STREAMS = ("hungarian", "hybrid-bd", "pe-altmin(ends=both)", "phase-refined(ends=both)", "capacity(ends=both)")
 _OPTIONS: dict[str, dict[str, Any]] = {
     "delay-phase": _BAND,
     "strongest-users": {"rf_chains": 8},
@@ -67,6 +69,9 @@ def items() -> dict[str, tuple[GeometricChannel, Job]]:
     }
     for label, options in ({stage: {"precoder": stage} for stage in STAGES} | _CONDITIONS).items():
         found[f"hungarian, {label}"] = paper, functools.partial(_rates, "hungarian", options)
+    several = GeometricChannel(users=4, subcarriers=4, user_antennas=4)
+    for name in _WITH_STREAMS:
+        found[f"{name}, 2 streams"] = several, functools.partial(_rates, name, {"streams": 2})
     for name, kind in BUILT_IN.items():
         if issubclass(kind, NetworkScheme):
             found[f"training {name}"] = paper, functools.partial(_gradient, name)

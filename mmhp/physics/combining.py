@@ -75,7 +75,8 @@ def combined(channel: Tensor, combiners: Tensor) -> Tensor:
     Returns:
         [..., subcarrier, user × user_chain, antenna]. A user's rows follow each other.
     """
-    return (combiners.mH.unsqueeze(-4) @ channel).flatten(-3, -2)
+    adjoint = combiners.mH.resolve_conj().contiguous()  # A lazy conjugate would be worked out for each subcarrier.
+    return (adjoint.unsqueeze(-4) @ channel).flatten(-3, -2)
 
 
 @functools.lru_cache(maxsize=8)

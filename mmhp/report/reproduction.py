@@ -2,17 +2,24 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
+from matplotlib.axes import Axes
+
+from mmhp.experiment.results.rows import Row
 from mmhp.experiment.running import reproduction as paper
+from mmhp.experiment.running.two_ends import CASES, PublishedCase
 from mmhp.report import curves, style, wording
 from mmhp.report.summary_tables import curve_table
 from mmhp.report.tables import Table
 
 _PUBLISHED_ERROR = 0.6  # the 95% interval of a gain at the paper's 2,000 draws, in points
+_THEIRS = "the authors' code"
 
 
 def draw_overview(found: paper.Reproduction) -> None:
-    """Draw the paper's two figures for each preset."""
+    """Draw the paper's two figures for each preset, and those of the papers on several streams."""
     for preset, runs in found.runs.items():
         with style.drawing(found.folder / "figures" / preset, (8, 3.3)) as figure:
             left, right = figure.subplots(1, 2)
@@ -22,6 +29,33 @@ def draw_overview(found: paper.Reproduction) -> None:
             right.set_title(f"SNR {paper.SNR_DB:g} dB")
             figure.suptitle(curves.caption(runs["snr"].summary[0], f"Preset '{preset}'"), fontsize=9)
             style.legend(figure, handles, columns=4)
+    with style.drawing(found.folder / "figures" / paper.STREAMS, (8, 3.3)) as figure:
+        handles = {}
+        for axes, name in zip(figure.subplots(1, len(CASES)), CASES, strict=True):
+            handles |= _draw_case(axes, CASES[name], found.stream_runs[name].summary)
+        handles[_THEIRS] = handles.pop(_THEIRS)  # It goes last.
+        style.legend(figure, handles, columns=4)
+
+
+def _draw_case(axes: Axes, case: PublishedCase, rows: list[Row]) -> dict[str, Any]:
+    """Our curves, and the points of the authors' code on them. It returns the legend's entries."""
+    rows = [replace(row, relabelled=True) for row in rows]
+    handles = curves.plot(axes, rows, lambda row: row.snr_db + case.offset_db, lambda row: row.rate)
+    points = [point for of_a_scheme in case.theirs.values() for point in of_a_scheme.items()]
+    [handles[_THEIRS]] = axes.plot(*zip(*points, strict=True), "+", color="#E4003A", markersize=11, zorder=6)
+    axes.set(xlabel="SNR of the total power (dB)", ylabel="Sum-rate (bit/s/Hz)", title=case.title)
+    axes.set_ylim(bottom=0)
+    return handles
+
+
+def streams_table(found: paper.Reproduction) -> Table:
+    """Our sum-rates with several streams, beside those of the authors' code."""
+    lines = [
+        [CASES[name].title.partition(":")[0], row.scheme, str(total_db), f"{row.rate:.2f}", f"{theirs:.2f}"]
+        for name, total_db, row, theirs in found.beside_authors()
+    ]
+    title = "Several streams: sum-rate in bit/s/Hz, ± 95% interval"
+    return Table(title, ["Paper", "Scheme", "SNR (dB)", "mmhp", "Their code"], lines, left=2)
 
 
 def describe(found: paper.Reproduction) -> Iterator[Table | str]:
@@ -57,6 +91,7 @@ def describe(found: paper.Reproduction) -> Iterator[Table | str]:
     title = "Gain of hungarian in % at 14 dB, 16 users, ± paired 95% interval"
     yield Table(title, ["Over", "Observes", *found.gains, "Published"], lines, left=2)
     yield from _differences(found)
+    yield streams_table(found)
 
 
 def _differences(found: paper.Reproduction) -> Iterator[str]:

@@ -49,6 +49,7 @@ _BUILT_IN = {
     "mo-altmin": ("#997700", "x", "short"),
     "sohrabi-yu": ("#117733", "8", "dotted"),
     "phase-refined": ("#AA4499", "h", "short"),
+    "hybrid-bd": ("#5F9EA0", "X", "mixed"),
     "strongest-users": ("#117733", "<", "long"),
     "random-users": ("#CC6677", ">", "dotted"),
     "learned": ("#D55E00", "*", "solid"),

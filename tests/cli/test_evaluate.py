@@ -135,6 +135,6 @@ def test_reproduce(cli):
     out = cli.ok("reproduce", "--draws", 12, "--out", "r").out
     result = mmhp.evaluate(mmhp.GeometricChannel.preset("paper-figures").draw(12))
     assert f"{result.gain('hungarian', over='somp')[0]:.2f}" in out
-    assert all(words in out for words in ("13.38", "56.92", "What differs", "no speed-up", "U = 24"))
-    assert figures("r") == {"paper", "paper-figures"} and len(summary("r")) == 2 * 4 * (16 + 6)
+    assert all(words in out for words in ("13.38", "56.92", "What differs", "no speed-up", "U = 24", "25.55", "60.69"))
+    assert figures("r") == {"paper", "paper-figures", "streams"} and len(summary("r")) == 2 * 4 * (16 + 6)
     assert "already holds" in cli.refused("reproduce", "--out", "r")

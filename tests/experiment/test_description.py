@@ -156,6 +156,8 @@ VALUES = {
     "estimator_soundings": ([4, 6], {"estimator": "omp"}),
     "user_antennas": ([1, 2], {}),
     "user_array": (["2x2", "1x4"], {}),
+    "streams": ([1, 2], {"user_antennas": 2}),
+    "user_chains": ([1, 2], {"user_antennas": 2}),
     "combiner": (["best-pair", "eigen"], {"user_antennas": 2}),
 }
 NO_EFFECT = {"schemes", "snr_db", "tx_power_dbm", "baseline", "backend", "device", "batch_size", "out", "layout"}

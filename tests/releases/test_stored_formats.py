@@ -126,6 +126,20 @@ def test_later_versions(cli, version, measured, added_since, point):
     )
 
 
+def test_version_5(cli):
+    stored = STORED.with_name("format-5")
+    resume_and_repeat(cli, stored)
+    expected = mmhp.load_run(stored / "run")
+    for found in map(mmhp.load_run, ("r", "again")):
+        torch.testing.assert_close(found.result(streams=2).user_rate, expected.result(streams=2).user_rate)
+        assert (found.infos, found.descriptions) == (expected.infos, expected.descriptions)
+    assert_same_rows(mmhp.load_result(stored / "result.mat").summary(), expected.result(streams=2).summary())
+    shutil.copytree(stored / "training", "t")
+    cli.ok("train", "--resume", "--out", "t")
+    before, after = (checkpoint.read(folder / "best.safetensors")[1] for folder in (stored / "training", Path("t")))
+    assert after.results["test"]["network"]["sum_rate"] == pytest.approx(before.results["test"]["network"]["sum_rate"])
+
+
 def test_version_2_of_a_checkpoint(cli):
     stored = STORED.with_name("format-4-steps")
     card = checkpoint.read(stored / "training" / "best.safetensors")[1]

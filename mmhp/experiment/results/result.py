@@ -19,7 +19,7 @@ from mmhp.base.errors import InputError, require_version, unknown
 from mmhp.experiment.results.rows import TIME, Arrays, Row, SchemeInfo, reference_of, summarize
 from mmhp.measures.table import RECORDINGS
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _INFO = pydantic.TypeAdapter(SchemeInfo)
 _TERMS = ("users", "baseline", "tx_power_dbm")
 

@@ -1,8 +1,8 @@
 """The experiments of Sun and Qi's paper, and the figures that it published."""
 
 import functools
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from mmhp.base import atomic, folder
@@ -11,10 +11,11 @@ from mmhp.base.settings_file import Count, Index, Model
 from mmhp.base.statistics import Estimate, gain
 from mmhp.base.timing import best_times
 from mmhp.experiment import api
-from mmhp.experiment.results.rows import to_csv
+from mmhp.experiment.results.rows import Row, to_csv
 from mmhp.experiment.results.run import Run
 from mmhp.experiment.running.plan import Plan
 from mmhp.experiment.running.runner import Report, run_sweep
+from mmhp.experiment.running.two_ends import CASES
 from mmhp.experiment.settings import Settings
 from mmhp.physics.channel import GeometricChannel
 
@@ -32,7 +33,8 @@ PUBLISHED_TIMES = {
 }
 PUBLISHED_HARDWARE = "MATLAB R2014b on an Intel i5-3470"
 MARKER = "reproduction.yaml"
-_OWNED = (*PRESETS, "summary.csv", "gains.csv", "running_time.csv", "figures")
+STREAMS = "streams"  # the folder of the papers on several streams
+_OWNED = (*PRESETS, STREAMS, "summary.csv", "streams.csv", "gains.csv", "running_time.csv", "figures")
 _TIMED_DRAWS = 60
 
 
@@ -45,12 +47,25 @@ class Request(Model):
 
 @dataclass
 class Reproduction:
-    """``runs`` and ``gains`` are by preset, then by sweep ("snr", "users") or rival; ``times`` are ms a draw."""
+    """``runs`` and ``gains`` are by preset, then by sweep ("snr", "users") or rival; ``times`` are ms a draw.
+
+    ``stream_runs`` are those of the papers on several streams, by the name of their case.
+    """
 
     folder: Path
     runs: dict[str, dict[str, Run]]
     gains: dict[str, dict[str, Estimate]]
     times: dict[str, list[float]]
+    stream_runs: dict[str, Run] = field(default_factory=dict)
+
+    def beside_authors(self) -> Iterator[tuple[str, int, Row, float]]:
+        """The case, the total SNR, our row and the authors' sum-rate, wherever the latter is known."""
+        for name, run in self.stream_runs.items():
+            case = CASES[name]
+            for row in run.summary:
+                total_db = round(row.snr_db + case.offset_db)
+                if total_db in case.theirs[row.scheme]:
+                    yield name, total_db, row, case.theirs[row.scheme][total_db]
 
 
 def reproduce(
@@ -85,6 +100,12 @@ def reproduce(
             beams = Plan(Settings.make({**dict(request), "preset": preset, "snr_db": SNR_DB, "schemes": [SAME_STAGE]}))
             rates = beams.first.run(0, request.draws).sum_rate[SAME_STAGE][0]
             found.gains[preset][SAME_STAGE] = gain(result.sum_rate["hungarian"][0], rates)
+        for name, case in CASES.items():
+            plan_of_case = Plan(Settings.make(case.run_settings(request.draws, request.seed)))
+            shown = functools.partial(progress, f"{STREAMS}: {name}")
+            run = run_sweep(plan_of_case, out / STREAMS / name, resume=resume, progress=shown)
+            assert run is not None
+            found.stream_runs[name] = run
         timed = min(request.draws, _TIMED_DRAWS)
         found.times = _running_times(timed, plan.backend, functools.partial(progress, "running times"))
         _write_tables(found)
@@ -115,5 +136,10 @@ def _write_tables(found: Reproduction) -> None:
         for users, time, published in zip(USERS, times, PUBLISHED_TIMES[name], strict=True):
             line = {"scheme": name, "users": users, "ms_per_draw": time}
             tables["running_time"].append(line | {"published_ms_on_other_hardware": published})
+    tables[STREAMS] = [
+        {"case": name, "scheme": row.scheme, "total_snr_db": total_db, "sum_rate": row.sum_rate, "ci95": row.ci95}
+        | {"by_the_authors_code": theirs}
+        for name, total_db, row, theirs in found.beside_authors()
+    ]
     for name, rows in tables.items():
         atomic.write_text(found.folder / f"{name}.csv", to_csv(rows))
