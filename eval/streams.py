@@ -72,9 +72,10 @@ def streams_or_users(study: Study) -> None:
 
 
 def network(study: Study) -> None:
-    trained = mmhp.train(HERE.parent / "examples" / "two_ended.yaml", study.out / "two-ended", overwrite=True)
+    folder = study.out / "two-ended"
+    mmhp.train(HERE.parent / "examples" / "two_ended.yaml", folder, overwrite=True)
     example = f"{HERE.parent / 'examples' / 'two_ended.py'}:TwoEnded"
-    schemes = {"TwoEnded": f"{trained.folder}(network={example})"}
+    schemes = {"TwoEnded": f"{folder}(network={example})"}
     rivals = ["pe-altmin(ends=both)", BEST]
     settings = {key: value for key, value in CASES["yu"].settings.items() if key != "schemes"}
     run = study.run("network", [*rivals, schemes], subcarriers=1, snr_db=0, baseline=rivals[0], **settings)

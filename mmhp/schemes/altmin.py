@@ -29,7 +29,7 @@ from mmhp.physics import rate
 from mmhp.physics.precoding import at_full_power, power
 from mmhp.physics.setup import Setup
 from mmhp.schemes import polar
-from mmhp.schemes.ends import ONE, layers_to_fit, observation_for, singular_vectors, with_combiners
+from mmhp.schemes.ends import ONE, layers_to_fit, observation_for, singular_vectors, strongest_first, with_combiners
 from mmhp.schemes.paper import FromHungarian
 
 _CONVERGED = 0.1  # the threshold in the authors' code for OFDM
@@ -90,7 +90,8 @@ class _AltMin(FromHungarian):
         phases = 2 * math.pi * seen.uniform(seen.users, seen.user_antennas, seen.user_chains)
         start = at_user.hardware.analog(phases).to(ideal.dtype).flatten(0, 1)
         target = ideal.permute(0, 2, 3, 1, 4).flatten(0, 1).contiguous()
-        return at_user.solve(start, target, seen.backend)[0].unflatten(0, (seen.draws, seen.users))
+        combiners = at_user.solve(start, target, seen.backend)[0].unflatten(0, (seen.draws, seen.users))
+        return combiners if seen.user_chains == seen.streams else strongest_first(combiners, ideal)
 
 
 def _projected(analog: Tensor, target: Tensor) -> Tensor:

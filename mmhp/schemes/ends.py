@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import torch
 from torch import Tensor
 
 from mmhp.base.errors import one_of
@@ -10,9 +11,10 @@ from mmhp.engine.both_ends import BothEnds
 from mmhp.engine.observation import FullChannel
 from mmhp.engine.scheme import BOTH_ENDS
 from mmhp.engine.selection import Selection
-from mmhp.physics.precoding import top_eigenpairs
+from mmhp.physics.precoding import power, top_eigenpairs
 
 ONE = "one"
+_LEAST_LENGTH = 1e-3  # of a column's squared part outside those before it, so that rounding cannot win
 
 
 def observation_for(ends: str) -> str:
@@ -27,6 +29,26 @@ def singular_vectors(seen: BothEnds) -> Tensor:
     """
     channel = seen.channel.detach()
     return top_eigenpairs(channel @ channel.mH, seen.streams)[1]
+
+
+def strongest_first(combiners: Tensor, ideal: Tensor) -> Tensor:
+    """``combiners`` [draw, user, user_antenna, user_chain] in the order in which their columns add most to a fit.
+
+    The first columns give the layers, and a fit with spare chains can leave those weak or nearly equal. ``ideal`` is
+    what :func:`singular_vectors` gives.
+    """
+    rest = combiners
+    is_taken = torch.zeros_like(combiners[..., 0, :], dtype=torch.bool)
+    order = []
+    for _ in range(combiners.shape[-1]):
+        lengths = power(rest).sum(-2).clamp(min=_LEAST_LENGTH)
+        merits = power(ideal.mH @ rest[:, None]).sum((1, 3)) / lengths
+        best = merits.masked_fill(is_taken, -1).argmax(-1, keepdim=True)
+        unit = (rest * lengths.rsqrt()[..., None, :]).take_along_dim(best[..., None], -1)
+        rest = rest - unit * (unit.mH @ rest)
+        is_taken = is_taken.scatter(-1, best, True)
+        order.append(best)
+    return combiners.take_along_dim(torch.cat(order, -1)[..., None, :], -1)
 
 
 def layers_to_fit(seen: BothEnds, ideal: Tensor, combiners: Tensor) -> FullChannel:

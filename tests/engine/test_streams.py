@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import torch
 from scipy.io import loadmat, savemat
+from scipy.linalg import orth
 from support import literal_streams as literal
 from support.common import ROOT, scheme, summary
 from support.conditions import EVERY, OPTIONS, several
@@ -45,7 +46,9 @@ def assert_rates_are_literal(result, h, snr_db):
         assert torch.linalg.matrix_norm(sent).square().max() < h.shape[2] * 1.001
         combiners = result.combiners[name][0].reshape(len(h), *h.shape[2:4], -1)
         for draw in range(len(h)):
-            expected = literal.user_rates(*(part[draw].numpy() for part in (h, combiners, sent)), snr_db)
+            # pe-altmin can give a spare chain the column of another, for which the equation is 0 / 0.
+            spans = [orth(w, rcond=2e-5) for w in combiners[draw].numpy()]
+            expected = literal.user_rates(h[draw].numpy(), spans, sent[draw].numpy(), snr_db)
             np.testing.assert_allclose(rates[0, draw], expected, rtol=1e-6, atol=1e-9, err_msg=name)
 
 
@@ -60,6 +63,13 @@ def test_every_scheme_chooses_as_on_users_that_are_the_layers(streams, chains, b
     torch.testing.assert_close(result.analog, apart.analog, atol=1e-4, rtol=0)
     assert_rates_are_literal(result, h, 14)
     assert {(row.users, row.streams, row.rf_chains) for row in result.summary()} == {(3, streams, 3 * streams)}
+
+
+def test_a_spare_chain_does_not_take_a_layer_s_place():
+    h = several(24)
+    for name in ("pe-altmin(ends=both)", "mo-altmin(ends=both)"):
+        two, three = (mmhp.evaluate(h, name, streams=2, user_chains=count, precoder="bd") for count in (2, 3))
+        assert three.gain(name, over=two)[0].value > 0
 
 
 def test_best_pair_takes_the_user_s_best_codewords():
@@ -221,8 +231,8 @@ def test_the_example_network_trains_on_the_true_rate(tmp_path):
     small = {"array": "4x4", "user_array": "2x2", "streams": 2, "validation_draws": 16, "test_draws": 16}
     trained = mmhp.train(example.with_suffix(".yaml"), tmp_path, steps=4, validate_every=4, **small)
     h = mmhp.GeometricChannel.preset("clustered", array=(4, 4), user_antennas=(2, 2), users=1, subcarriers=1).draw(16)
-    names = {"network": f"{trained.folder}(network={example}:TwoEnded)", "pe-altmin(ends=both)": BOTH[1]}
+    names = {"network": f"{tmp_path}(network={example}:TwoEnded)", "pe-altmin(ends=both)": BOTH[1]}
     for row in mmhp.evaluate(h, names, 0, streams=2, array=mmhp.Array(4, 4, "vertical-first")).summary():
         assert row.sum_rate == pytest.approx(trained.card.results["test"][row.scheme]["sum_rate"], rel=1e-3)
-    [sizes] = mmhp.learning.checkpoint.read(trained.folder / "best.safetensors")[0].values()
+    [sizes] = mmhp.learning.checkpoint.read(tmp_path / "best.safetensors")[0].values()
     assert (sizes[1:] != torch.tensor([0.05, 0.0])).all()

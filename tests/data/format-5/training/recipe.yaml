@@ -1,0 +1,23 @@
+format_version: 5
+oversampling: 1
+user_antennas: 2
+streams: 2
+network: sweep
+options: {width: 4, depth: 1}
+loss: supervised
+seed: 0
+steps: 4
+rate_steps: 0
+batch_size: 4
+learning_rate: 0.003
+processes: 1
+workers: 0
+snr_db: [14.0]
+users: [2]
+antennas: [16]
+subcarriers: [2]
+validate_every: 4
+validation_draws: 16
+validation_snr_db: 14.0
+test_draws: 16
+test_seed: 0
