@@ -6,6 +6,7 @@ from typing import Any
 from study import HERE, Study
 
 import mmhp
+from mmhp.base.spec import Spec
 from mmhp.experiment.running.two_ends import CASES
 from mmhp.report import style
 from mmhp.report.tables import Table
@@ -36,7 +37,7 @@ def designs(study: Study) -> None:
     leads = []
     for title, settings in cases.items():
         settings = {key: value for key, value in settings.items() if key != "schemes"} | {"combiner": "eigen"}
-        results = [study.run(f"{title} {stage}", names, precoder=stage, **settings).result() for stage in (STAGE, "bd")]
+        results = [study.run(f"{title} {stage}", [_with(names, stage)], **settings).result() for stage in (STAGE, "bd")]
         better = {name: _better(name, results) for name in names}
         rates = {name: float(result.sum_rate[name].mean()) for name, result in better.items()}
         rates["capacity(ends=both)"] = study.run(title, ["capacity(ends=both)"], **settings).summary[0].sum_rate
@@ -46,6 +47,10 @@ def designs(study: Study) -> None:
     lines = [[name, *(f"{rates[name]:.1f}" for rates in columns)] for name in columns[0]]
     lines.append(["Lead of phase-refined(ends=both) (%)", *leads])
     study.publish("streams", "designs", Table("", ["bit/s/Hz", *cases], lines))
+
+
+def _with(names: list[str], stage: str) -> dict[str, str]:
+    return {name: str(Spec.parse(name).with_option("precoder", stage)) for name in names}
 
 
 def _better(name: str, results: list[mmhp.Result]) -> mmhp.Result:

@@ -26,6 +26,7 @@ from mmhp.engine.selection import Selection
 from mmhp.kernels.backend import on_host
 from mmhp.kernels.dispatch import as_array
 from mmhp.physics import rate
+from mmhp.physics.combining import orthonormal
 from mmhp.physics.precoding import at_full_power, power
 from mmhp.physics.setup import Setup
 from mmhp.schemes import polar
@@ -87,11 +88,22 @@ class _AltMin(FromHungarian):
         at_user.hardware = PhaseShifters()
         at_user.bits = None
         at_user.subarrays = False
-        phases = 2 * math.pi * seen.uniform(seen.users, seen.user_antennas, seen.user_chains)
-        start = at_user.hardware.analog(phases).to(ideal.dtype).flatten(0, 1)
-        target = ideal.permute(0, 2, 3, 1, 4).flatten(0, 1).contiguous()
-        combiners = at_user.solve(start, target, seen.backend)[0].unflatten(0, (seen.draws, seen.users))
-        return combiners if seen.user_chains == seen.streams else strongest_first(combiners, ideal)
+
+        def fitted(target: Tensor, chains: int) -> Tensor:
+            phases = 2 * math.pi * seen.uniform(seen.users, seen.user_antennas, chains)
+            start = at_user.hardware.analog(phases).to(target.dtype).flatten(0, 1)
+            by_user = target.permute(0, 2, 3, 1, 4).flatten(0, 1).contiguous()
+            return at_user.solve(start, by_user, seen.backend)[0].unflatten(0, (seen.draws, seen.users))
+
+        spare = seen.user_chains - seen.streams
+        if spare and seen.users == 1:  # The authors fit all chains at once.
+            return strongest_first(fitted(ideal, seen.user_chains), ideal)
+        combiners = fitted(ideal, seen.streams)
+        if not spare:
+            return combiners
+        # Several users are kept apart on their layers, so those get the best fit, and spare chains what it leaves.
+        basis = orthonormal(combiners)[:, None]
+        return torch.cat([combiners, fitted(ideal - basis @ (basis.mH @ ideal), spare)], -1)
 
 
 def _projected(analog: Tensor, target: Tensor) -> Tensor:

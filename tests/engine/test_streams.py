@@ -65,10 +65,11 @@ def test_every_scheme_chooses_as_on_users_that_are_the_layers(streams, chains, b
     assert {(row.users, row.streams, row.rf_chains) for row in result.summary()} == {(3, streams, 3 * streams)}
 
 
-def test_a_spare_chain_does_not_take_a_layer_s_place():
-    h = several(24)
+@pytest.mark.parametrize(("users", "stage"), [(1, None), (3, None), (3, "bd")])
+def test_a_spare_chain_raises_the_rate(users, stage):
+    h = several(24, user_antennas=8)[:, :, :users]
     for name in ("pe-altmin(ends=both)", "mo-altmin(ends=both)"):
-        two, three = (mmhp.evaluate(h, name, streams=2, user_chains=count, precoder="bd") for count in (2, 3))
+        two, three = (mmhp.evaluate(h, name, streams=2, user_chains=count, precoder=stage) for count in (2, 3))
         assert three.gain(name, over=two)[0].value > 0
 
 
