@@ -104,6 +104,8 @@ def suggestions(path: Path, contents: Contents, options: ChannelOptions) -> list
             lines.append(f"If an axis runs along paths, add {flags({'delays': delays.name} | EXAMPLE_BAND)}.")
     if any("--subcarriers" in line for line in lines):
         lines.append("Paths and taps fit any band, so those numbers are yours to choose.")
+    if not options.conjugate:
+        lines.append("mmhp takes a user to receive h·x. If the file is for hᴴx, add --conjugate.")
     return lines
 
 

@@ -14,11 +14,11 @@ from mmhp.base.shell import names_files
 if TYPE_CHECKING:  # the rest loads on first use, so that --help needs neither NumPy nor torch
     from mmhp.channels.source import ChannelFile
     from mmhp.physics.array import Array
-    from mmhp.physics.codebook import Codebook
 
 FILE = "Channel file"
 ARRAY = "Array and codebook"
 BAND = "Wideband arrays"
+POLAR = "polar"  # what stands for that codebook in place of a file's name
 # The settings that say how a file is read. Each is an argument of mmhp.load_channels.
 READING = (
     "layout",
@@ -205,9 +205,11 @@ class ChannelOptions(Model):
     codebook: Annotated[
         str | None,
         Flag(
-            "A file with your own codebook, as a matrix with a row for each antenna and a column for each codeword.",
+            "The codebook: polar, or a file with a matrix that has a row for each antenna and a column for each "
+            "codeword.",
             metavar="FILE",
             panel=ARRAY,
+            otherwise="DFT",
         ),
     ] = None
     codebook_variable: Annotated[
@@ -264,6 +266,7 @@ class ChannelOptions(Model):
         """These settings with absolute paths, so that they hold in any working folder."""
         paths = {key: getattr(self, key) for key in self.PATHS}
         file = Path(self.channels or "").expanduser()
+        paths["codebook"] = self.codebook_file
         files = [key for key, name in paths.items() if name and (key not in READING or names_files(name, file))]
         return self.model_copy(update={key: absolute(str(paths[key])) for key in files})
 
@@ -274,6 +277,11 @@ class ChannelOptions(Model):
         given = {key: getattr(self, key) for key in (*READING, "polarizations")} | more
         given["bandwidth_hz"] = self.bandwidth_hz if self.reads_paths else None
         return load_channels(self.channels, **{key: value for key, value in given.items() if value is not None})
+
+    @property
+    def codebook_file(self) -> str | None:
+        """The file of the codebook, unless that is a built-in one."""
+        return None if self.codebook == POLAR else self.codebook
 
     @property
     def reads_paths(self) -> bool:
@@ -304,16 +312,3 @@ class ChannelOptions(Model):
                 "correct --array, --axes or --polarizations."
             )
         return Array(rows, columns, self.order, polarizations, carrier_hz=self.carrier_hz)
-
-    def make_codebook(self, array: "Array") -> "Codebook":
-        """The codebook in the file ``codebook``, or else the DFT codebook of ``array``."""
-        from mmhp.channels.opening import Naming, candidates, choose_variable, list_variables, listing
-        from mmhp.physics.codebook import Codebook, DftCodebook
-
-        if self.codebook is None:
-            return DftCodebook.of(array, self.oversampling, self.co_phases or 2)
-        path = Path(self.codebook).expanduser()
-        contents = list_variables(path)
-        if self.codebook_variable is None and len(found := candidates(contents.variables, Naming())) > 1:
-            raise InputError(f"{path} holds several arrays: {listing(found)}; add --codebook-variable NAME.")
-        return Codebook(choose_variable(path, contents, self.codebook_variable, Naming()).whole())

@@ -30,6 +30,7 @@ LINK = "Link"
 MODEL = "Generated channels"
 STANDARD = "3GPP channels"
 MOTION = "Moving users"
+NEAR = "The near field"
 USERS = "Users with several antennas"
 BUDGET = "Link budget, in place of --snr-db"
 BUDGET_KEYS = ("tx_power_dbm", "bandwidth_hz", "noise_figure_db")
@@ -340,18 +341,42 @@ class SharedSettings(ChannelOptions):
             axis="Drift (°/√ms)",
         ),
     ] = None
-    distance_m: Annotated[
-        Positive | None,
-        Flag(
-            "The users' distance in the paper's channel, in metres. Their angles then change as they move.",
-            metavar="X",
-            panel=MOTION,
-            axis="Distance (m)",
-        ),
-    ] = None
     step_ms: Annotated[
         Positive | None,
         Flag("The time from one time step of a file to the next, in milliseconds.", metavar="X", panel=MOTION),
+    ] = None
+
+    near_field: Annotated[
+        bool | None,
+        Flag("Give the generated channel curved waves, from points at --distance-m.", metavar=SWITCH, panel=NEAR),
+    ] = None
+    distance_m: Annotated[
+        Positive | None,
+        Flag(
+            "The users' distance in a generated channel, in metres. Their angles then also change as they move.",
+            metavar="X",
+            panel=NEAR,
+            axis="Distance (m)",
+        ),
+    ] = None
+    max_distance_m: Annotated[
+        Positive | None,
+        Flag(
+            "Give each user a distance of its own, uniformly from --distance-m up to so many metres.",
+            metavar="X",
+            panel=NEAR,
+            axis="Greatest distance (m)",
+        ),
+    ] = None
+    nearest_m: Annotated[
+        Positive | None,
+        Flag(
+            "The nearest distance that the polar codebook and the schemes that focus cover, in metres.",
+            metavar="X",
+            panel=NEAR,
+            otherwise="twice the array's length",
+            axis="Nearest ring (m)",
+        ),
     ] = None
 
     user_antennas: Annotated[
@@ -500,12 +525,18 @@ class SharedSettings(ChannelOptions):
                 self.refuse(("combiner",), "needs users with several antennas; add --user-antennas")
         else:
             self.refuse(("drift_deg", "distance_m"), "needs a model's paths; a file has its own motion, so omit it")
+            if self.near_field:
+                raise InputError("--near-field shapes generated channels, and a file has its own waves; leave it out.")
             self.refuse(("speed_kmh",), "cannot move a file's users; for a file with a time axis, give --step-ms")
             if self.step_ms is None:
                 self.refuse(ages, "needs the time from one step of the file to the next; add --step-ms")
         if all(getattr(self, key) is None for key in ages):
-            of_motion = ("speed_kmh", "step_ms", "drift_deg", "distance_m")
+            of_motion = ("speed_kmh", "step_ms", "drift_deg")
             self.refuse(of_motion, "changes nothing while the channel is known fresh; add --age-ms")
+            if not self.near_field:
+                self.refuse(("distance_m",), "changes nothing for fresh plane waves; add --near-field, or --age-ms")
+        if not self.near_field:
+            self.refuse(("max_distance_m",), "spreads the users in the near field; add --near-field")
         if self.feedback is None:
             self.refuse(("feedback_beams",), "needs a report; add --feedback rsrp, or type2")
         if self.estimator is None:
@@ -633,7 +664,12 @@ class Scenario(SharedSettings):
             notes.append(f"{kept}; one in each period is charged.")
         if self.drift_deg is not None:
             notes.append(f"Each path's phase drifts by {told('drift_deg')}° in 1 ms, as a random walk.")
-        if self.distance_m:
+        if self.near_field:
+            farthest = f" to {told('max_distance_m')}" if self.max_distance_m else ""
+            notes.append(
+                f"The waves are curved. Users are {told('distance_m')}{farthest} m away, at {told('carrier_hz')}."
+            )
+        elif self.distance_m:
             notes.append(f"The paths' angles move, as for users at {told('distance_m')} m.")
         if self.estimator:
             sent = f", from {told('estimator_soundings')} noisy soundings in place of the sweep"

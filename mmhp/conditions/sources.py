@@ -12,7 +12,8 @@ from mmhp.base.devices import full_precision
 from mmhp.base.errors import InputError
 from mmhp.base.memo import Memo
 from mmhp.base.named_steps import NAMED_STEPS, swept_settings
-from mmhp.channels.options import READING
+from mmhp.channels.codebooks import load_codebook
+from mmhp.channels.options import POLAR, READING
 from mmhp.channels.source import SPLIT_RULES, ChannelFile
 from mmhp.conditions.settings import SIGHT, THERMAL_NOISE_DBM_HZ, Scenario
 from mmhp.engine.naming import make_step
@@ -20,14 +21,14 @@ from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, Snapshots, earli
 from mmhp.physics import channel, rays, standard
 from mmhp.physics.array import Array, array_shape
 from mmhp.physics.band import Band
-from mmhp.physics.codebook import Codebook
+from mmhp.physics.codebook import Codebook, DftCodebook
 from mmhp.physics.phases import LIGHT_M_S
+from mmhp.physics.polar import polar_codebook
 from mmhp.physics.randomness import Draws
 from mmhp.physics.setup import Setup, layer_sizes
 
 FILE_CONTENTS = "the channel file"
 VERSIONS = ("the version of Sionna", "the version of TR 38.901")
-_NEEDS_BANDWIDTH = "needs the bandwidth too; add --bandwidth-hz"
 
 
 class Source:
@@ -140,8 +141,14 @@ class Source:
     @property
     def codebook(self) -> Codebook:
         """The codebook, which all points with this array and oversampling share."""
-        key = (self.array.shape, self.scenario.oversampling, self.scenario.co_phases)
-        return self._memo.get(key, lambda: self.scenario.make_codebook(self.array))
+        scenario = self.scenario
+        if scenario.codebook == POLAR:
+            return polar_codebook(self.array, scenario.carrier_hz or defaults.CARRIER_HZ, scenario.nearest_m)
+        if scenario.codebook is not None:
+            file = (scenario.codebook, scenario.codebook_variable)
+            return self._memo.get(file, partial(load_codebook, *file))
+        key = (self.array.shape, scenario.oversampling, scenario.co_phases)
+        return self._memo.get(key, partial(DftCodebook.of, self.array, scenario.oversampling, scenario.co_phases or 2))
 
     @property
     def steps(self) -> dict[str, Any]:
@@ -158,7 +165,7 @@ class Source:
         """What is common to all schemes that run on these channels."""
         scenario = self.scenario
         # With a codebook of one's own, the elements count as one line unless --array says how they stand.
-        is_stated = scenario.codebook is None or scenario.array is not None
+        is_stated = scenario.codebook_file is None or scenario.array is not None
         return Setup(
             stated_array=self.array if is_stated else None,
             subcarriers=self.subcarriers,
@@ -176,6 +183,8 @@ class Source:
             ages_ms=self.sweep_ages_ms,
             sweep_power=scenario.sweep_power or defaults.SWEEP_POWERS[0],
             doppler_hz=self.doppler_hz,
+            carrier_hz=scenario.carrier_hz,
+            nearest_m=scenario.nearest_m,
             **layer_sizes(self.users, scenario.streams, scenario.user_chains, scenario.rf_chains),
             **self.steps,
         )
@@ -247,8 +256,13 @@ class Geometric(Generated):
             raise InputError(f"The preset {self.preset} has one polarisation; take a 3GPP one, such as --preset umi.")
         if scenario.carrier_hz is None:
             scenario.refuse(("bandwidth_hz",), "needs --carrier-hz for beam squint, or a link budget (--tx-power-dbm)")
-        if scenario.bandwidth_hz is None and scenario.speed_kmh is None:
-            scenario.refuse(("carrier_hz",), _NEEDS_BANDWIDTH)
+        if scenario.bandwidth_hz is None and scenario.speed_kmh is None and not scenario.near_field:
+            _refuse_idle_carrier(scenario)
+            given.pop("carrier_hz", None)
+        if scenario.near_field:
+            given["near_field"] = True
+        if scenario.distance_m and scenario.max_distance_m:
+            given["distance_m"] = (scenario.distance_m, scenario.max_distance_m)
         return channel.GeometricChannel.preset(self.preset, **given)
 
     def filled(self) -> dict[str, Any]:
@@ -256,9 +270,14 @@ class Geometric(Generated):
         found = {key: getattr(self.model, key) for key in self.KEYS if key not in channel.PRESETS[self.preset]}
         if "path_loss" in found:
             found["path_loss"] = self.scenario.path_loss or [found["path_loss"]]
-        if self.scenario.speed_kmh is not None:
+        if self.scenario.speed_kmh is not None or self.scenario.near_field:
             found["carrier_hz"] = self.model.carrier_hz or defaults.CARRIER_HZ
         return super().filled() | found | {"preset": self.preset}
+
+    @classmethod
+    def resolved(cls, scenario: Scenario) -> dict[str, Any]:
+        of_curved_waves = ("near_field", "distance_m", "max_distance_m", "carrier_hz") if scenario.near_field else ()
+        return super().resolved(scenario) | {key: getattr(scenario, key) for key in of_curved_waves}
 
     def notes(self, run: Scenario) -> list[str]:
         usual = channel.GeometricChannel.preset(self.preset)
@@ -283,6 +302,11 @@ class Standard(Generated):
     """A model of 3GPP TR 38.901."""
 
     def _model(self, given: dict[str, Any]) -> standard.StandardChannel:
+        if self.scenario.near_field:
+            raise InputError(
+                f"--near-field and the preset {self.preset} do not go together, as 3GPP's TR 38.901 has only plane "
+                "waves here; take the preset paper or clustered, or leave out --near-field."
+            )
         self.scenario.refuse(("distance_m",), "moves the angles of the paper's channel, and 3GPP's stay; leave it out")
         given["line_of_sight"] = SIGHT[given.get("line_of_sight", "random")]
         given["polarizations"] = self.scenario.polarizations or 1
@@ -354,7 +378,7 @@ class FromFile(Source):
         needs_antennas = scenario.combiner or scenario.streams or scenario.user_chains
         options |= {"normalize": normalize, "user_antennas": kept or ("all" if needs_antennas else None)}
         if scenario.bandwidth_hz is None:
-            scenario.refuse(("carrier_hz",), _NEEDS_BANDWIDTH)
+            _refuse_idle_carrier(scenario)
         if "tap" in (scenario.axes or []) and scenario.subcarrier_order not in (None, "ascending"):
             raise InputError("The subcarriers that are made from taps ascend; leave out --subcarrier-order.")
         reading = [getattr(scenario, name) for name in (*READING, "polarizations")]
@@ -445,6 +469,12 @@ def open_source(scenario: Scenario, memo: Memo) -> Source:
         preset = scenario.preset or defaults.PRESET
         scenario.refuse((key,), f"is a setting of {takers}, and the preset {preset} has none; leave one out")
     return kind(scenario, memo)
+
+
+def _refuse_idle_carrier(scenario: Scenario) -> None:
+    """With no bandwidth, a carrier only turns ``nearest_m`` into wavelengths."""
+    if scenario.nearest_m is None:
+        scenario.refuse(("carrier_hz",), "needs the bandwidth too; add --bandwidth-hz")
 
 
 def _band(run: Scenario) -> str:

@@ -11,6 +11,7 @@ from mmhp.base import memory
 from mmhp.engine.snapshots import Snapshots
 from mmhp.kernels.backend import resolve
 from mmhp.kernels.noise import normal
+from mmhp.physics.codebook import Codebook
 from mmhp.physics.randomness import Draws
 from mmhp.physics.setup import Setup
 
@@ -46,11 +47,21 @@ class Batch:
         scores_are_exact = not (setup.noisy_sweep or setup.feedback or setup.estimator)
         self.scored_at = scored_at if scores_are_exact else None
         self._start = _Kept(snapshots)
+        self._on_codebooks: dict[Codebook, Batch] = {}
         self._noises: dict[tuple[str, tuple[int, ...]], Tensor] = {}
 
     def start(self, s: float, snapshots: Snapshots | None = None) -> "Signal[Snapshots]":
         """The channels as they enter the chain, at the SNR factor ``s``. Other ``snapshots`` share no work."""
         return Signal(self, s, self._start if snapshots is None else _Kept(snapshots))
+
+    def on_codebook(self, codebook: Codebook | None) -> "Batch":
+        """These draws, as schemes with that ``codebook`` meet them. None is the run's."""
+        if codebook is None or codebook is self.setup.codebook:
+            return self
+        if codebook not in self._on_codebooks:
+            setup = self.setup.with_codebook(codebook)
+            self._on_codebooks[codebook] = Batch(self.snapshots, setup, self.draws, self.scored_at, self.training)
+        return self._on_codebooks[codebook]
 
     def single_draws(self) -> Iterator["Batch"]:
         """A batch for each of these draws."""

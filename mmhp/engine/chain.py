@@ -27,6 +27,7 @@ def run(link: Link, batch: Batch, factors: Sequence[float]) -> Outcome:
 
     The scheme chooses once, at the first of the SNR ``factors``, and that choice is rated at each of them.
     """
+    batch = batch.on_codebook(link.codebook)
     combined = batch.start(factors[0]).then(link.combiner)
     heard: Signal[Heard] = combined.then(link.age).then(link.sweep)
     known = heard.then(link.estimation).then(link.reporting)

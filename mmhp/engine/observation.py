@@ -18,12 +18,14 @@ from mmhp.engine.hardware import Hardware, hardware_of
 from mmhp.engine.responses import Responses
 from mmhp.engine.selection import Selection
 from mmhp.engine.sensing.estimating import Soundings
-from mmhp.engine.sensing.sweeps import Probe
+from mmhp.engine.sensing.reporting import ProbeReporting
+from mmhp.engine.sensing.sweeps import Probe, Probes
 from mmhp.engine.transmit import transmit
 from mmhp.engine.wiring import Link
 from mmhp.kernels.rates import rates
 from mmhp.physics import rate
 from mmhp.physics.checks import require, require_modulus
+from mmhp.physics.polar import PolarCodebook
 from mmhp.physics.precoding import power
 from mmhp.physics.randomness import Draws
 
@@ -47,10 +49,12 @@ class Observation:
         band: the carrier and the bandwidth, if they are known.
         transmissions: beams sent for each draw; None for the complex channel.
         feedback_bits: what each user has sent back; None if there is no limit.
+        follow_ups: of the beams sent, those that have followed up on a sweep.
         learns: whether an estimator or a report is being trained, so that the tensors carry its gradient.
     """
 
     learns = False
+    follow_ups = 0
 
     def __init__(self, link: Link, batch: Batch, s: float) -> None:
         self._link = link
@@ -90,6 +94,11 @@ class Observation:
         It is :attr:`s`, unless beams are swept at full power.
         """
         return self._setup.sweep_factor(self.s)
+
+    @property
+    def polar(self) -> PolarCodebook:
+        """The polar codebook of the array, whichever codebook was swept."""
+        return self._setup.polar
 
     @property
     def draw_numbers(self) -> Tensor:
@@ -156,7 +165,8 @@ class Probing(Observation):
         super().__init__(link, batch, s)
         self._probe = probe
         self._training = batch.training
-        self.probes = link.scheme.probes
+        assert isinstance(link.sweep, Probes)
+        self.probes = link.sweep.count
         self.readings = self.transmissions = 0
 
     @off_the_clock()
@@ -207,6 +217,7 @@ class Sweep(Observation):
         self._responses = known[0]
         self._copies = not link.scheme.reads_only
         self._sweeps = known
+        self._start = batch.start(s)
         if link.scheme.ranks_equal_values:
             self.backend = self._responses.setup.backend
         self.measured_ms = batch.setup.newest_ages_ms(len(link.age.moments))
@@ -241,6 +252,35 @@ class Sweep(Observation):
     def scores(self) -> Tensor:
         """Interference-free rates mean_k log₂(1 + s·power), [draw, user, codeword]."""
         return self._handed(self._responses.scores(self.s))
+
+    def follow_up(self, beams: Tensor, pick: Tensor | None = None) -> Tensor:
+        """Send more beams after the sweep, and get their power readings [draw, user, probe].
+
+        The scheme's ``follow_ups`` says how many readings a user may take. The arguments and the charge are those of
+        :meth:`mmhp.Probing.measure`, but the readings have noise only if the sweep has.
+        """
+        probing = self._probing
+        bits_before = probing.feedback_bits or 0
+        found = probing.measure(beams, pick)
+        sent = found.shape[-1] * (1 if pick is None else self.users)
+        self.follow_ups += sent
+        self.transmissions = (self.transmissions or 0) + sent
+        self.readings = (self.readings or 0) + found.shape[-1]
+        if self.feedback_bits is not None:
+            self.feedback_bits += (probing.feedback_bits or 0) - bits_before
+        return found
+
+    @cached_property
+    def _probing(self) -> Probing:
+        link = self._link
+        if link.follow_up is None:
+            raise InputError(f"Scheme '{link.scheme.label}' followed up on the sweep; say how often in its follow_ups.")
+        reporting = ProbeReporting(link.reporting.feedback)
+        probe = self._start.then(link.combiner).then(link.age).then(link.follow_up).then(reporting).value
+        assert not isinstance(probe, list)
+        return Probing(
+            probe, replace(link, sweep=link.follow_up, reporting=reporting), self._start.batch, self._start.s
+        )
 
     def _handed(self, shared: Tensor) -> Tensor:
         return shared.clone() if self._copies else shared

@@ -65,7 +65,8 @@ class Outcome:
         """The readings, beams and bits that the scheme's observation took. A bound takes none."""
         if self.sent is None:
             return Costs()
-        return Costs(self.seen.readings, self.seen.transmissions, self.seen.feedback_bits)
+        seen = self.seen
+        return Costs(seen.readings, seen.transmissions, seen.feedback_bits, seen.follow_ups)
 
     @cached_property
     def user_rates(self) -> Tensor | None:

@@ -15,6 +15,7 @@ from mmhp.engine.snapshots import Snapshots
 from mmhp.engine.step import Mark
 from mmhp.estimators.interface import Estimator
 from mmhp.feedback.interface import Feedback
+from mmhp.physics.codebook import Codebook
 from mmhp.physics.randomness import Draws
 from mmhp.physics.setup import Setup
 
@@ -75,6 +76,8 @@ class Scheme:
         digital_stage: a stage that wins over a stated ``precoder``. The option ``precoder=`` sets it.
         feedback_report: a report, or "none", that wins over the run's. The option ``feedback=`` sets it.
         channel_estimator: the same for the estimator, and the option ``estimator=``.
+        own_codebook: a codebook that wins over the run's: a :class:`mmhp.Codebook`, "polar" or "dft". The option
+            ``codebook=`` sets it.
         allows_conflicts: whether two RF chains may take one codeword.
         schedules: whether the scheme picks users, and so can face more users than RF chains.
         uses_snr: False if the choice is the same at every SNR. It is then made once.
@@ -100,6 +103,7 @@ class Scheme:
     digital_stage: str | None = None
     feedback_report: Feedback | str | None = None
     channel_estimator: Estimator | str | None = None
+    own_codebook: Codebook | str | None = None
     allows_conflicts: bool = False
     schedules: bool = False
     uses_snr: bool = True
@@ -145,6 +149,10 @@ class Scheme:
 
     def check_evaluation(self, evaluation: Evaluation) -> None:
         """Refuse or warn where the scheme can run, but its result would mislead."""
+
+    def follow_ups(self, setup: Setup) -> int:
+        """How many more readings each user may take after the sweep, through ``seen.follow_up``. They are charged."""
+        return 0
 
     def rates_needed(self, setup: Setup) -> int:
         """About how many rates it computes for a draw. That decides whether the kernels are worth their start."""

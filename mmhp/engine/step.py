@@ -39,11 +39,13 @@ class Costs(NamedTuple):
         readings: the readings that each user took.
         transmissions: the beams that the base station sent.
         feedback_bits: the bits that each user sent back.
+        follow_ups: of those beams, the ones that followed up on a sweep.
     """
 
     readings: int | None = None
     transmissions: int | None = None
     feedback_bits: int | None = None
+    follow_ups: int = 0
 
 
 class Step:

@@ -23,7 +23,10 @@ from mmhp.engine.sensing.sweeps import Probes, Sweeps
 from mmhp.engine.snapshots import AT_PILOTS, OBSERVED, PRESENT, earlier
 from mmhp.engine.step import Step
 from mmhp.estimators.interface import Estimator
+from mmhp.physics.codebook import Codebook, DftCodebook, plain_codebook
 from mmhp.physics.setup import Setup
+
+NAMED_CODEBOOKS = ("dft", "polar")
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,8 @@ class Link:
         hardware: it forms the beams that the scheme chose.
         pilots: they measure the effective channel.
         digital: the digital stage.
+        codebook: the scheme's own, if it does not take the run's.
+        follow_up: the beams that the scheme may send after the sweep, if any.
         designs: whether the scheme is asked for a design. A bound is not.
         copied: the :attr:`objects` that keep something between calls. Each call gets fresh copies of those.
         draw_by_draw: whether it gets one draw at a time, because a step would mix the draws of a batch.
@@ -58,6 +63,8 @@ class Link:
     hardware: Hardware
     pilots: Pilots
     digital: DigitalStep
+    codebook: Codebook | None = None
+    follow_up: Probes | None = None
     designs: bool = True
     copied: tuple[str, ...] = ()
     draw_by_draw: bool = False
@@ -121,6 +128,17 @@ def observes_of(scheme: Scheme) -> str:
     return one_of(f"observation of scheme '{scheme.label}':", scheme.observes, OBSERVATIONS)
 
 
+def codebook_of(scheme: Scheme, setup: Setup) -> Codebook | None:
+    """The codebook that ``scheme`` names for itself, if it names one."""
+    named = scheme.own_codebook
+    if named is None or isinstance(named, Codebook):
+        return named
+    if one_of(f"codebook of scheme '{scheme.label}':", named, NAMED_CODEBOOKS) == "polar":
+        return setup.polar
+    is_the_runs = isinstance(setup.codebook, DftCodebook) and setup.codebook.oversampling == 1
+    return None if is_the_runs else plain_codebook(setup.array)
+
+
 class Wiring:
     """Makes the links of one run.
 
@@ -135,6 +153,9 @@ class Wiring:
     def link(self, scheme: Scheme, setup: Setup) -> Link:
         """The steps of ``scheme`` in ``setup``."""
         observes = observes_of(scheme)
+        codebook = codebook_of(scheme, setup)
+        setup = setup.with_codebook(codebook)
+        follow_ups = scheme.follow_ups(setup) if observes == "sweep" else 0
         probing = observes == "probes"
         hardware = hardware_of(scheme.hardware, scheme.label)
         codeword_bits = hardware.bits if isinstance(hardware, Codewords) else None
@@ -166,6 +187,8 @@ class Wiring:
             hardware=hardware,
             pilots=Pilots(setup.pilots, Age((AT_PILOTS,), codeword_bits) if setup.pilots_see_other else None),
             digital=DigitalStep.of(scheme, setup),
+            codebook=codebook,
+            follow_up=Probes(follow_ups, setup.noisy_sweep) if follow_ups else None,
         )
         return replace(link.with_exact_sensing(), designs=False) if scheme.is_bound else link
 
@@ -182,14 +205,16 @@ class Wiring:
                 f"Scheme '{scheme.label}' probes, so it has no complex readings for the estimator '{estimator.label}'; "
                 "leave out its option estimator, or take a scheme that observes a sweep."
             )
-        link = self.link(scheme, setup)
+        of_the_run = setup
+        link = self.link(scheme, of_the_run)
+        setup = of_the_run.with_codebook(link.codebook)
         if link.observes == BOTH_ENDS:
             _check_both_ends(link, setup)
         link.reporting.check(setup, scheme.label, needs_phases=link.sees_phases)
         if scheme.is_bound and scheme.digital_stage is not None:
             raise InputError(f"'{scheme.label}' is a bound over all precoders; leave out its option precoder.")
         scheme.check(setup)
-        link = self.link(scheme, setup)  # A scheme may settle its declarations in its check.
+        link = self.link(scheme, of_the_run)  # A scheme may settle its declarations in its check.
         try:
             link.hardware.check(setup)
         except InputError as error:

@@ -24,6 +24,7 @@ class Readings:
         array_shape: the sizes of the axes of ``array``. The one whose index runs fastest comes last.
         codebook: the codebook, if ``beams`` are its codewords.
         array: the base station's :class:`mmhp.Array`.
+        dictionary: the base station's codebook, also if ``beams`` are soundings.
     """
 
     values: Tensor
@@ -33,6 +34,7 @@ class Readings:
     array_shape: tuple[int, ...] = ()
     codebook: Codebook | None = None
     array: Array | None = None
+    dictionary: Codebook | None = None
 
     def __post_init__(self) -> None:
         if not self.array_shape:

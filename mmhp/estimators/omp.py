@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from mmhp.base import defaults, limits
-from mmhp.base.errors import whole
+from mmhp.base.errors import one_of, whole
 from mmhp.estimators.interface import Estimator, Readings
-from mmhp.physics.codebook import dft_codebook
+from mmhp.physics.codebook import DftCodebook, dft_codebook
 from mmhp.physics.phases import phasor
 from mmhp.physics.precoding import power
 from mmhp.physics.pursuit import pursue
@@ -20,7 +20,8 @@ from mmhp.physics.setup import Setup
 class Omp(Estimator):
     """Sends beams of random phases, and finds directions by orthogonal matching pursuit until only noise is left.
 
-    The directions are those of the twice-oversampled DFT codebook, and all subcarriers share them.
+    The directions are those of the twice-oversampled DFT codebook, and all subcarriers share them. Another
+    codebook with more codewords than antennas, such as the polar one, adds its own, unless ``dictionary="dft"``.
     """
 
     name = "omp"
@@ -28,8 +29,9 @@ class Omp(Estimator):
     keeps_users_apart = True
     leaves_noise = False
 
-    def __init__(self, soundings: int = defaults.SOUNDINGS) -> None:
+    def __init__(self, soundings: int = defaults.SOUNDINGS, dictionary: str = "codebook") -> None:
         super().__init__()
+        self.dictionary = one_of("dictionary", dictionary, ("codebook", "dft"))
         self.soundings = whole("soundings", soundings, most=limits.CODEWORDS)
 
     @property
@@ -42,7 +44,7 @@ class Omp(Estimator):
     def forward(self, heard: Readings) -> Tensor:
         rows = heard.values[:, 0].transpose(1, 2)
         subcarriers, soundings = rows.shape[2:]
-        directions = dft_codebook(heard.array_shape, 2).columns(rows).conj()
+        directions = self._directions(heard, like=rows).conj()
         # Noise gives a direction the energy v·Gamma(K). The largest of G such seldom exceeds this bound.
         tail = math.log(len(directions))
         floor = heard.noise_variance * (subcarriers + math.sqrt(2 * subcarriers * tail) + tail)
@@ -51,6 +53,14 @@ class Omp(Estimator):
         picked, weights = pursue(users, atoms, -(-soundings // 2), floor)
         weights = _without_noise(weights, atoms[picked], users)
         return (weights @ directions[picked]).unflatten(0, rows.shape[:2]).transpose(1, 2).contiguous()
+
+    def _directions(self, heard: Readings, like: Tensor) -> Tensor:
+        """The steering vectors [direction, antenna] of which it builds its estimate."""
+        plane_waves = dft_codebook(heard.array_shape, 2).columns(like)
+        own = heard.dictionary
+        if self.dictionary == "dft" or own is None or isinstance(own, DftCodebook) or own.size <= own.antennas:
+            return plane_waves
+        return torch.cat([plane_waves, own.columns(like)])
 
 
 def _without_noise(weights: Tensor, atoms: Tensor, rows: Tensor) -> Tensor:

@@ -1,6 +1,5 @@
 """The Python interface to channels in memory."""
 
-import functools
 import math
 from dataclasses import replace
 from typing import Any
@@ -25,12 +24,12 @@ from mmhp.experiment.arguments import complex_tensor, one_snr
 from mmhp.experiment.naming.registry import make_schemes
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.running.batches import check_baseline, checked_links, checked_snrs, run_draws, solves, tried_links
-from mmhp.experiment.running.tally import default_batch_size
+from mmhp.experiment.running.tally import default_batch_size, widest
 from mmhp.kernels.backend import resolve
 from mmhp.physics import held_out
 from mmhp.physics.array import Array, array_shape
 from mmhp.physics.band import ASSUMED_ORDER, Band
-from mmhp.physics.codebook import Codebook, DftCodebook
+from mmhp.physics.codebook import Codebook, plain_codebook
 from mmhp.physics.energy import PowerModel
 from mmhp.physics.randomness import Draws
 from mmhp.physics.setup import Setup, layer_sizes
@@ -75,6 +74,7 @@ def evaluate(
     sweep_power: str = defaults.SWEEP_POWERS[0],
     streams: int = 1,
     user_chains: int | None = None,
+    nearest_m: float | None = None,
 ) -> Result:
     """Run schemes on the same channels. Rates are differentiable in a ``channel`` that requires a gradient.
 
@@ -123,6 +123,8 @@ def evaluate(
             the power of all streams, as it is sent alone.
         streams: L, for each user. They share the user's power, and it decodes them together.
         user_chains: C, the RF chains of each user; by default one for each stream.
+        nearest_m: the nearest distance that ``codebook=polar`` and the schemes that focus cover; by default twice the
+            array's length. ``carrier_hz`` may then be given alone, and is 28 GHz otherwise.
     """
     given = _snapshots(channel, observed, history, pilot_channel)
     points = checked_snrs(snr_db)
@@ -137,11 +139,12 @@ def evaluate(
         backend=backend,
         noisy_sweep=noisy_sweep,
         sweep_power=sweep_power,
-        band=_band(band, carrier_hz, bandwidth_hz, subcarrier_order),
+        **_waves(band, carrier_hz, bandwidth_hz, nearest_m, subcarrier_order),
     )
     setup = replace(setup, backend=resolve(setup.backend, source.count * setup.values, solves(made, setup, points)))
     place = channel.device if device is None else choose_device(device)
-    size = default_batch_size(setup, channel.dtype, place) if batch_size is None else whole("batch_size", batch_size)
+    usual_size = default_batch_size(widest(setup, made), channel.dtype, place)
+    size = usual_size if batch_size is None else whole("batch_size", batch_size)
     # Split, unlike a slice for each batch, gives autograd one node and no copies of the whole channel.
     parts = {id(tensor): dict(zip(source.batches(size), tensor.split(size), strict=True)) for tensor in given.values()}
 
@@ -191,6 +194,7 @@ def observe(
     sweep_power: str = defaults.SWEEP_POWERS[0],
     streams: int = 1,
     user_chains: int | None = None,
+    nearest_m: float | None = None,
 ) -> Any:
     """What a scheme or a network is handed for ``channel``, for a loop of your own.
 
@@ -199,17 +203,17 @@ def observe(
     arguments are those of :func:`evaluate`.
     """
     given = _snapshots(channel, observed, history)
-    band = _band(band, carrier_hz, bandwidth_hz)
+    waves = _waves(band, carrier_hz, bandwidth_hz, nearest_m)
     scheme = Scheme()
     sizes = layer_sizes(given.present.shape[2], streams, user_chains, None)
     setup = _setup(given, codebook, array, sizes, combiner, user_array, ages_ms, feedback=feedback, estimator=estimator)
     setup = replace(
-        setup, stated_precoder=precoder, backend=backend, noisy_sweep=noisy_sweep, sweep_power=sweep_power, band=band
+        setup, stated_precoder=precoder, backend=backend, noisy_sweep=noisy_sweep, sweep_power=sweep_power, **waves
     )
     scheme.name = getattr(observes, "label", observes if isinstance(observes, str) else type(observes).__name__)
     scheme.observes = observes
     scheme.probes = probes
-    for key in ("observes", "probes", "hardware", "digital_stage", "uses_history"):
+    for key in ("observes", "probes", "hardware", "digital_stage", "uses_history", "own_codebook", "follow_ups"):
         setattr(scheme, key, getattr(observes, key, getattr(scheme, key)))
     for step in NAMED_STEPS:
         declare_step(scheme, step, declared_step(observes, step))
@@ -221,9 +225,20 @@ def observe(
     return chain.observe(Wiring().checked_link(scheme, setup), batch, s)
 
 
-def _band(
-    band: Band | None, carrier_hz: float | None, bandwidth_hz: float | None, order: str = ASSUMED_ORDER
-) -> Band | None:
+def _waves(
+    band: Band | None,
+    carrier_hz: float | None,
+    bandwidth_hz: float | None,
+    nearest_m: float | None,
+    order: str = ASSUMED_ORDER,
+) -> dict[str, Any]:
+    """The fields of a set-up that tell the band, the carrier and the nearest distance."""
+    if nearest_m is not None and band is None and bandwidth_hz is None:
+        return {"carrier_hz": carrier_hz, "nearest_m": nearest_m}
+    return {"band": _band(band, carrier_hz, bandwidth_hz, order), "nearest_m": nearest_m}
+
+
+def _band(band: Band | None, carrier_hz: float | None, bandwidth_hz: float | None, order: str) -> Band | None:
     if band is None:
         return Band.of(carrier_hz, bandwidth_hz, order)
     if not isinstance(band, Band):
@@ -287,7 +302,7 @@ def _setup(
     _, subcarriers, *_, antennas = given.present.shape
     if codebook is None:
         fits = isinstance(array, Array) and array.antennas == antennas  # The set-up refuses any other.
-        codebook = _dft_codebook(array if fits else Array(1, antennas))
+        codebook = plain_codebook(array if fits else Array(1, antennas))
     elif not isinstance(codebook, Codebook):
         codebook = Codebook(codebook)
     return Setup(
@@ -319,9 +334,6 @@ def _user_shape(channel: Tensor, combiner: str | None, user_array: tuple[int, in
             "times its columns that many."
         )
     return shape
-
-
-_dft_codebook = functools.lru_cache(maxsize=2)(DftCodebook.of)
 
 
 def _doubt_gain(channel: Tensor, result: Result) -> None:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -11,6 +12,7 @@ import pydantic
 from mmhp.base import defaults, limits, plugins, typed
 from mmhp.base.errors import one_of, whole
 from mmhp.base.settings_file import Count, Counts, Decibels, Flag, Index, Number, absolute, beside, choice, names
+from mmhp.base.spec import Spec
 from mmhp.channels.options import BAND
 from mmhp.conditions.settings import LINK, Scenario, require_distinct
 
@@ -72,6 +74,12 @@ def scheme_list(given: Any) -> Any:
     if any(text.count("(") != text.count(")") for text in texts):
         texts = names(",".join(texts))
     return [str(_registry().parse(text)) for text in texts]
+
+
+def _with_plane_waves(estimator: str | None) -> str | None:
+    """``estimator`` as it was up to format version 4, when omp took no notice of the codebook."""
+    spec = Spec.parse(estimator or "")
+    return str(spec.with_option("dictionary", "dft")) if spec.target == "omp" else estimator
 
 
 def _plain(value: float) -> str:
@@ -288,7 +296,16 @@ class Settings(Scenario):
         for last, name, option, value in _FORMER_DEFAULTS:
             if version <= last and matters.get(option, True):
                 specs = [spec.pinned(option, value) if spec.target == name else spec for spec in specs]
-        return self.model_copy(update={"schemes": self.schemes and list(map(str, specs))})
+        estimator = self.estimator
+        if version <= 4 and self.codebook is not None:
+            estimator = _with_plane_waves(estimator)
+            specs = [
+                replace(spec.with_option("estimator", own), label=spec.label or spec.target + spec.brackets)
+                if (own := _with_plane_waves(spec.option("estimator"))) != spec.option("estimator")
+                else spec
+                for spec in specs
+            ]
+        return self.model_copy(update={"schemes": self.schemes and list(map(str, specs)), "estimator": estimator})
 
     @property
     def scheme_options(self) -> dict[str, Any]:

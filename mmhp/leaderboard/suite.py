@@ -66,8 +66,10 @@ NOTES = {
 
 _RSRP = "feedback=rsrp(beams=4)"
 _TYPE2 = "feedback=type2(beams=8)"
-# By label. exhaustive cannot finish at this size, and hybrid-bd is for users with several antennas.
-RIVALS = {name: name for name in BUILT_IN if name not in ("exhaustive", "hybrid-bd")} | {
+# exhaustive cannot finish at this size. The others are for users with several antennas, or for the near field.
+LEFT_OUT = {"exhaustive", "hybrid-bd", "two-phase", "focused", "learned-focusing"}
+# By label.
+RIVALS = {name: name for name in BUILT_IN if name not in LEFT_OUT} | {
     "somp": f"somp(precoder={STAGE})",
     **{f"{name}, broad": f"{name}(weights=broad)" for name in ("learned-steering", "learned-probe-steering")},
     "pe-altmin, from hungarian": "pe-altmin(start=hungarian)",

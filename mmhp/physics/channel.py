@@ -11,12 +11,13 @@ from torch import Tensor
 
 from mmhp.base import defaults, limits
 from mmhp.base.devices import full_precision
-from mmhp.base.errors import InputError, one_of, real, whole
+from mmhp.base.errors import InputError, one_of, real, warn, whole
 from mmhp.physics import held_out
 from mmhp.physics.array import ELEMENT_ORDERS, Array, array_shape
 from mmhp.physics.band import Band
 from mmhp.physics.clusters import along_a_row, clustered_angles
 from mmhp.physics.motion import doppler_turn, drifts
+from mmhp.physics.near_field import focus_phases, least_distance_m, wavelength_m
 from mmhp.physics.phases import phasor, plane_wave
 from mmhp.physics.randomness import Draws
 
@@ -168,10 +169,14 @@ class GeometricChannel(ArrayModel):
         speed_kmh: v. Each path turns by e^(j2π (v f_c/c) t cos ψ), with a uniform ψ of its own. ``carrier_hz`` may then
             be given alone, and is 28 GHz otherwise.
         drift_deg: D. Back from the present, each path's phase also takes a random walk, of deviation D√(t / 1 ms).
-        distance_m: d. Each path's angle (on a planar array, its azimuth) then turns at the rate (v/d) sin ψ.
+        distance_m: d. Each path's angle (on a planar array, its azimuth) then turns at the rate (v/d) sin ψ. In the
+            near field, a pair (least, most) gives each user a distance of its own, uniformly between the two.
         clusters: the paths come in so many clusters of equal size, as in the ``clustered`` preset. Cluster i has a
             delay of i samples, and at both ends a direction that is uniform in azimuth and zenith.
         spread_deg: the standard deviation of a path's Laplacian angles around those of its cluster.
+        near_field: the waves are curved. A user's first path starts at ``distance_m`` from the array's centre, and each
+            other one at 0.5 to 1.5 times that. a(θ) becomes a(θ, r)_n = exp(−j2π (r_n − r)/λ)/√N, where element n
+            is r_n away. ``carrier_hz`` may then be given alone, and is 28 GHz otherwise.
     """
 
     antennas: int = defaults.ANTENNAS
@@ -193,9 +198,10 @@ class GeometricChannel(ArrayModel):
     user_antennas: int | tuple[int, int] | None = None
     speed_kmh: float | None = None
     drift_deg: float | None = None
-    distance_m: float | None = None
+    distance_m: float | tuple[float, float] | None = None
     clusters: int | None = None
     spread_deg: float = 10.0
+    near_field: bool = False
 
     def __post_init__(self) -> None:
         self._check_arrays()
@@ -203,8 +209,7 @@ class GeometricChannel(ArrayModel):
             raise InputError("Rayleigh fading has no directions that could squint; leave out the carrier.")
         if self.speed_kmh is not None and self.rayleigh:
             raise InputError("Rayleigh fading has no paths that could turn with time; leave out the speed.")
-        if self.distance_m is not None and not real("distance_m", self.distance_m):
-            raise InputError("distance_m must be more than 0 metres; leave it out to keep the angles still.")
+        self._check_distances()
         whole("paths", self.paths, most=1024)
         whole("taps", self.taps, most=4096)
         self._check_clusters()
@@ -227,6 +232,35 @@ class GeometricChannel(ArrayModel):
         if not 0 <= self.roll_off <= 1:
             raise InputError(f"roll_off must lie between 0 and 1; got {self.roll_off}.")
 
+    def _check_distances(self) -> None:
+        if isinstance(self.distance_m, list):
+            object.__setattr__(self, "distance_m", tuple(self.distance_m))
+        distances = [] if self.distance_m is None else np.ravel(self.distance_m).tolist()
+        if not all(real("distance_m", distance) for distance in distances):
+            raise InputError("distance_m must be more than 0 metres; leave it out to keep the angles still.")
+        is_range = self.near_field and len(distances) == 2 and distances[0] <= distances[1]
+        if isinstance(self.distance_m, tuple) and not is_range:
+            raise InputError(
+                f"A range of distances is (least, most), and needs the near field; got {self.distance_m}. On the "
+                "command line, give --near-field --distance-m LEAST --max-distance-m MOST."
+            )
+        if not self.near_field:
+            return
+        if self.rayleigh:
+            raise InputError("Rayleigh fading has no paths whose waves could be curved; leave out the near field.")
+        if not distances:
+            raise InputError("The near field needs the users' distance; add --distance-m (in Python, distance_m=).")
+        least = least_distance_m(self.array or (self.antennas,), self._carrier_hz, self.spacing)
+        if distances[0] < least:
+            warn(
+                f"At {distances[0]:g} m the elements' gains would differ, and the model keeps them equal; it holds "
+                f"from {least:.3g} m on, which is twice the array's length."
+            )
+
+    @property
+    def _carrier_hz(self) -> float:
+        return self.carrier_hz or defaults.CARRIER_HZ
+
     def _check_clusters(self) -> None:
         if self.clusters is None:
             return
@@ -245,7 +279,7 @@ class GeometricChannel(ArrayModel):
     @property
     def band(self) -> Band | None:
         """The carrier and the bandwidth, if the channel squints."""
-        if self.speed_kmh is not None and self.bandwidth_hz is None:
+        if (self.speed_kmh is not None or self.near_field) and self.bandwidth_hz is None:
             real("carrier_hz", self.carrier_hz or 0)
             return None
         return Band.of(self.carrier_hz, self.bandwidth_hz)
@@ -281,6 +315,16 @@ class GeometricChannel(ArrayModel):
             direction = torch.stack([direction, 2 * upward - 1], -1)
         return Paths(gain, geometry[:, 0] * (self.taps - 1), self._angle(direction))
 
+    def draw_distances(self, draws: int, seed: int = 0, *, start: int = 0, stream: str = "evaluation") -> Tensor:
+        """In the near field, how far away each path of :meth:`draw_paths` starts: [draw, user, path], in metres."""
+        if not self.near_field:
+            raise InputError("Plane waves have no distances; set near_field=True and distance_m.")
+        least, most = self.distance_m if isinstance(self.distance_m, tuple) else (self.distance_m, self.distance_m)
+        assert least is not None and most is not None
+        chances = Draws(draws, seed, start, stream).uniform("distance", self.users, self.paths)
+        of_the_user = least + (most - least) * chances[..., :1]
+        return torch.cat([of_the_user, of_the_user * (0.5 + chances[..., 1:])], -1)
+
     def _clustered(self, source: Draws, end: str, is_planar: bool) -> Tensor:
         """The paths' angles at one ``end``: [draw, user, path], and for a planar array a last axis of two."""
         assert self.clusters is not None
@@ -296,7 +340,7 @@ class GeometricChannel(ArrayModel):
     ) -> list[Tensor]:
         size = self.subcarriers * self.users * self.user_elements * self.antennas
         check_allocation(draws.count, size * len(ages_ms), dtype)
-        turns = [doppler_turn(self.speed_kmh, self.carrier_hz or defaults.CARRIER_HZ, age) for age in ages_ms]
+        turns = [doppler_turn(self.speed_kmh, self._carrier_hz, age) for age in ages_ms]
         if self.rayleigh:
             fading = [self._fading(draws, element, dtype, device) for element in range(self.user_elements)]
             found = [fading] * len(ages_ms)
@@ -309,21 +353,40 @@ class GeometricChannel(ArrayModel):
     def _earlier_paths(
         self, draws: Draws, ages_ms: Sequence[float], turns: list[float], device: torch.device | str
     ) -> Paths:
-        """Each part is [age, draw, user, path]. What does not change has one age, so its work is done once."""
+        """Each part is [age, draw, user, path], and the angles are those of :meth:`_place`.
+
+        What does not change has one age, so its work is done once.
+        """
         now = self.draw_paths(draws.count, draws.seed, start=draws.start, stream=draws.stream, device=device)
+        distance = None
+        if self.near_field:
+            distance = self.draw_distances(draws.count, draws.seed, start=draws.start, stream=draws.stream).to(device)
         if not any(ages_ms):
-            return Paths(now.gain.expand(len(ages_ms), -1, -1, -1), now.delay[None], now.angle[None])
+            gains = now.gain.expand(len(ages_ms), -1, -1, -1)
+            return Paths(gains, now.delay[None], self._place(now.angle, distance)[None])
         heading = 2 * math.pi * draws.uniform("motion", self.users, self.paths).to(device)
         phases = [turn * heading.cos() for turn in turns]
         if self.drift_deg:
             walks = drifts(draws, (self.users, self.paths), ages_ms, self.drift_deg)
             phases = [phase + walk.to(phase) for phase, walk in zip(phases, walks, strict=True)]
-        angles = [now.angle]
+        places = [self._place(now.angle, distance)]
         if self.distance_m is not None:
-            across = heading.sin() / self.distance_m  # radians for each metre that a user moves
+            away = self.distance_m if distance is None else distance
+            assert not isinstance(away, tuple)
+            across = heading.sin() / away  # radians for each metre that a user moves
             across = across if self.array is None else torch.stack([across, torch.zeros_like(across)], -1)
-            angles = [now.angle - (self.speed_kmh or 0) / 3.6 * age / 1000 * across for age in ages_ms]
-        return Paths(torch.stack([now.gain * phasor(phase) for phase in phases]), now.delay[None], torch.stack(angles))
+            places = []
+            for age in ages_ms:
+                metres = (self.speed_kmh or 0) / 3.6 * age / 1000
+                then = None if distance is None else (distance + metres * heading.cos()).abs()
+                places.append(self._place(now.angle - metres * across, then))
+        return Paths(torch.stack([now.gain * phasor(phase) for phase in phases]), now.delay[None], torch.stack(places))
+
+    def _place(self, angle: Tensor, distance: Tensor | None) -> Tensor:
+        """Where paths come from. That is their ``angle``, and in the near field their distance after it on one axis."""
+        if distance is None:
+            return angle
+        return torch.cat([angle[..., None] if self.array is None else angle, distance[..., None]], -1)
 
     def _fading(self, source: Draws, element: int, dtype: torch.dtype, device: torch.device | str) -> Tensor:
         """Rayleigh fading at one of the user's antennas."""
@@ -364,12 +427,15 @@ class GeometricChannel(ArrayModel):
                 some.copy_(self._steered(responses, angles))
         return channel
 
-    def from_paths(self, gain: Any, delay: Any, angle: Any, *, dtype: torch.dtype | None = None) -> Tensor:
+    def from_paths(
+        self, gain: Any, delay: Any, angle: Any, *, dtype: torch.dtype | None = None, distance: Any = None
+    ) -> Tensor:
         """The channel [..., subcarrier, user, antenna] of given paths; differentiable in all three.
 
         ``gain``, ``delay`` (samples) and ``angle`` (radians) are tensors or arrays [..., user, path]; for a planar
         array, ``angle`` has a last axis of azimuth and elevation.
-        U and L come from their shape. The precision is that of ``gain`` unless ``dtype`` is given.
+        U and L come from their shape. The precision is that of ``gain`` unless ``dtype`` is given. In the near
+        field, ``distance`` gives each path's in metres.
         """
         gain, delay, angle = (torch.as_tensor(part) for part in (gain, delay, angle))
         pair = () if self.array is None else (2,)
@@ -381,8 +447,11 @@ class GeometricChannel(ArrayModel):
             raise InputError(
                 f"path_loss has {len(self.path_loss)} values for {gain.shape[-2]} users; give one, or one each."
             )
+        if self.near_field != (distance is not None):
+            raise InputError("Paths have distances in the near field; give near_field=True and distance=, or neither.")
+        place = self._place(angle, None if distance is None else torch.as_tensor(distance).to(angle).expand(gain.shape))
         dtype = dtype or torch.promote_types(gain.dtype, torch.complex64)
-        return self._steered(self._responses(gain, delay, dtype), angle).contiguous()
+        return self._steered(self._responses(gain, delay, dtype), place).contiguous()
 
     def _losses(self, device: torch.device) -> Tensor:
         return torch.tensor(self.path_loss, dtype=torch.float64).to(device, non_blocking=True).reshape(-1, 1, 1)
@@ -410,15 +479,23 @@ class GeometricChannel(ArrayModel):
         sines = torch.stack([elevation.sin(), elevation.cos() * azimuth.sin()], -1)
         return (sines.flip(-1), panel[::-1]) if self.element_order == "vertical-first" else (sines, panel)
 
-    def _steered(self, responses: Tensor, angle: Tensor) -> Tensor:
-        # Phases reach πN, so they are formed in double precision whatever the dtype.
-        sines, shape = self._sines(angle.double(), self.array, self.antennas)
-        steps = -2 * math.pi * self.spacing * sines
+    def _steered(self, responses: Tensor, place: Tensor) -> Tensor:
+        """The channel [..., subcarrier, user, antenna] of paths with these ``responses``, from :meth:`_place`."""
         if (band := self.band) is None:
-            return (responses.mT @ plane_wave(steps, shape, responses.dtype)).transpose(-3, -2)
-        stretch = 1 + band.offsets_hz(self.subcarriers, angle.device) / band.carrier_hz
-        waves = plane_wave(steps[..., None, :] * stretch[:, None], shape, responses.dtype)
-        return (responses[..., None] * waves).sum(-3).transpose(-3, -2)
+            return (responses.mT @ self._waves(place, None, responses.dtype)).transpose(-3, -2)
+        stretch = 1 + band.offsets_hz(self.subcarriers, place.device) / band.carrier_hz
+        return (responses[..., None] * self._waves(place, stretch, responses.dtype)).sum(-3).transpose(-3, -2)
+
+    def _waves(self, place: Tensor, stretch: Tensor | None, dtype: torch.dtype) -> Tensor:
+        """√N aᴴ of each path: [..., antenna], or with each subcarrier's ``stretch`` f_k/f_c, an axis more."""
+        place = place.double()  # Phases reach πN, so they are formed in double precision whatever the dtype.
+        if not self.near_field:
+            sines, shape = self._sines(place, self.array, self.antennas)
+            steps = -2 * math.pi * self.spacing * sines
+            return plane_wave(steps if stretch is None else steps[..., None, :] * stretch[:, None], shape, dtype)
+        sines, shape = self._sines(place[..., 0] if self.array is None else place[..., :2], self.array, self.antennas)
+        phases = -focus_phases(sines, wavelength_m(self._carrier_hz) / place[..., -1], shape, self.spacing)
+        return phasor(phases if stretch is None else phases[..., None, :] * stretch[:, None], dtype)
 
 
 def check_allocation(draws: int, elements: int, dtype: torch.dtype) -> None:

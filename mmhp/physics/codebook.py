@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import pkgutil
 from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any
@@ -9,22 +10,26 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from mmhp.base import limits
+from mmhp.base import defaults, limits
 from mmhp.base.errors import InputError, warn, whole
 from mmhp.physics.array import Array
 from mmhp.physics.phases import phasor, rounded
+
+_LARGEST_GRAM = 2048  # With more codewords, the inner products of all pairs would take too much memory.
 
 
 class Codebook:
     """The codewords that an RF chain can take: unit-norm columns, [antenna, codeword].
 
-    ``Codebook(matrix)`` scales each column of your matrix to unit norm; see also :meth:`dft`.
+    ``Codebook(matrix)`` scales each column of your matrix to unit norm; see also :meth:`dft` and :meth:`polar`.
 
     Attributes:
         matrix: the codewords, complex128 [antenna, codeword].
         array: the :class:`mmhp.Array` that a DFT codebook was made for. A matrix of your own has None.
+        name: what tables call it. They say nothing of a DFT codebook.
     """
 
+    name = "own"
     polarizations = 1
     array: Array | None = None
 
@@ -32,7 +37,7 @@ class Codebook:
         matrix = torch.as_tensor(matrix).detach().to("cpu", torch.complex128).resolve_conj()
         if matrix.ndim != 2:
             raise InputError(f"A codebook is a matrix [antenna, codeword]; got shape {tuple(matrix.shape)}.")
-        _check_size(*matrix.shape)
+        check_size(*matrix.shape)
         norms = torch.linalg.vector_norm(matrix, dim=0)
         bad = torch.nonzero(~torch.isfinite(norms) | (norms == 0))
         if len(bad):
@@ -65,6 +70,21 @@ class Codebook:
             co_phases: 4 gives each f the four codewords [f; cf]/√2 of 3GPP's Type I, with c = −j, 1, j and −1.
         """
         return DftCodebook.of(Array.of(antennas, order, polarizations), oversampling, co_phases)
+
+    @staticmethod
+    def polar(antennas: int, carrier_hz: float = defaults.CARRIER_HZ, nearest_m: float | None = None) -> "Codebook":
+        """Cui and Dai's codebook for the near field of a half-wavelength line: the DFT codebook's angles on rings.
+
+        Ring 0 is far away. Ring k is focused at the distance Z (1 − sin²θ)/k, with Z = (Nλ/2)² / (2.88 λ). Codeword
+        k·N + n has angle n on ring k.
+
+        Args:
+            antennas: N.
+            carrier_hz: it sets the wavelength λ.
+            nearest_m: there is a ring for each k up to Z / ``nearest_m``. By default it is twice the array's length.
+        """
+        # That class extends this one, so it is looked up only now.
+        return pkgutil.resolve_name("mmhp.physics.polar:PolarCodebook")(antennas, carrier_hz, nearest_m)
 
     @property
     def antennas(self) -> int:
@@ -105,6 +125,7 @@ class Codebook:
             phases = rounded(self.matrix.angle() + turn, bits)
             self._rounded[bits] = Codebook(self.matrix.abs() * phasor(phases))
             self._rounded[bits].array = self.array
+            self._rounded[bits].name = self.name
         return self._rounded[bits]
 
     @cached_property
@@ -142,6 +163,9 @@ class Codebook:
         columns = beams[..., None, :]
         if self.orthonormal:
             return (rows == columns).to(torch.complex128)
+        if self.size > _LARGEST_GRAM:
+            chosen = self._copy("columns", self.matrix.mT.contiguous, torch.complex128, beams.device)[beams]
+            return chosen.conj() @ chosen.mT
         return self.gram(beams.device)[rows, columns]
 
     def _copy(self, name: str, make: Callable[[], Tensor], dtype: torch.dtype, device: torch.device) -> Tensor:
@@ -158,6 +182,8 @@ class DftCodebook(Codebook):
     Two polarisations are one more axis of ``shape``, the first. Its codewords are [1; c]/√2, for ``co_phases`` values
     of c that are evenly spread round the circle, the first with the phase ``first_co_phase``.
     """
+
+    name = ""
 
     def __init__(
         self,
@@ -179,7 +205,7 @@ class DftCodebook(Codebook):
             self.shape = (2, *self.shape)
             self.grid = (co_phases, *self.grid)
             self._shifts = (first_co_phase / math.pi - (1 / co_phases - 1), *self._shifts)
-        _check_size(math.prod(self.shape), math.prod(self.grid))
+        check_size(math.prod(self.shape), math.prod(self.grid))
         self._copies = {}
         self.orthonormal = self.grid == self.shape
 
@@ -313,12 +339,19 @@ def dft_codebook(shape: tuple[int, ...], oversampling: int) -> DftCodebook:
     return DftCodebook(shape, oversampling)
 
 
+@lru_cache(maxsize=4)
+def plain_codebook(array: Array) -> DftCodebook:
+    """The DFT codebook of ``array`` with no oversampling, made once."""
+    return DftCodebook.of(array)
+
+
 def constant_modulus(beams: Tensor) -> Tensor:
     """Whether every entry of ``beams`` [..., antenna, beam] has modulus 1/√N."""
     return ((beams.detach().abs() * math.sqrt(beams.shape[-2]) - 1).abs() < 1e-3).all()
 
 
-def _check_size(antennas: int, codewords: int) -> None:
+def check_size(antennas: int, codewords: int) -> None:
+    """Refuse a codebook that is beyond the limits."""
     whole("antennas", antennas, most=limits.ANTENNAS)
     whole("codewords", codewords, most=limits.CODEWORDS)
     if antennas * codewords > limits.CODEBOOK_ELEMENTS:

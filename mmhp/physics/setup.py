@@ -11,6 +11,7 @@ from mmhp.physics.array import Array
 from mmhp.physics.band import Band
 from mmhp.physics.codebook import Codebook
 from mmhp.physics.combining import COMBINERS
+from mmhp.physics.polar import PolarCodebook, polar_codebook
 from mmhp.physics.rate import snr_factor
 from mmhp.physics.stages import STAGES
 
@@ -60,6 +61,8 @@ class Setup:
         doppler_hz: the largest Doppler shift, if the users' speed is known.
         user_streams: L, the streams of each user.
         user_chains: C, the RF chains of each user.
+        carrier_hz: the carrier, if it is stated without a band.
+        nearest_m: the nearest distance that the polar codebook and the schemes for the near field cover, if stated.
     """
 
     subcarriers: int
@@ -84,6 +87,8 @@ class Setup:
     doppler_hz: float | None = None
     user_streams: int = 1
     user_chains: int = 1
+    carrier_hz: float | None = None
+    nearest_m: float | None = None
 
     def __post_init__(self) -> None:
         self._check_streams()
@@ -168,6 +173,12 @@ class Setup:
         """The SNR factor of a swept beam, a probe or a sounding, where that of a stream is ``s``."""
         return s * self.streams if self.sweep_power == "full" else s
 
+    def with_codebook(self, codebook: Codebook | None) -> "Setup":
+        """This set-up with another ``codebook`` on the same array. None keeps it as it is."""
+        if codebook is None or codebook is self.codebook:
+            return self
+        return replace(self, codebook=codebook, stated_array=self.array)
+
     def with_phase_bits(self, bits: int | None) -> "Setup":
         """This set-up, with codewords whose phases are rounded to so many ``bits``."""
         return self if bits is None else replace(self, codebook=self.codebook.rounded(bits))
@@ -181,6 +192,14 @@ class Setup:
     def array(self) -> Array:
         """The base station's array: as stated, or that of a DFT codebook. Otherwise it counts as a linear one."""
         return self.stated_array or self.codebook.array or Array(1, self.antennas)
+
+    @property
+    def polar(self) -> PolarCodebook:
+        """The polar codebook of the base station's array. Where nothing tells the carrier, it is 28 GHz."""
+        if isinstance(self.codebook, PolarCodebook) and self.nearest_m is None:
+            return self.codebook
+        carrier_hz = self.band.carrier_hz if self.band else self.carrier_hz or self.array.carrier_hz
+        return polar_codebook(self.array, carrier_hz or defaults.CARRIER_HZ, self.nearest_m)
 
     @property
     def array_shape(self) -> tuple[int, ...]:

@@ -11,13 +11,13 @@ import numpy as np
 from mmhp.base import statistics
 from mmhp.base.errors import InputError, warn
 from mmhp.base.named_steps import NAMED_STEPS
-from mmhp.experiment.description import ANY, Conditions, Description, differing
+from mmhp.experiment.description import ANY, OWN_CODEBOOK, Conditions, Description, differing
 from mmhp.experiment.results.rows import Row, reference_of, with_ends_marked
 from mmhp.experiment.results.run import Run
 from mmhp.experiment.settings import Settings
 from mmhp.report import wording
 
-_TOLD_BY_EVERY_ROW = ("users", "precoder", "noisy_sweep", *NAMED_STEPS)
+_TOLD_BY_EVERY_ROW = ("users", "precoder", "noisy_sweep", OWN_CODEBOOK, *NAMED_STEPS)
 
 
 @dataclass

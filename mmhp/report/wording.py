@@ -53,6 +53,8 @@ def observation(row: Row) -> str:
     sent = f", {row.transmissions} sent" if row.transmissions != row.readings else ""
     if row.soundings and row.soundings == row.transmissions:
         sent = f", {row.soundings} soundings"
+    if row.codebook and row.hardware != "digital":
+        seen = f"{seen} on {row.codebook}"
     return seen + sent + (f", {row.feedback_bits} bits" if row.feedback_bits is not None else "")
 
 

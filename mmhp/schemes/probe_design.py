@@ -31,6 +31,16 @@ def directions(codebook: Codebook) -> Codebook:
     return DftCodebook(codebook.panel, oversampling, codebook.polarizations, co_phases, first_co_phase)
 
 
+@functools.lru_cache(maxsize=8)
+def is_one_ring(codebook: Codebook) -> bool:
+    """Whether probes can be shaped for it: a DFT codebook, a small one, or a list that passes each direction once."""
+    if isinstance(codebook, DftCodebook) or codebook.size <= codebook.antennas:
+        return True
+    # The mean turn of the phase from one antenna to the next is π sin θ.
+    turns = (codebook.matrix[1:] * codebook.matrix[:-1].conj()).sum(0)
+    return bool((turns[1:] * turns[:-1].conj()).angle().abs().sum() < 3 * math.pi)
+
+
 def evenly_spaced(count: int, size: int) -> Tensor:
     """The centres of ``count`` equal parts of 0 to ``size``, as indices."""
     return (2 * torch.arange(count) + 1) * size // (2 * count)

@@ -51,6 +51,12 @@ class _ProbingScheme(Scheme):
         super().check(setup)
         if self.prior != "flat" and not isinstance(setup.codebook, DftCodebook):
             raise InputError(f"Scheme '{self.label}' needs a DFT codebook to know the angles; leave out prior=.")
+        if not probe_design.is_one_ring(setup.codebook):
+            raise InputError(
+                f"Scheme '{self.label}' takes neighbours in the list of codewords for neighbours in direction, and the "
+                f"{setup.codebook.description} goes through the directions more than once; give it the option "
+                "codebook=dft."
+            )
         if self.probes > setup.codebook.size:
             raise InputError(
                 f"Scheme '{self.label}' has {self.probes} probes for {setup.codebook.size} codewords; lower --probes."

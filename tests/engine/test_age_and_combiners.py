@@ -157,10 +157,11 @@ def test_combiners_equal_their_definitions_and_schemes_run_behind_them(kind, pan
     h = several(2, panel or 4)
     book = literal.codebook(4) if panel is None else np.kron(literal.codebook(3), literal.codebook(2))
     w = np.array([[literal_combiner(draw[:, user], kind, book) for user in range(3)] for draw in h.numpy()])
-    result = mmhp.evaluate(h, EVERY, combiner=kind, user_array=panel, **OPTIONS)
+    names = [name for name in EVERY if name != "hybrid-bd"]  # It chooses combiners of its own.
+    result = mmhp.evaluate(h, names, combiner=kind, user_array=panel, **OPTIONS)
     found = result.combiners["hungarian"][0].numpy()
     np.testing.assert_allclose(np.abs((found.conj() * w).sum(-1)), 1)
-    behind = mmhp.evaluate(np.einsum("dur,dkurn->dkun", found.conj(), h.numpy()), EVERY, **OPTIONS)
+    behind = mmhp.evaluate(np.einsum("dur,dkurn->dkun", found.conj(), h.numpy()), names, **OPTIONS)
     torch.testing.assert_close(result.sum_rate, behind.sum_rate, rtol=1e-5, atol=0)
 
 

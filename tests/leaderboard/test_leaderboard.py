@@ -35,7 +35,7 @@ def test_the_stored_rates_are_those_of_todays_code(case):
 
 
 def test_the_board_is_whole_and_small():
-    assert set(BUILT_IN) - set(stored.read("umi-history", 2).info) == {"exhaustive", "hybrid-bd"}
+    assert set(BUILT_IN) - set(stored.read("umi-history", 2).info) == suite.LEFT_OUT
     assert sum(path.stat().st_size for path in (ROOT / "leaderboard").rglob("*")) < 3e6
     for case in suite.CASES:
         assert ("phase-refined + learned" in stored.read(case, 2).info) == suite.CASES[case].is_noisy

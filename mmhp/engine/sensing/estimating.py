@@ -61,7 +61,8 @@ class Soundings(Step):
             noise = batch.noise(f"soundings {number}", self.count, rows=clean.channel.shape[2])
             values.append(torch.add(clean.channel.detach() @ beams, noise, alpha=s**-0.5))
         ages_ms = batch.setup.newest_ages_ms(len(values))
-        return Readings(torch.stack(values, 1), beams, 1 / s, ages_ms, array=batch.setup.array)
+        setup = batch.setup
+        return Readings(torch.stack(values, 1), beams, 1 / s, ages_ms, array=setup.array, dictionary=setup.codebook)
 
     def beams(self, setup: Setup, costs: Costs) -> int:
         return self.count
@@ -191,6 +192,7 @@ def _readings_of_sweeps(sweeps: list[Responses], setup: Setup, batch: Batch, s: 
         ages_ms=setup.newest_ages_ms(len(sweeps)),
         array=setup.array,
         codebook=setup.codebook,
+        dictionary=setup.codebook,
     )
 
 

@@ -64,20 +64,27 @@ class Sweeps(Step):
 class Probes(Step):
     """Takes the place of the sweep for a scheme that sends beams of its own. Each user takes ``count`` readings.
 
-    A reading of the beam f is the power mean_k |h[k]·f + n|², where the noise n has the variance 1/s.
+    A reading of the beam f is the power mean_k |h[k]·f + n|², where the noise n has the variance 1/s. Beams that
+    follow up on a sweep are such probes too, but have noise only if the sweep has.
     """
 
     count: int
-    is_noisy = True
+    is_noisy: bool = True
 
     def __call__(self, exact: list[Responses], batch: Batch, s: float) -> Probe:
         channel = exact[0].channel
         noise = batch.noise("probes", self.count)
+        if not self.is_noisy:
+            noise = torch.zeros_like(noise)
 
         def probe(beams: Tensor, pick: Tensor | None, places: slice) -> Tensor:
-            responses = rate.effective_channel(channel, beams.to(channel.dtype))
-            if pick is not None:
-                responses = responses.gather(3, pick[:, None].expand(-1, channel.shape[1], -1, -1))
+            beams = beams.to(channel.dtype)
+            if pick is not None and beams.ndim == 2 and beams.shape[1] > channel.shape[3]:  # too many to rate them all
+                responses = (channel.transpose(1, 2) @ beams.mT[pick].mT).transpose(1, 2)
+            else:
+                responses = rate.effective_channel(channel, beams)
+                if pick is not None:
+                    responses = responses.gather(3, pick[:, None].expand(-1, channel.shape[1], -1, -1))
             return rate.probe_readings(responses, noise[..., places], batch.setup.sweep_factor(s))
 
         return probe

@@ -15,6 +15,7 @@ from mmhp.base.defaults import PAPER_SCHEMES
 from mmhp.base.errors import InputError, canonical, unknown
 from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.base.spec import BEST, Spec
+from mmhp.channels.codebooks import load_codebook
 from mmhp.engine.hardware import Codewords, hardware_of
 from mmhp.engine.naming import declare_step
 from mmhp.engine.scheme import Scheme
@@ -22,6 +23,7 @@ from mmhp.experiment.naming.imported import SUFFIXES, Imported
 from mmhp.experiment.naming.variants import Variant, variants
 from mmhp.learning.network import Network
 from mmhp.learning.scheme import SHIPPED, Checkpointed, NetworkScheme
+from mmhp.physics.codebook import Codebook
 from mmhp.schemes import catalogue as classical
 
 _KINDS: tuple[type[Scheme], ...] = (*classical.ALL, *SHIPPED)
@@ -89,6 +91,8 @@ def parse(text: str) -> Spec:
 def moved(text: str, move: Callable[[str], str]) -> str:
     """The spec ``text`` with ``move`` applied to the path in it, if there is one."""
     spec = parse(text).moved(move)
+    if (codebook := spec.option("codebook")) is not None and _is_file(codebook):
+        spec = spec.with_option("codebook", move(codebook))
     is_file = spec.target not in BUILT_IN and spec.is_path
     return str(replace(spec, target=move(spec.target)) if is_file else spec)
 
@@ -129,20 +133,31 @@ def _make(item: Any, shared: dict[str, Any]) -> tuple[str, Scheme]:
         path = Path(spec.target).expanduser()
         kind = Imported if path.suffix.lower() in SUFFIXES else Checkpointed
         scheme = _build(kind, options | {"path": path / BEST if path.is_dir() else path}, shared, spec.target)
-        of_the_link = ("precoder", *NAMED_STEPS)
+        of_the_link = ("precoder", "codebook", *NAMED_STEPS)
         stage = "".join(f"({key}={value})" for key, value in spec.options if canonical(key) in of_the_link)
         return spec.label or scheme.label + stage, scheme
     else:
         remedy = "`mmhp schemes` lists them; your own is module:Class, a checkpoint, or a .mat or .npz file of beams"
         raise unknown("scheme", spec.target, BUILT_IN, remedy)
     scheme.given_options = spec.brackets
+    if isinstance(scheme.own_codebook, Codebook) and spec.option("codebook"):  # A label has the file's name alone.
+        spec = spec.with_option("codebook", scheme.own_codebook.name)
     return spec.label or scheme.label + spec.brackets, scheme
+
+
+def _is_file(codebook: str) -> bool:
+    return any(mark in codebook for mark in "./\\")
+
+
+def _codebook(named: str) -> Codebook | str:
+    """A file's codebook. A built-in one stays a name, as it depends on the run's array."""
+    return load_codebook(named, remedy="save the codebook in a file of its own") if _is_file(named) else named
 
 
 def _build(kind: type[Scheme], options: dict[str, Any], shared: dict[str, Any], label: str) -> Scheme:
     taken = plugins.parameters(kind)
     # Every scheme has these options. A constructor that names one keeps it for itself.
-    common = [name for name in ("precoder", "bits", *NAMED_STEPS) if name not in taken]
+    common = [name for name in ("precoder", "bits", "codebook", *NAMED_STEPS) if name not in taken]
     if len(inspect.signature(kind).parameters) > len(taken):  # one with **options has always been handed the others
         common = [name for name in common if name == "precoder"]
     given = {canonical(key): value for key, value in options.items()}
@@ -152,6 +167,8 @@ def _build(kind: type[Scheme], options: dict[str, Any], shared: dict[str, Any], 
         scheme = plugins.build(kind, arguments, label)
     if "precoder" in common and "precoder" in given:
         scheme.digital_stage = str(given["precoder"])
+    if "codebook" in common and "codebook" in given:
+        scheme.own_codebook = _codebook(str(given["codebook"]))
     for step in NAMED_STEPS:
         if step in common and step in given:
             declare_step(scheme, step, "none" if given[step] is None else given[step])

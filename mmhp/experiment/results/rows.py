@@ -37,6 +37,7 @@ class SchemeInfo(StepColumns):
         readings: power readings taken by each user.
         transmissions: beams sent for each draw.
         streams: of each user.
+        codebook: the name or the file of its codebook; empty for a DFT codebook.
         method: its name and options, whatever its label.
         advantage: why its row is marked: what it knew, or kept, unlike its rivals. That can be a handicap too.
         circuit_w: what its parts draw.
@@ -59,6 +60,7 @@ class SchemeInfo(StepColumns):
     parameters: int | None = None
     variant: Variant | None = None
     streams: int = 1
+    codebook: str = ""
 
 
 Key = TypeVar("Key")
@@ -251,6 +253,7 @@ def read_times(path: Path) -> list[float | None]:
 _NO_COLUMNS = {"variant", "swept", "conditions", "origin", "relabelled", "style"}
 _NO_COLUMNS |= {"circuit_w", "transmit_w", "payload_share"}
 _NO_COLUMNS |= {column for column, measure in MEASURES.items() if not measure.recording.repeatable}
+_UP_TO_VERSION_4 = [column for column in list(MEASURES)[: list(MEASURES).index("sgcs") + 1] if column != TIME]
 # Programs may read columns by their place, so these come first, and in this order.
 _ORDER = (
     "scheme",
@@ -287,8 +290,7 @@ _ORDER = (
     "parameters",
     "estimator",
     "soundings",
-    "nmse_db",
-    "sgcs",
+    *_UP_TO_VERSION_4,
 )
 _TYPES = dict.fromkeys(_ORDER) | {item.name: item.type for item in fields(Row) if item.name not in _NO_COLUMNS}
 _TYPES[SUM_RATE.column] = float  # Every scheme has one.

@@ -54,6 +54,8 @@ class Run(Views):
         """``row`` with what ``summary.csv`` does not hold, or did not in an older version."""
         info = self.infos[key][row.scheme]
         row = replace(row, variant=info.variant).with_measures(select_ms=select_ms)
+        if self.record.format_version < 5 and self.settings.codebook:
+            row = replace(row, codebook=Path(self.settings.codebook).name)
         if not row.method:
             row = replace(row, method=info.method, precoder=info.precoder, advantage=info.advantage)
         if self.record.format_version < 3 and row.min_rate is None and results_path(self.folder, key).is_file():

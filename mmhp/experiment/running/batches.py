@@ -16,6 +16,7 @@ from mmhp.base.modes import evaluating
 from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.base.progress import Progress
 from mmhp.engine.batch import Batch
+from mmhp.engine.convention import doubt_convention
 from mmhp.engine.digital import DigitalStep
 from mmhp.engine.naming import declared_step
 from mmhp.engine.scheme import Evaluation, Scheme
@@ -63,8 +64,9 @@ def run_draws(
 
     infos = {}
     for label, link in links.items():
-        marks = list(marks_of(link, tallies[label], setup, evaluation.options))
-        infos[label] = _info(link, tallies[label], setup, marks, power, coherence_symbols)
+        own = setup.with_codebook(link.codebook)
+        marks = list(marks_of(link, tallies[label], own, evaluation.options))
+        infos[label] = _info(link, tallies[label], own, marks, power, coherence_symbols)
         if not link.scheme.is_bound:
             for mark in marks:
                 warn(f"Scheme '{label}' {told_mark(mark.difference)}; tables mark it with *. {mark.remedy}".strip())
@@ -79,12 +81,15 @@ def _info(
 ) -> SchemeInfo:
     scheme = link.scheme
     beams = beams_sent(link, tally, setup)
+    # That the complex channel costs a beam for each pair of antennas goes without saying. Any other charge is told.
+    is_told = tally.costs.transmissions is not None or beams != setup.antennas * setup.user_antennas
     info = SchemeInfo(
         observes=link.observes,
         rf_chains=setup.rf_chains,
         streams=setup.user_streams,
         readings=tally.costs.readings,
-        transmissions=None if tally.costs.transmissions is None else beams,
+        transmissions=beams if is_told and not scheme.is_bound else None,
+        codebook=setup.codebook.name,
         method=scheme.label + scheme.given_options,
         advantage="; ".join(mark.difference for mark in marks),
         parameters=_parameters(link) or None,
@@ -129,7 +134,9 @@ def checked_links(schemes: Mapping[str, Scheme], evaluation: Evaluation, wiring:
     for label, scheme in schemes.items():
         with blamed(scheme):
             links[label] = wiring.checked_link(scheme, evaluation.setup)
-            scheme.check_evaluation(evaluation)
+            scheme.check_evaluation(replace(evaluation, setup=evaluation.setup.with_codebook(links[label].codebook)))
+    for codebook in dict.fromkeys(link.codebook or evaluation.setup.codebook for link in links.values()):
+        doubt_convention(codebook, evaluation)
     # A scheme checks its own checkpoint. That of an estimator or a report is checked here, once for all who share it.
     trained_steps = {
         f"The {step} '{origin.name}'": origin

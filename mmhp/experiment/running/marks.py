@@ -24,7 +24,7 @@ def beams_sent(link: Link, tally: Tally, setup: Setup) -> int:
     """How many beams the base station sends for one draw, before it sends data."""
     if link.sees_phases and not link.sweep.is_noisy:
         return setup.user_antennas * setup.antennas  # The exact channel is charged a beam for each pair of antennas.
-    return sum(step.beams(setup, tally.costs) for step in link.sensing)
+    return sum(step.beams(setup, tally.costs) for step in link.sensing) + tally.costs.follow_ups
 
 
 def marks_of(link: Link, tally: Tally, setup: Setup, options: Mapping[str, Any]) -> Iterator[Mark]:

@@ -105,7 +105,7 @@ class Plan:
         sources = list({id(point.source.file): point.source for point in self.points.values()}.values())
         notes = list(dict.fromkeys(note for source in sources[:_LISTED_READINGS] for note in source.notes(settings)))
         books = list(dict.fromkeys(point.setup.codebook.description for point in self.points.values()))
-        book = books[0] if len(books) == 1 else "DFT codebooks"
+        book = books[0] if len(books) == 1 else f"{first.setup.codebook.name or 'DFT'} codebooks"
         array = f" on a planar array of {settings.array}, elements {settings.order}" if settings.array else ""
         chains = f"; {told('rf_chains')} RF chains" if settings.rf_chains else ""
         pairs = "pairs of " if settings.polarizations == 2 else ""
@@ -127,8 +127,8 @@ class Plan:
         notes += self.scheme_notes
         if settings.coherence_symbols:
             notes.append(
-                f"Net rates: each beam sent takes one of {told('coherence_symbols')} symbols, and the complex channel "
-                "takes one for each antenna."
+                f"Net rates: each beam sent takes one of {told('coherence_symbols')} symbols. The exact complex channel "
+                "takes one for each antenna, and one that comes from a noisy sweep takes one for each codeword."
             )
         fast = self.backend == "kernels" and self.device.type == "cpu"
         path = "the fast path (fused CPU kernels)" if fast else "the torch path"

@@ -22,9 +22,10 @@ from mmhp.experiment.description import OWN_CODEBOOK, Description, describe, sch
 from mmhp.experiment.naming.registry import expanded, make_schemes
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.running import batches
-from mmhp.experiment.running.tally import default_batch_size
+from mmhp.experiment.running.tally import default_batch_size, widest
 from mmhp.experiment.settings import Settings
 from mmhp.learning.origin import origins
+from mmhp.physics.codebook import Codebook
 from mmhp.physics.energy import PowerModel
 from mmhp.physics.randomness import Draws
 
@@ -50,9 +51,10 @@ class SweepPoint:
         self.schemes = memo.get(options, lambda: make_schemes(settings.schemes, **options))
         stated = {item.name: getattr(settings, item.name) for item in fields(PowerModel)}
         self.power = PowerModel(**{key: value for key, value in stated.items() if value is not None})
-        self.batch_size = settings.batch_size or default_batch_size(self.setup, self.dtype, device)
+        largest = widest(self.setup, self.schemes)
+        self.batch_size = settings.batch_size or default_batch_size(largest, self.dtype, device)
         if device.type == "cpu":
-            size = self.setup.values // self.setup.user_streams * self.setup.user_antennas
+            size = largest.values // self.setup.user_streams * self.setup.user_antennas
             size *= self.setup.sweeps * self.dtype.itemsize
             memory.check_batch(min(self.batch_size, self.draws.count), size)
         self.links = batches.checked_links(self.schemes, self.evaluation(self.draws), memo.get(Wiring, Wiring))
@@ -104,12 +106,14 @@ class SweepPoint:
             link = self.links[label]
             rows[label]["precoder"] = link.digital.built_in
             rows[label]["own_precoder"] = bool(link.digital.takes_own)
+            if isinstance(scheme.own_codebook, Codebook):
+                rows[label]["the scheme's codebook"] = scheme.own_codebook.identity
             steps = {f"the {step}'s checkpoint": one.path for step, one in origins(link).items() if step != "scheme"}
             for what, path in (scheme.input_files() | steps).items():
                 rows[label][what] = self._memo.get(path, functools.partial(_digest, path))
         files = {
             "channels": file and f"{file.path.name} ({file.identity[:8]})",
-            OWN_CODEBOOK: settings.codebook and self.setup.codebook.identity,
+            OWN_CODEBOOK: self.setup.codebook.identity if settings.codebook_file else settings.codebook,
         }
         return describe(settings, self.source.fingerprints(), files, rows)
 

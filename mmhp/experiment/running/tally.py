@@ -11,8 +11,9 @@ from mmhp.engine import chain
 from mmhp.engine.batch import Batch
 from mmhp.engine.digital import DigitalStep
 from mmhp.engine.outcome import Outcome
+from mmhp.engine.scheme import Scheme
 from mmhp.engine.step import Costs
-from mmhp.engine.wiring import Link
+from mmhp.engine.wiring import Link, codebook_of
 from mmhp.measures.rates import SUM_RATES
 from mmhp.measures.table import RECORDINGS
 from mmhp.physics.checks import require
@@ -39,6 +40,12 @@ class Tally(NamedTuple):
     costs: Costs
     digital: DigitalStep | None
     digital_from_select: bool
+
+
+def widest(setup: Setup, schemes: Mapping[str, Scheme]) -> Setup:
+    """``setup`` with the largest codebook that it or one of ``schemes`` has."""
+    own = filter(None, (codebook_of(scheme, setup) for scheme in schemes.values()))
+    return setup.with_codebook(max([setup.codebook, *own], key=lambda codebook: codebook.size))
 
 
 def default_batch_size(setup: Setup, dtype: torch.dtype, device: torch.device) -> int:
