@@ -96,6 +96,7 @@ class Model(pydantic.BaseModel):
 
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True)
     PATHS: ClassVar[tuple[str, ...]] = ()  # in a file, these are relative to that file
+    NO_PATHS: ClassVar[dict[str, str]] = {}  # by key, a name that stands in place of a path
 
     ALIASES: ClassVar[dict[str, str]] = {}
 
@@ -151,7 +152,7 @@ class Model(pydantic.BaseModel):
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         for key in cls.PATHS:
-            if isinstance(found.get(key), str):
+            if isinstance(found.get(key), str) and found[key] != cls.NO_PATHS.get(key):
                 found[key] = beside(path, found[key])
         return found
 

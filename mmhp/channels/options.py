@@ -61,6 +61,7 @@ class ChannelOptions(Model):
     """The settings that say how a channel file is read, and what array and band the channels belong to."""
 
     PATHS: ClassVar[tuple[str, ...]] = ("channels", "codebook", "imag", "delays")
+    NO_PATHS: ClassVar[dict[str, str]] = {"codebook": POLAR}
 
     channels: Annotated[
         str | None,

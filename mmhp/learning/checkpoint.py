@@ -16,6 +16,7 @@ from mmhp.base.errors import InputError, canonical, one_of, require_version
 from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.engine import naming
 from mmhp.learning.filter_network import FilterNetwork
+from mmhp.learning.focus_network import FocusNetwork
 from mmhp.learning.network import Network
 from mmhp.learning.probe_network import ProbeNetwork
 from mmhp.learning.probe_steering_network import ProbeSteeringNetwork
@@ -31,6 +32,7 @@ NETWORKS: dict[str, type[nn.Module]] = {
     "probe-steering": ProbeSteeringNetwork,
     "refine": RefineNetwork,
     "filter": FilterNetwork,
+    "focus": FocusNetwork,
 }
 _BASES = {"scheme": Network, **naming.BASES}
 _FLAGS = {"scheme": "--schemes", "estimator": "--estimator", "feedback": "--feedback"}

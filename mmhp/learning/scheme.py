@@ -11,6 +11,7 @@ from mmhp.base import defaults
 from mmhp.base.errors import InputError, one_of, warn
 from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.base.twins import on_device
+from mmhp.engine.convention import doubt_convention
 from mmhp.engine.hardware import Hardware, PhaseShifters, hardware_of
 from mmhp.engine.scheme import Evaluation, Scheme
 from mmhp.engine.selection import Selection
@@ -203,4 +204,23 @@ class LearnedRefined(Checkpointed):
         return 30
 
 
-SHIPPED = (Learned, LearnedSweep, LearnedSteering, LearnedProbe, LearnedProbeSteering, LearnedRefined)
+class LearnedFocusing(Checkpointed):
+    """Finds each user's paths in a DFT sweep's powers, and focuses its beam on one of them, in angle and distance."""
+
+    name = "learned-focusing"
+    hardware: str | Hardware = "off-codebook"
+    own_codebook = "dft"
+    source = _Shipped.source
+    cost = "three times that of focused, and an MLP for each path"
+    reads_only = True
+
+    def __init__(self, bits: int | None = None) -> None:
+        super().__init__(checkpoint_path(self.name), bits=bits)
+
+    def check_evaluation(self, evaluation: Evaluation) -> None:
+        super().check_evaluation(evaluation)
+        if evaluation.preset is None:
+            doubt_convention(evaluation.setup.polar, evaluation)
+
+
+SHIPPED = (Learned, LearnedSweep, LearnedSteering, LearnedProbe, LearnedProbeSteering, LearnedRefined, LearnedFocusing)

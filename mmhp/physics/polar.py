@@ -97,7 +97,7 @@ class PolarCodebook(Codebook):
         return (fourier[:, ~is_empty] @ responses.flatten(2)).view(draws, subcarriers, users, self.size)
 
     def _by_symmetry(self, channel: Tensor) -> Tensor:
-        """The codeword at −θ is that at θ reversed, so the channel's even and odd parts give both with half the work."""
+        """The codeword at −θ is that at θ reversed, so a channel's even and odd parts give both in half the time."""
         half = self.antennas // 2
 
         def parts() -> Tensor:

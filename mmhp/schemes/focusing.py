@@ -1,6 +1,7 @@
 """Schemes for the near field that sweep only the DFT codebook, and then focus each beam in angle and distance."""
 
 import functools
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -18,12 +19,15 @@ from mmhp.physics.codebook import dft_codebook
 from mmhp.physics.near_field import wavelength_m
 from mmhp.physics.phases import phasor
 from mmhp.physics.polar import PolarCodebook
+from mmhp.physics.precoding import power
 from mmhp.physics.setup import Setup
 from mmhp.schemes.paper import FromHungarian
 from mmhp.schemes.steering import require_plain_dft, signal_powers
 
 _ANGLES = 3  # that two-phase tries for each user
-_STRONG = 0.5  # of the peak's power: the threshold of Zhang, Wu and You
+# A run of strong codewords has ripples. These two were chosen on validation draws.
+_STRONG = 0.4  # of the peak's power
+_GAP = 2  # weak codewords in a row that do not yet end the run
 _RUN_PER_RING = 2.9  # A user on ring k lights up about 2β²k codewords.
 _FINER = 2  # than the polar codebook, in angle and in distance
 
@@ -61,7 +65,7 @@ class _Focusing(FromHungarian):
 
     def select(self, seen: Sweep) -> Selection:
         angles, rings = self.points(seen)
-        angles = torch.where(rings == 0, seen.assign(seen.scores, self.candidates), angles)
+        angles = torch.where(rings < 1, seen.assign(seen.scores, self.candidates), angles)
         return Selection(analog=self.hardware.analog(seen.polar.phases(angles, rings).mT))
 
 
@@ -78,53 +82,84 @@ class TwoPhase(_Focusing):
     def points(self, seen: Sweep) -> tuple[Tensor, Tensor]:
         polar = seen.polar
         powers = signal_powers(seen)
-        top, peak = powers.max(-1, keepdim=True)
-        reach = min(round(_RUN_PER_RING * polar.rings), (seen.antennas - 1) // 2)
-        steps = torch.arange(-reach, reach + 1, device=seen.device)
-        is_strong = powers.gather(2, (peak + steps) % seen.antennas) >= _STRONG * top
-        first = torch.where(is_strong, steps, reach).amin(-1, keepdim=True)
-        last = torch.where(is_strong, steps, -reach).amax(-1, keepdim=True)
-        middle = peak + (first + last) // 2
+        middle = _middle_of_the_run(powers, reach=min(round(_RUN_PER_RING * polar.rings), (seen.antennas - 1) // 2))
         angles = (middle + torch.arange(_ANGLES, device=seen.device) - _ANGLES // 2) % seen.antennas
         rings = torch.arange(polar.rings, device=seen.device)[:, None]
         tried = (rings * seen.antennas + angles[..., None, :]).flatten(2)
-        readings = seen.follow_up(polar.columns(like=torch.complex(top, top)).mT, tried)
+        readings = seen.follow_up(polar.columns(like=torch.complex(powers, powers)).mT, tried)
         best = tried.gather(2, readings.argmax(-1, keepdim=True))[..., 0]
         return best % seen.antennas, best // seen.antennas
 
 
+def _middle_of_the_run(powers: Tensor, reach: int) -> Tensor:
+    """The centre of power [draw, user, 1] of the strong codewords around the peak, at most ``reach`` to each side."""
+    top, peak = powers.max(-1, keepdim=True)
+    steps = torch.arange(reach + 1, device=powers.device)
+    moment = torch.zeros_like(top)
+    total = -top  # The peak is on both sides.
+    for side in (-1, 1):
+        beside = powers.gather(2, (peak + side * steps) % powers.shape[-1])
+        last_strong = torch.where(beside >= _STRONG * top, steps, 0).cummax(-1).values
+        in_the_run = beside * ((steps - last_strong > _GAP).cumsum(-1) == 0)
+        moment = moment + side * (in_the_run * steps).sum(-1, keepdim=True)
+        total = total + in_the_run.sum(-1, keepdim=True)
+    return peak + (moment / total).nan_to_num(0).round().long()
+
+
 class Focused(_Focusing):
-    """Focuses on the point whose amplitudes over the DFT sweep match a user's best. It sends no further beam.
+    """Focuses on the point whose powers over the DFT sweep match a user's best. It sends no further beam.
 
     A near user lights up a run of codewords, whose width tells its distance. The points are twice as dense as the
     polar codebook's, in angle and in distance.
     """
 
     name = "focused"
-    source = "matching of the sweep's amplitudes"
+    source = "matching of the sweep's powers"
     cost = "4 N² products for each user and ring"
 
     def points(self, seen: Sweep) -> tuple[Tensor, Tensor]:
-        amplitudes = signal_powers(seen).sqrt()
-        angles, rings, patterns = sweep_patterns(seen.polar, amplitudes.dtype, seen.device)
-        best = (amplitudes @ patterns.mT).argmax(-1)
-        return angles[best], rings[best]
+        powers = signal_powers(seen)
+        patterns = sweep_patterns(seen.polar, powers.dtype, seen.device)
+        return patterns.point(patterns.best_match(powers))
+
+
+class Patterns(NamedTuple):
+    """What a DFT sweep shows of a path from each point of a fine grid. Points are counted ring by ring.
+
+    Attributes:
+        powers: [point, codeword], each row adding up to 1.
+        weights: [point], which make matches comparable. They are 0 for points far nearer than any user, which the rings
+            reach towards the array's ends.
+    """
+
+    powers: Tensor
+    weights: Tensor
+
+    @property
+    def angles(self) -> int:
+        """The number of points on a ring."""
+        return _FINER * self.powers.shape[1]
+
+    def best_match(self, powers: Tensor) -> Tensor:
+        """The point [...] whose pattern explains most of ``powers`` [..., codeword]."""
+        return (powers @ self.powers.mT).mul_(self.weights).argmax(-1)
+
+    def point(self, index: Tensor) -> tuple[Tensor, Tensor]:
+        """The angle and the ring of the points ``index``, counted as the polar codebook does."""
+        return (index % self.angles).double() / _FINER, (index // self.angles).double() / _FINER
 
 
 @functools.lru_cache(maxsize=8)
 @off_the_clock()  # They are worked out once, beforehand.
-def sweep_patterns(polar: PolarCodebook, dtype: torch.dtype, device: torch.device) -> tuple[Tensor, Tensor, Tensor]:
-    """The angles and rings [point] of a fine grid, and the amplitudes [point, codeword] of a DFT sweep at its points.
-
-    Near the array's ends, the rings come far nearer than any user. Such points are left out.
-    """
+def sweep_patterns(polar: PolarCodebook, dtype: torch.dtype, device: torch.device) -> Patterns:
+    """The patterns for the array and the distances of ``polar``."""
+    sweep = dft_codebook((polar.antennas,), 1)
+    powers = []
+    is_possible = []
     with torch.inference_mode(False), torch.no_grad():
-        fine_rings = torch.arange(_FINER * polar.rings, dtype=torch.float64) / _FINER
-        fine_angles = torch.arange(_FINER * polar.antennas, dtype=torch.float64) / _FINER
-        rings, angles = torch.cartesian_prod(fine_rings, fine_angles).unbind(1)
-        is_kept = polar.nearness_of(angles, rings) * polar.nearest_m <= 2 * wavelength_m(polar.carrier_hz)
-        angles = angles[is_kept]
-        rings = rings[is_kept]
-        channels = phasor(-polar.phases(angles, rings)) / polar.antennas**0.5
-        patterns = dft_codebook((polar.antennas,), 1).project(channels).abs()
-        return angles.to(device), rings.to(device), patterns.to(device, dtype)
+        angles = torch.arange(_FINER * polar.antennas, dtype=torch.float64) / _FINER
+        for ring in torch.arange(_FINER * polar.rings, dtype=torch.float64) / _FINER:
+            powers.append((power(sweep.project(phasor(-polar.phases(angles, ring)))) / polar.antennas).to(dtype))
+            is_possible.append(polar.nearness_of(angles, ring) * polar.nearest_m <= 2 * wavelength_m(polar.carrier_hz))
+        every = torch.cat(powers)
+        return Patterns(every.to(device), (torch.cat(is_possible) / every.norm(dim=1)).to(device))

@@ -60,7 +60,7 @@ def rivals(scheme: Scheme, steps: Steps, recipe: Recipe, setups: list[Setup], wi
     found = {"hungarian": _made("hungarian", recipe)}
     probes = max(2, scheme.probes)
     classical = _classical(steps, setups)
-    for choices in _designs(scheme) if "scheme" in steps else [[fixed_design(steps, recipe, setups)]]:
+    for choices in _designs(scheme, recipe) if "scheme" in steps else [[fixed_design(steps, recipe, setups)]]:
         for text in choices:
             spec = Spec.parse(text)
             for step, name in classical.items():
@@ -87,7 +87,7 @@ def _made(text: str, recipe: Recipe, probes: int | None = None) -> Scheme:
     return scheme
 
 
-def _designs(scheme: Scheme) -> list[list[str]]:
+def _designs(scheme: Scheme, recipe: Recipe) -> list[list[str]]:
     """Of each list, the first that can run is taken."""
     hardware = hardware_of(scheme.hardware, scheme.label)
     observes = observes_of(scheme)
@@ -100,6 +100,8 @@ def _designs(scheme: Scheme) -> list[list[str]]:
     on_subarrays = isinstance(hardware, Subarrays)
     from_phases = ["phase-refined(subarrays=true)"] if on_subarrays else ["phased-zf", "phase-refined"]
     designs = [["two-stage"], [steering, on_codebook]]
+    if not probes and any(part.near_field for part in recipe.parts()):
+        designs.append(["focused"])
     if observes == "channel":
         designs += [[name] for name in from_phases]
     return designs

@@ -66,13 +66,17 @@ def test_a_choice_depends_on_the_channel_only_through_the_readings(seed, snr_db)
     names = [
         name + quick.get(name, "")
         for name, kind in BUILT_IN.items()
-        if kind.observes != "probes" and name != "delay-phase"
+        if kind.observes != "probes" and name not in ("delay-phase", "two-phase")  # That one takes more readings.
     ]
     readings = BOOK.project(small_channels(2, 16, 2, 2, seed))
     found = []
     with pytest.MonkeyPatch.context() as patch:
         root = mmhp.link.snr_factor(snr_db, 2) ** 0.5
-        patch.setattr(Batch, "noise", lambda batch, *_: (readings - BOOK.project(batch.snapshots.present)) * root)
+
+        def noise(batch, _):
+            return (readings - BOOK.project(batch.snapshots.present))[:, :, :, None] * root
+
+        patch.setattr(Batch, "antenna_noise", noise)
         for other in (1, 2):
             h = small_channels(2, 16, 2, 2, seed + other)
             found.append(mmhp.evaluate(h, names, snr_db, noisy_sweep=True, keep_precoders=True))

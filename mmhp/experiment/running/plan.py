@@ -127,8 +127,8 @@ class Plan:
         notes += self.scheme_notes
         if settings.coherence_symbols:
             notes.append(
-                f"Net rates: each beam sent takes one of {told('coherence_symbols')} symbols. The exact complex channel "
-                "takes one for each antenna, and one that comes from a noisy sweep takes one for each codeword."
+                f"Net rates: each beam sent takes one of {told('coherence_symbols')} symbols. The exact complex "
+                "channel takes one for each antenna, and one that comes from a noisy sweep takes one for each codeword."
             )
         fast = self.backend == "kernels" and self.device.type == "cpu"
         path = "the fast path (fused CPU kernels)" if fast else "the torch path"
