@@ -4,7 +4,7 @@ network: focus
 loss: rate
 precoder: mmse-whitened
 seed: 1
-steps: 3000
+steps: 1500
 batch_size: 8
 learning_rate: 4e-3
 
@@ -17,6 +17,6 @@ mix:
   - {share: 2, near_field: true, antennas: [128, 256, 64], distance_m: [4, 6, 10], subcarriers: [16, 4, 1], paths: [4, 1, 2, 6]}
   - {share: 3, antennas: [256, 256, 128], preset: [paper, paper, paper-figures]}
 
-validate_every: 1000
+validate_every: 500
 validation_draws: 64
 test_draws: 256

@@ -23,7 +23,8 @@ def report(
         Text,
         flag(
             "What to draw: sum_rate, gain, rate_per_user, time or any other column of numbers; distribution for the "
-            "users' rates; or patterns for the beams. Default: sum_rate,gain.",
+            "users' rates; patterns for the beams' directions; or focus for their distances too. "
+            "Default: sum_rate,gain.",
             "LIST",
         ),
     ] = None,
@@ -37,7 +38,7 @@ def report(
         Text, flag('The colour, marker, dashes and width of curves, as in "mine=black s dotted 2".', "LIST")
     ] = None,
     math: Annotated[bool, typer.Option("--math", help="Set $...$ in labels and the title as formulas.")] = False,
-    draw: Annotated[str, flag("The draw whose patterns are shown. Default: 0.")] = "0",
+    draw: Annotated[str, flag("The draw whose beams are shown. Default: 0.")] = "0",
     baseline: Annotated[Text, flag("The scheme over which gains are given. Default: hungarian.", "LABEL")] = None,
     title: Annotated[Text, flag("The title of the figures and the table; none leaves it out.", "TEXT")] = None,
     size: Annotated[

@@ -38,8 +38,9 @@ class FocusNetwork(Network):
         self.of_a_path = _layers(FEATURES, width, width)
         self.of_a_user = _layers(2 * width, width, width)
         self.alone = nn.Linear(width, 3)
-        self.together = nn.Sequential(_layers(width + _OF_A_RIVAL, width, width), nn.Linear(width, 3))
-        for last in (self.alone, self.together[1]):
+        correction = nn.Linear(width, 3)
+        self.together = nn.Sequential(_layers(width + _OF_A_RIVAL, width, width), correction)
+        for last in (self.alone, correction):
             nn.init.zeros_(last.weight)
             nn.init.zeros_(last.bias)
 

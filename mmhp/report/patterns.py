@@ -17,6 +17,7 @@ from mmhp.experiment.running.plan import Plan
 from mmhp.experiment.settings import Settings
 from mmhp.physics.codebook import DftCodebook
 from mmhp.physics.precoding import power
+from mmhp.physics.setup import Setup
 from mmhp.report import style, wording
 
 _DIRECTIONS = 4096  # about so many are drawn
@@ -32,8 +33,11 @@ class Beams(NamedTuple):
     users: Tensor  # [user], the sine of each one's strongest direction
 
 
-def beams_of(row: Row, draw: int) -> Beams | None:
-    """A run does not store its precoders, so that one draw is computed again."""
+def recomputed(row: Row, draw: int) -> tuple[Setup, Tensor | None, Tensor]:
+    """The set-up of ``row``, and on one draw its F_RF, if it has one, and the channel [subcarrier, user, antenna].
+
+    A run does not store its precoders, so that draw is computed again.
+    """
     run, stored = row.origin
     if not 0 <= draw < row.draws:
         raise InputError(f"{run.folder} has the draws 0 to {row.draws - 1}; choose one of those with --draw.")
@@ -44,14 +48,19 @@ def beams_of(row: Row, draw: int) -> Beams | None:
     plan = Plan(Settings.make(run.settings.values() | run.points[key] | level | changes), adding=True)
     require_same_inputs(run.descriptions.values(), plan.descriptions.values(), f"Cannot draw the beams of {run.folder}")
     point = plan.first
-    codebook = plan.first.setup.codebook
-    if not isinstance(codebook, DftCodebook):
-        raise InputError("With a codebook of your own, the array's directions are unknown; leave patterns out of --y.")
     analog = next(iter(point.run(draw, 1, keep_precoders=True).analog.values()), None)
+    channel = point.truth(replace(point.draws, count=1, start=draw), point.snr_db[0]).channel[0]
+    return point.setup, None if analog is None else analog[0, 0], channel
+
+
+def beams_of(row: Row, draw: int) -> Beams | None:
+    """The patterns of the beams of ``row`` on one draw, or None if it has no analog ones."""
+    setup, analog, channel = recomputed(row, draw)
+    if setup.codebook.array is None:
+        raise InputError("With a codebook of your own, the array's directions are unknown; leave patterns out of --y.")
     if analog is None:
         return None
-    channel = point.truth(replace(point.draws, count=1, start=draw), point.snr_db[0]).channel[0]
-    panel = codebook.panel
+    panel = setup.array.panel
     fine = DftCodebook(panel, max(1, round((_DIRECTIONS / math.prod(panel)) ** (1 / len(panel)))))
     axis = panel.index(max(panel))
 
@@ -63,7 +72,7 @@ def beams_of(row: Row, draw: int) -> Beams | None:
         return powers if len(fine.grid) == 1 else powers.unflatten(1, fine.grid).amax(2 - axis)
 
     sines = fine.sines(torch.arange(fine.size))[:, axis].unique()
-    gains = along(pattern(analog[0, 0].mH)) * fine.antennas
+    gains = along(pattern(analog.mH)) * fine.antennas
     users = sines[along(pattern(channel).mean(0)).argmax(-1)]
     return Beams(row, sines, 10 * gains.clamp(min=1e-9).log10().T, users)
 

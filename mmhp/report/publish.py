@@ -1,6 +1,6 @@
 """What ``mmhp report`` writes: figures in a journal's sizes, and one table in three forms."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from mmhp.base import atomic
 from mmhp.base.errors import InputError, canonical, one_of
 from mmhp.experiment.results.rows import TIME, Row, to_csv
 from mmhp.experiment.results.run import Run, load_run
-from mmhp.report import choice, curves, markup, patterns, style, users, wording
+from mmhp.report import choice, curves, focus, markup, patterns, style, users, wording
 from mmhp.report.latex import latex
 from mmhp.report.learning_curve import publish_curves, trainings_in
 from mmhp.report.merge import merged
@@ -17,7 +17,8 @@ from mmhp.report.quantities import QUANTITIES, quantity
 from mmhp.report.summary_tables import curve_tables, detail_table
 from mmhp.report.tables import Table
 
-_OF_ONE_POINT = {"distribution": users.DISTRIBUTION, "patterns": "beam_patterns"}  # and their files' names
+# The figures of a single point, and their files' names.
+_OF_ONE_POINT = {"distribution": users.DISTRIBUTION, "patterns": "beam_patterns", "focus": "beam_focus"}
 # How a table's note tells each condition that all its rows share.
 _STATED = {
     "preset": "preset {}",
@@ -34,7 +35,9 @@ _STATED = {
     "history": "{} sweeps",
     "period_ms": "a sweep every {:g} ms",
     "drift_deg": "a drift of {:g} degrees in 1 ms",
+    "near_field": "curved waves",
     "distance_m": "users at {:g} m",
+    "max_distance_m": "or up to {:g} m",
     "draws": "{:,} draws",
 }
 
@@ -123,9 +126,14 @@ def _draw_point(figures: style.Figures, name: str, rows: list[Row], title: str |
         for figure in figures.named(_OF_ONE_POINT[name]):
             users.draw_distribution(figure, lambda row: row.origin[0].user_rates(row.origin[1]), rows, title)
         return
-    found = [one for row in rows if row.hardware != "digital" and (one := patterns.beams_of(row, draw))]
+    drawings: dict[str, tuple[Callable[..., Any], Callable[..., None]]] = {
+        "patterns": (patterns.beams_of, patterns.draw_patterns),
+        "focus": (focus.focus_of, focus.draw_focus),
+    }
+    work_out, draw_them = drawings[name]
+    found = [one for row in rows if row.hardware != "digital" and (one := work_out(row, draw))]
     if not found:
-        raise InputError("These schemes have no analog beams, so no patterns; leave them out of --y.")
+        raise InputError(f"These schemes have no analog beams, so no {name}; leave that out of --y.")
     for figure in figures.named(_OF_ONE_POINT[name]):
-        patterns.draw_patterns(figure, found)
+        draw_them(figure, found)
         curves.entitle(figure, title, ", ".join([f"Draw {draw}", *wording.held(rows[0]), *wording.common_terms(rows)]))

@@ -22,7 +22,11 @@ def summary_tables(rows: Sequence[Row]) -> Iterator[Table]:
     for key in varying[:1]:
         others = [other for other in varying[1:] if other != LEVEL]
         for some in wording.slices(rows, *others):
-            yield curve_table(wording.at_reference(some, key), key)
+            along = wording.at_reference(some, key)
+            yield curve_table(along, key)
+            rivals = [row for row in along if row.scheme != row.gain_over]
+            if key in rows[0].swept and rivals:  # A setting moves all rates at once, which hides how they compare.
+                yield curve_table(rivals, key, "gain")
     if LEVEL in varying[1:]:
         yield curve_table(wording.at_reference(rows, LEVEL), LEVEL)
     yield detail_table(wording.at_reference(rows))

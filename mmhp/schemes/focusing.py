@@ -15,6 +15,7 @@ from mmhp.engine.hardware import PhaseShifters
 from mmhp.engine.observation import Sweep
 from mmhp.engine.scheme import Evaluation
 from mmhp.engine.selection import Selection
+from mmhp.estimators.bins import triangular_mean
 from mmhp.physics.codebook import dft_codebook
 from mmhp.physics.near_field import wavelength_m
 from mmhp.physics.phases import phasor
@@ -25,9 +26,11 @@ from mmhp.schemes.paper import FromHungarian
 from mmhp.schemes.steering import require_plain_dft, signal_powers
 
 _ANGLES = 3  # that two-phase tries for each user
-# A run of strong codewords has ripples. These two were chosen on validation draws.
-_STRONG = 0.4  # of the peak's power
+# A run of strong codewords has ripples. The four numbers below were chosen on validation draws.
+_SMOOTHING = 4  # codewords in each of two running means
+_STRONG = 0.5  # of the peak's power
 _GAP = 2  # weak codewords in a row that do not yet end the run
+_FAR_BONUS = 1.03  # by which a near point must match better than a far one, as two far paths can look like one near
 _RUN_PER_RING = 2.9  # A user on ring k lights up about 2β²k codewords.
 _FINER = 2  # than the polar codebook, in angle and in distance
 
@@ -93,6 +96,8 @@ class TwoPhase(_Focusing):
 
 def _middle_of_the_run(powers: Tensor, reach: int) -> Tensor:
     """The centre of power [draw, user, 1] of the strong codewords around the peak, at most ``reach`` to each side."""
+    if powers.shape[-1] >= 2 * _SMOOTHING:  # so that the peak is a strong path's, and not a weak but narrow one's
+        powers = triangular_mean(powers, -1, _SMOOTHING)
     top, peak = powers.max(-1, keepdim=True)
     steps = torch.arange(reach + 1, device=powers.device)
     moment = torch.zeros_like(top)
@@ -162,4 +167,6 @@ def sweep_patterns(polar: PolarCodebook, dtype: torch.dtype, device: torch.devic
             powers.append((power(sweep.project(phasor(-polar.phases(angles, ring)))) / polar.antennas).to(dtype))
             is_possible.append(polar.nearness_of(angles, ring) * polar.nearest_m <= 2 * wavelength_m(polar.carrier_hz))
         every = torch.cat(powers)
-        return Patterns(every.to(device), (torch.cat(is_possible) / every.norm(dim=1)).to(device))
+        weights = torch.cat(is_possible) / every.norm(dim=1)
+        weights[: _FINER * len(angles)] *= _FAR_BONUS
+        return Patterns(every.to(device), weights.to(device))
