@@ -15,6 +15,7 @@ import contenders
 import file_times
 import own_step_times
 import pages
+import polar_times
 import standard_times
 import stream_times
 import torch
@@ -32,7 +33,18 @@ from mmhp.report.tables import Table, show
 
 SNR_DB = 14
 SIZES = {"users": (4, 8, 16, 32, 64), "antennas": (64, 256, 512, 1024), "subcarriers": (1, 4, 64, 256)}
-ON_THE_PAGE = ("headline", "heavier", "estimators", "reports", "trial", "streams", "3gpp", "release", "start-up")
+ON_THE_PAGE = (
+    "headline",
+    "heavier",
+    "estimators",
+    "reports",
+    "trial",
+    "streams",
+    "polar",
+    "3gpp",
+    "release",
+    "start-up",
+)
 _ELEMENTS = 2**25  # of the channels of one comparison
 
 
@@ -165,6 +177,7 @@ def main() -> None:
         "reports": lambda _: own_step_times.with_reports(),
         "trial": lambda _: own_step_times.of_the_trial(),
         "streams": lambda _: stream_times.compare(),
+        "polar": lambda _: polar_times.compare(),
         "history": history,
         "release": lambda _: against_release.compare(),
         "files": lambda _: file_times.linear_time(),
