@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import torch
 from study import Study
 
 import mmhp
@@ -61,12 +60,18 @@ def one_user(study: Study) -> None:
     model = mmhp.GeometricChannel(
         **sizes, angles="uniform-sine", carrier_hz=100e9, near_field=True, distance_m=(5, 9.83)
     )
-    channel = model.draw(10 * study.draws)
-    channel = channel / torch.linalg.vector_norm(channel, dim=-1, keepdim=True) * math.sqrt(256)
+    gain, delay, angle = model.draw_paths(10 * study.draws)
+    distance = model.draw_distances(10 * study.draws)
     theirs = {"phased-zf": 10.30, "hungarian(codebook=polar)": 9.85, "two-phase": 9.85, "hungarian": 8.01}
-    rows = mmhp.evaluate(channel, list(theirs), 31 - 10 * math.log10(256), carrier_hz=100e9, nearest_m=3).summary()
-    lines = [[row.scheme, f"{row.rate:.2f}", f"{theirs[row.scheme]:.2f}"] for row in rows]
-    study.publish("near-field", "one-user", Table("", ["bit/s/Hz", "mmhp", "The public code"], lines))
+    columns = []
+    for widest in (1, 0.1):
+        channel = model.from_paths(gain.sgn(), delay, (widest * angle.sin()).asin(), distance=distance)
+        result = mmhp.evaluate(channel, list(theirs), 31 - 10 * math.log10(256), carrier_hz=100e9, nearest_m=3)
+        columns.append([f"{row.sum_rate:.2f}" for row in result.summary()])
+    lines = [[name, *ours, f"{rate:.2f}"] for (name, rate), *ours in zip(theirs.items(), *columns, strict=True)]
+    study.publish(
+        "near-field", "one-user", Table("", ["bit/s/Hz", "All directions", "Ahead", "The public code"], lines)
+    )
 
 
 if __name__ == "__main__":
