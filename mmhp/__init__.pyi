@@ -22,6 +22,7 @@ from .physics.codebook import Codebook as Codebook
 from .physics.energy import PowerModel as PowerModel
 from .physics.setup import Setup as Setup
 from .physics.standard import StandardChannel as StandardChannel
+from .schedulers.interface import Scheduler as Scheduler, Slot as Slot
 from .sweeping import sweep as sweep
 from .training.data import ChannelData as ChannelData
 from .training.module import Selector as Selector

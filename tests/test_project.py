@@ -22,6 +22,7 @@ LAYERS = [
     "kernels",
     "estimators",
     "feedback",
+    "schedulers",
     "engine",
     "measures",
     "schemes",

@@ -30,3 +30,6 @@ DELAY_MW = 100.0
 BASEBAND_MW = 300.0
 TRANSMIT_MW = 1000.0
 SWEEP_POWERS = ("shared", "full")
+MODULATIONS = {"qpsk": 4, "16qam": 16, "64qam": 64, "256qam": 256}  # and their points
+SCHEDULER = "proportional-fair"
+SLOT_MS = 1.0

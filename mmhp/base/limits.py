@@ -13,6 +13,7 @@ SWEEP_POINTS = 10_000
 LISTED = 100_000  # numbers in one list
 SNR_DB = 300
 SWEEPS = 64  # in a history
+SLOTS = 1_000_000
 USER_ANTENNAS = 256
 DELAY_SPREAD_NS = 1e6
 DRAW_ELEMENTS = 2**27  # subcarriers × users × antennas (or codewords): 1 GiB in complex64

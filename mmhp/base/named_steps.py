@@ -31,6 +31,7 @@ class NamedStep:
 NAMED_STEPS = {
     "feedback": NamedStep("feedback_report", ("beams",), "mmhp.feedback.catalogue:BUILT_IN"),
     "estimator": NamedStep("channel_estimator", ("soundings",), "mmhp.estimators.catalogue:BUILT_IN"),
+    "scheduler": NamedStep("user_scheduler", (), "mmhp.schedulers.catalogue:BUILT_IN"),
 }
 
 
@@ -51,6 +52,7 @@ class StepColumns:
         feedback_bits: the bits that each user sends back.
         estimator: the estimator with which each user turned its readings into a channel.
         soundings: the number of beams that the estimator sends in place of the sweep, if it sends any.
+        scheduler: the scheduler that picked the users of each slot.
     """
 
     precoder: str = ""
@@ -60,6 +62,7 @@ class StepColumns:
     feedback_bits: int | None = None
     estimator: str = ""
     soundings: int | None = None
+    scheduler: str = ""
 
     def knowledge(self, observes: str) -> str:
         """What a scheme that ``observes`` so much knows, such as "noisy sweep", "type2" or "channel from omp"."""

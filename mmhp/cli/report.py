@@ -23,7 +23,8 @@ def report(
         Text,
         flag(
             "What to draw: sum_rate, gain, rate_per_user, time or any other column of numbers; distribution for the "
-            "users' rates; patterns for the beams' directions; or focus for their distances too. "
+            "users' rates; cell for those and the fair rate; "
+            "patterns for the beams' directions; or focus for their distances too. "
             "Default: sum_rate,gain.",
             "LIST",
         ),

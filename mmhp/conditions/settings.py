@@ -30,6 +30,7 @@ LINK = "Link"
 MODEL = "Generated channels"
 STANDARD = "3GPP channels"
 MOTION = "Moving users"
+CELL = "What users get, and slots"
 NEAR = "The near field"
 USERS = "Users with several antennas"
 BUDGET = "Link budget, in place of --snr-db"
@@ -505,7 +506,7 @@ class SharedSettings(ChannelOptions):
 
     def named(self, step: str) -> str | None:
         """The step that is picked, with all its options."""
-        spec = Spec.parse(getattr(self, step) or "")
+        spec = Spec.parse(getattr(self, step, None) or "")
         for key, option in swept_settings(step).items():
             if getattr(self, key) is not None:
                 spec = spec.with_option(option, str(getattr(self, key)))
@@ -530,7 +531,7 @@ class SharedSettings(ChannelOptions):
             self.refuse(("speed_kmh",), "cannot move a file's users; for a file with a time axis, give --step-ms")
             if self.step_ms is None:
                 self.refuse(ages, "needs the time from one step of the file to the next; add --step-ms")
-        if all(getattr(self, key) is None for key in ages):
+        if all(getattr(self, key, None) is None for key in (*ages, "slots")):
             of_motion = ("speed_kmh", "step_ms", "drift_deg")
             self.refuse(of_motion, "changes nothing while the channel is known fresh; add --age-ms")
             if not self.near_field:
@@ -629,6 +630,54 @@ class Scenario(SharedSettings):
         ),
     ] = None
 
+    throughput: Annotated[
+        bool | None,
+        Flag(
+            "Also give the bits that 5G's codes deliver, and the outage. It needs Sionna.", metavar=SWITCH, panel=CELL
+        ),
+    ] = None
+    ber: Annotated[
+        Annotated[str, choice("modulation", defaults.MODULATIONS)] | None,
+        Flag("Also give the bit error rate with no code: qpsk, 16qam, 64qam or 256qam.", metavar="NAME", panel=CELL),
+    ] = None
+    slots: Annotated[
+        Count | None,
+        Flag(
+            "The number of successive slots in each draw. A user's rate is its mean over them.",
+            metavar="T",
+            panel=CELL,
+            otherwise=1,
+            axis="Slots",
+        ),
+    ] = None
+    scheduler: Annotated[
+        StepName,
+        Flag(
+            "What picks the users of each slot: round-robin, max-rate, proportional-fair or module:Class.",
+            metavar="NAME",
+            panel=CELL,
+            otherwise=f"with --slots, {defaults.SCHEDULER}",
+        ),
+    ] = None
+    slot_ms: Annotated[
+        Positive | None,
+        Flag(
+            "The time from one slot to the next in milliseconds, where users move.",
+            metavar="X",
+            panel=CELL,
+            otherwise=f"{defaults.SLOT_MS:g}, or a file's --step-ms",
+            axis="Slot (ms)",
+        ),
+    ] = None
+
+    @pydantic.model_validator(mode="after")
+    def _moves_in_slots(self) -> Self:
+        if self.slots is None:
+            self.refuse(("slot_ms",), "is the time between two slots; add --slots, such as 40")
+        if self.speed_kmh is None and self.step_ms is None:
+            self.refuse(("slot_ms",), "changes nothing unless the users move; add --speed-kmh, or for a file --step-ms")
+        return self
+
     @pydantic.model_validator(mode="after")
     def _orders_a_band(self) -> Self:
         if self.carrier_hz is None:
@@ -681,6 +730,14 @@ class Scenario(SharedSettings):
                 f"Schemes have only the users' reports: {self.feedback}{beams}. The digital stage's pilots are "
                 "not counted in the bits."
             )
+        if self.slots:
+            moves = "moves on" if self.speed_kmh is not None or self.step_ms else "stands still"
+            notes.append(
+                f"A draw is {told('slots')} slots, over which the channel {moves}; rates are means over them. The "
+                f"scheduler is {self.scheduler or defaults.SCHEDULER} unless a row names another."
+            )
+        if self.ber:
+            notes.append(f"Bit errors are those of {self.ber} with no code, if interference were Gaussian noise.")
         if self.combiner:
             notes.append(
                 f"Each user has {told('user_array') or told('user_antennas')} antennas and a {self.combiner} "

@@ -82,12 +82,32 @@ class Source:
             return None
         return self.scenario.speed_kmh / 3.6 * (self.scenario.carrier_hz or defaults.CARRIER_HZ) / LIGHT_M_S
 
-    def draw(self, draws: Draws, dtype: torch.dtype = torch.complex64, device: torch.device | str = "cpu") -> Snapshots:
-        """The channels of ``draws``, at each moment at which the chain meets them."""
-        needed = list(dict.fromkeys(self.ages_ms.values()))
+    @property
+    def slot_ms(self) -> float:
+        """The time by which the channel moves on from one slot to the next; 0 if it stands still."""
+        scenario = self.scenario
+        if (scenario.slots or 1) == 1 or (scenario.speed_kmh is None and scenario.step_ms is None):
+            return 0.0
+        return scenario.slot_ms or scenario.step_ms or defaults.SLOT_MS
+
+    def ages_in(self, slot: int | None) -> dict[str, float]:
+        """:attr:`ages_ms` in a ``slot``. The last slot, which None stands for too, is the present."""
+        ago_ms = 0.0 if slot is None else ((self.scenario.slots or 1) - 1 - slot) * self.slot_ms
+        return {moment: age + ago_ms for moment, age in self.ages_ms.items()}
+
+    def draw(
+        self,
+        draws: Draws,
+        dtype: torch.dtype = torch.complex64,
+        device: torch.device | str = "cpu",
+        slot: int | None = None,
+    ) -> Snapshots:
+        """The channels of ``draws``, at each moment at which the chain meets them in a ``slot``."""
+        ages = self.ages_in(slot)
+        needed = list(dict.fromkeys(ages.values()))
         with full_precision():
             found = dict(zip(needed, self.at_ages(draws, needed, dtype, device), strict=True))
-        return Snapshots({moment: found[age] for moment, age in self.ages_ms.items()})
+        return Snapshots({moment: found[age] for moment, age in ages.items()})
 
     def filled(self) -> dict[str, Any]:
         """The settings that it fills in, for a run to store."""
@@ -152,8 +172,10 @@ class Source:
 
     @property
     def steps(self) -> dict[str, Any]:
-        """The report and the estimator. Each is made once for all points."""
+        """The report, the estimator and the scheduler. Each is made once for all points."""
         names = {step: self.scenario.named(step) for step in NAMED_STEPS}
+        if self.scenario.slots:
+            names["scheduler"] = names["scheduler"] or defaults.SCHEDULER
         return {step: self._memo.get((step, name), partial(make_step, step, name)) for step, name in names.items()}
 
     @property
@@ -185,6 +207,10 @@ class Source:
             doppler_hz=self.doppler_hz,
             carrier_hz=scenario.carrier_hz,
             nearest_m=scenario.nearest_m,
+            bandwidth_hz=scenario.bandwidth_hz,
+            throughput=bool(scenario.throughput),
+            ber=scenario.ber,
+            slots=scenario.slots,
             **layer_sizes(self.users, scenario.streams, scenario.user_chains, scenario.rf_chains),
             **self.steps,
         )
@@ -254,7 +280,9 @@ class Geometric(Generated):
             )
         if scenario.polarizations == 2:
             raise InputError(f"The preset {self.preset} has one polarisation; take a 3GPP one, such as --preset umi.")
-        if scenario.carrier_hz is None:
+        if scenario.carrier_hz is None and scenario.throughput:  # The bandwidth then only gives the Mbit/s.
+            given.pop("bandwidth_hz", None)
+        elif scenario.carrier_hz is None:
             scenario.refuse(("bandwidth_hz",), "needs --carrier-hz for beam squint, or a link budget (--tx-power-dbm)")
         if scenario.bandwidth_hz is None and scenario.speed_kmh is None and not scenario.near_field:
             _refuse_idle_carrier(scenario)
@@ -393,7 +421,8 @@ class FromFile(Source):
         self.polarizations = file.polarizations
         self.subcarriers = file.subcarriers
         self.user_elements = self.user_elements or file.user_antennas
-        for age in sorted(self.ages_ms.values(), reverse=True):  # an error then tells the oldest
+        met = [*self.ages_in(0).values(), self.slot_ms, *self.ages_ms.values()]
+        for age in sorted(met, reverse=True):  # an error then tells the oldest
             self._at_age(age)
         if scenario.carrier_hz is not None and scenario.bandwidth_hz is not None:
             self.band = file.band(scenario.carrier_hz, scenario.bandwidth_hz, scenario.subcarrier_order)

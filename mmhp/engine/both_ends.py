@@ -103,11 +103,13 @@ class BothEnds(Observation):
             return self._selection_rate(analog, hardware_of(hardware or self._link.hardware, name), name)
         if combiners is None:
             raise InputError("The rate needs both ends; call seen.sum_rate(analog, combiners=combiners).")
+        return self._total(self.user_rates(analog, combiners))
+
+    def user_rates(self, analog: Tensor, combiners: Tensor) -> Tensor:
+        """Each user's rate [draw, user] with ``analog`` and ``combiners``; differentiable in both."""
         channel = self._known.detach()
         channel = channel.clone() if channel.is_inference() else channel  # autograd cannot keep an inference tensor
-        return rates_of_design(channel, analog.to(channel.dtype), combiners, self.s, self.streams, self.precoder).sum(
-            -1
-        )
+        return rates_of_design(channel, analog.to(channel.dtype), combiners, self.s, self.streams, self.precoder)
 
     def _selection_rate(self, selection: Selection, hardware: Hardware, name: str) -> Tensor:
         link = replace(self._link.with_exact_pilots(), hardware=hardware)
@@ -115,4 +117,5 @@ class BothEnds(Observation):
         s = super().s
         combined = with_own_combiners(link, Answer(selection, name, self._responses, True), batch, s)
         [layers] = combined.then(link.now).value
-        return transmit(link, Answer(selection, name, layers, True), [s], combined).user_rates[0].sum(-1)
+        sent = transmit(link, Answer(selection, name, layers, True), [s], combined)
+        return self._total(sent.of_all_users(sent.user_rates)[0])

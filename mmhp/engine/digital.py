@@ -74,18 +74,22 @@ def _designs_digital(scheme: Scheme) -> bool:
 
 
 def built_in_rates(
-    stage: str, effective: Beamformed, error: Tensor | None, factors: Sequence[float], backend: str
+    stage: str, effective: Beamformed, backend: str, by_subcarrier: bool, error: Tensor | None, factors: Sequence[float]
 ) -> Tensor:
-    """The rates [snr, draw, stream] under the built-in ``stage``, which knows ``effective`` up to an ``error``."""
+    """The rates [snr, draw, stream] under the built-in ``stage``, which knows ``effective`` up to an ``error``.
+
+    ``by_subcarrier`` keeps an axis of subcarriers after the draws, in place of their mean.
+    """
     source, columns, overlap, _ = effective
-    if overlap is None or overlap.shape[1] == 1:
+    if not by_subcarrier and (overlap is None or overlap.shape[1] == 1):
         sets = None if columns is None else columns[:, None]
         return fast.rates(source, sets, overlap, factors, stage, backend, error)[:, :, 0]
 
-    # With true time delays the beams change across the band, so each subcarrier is rated as a draw of its own.
-    def apart(tensor: Tensor) -> Tensor:
-        return tensor.flatten(0, 1)[:, None]
+    # Each subcarrier is rated as a draw of its own. With true time delays it must be, as the beams change along them.
+    def apart(tensor: Tensor | None) -> Tensor | None:
+        return None if tensor is None else tensor.expand(*source.shape[:2], -1, -1).flatten(0, 1)[:, None]
 
-    errors = None if error is None else apart(error)
-    by_subcarrier = fast.rates(apart(source), None, apart(overlap), factors, stage, backend, errors)[:, :, 0]
-    return by_subcarrier.unflatten(1, source.shape[:2]).mean(2)
+    each = effective.channel.flatten(0, 1)[:, None]
+    rates = fast.rates(each, None, apart(overlap), factors, stage, backend, apart(error))[:, :, 0]
+    rates = rates.unflatten(1, source.shape[:2])
+    return rates if by_subcarrier else rates.mean(2)

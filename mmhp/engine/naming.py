@@ -1,4 +1,4 @@
-"""Turns what a user gives for a report or an estimator into the object: its name and options, its class, or itself."""
+"""Turns what a user gives for a report, an estimator or a scheduler into the object."""
 
 import functools
 import inspect
@@ -16,8 +16,9 @@ from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.base.spec import Spec
 from mmhp.estimators.interface import Estimator
 from mmhp.feedback.interface import Feedback
+from mmhp.schedulers.interface import Scheduler
 
-BASES: dict[str, type] = {"estimator": Estimator, "feedback": Feedback}
+BASES: dict[str, type] = {"estimator": Estimator, "feedback": Feedback, "scheduler": Scheduler}
 
 
 def declared_step(holder: object, step: str) -> Any:
@@ -57,10 +58,10 @@ def _can_name(step: str, given: object) -> bool:
 
 
 def make_step(step: str, given: object) -> Any:
-    """The estimator or the report that ``given`` stands for.
+    """The estimator, the report or the scheduler that ``given`` stands for.
 
     Args:
-        step: "estimator" or "feedback".
+        step: "estimator", "feedback" or "scheduler".
         given: an object, which is returned as it is; a class; or text such as "rsrp(beams=4)", "my_module:MyClass" or
             the path of a checkpoint. None and "none" give None.
     """
@@ -71,7 +72,8 @@ def make_step(step: str, given: object) -> Any:
     if isinstance(given, type) and issubclass(given, base):
         return _built(given, Spec(None, given.__name__, ()))
     built_in = NAMED_STEPS[step].built_in
-    advice = f"{', '.join(built_in)}, a checkpoint, or a subclass of mmhp.{base.__name__}: an object or module:Class"
+    checkpoint = "" if step == "scheduler" else "a checkpoint, "
+    advice = f"{', '.join(built_in)}, {checkpoint}or a subclass of mmhp.{base.__name__}: an object or module:Class"
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"{given!r:.60} is no {step}; give {advice}.")
 
@@ -81,7 +83,7 @@ def make_step(step: str, given: object) -> Any:
         return None
     if name in built_in:
         return _built(built_in[name], spec)
-    if spec.is_path:
+    if spec.is_path and checkpoint:
         # Checkpoints are opened by a later layer of the package, so that one is looked up only now.
         load = functools.partial(pkgutil.resolve_name("mmhp.learning.origin:load_step"), step, spec.target)
         return plugins.build(load, dict(spec.options), spec.target)

@@ -3,6 +3,7 @@
 Tensors come as copies, so a scheme may change them in place.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -55,11 +56,15 @@ class Observation:
 
     learns = False
     follow_ups = 0
+    _total: Callable[[Tensor], Tensor] = staticmethod(lambda rates: rates.sum(-1))
 
     def __init__(self, link: Link, batch: Batch, s: float) -> None:
         self._link = link
         self._setup = batch.setup
         self._draws = batch.draws
+        self._slot = batch.slot
+        self._weights = batch.weights
+        self._real = batch.snapshots.present.dtype.to_real()
         self._s = s if link.depends_on_snr else None
         setup = batch.setup
         self.draws = batch.draws.count
@@ -96,6 +101,13 @@ class Observation:
         return self._setup.sweep_factor(self.s)
 
     @property
+    def weights(self) -> Tensor:
+        """What the scheduler takes one more bit of each user to be worth: [draw, user]. Without one, all are 1."""
+        if self._weights is None:
+            return torch.ones(self.draws, self.users, dtype=self._real, device=self.device)
+        return self._weights.repeat_interleave(self.users // self._weights.shape[1], 1)
+
+    @property
     def polar(self) -> PolarCodebook:
         """The polar codebook of the array, whichever codebook was swept."""
         return self._setup.polar
@@ -105,9 +117,14 @@ class Observation:
         """Each draw's number in the whole run, from 0: [draw]."""
         return torch.arange(self.draws, device=self.device) + self._draws.start
 
+    def rate_by(self, total: Callable[[Tensor], Tensor]) -> None:
+        """Let each sum-rate that this gives be the ``total`` of the users' rates [..., user], as a loss may want."""
+        self._total = total
+
     def uniform(self, *shape: int) -> Tensor:
         """Random numbers ``[draw, *shape]`` on [0, 1) that depend on the seed and the draw alone."""
-        return self._draws.uniform("scheme", *shape).to(self.device, non_blocking=True)
+        purpose = f"scheme in slot {self._slot}" if self._slot else "scheme"
+        return self._draws.uniform(purpose, *shape).to(self.device, non_blocking=True)
 
     def assign(self, scores: Tensor, candidates: Candidates = None) -> Tensor:
         """Give each user its own codeword, [draw, user], for the largest sum of ``scores`` [draw, user, codeword].
@@ -327,7 +344,7 @@ class FullChannel(Sweep):
         require(in_range, f"sum_rates takes codewords 0 to {self.codebook.size - 1}, or −1 to leave a chain empty.")
         if sets.ndim != 3 or len(sets) != (self.draws if rows is None else len(rows)):
             raise InputError(f"sum_rates takes sets [draw, set, rf_chain]; got shape {tuple(sets.shape)}.")
-        return self._responses.set_rates(sets.long(), self.s, self.precoder, self.backend, rows)
+        return self._total(self._responses.set_rates(sets.long(), self.s, self.precoder, self.backend, rows))
 
     def sum_rate(self, analog: Tensor | Selection, hardware: str | Hardware | None = None, name: str = "") -> Tensor:
         """The sum-rate [draw] that the beams ``analog`` [draw, antenna, rf_chain] give; differentiable in them.
@@ -338,17 +355,25 @@ class FullChannel(Sweep):
         if isinstance(analog, Selection):
             name = name or self._link.scheme.label
             return self._selection_rate(analog, hardware_of(hardware or self._link.hardware, name), name)
+        return self._total(self.user_rates(analog))
+
+    def user_rates(self, analog: Tensor) -> Tensor:
+        """Each user's rate [draw, user] with the beams ``analog`` [draw, antenna, rf_chain]; differentiable in them.
+
+        The digital stage takes no notice of the :attr:`weights` here.
+        """
         channel = self._responses.channel.detach()
         channel = channel.clone() if channel.is_inference() else channel  # autograd cannot keep an inference tensor
         effective = rate.effective_channel(channel, analog.to(channel.dtype))
         overlap = rate.analog_overlap(analog)
-        return rates(effective, None, overlap[:, None], [self.s], self.precoder, self.backend)[0, :, 0].sum(-1)
+        return rates(effective, None, overlap[:, None], [self.s], self.precoder, self.backend)[0, :, 0]
 
     def _selection_rate(self, selection: Selection, hardware: Hardware, name: str) -> Tensor:
         users = Responses(self._responses.setup, self._draws, channel=self._responses.channel)
         answer = Answer(selection, name, users, allows_conflicts=True)
         link = replace(self._link.with_exact_pilots(), hardware=hardware)
-        return transmit(link, answer, [self.s]).rates[0].sum(-1)
+        sent = transmit(link, answer, [self.s])
+        return self._total(sent.of_all_users(sent.rates)[0])
 
 
 def chosen_mask(beams: Tensor, size: int) -> Tensor:

@@ -1,8 +1,9 @@
 """The end of the chain: all that happened to one scheme on one batch. Measures and losses are functions of it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
@@ -18,6 +19,7 @@ from mmhp.engine.step import Costs, Step
 from mmhp.engine.transmit import Transmission
 from mmhp.engine.wiring import Link
 
+Value = TypeVar("Value")
 Compare = Callable[[Responses, Responses], Tensor | None]  # takes what the base station knows, and then the truth
 
 
@@ -42,6 +44,7 @@ class Outcome:
     seen: Observation
     sent: Transmission | None = None
     select_seconds: float = 0.0
+    _done: dict[Callable[..., Any], Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def batch(self) -> Batch:
@@ -71,14 +74,13 @@ class Outcome:
     @cached_property
     def user_rates(self) -> Tensor | None:
         """Each user's rate in bit/s/Hz, [snr, draw, user]; 0 for a user who is not served. A bound has none."""
-        if self.sent is None:
-            return None
-        rates = self.sent.user_rates
-        served = self.sent.design.served
-        if served is None:
-            return rates.contiguous()
-        of_all_users = rates.new_zeros(*rates.shape[:2], self.batch.setup.users)
-        return of_all_users.scatter(2, served.expand_as(rates), rates)
+        return None if self.sent is None else self.sent.of_all_users(self.sent.user_rates)
+
+    def once(self, work: Callable[["Outcome"], Value]) -> Value:
+        """``work(self)``, which is done only once, however many measures ask for it."""
+        if work not in self._done:
+            self._done[work] = work(self)
+        return self._done[work]
 
     def beside_truth(self, compare: Compare) -> Tensor | None:
         """``compare(known, truth)``, of the channel that the base station knows and the exact, present one.

@@ -70,7 +70,7 @@ class Responses:
         return dispatch.Mixing(self.channel, self.setup.backend)
 
     def set_rates(self, sets: Tensor, s: float, stage: str, backend: str, rows: Tensor | None = None) -> Tensor:
-        """The sum-rates [draw, set] of ``sets`` [draw, set, rf_chain] of distinct codewords.
+        """The rates [draw, set, user] of ``sets`` [draw, set, rf_chain] of distinct codewords.
 
         −1 leaves a chain empty. ``rows`` narrows the batch to those draws.
         """
@@ -80,4 +80,4 @@ class Responses:
         if not codebook.orthonormal:
             used = sets >= 0
             overlap = codebook.overlap(sets.clamp(min=0)) * (used[..., None] & used[..., None, :])
-        return rates(beamspace, sets, overlap, [s], stage, backend)[0].sum(-1)
+        return rates(beamspace, sets, overlap, [s], stage, backend)[0]

@@ -18,6 +18,7 @@ from mmhp.feedback.interface import Feedback
 from mmhp.physics.codebook import Codebook
 from mmhp.physics.randomness import Draws
 from mmhp.physics.setup import Setup
+from mmhp.schedulers.interface import Scheduler
 
 BOTH_ENDS = "both-ends"
 OBSERVATIONS = ("probes", "sweep", "channel", BOTH_ENDS)
@@ -46,7 +47,8 @@ class Evaluation:
     """What is about to be run.
 
     ``snapshots`` makes any of the ``draws``, and ``file`` is where they come from, if a file. ``options`` are those
-    that the run states for all schemes. ``preset`` names generated channels.
+    that the run states for all schemes. ``preset`` names generated channels. ``in_slot`` makes the draws in one of
+    the slots, if the channel moves from slot to slot.
     """
 
     setup: Setup
@@ -56,6 +58,7 @@ class Evaluation:
     file: Any = None
     options: Mapping[str, Any] = field(default_factory=dict)
     preset: str | None = None
+    in_slot: Callable[[Draws, int], Snapshots] | None = None
 
     def channels(self, draws: Draws) -> Tensor:
         """The channels of ``draws`` on which rates are computed, before any combiner acts on them."""
@@ -76,6 +79,7 @@ class Scheme:
         digital_stage: a stage that wins over a stated ``precoder``. The option ``precoder=`` sets it.
         feedback_report: a report, or "none", that wins over the run's. The option ``feedback=`` sets it.
         channel_estimator: the same for the estimator, and the option ``estimator=``.
+        user_scheduler: the same for the scheduler, and the option ``scheduler=``.
         own_codebook: a codebook that wins over the run's: a :class:`mmhp.Codebook`, "polar" or "dft". The option
             ``codebook=`` sets it.
         allows_conflicts: whether two RF chains may take one codeword.
@@ -103,6 +107,7 @@ class Scheme:
     digital_stage: str | None = None
     feedback_report: Feedback | str | None = None
     channel_estimator: Estimator | str | None = None
+    user_scheduler: Scheduler | str | None = None
     own_codebook: Codebook | str | None = None
     allows_conflicts: bool = False
     schedules: bool = False
@@ -144,7 +149,7 @@ class Scheme:
         if setup.users > setup.rf_chains and not self.schedules:
             raise InputError(
                 f"Scheme '{self.label}' cannot choose {setup.rf_chains} of {setup.users} users; set --rf-chains "
-                f"{setup.users}, or use a scheme that schedules: hungarian, strongest-users, random-users."
+                f"{setup.users}, add --slots, or use a scheme that schedules, such as hungarian."
             )
 
     def check_evaluation(self, evaluation: Evaluation) -> None:

@@ -1,8 +1,9 @@
 """The second half of the chain: from a scheme's answer to the users' rates."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import torch
 from torch import Tensor
@@ -23,7 +24,7 @@ from mmhp.engine.wiring import Link
 from mmhp.kernels import rates as fast
 from mmhp.physics.combining import orthonormal
 from mmhp.physics.stages import STAGES
-from mmhp.physics.streams import joint_rates
+from mmhp.physics.streams import joint_rates, stream_sinrs
 
 
 def transmit(
@@ -53,7 +54,11 @@ def transmit(
     if combined is not None and SPARE in combined.value:
         spare = through_beams(combined.then(replace(link.now, moments=(SPARE,))).value[0])
     sharing = users.setup.user_streams if designs_both_ends else 1
-    return Transmission(link.scheme, answer.name, design, users, effective, error, digital, factors, spare, sharing)
+    weights = None
+    if combined is not None and combined.batch.weights is not None and STAGES[digital.built_in].weighted:
+        weights = combined.batch.weights.repeat_interleave(users.setup.user_streams, 1)
+    parts = (design, users, effective, error, digital, factors, spare, sharing, weights)
+    return Transmission(link.scheme, answer.name, *parts)
 
 
 def with_own_combiners(link: Link, answer: Answer, batch: Batch, s: float) -> Signal[Snapshots]:
@@ -78,6 +83,7 @@ class Transmission:
         factors: the SNR factors of a layer, s = SNR / (K L).
         spare: the effective channel of the users' chains beyond their streams, if they have any.
         sharing: how many streams share the power 1 in the design's digital part.
+        weights: a scheduler's, [draw, stream], if the digital stage takes them.
     """
 
     scheme: Scheme
@@ -90,6 +96,24 @@ class Transmission:
     factors: Sequence[float]
     spare: Beamformed | None = None
     sharing: int = 1
+    weights: Tensor | None = None
+
+    def of_all_users(self, values: Tensor, unserved: float = 0) -> Tensor:
+        """The served users' ``values`` [snr, draw, user], with ``unserved`` filled in for the others."""
+        served = self.design.served
+        if served is None:
+            return values.contiguous()
+        filled = values.new_full((*values.shape[:2], self.users.setup.users), unserved)
+        return filled.scatter(2, served.expand_as(values), values)
+
+    @cached_property
+    def sinrs(self) -> Tensor:
+        """Each stream's SINR at a linear MMSE receiver, linear: [snr, draw, subcarrier, served user, its stream]."""
+        chains = self.users.setup.user_chains
+        if chains == 1 and self._has_kernel:
+            rates = self._built_in_rates(by_subcarrier=True)
+            return torch.expm1(rates.double() * math.log(2))[..., None]
+        return torch.stack([stream_sinrs(self._amplitudes(s).unflatten(2, (-1, chains)), s) for s in self.factors])
 
     @cached_property
     def user_rates(self) -> Tensor:
@@ -105,16 +129,25 @@ class Transmission:
         """mean_k log₂(1 + SINR) of each layer, as if it were a user of its own: [snr, draw, stream], in bit/s/Hz."""
         backend = self.users.setup.backend
         effective = self.effective
-        if self.digital.takes_own:
+        if not self._has_kernel:
             pairs = zip(self.precoders, self.factors, strict=True)
             return torch.stack(
                 [fast.given_rates(effective.source, effective.columns, digital, s, backend) for digital, s in pairs]
             )
-        # A built-in stage gives its rates without forming F_BB, and with an exact channel for all SNRs in one pass.
-        stage = self.digital.built_in
-        if self.error.is_zero:
-            return built_in_rates(stage, effective, None, self.factors, backend)
-        return torch.cat([built_in_rates(stage, effective, self.error.at(s), [s], backend) for s in self.factors])
+        return self._built_in_rates(by_subcarrier=False)
+
+    @property
+    def _has_kernel(self) -> bool:
+        """Whether the stage is a built-in one that gives each subcarrier's rates without forming F_BB."""
+        return not (self.digital.takes_own or self.weights is not None or STAGES[self.digital.built_in].spans_the_band)
+
+    def _built_in_rates(self, by_subcarrier: bool) -> Tensor:
+        rates_at = partial(
+            built_in_rates, self.digital.built_in, self.effective, self.users.setup.backend, by_subcarrier
+        )
+        if self.error.is_zero:  # One pass then serves all SNRs.
+            return rates_at(None, self.factors)
+        return torch.cat([rates_at(self.error.at(s), [s]) for s in self.factors])
 
     @cached_property
     def precoders(self) -> list[Tensor]:
@@ -132,9 +165,8 @@ class Transmission:
         return torch.stack([self._amplitudes(s) for s in self.factors])
 
     def _amplitudes(self, s: float) -> Tensor:
-        # A scheme is asked for its own precoder only once. A built-in one is not kept, as all SNRs' take much memory.
-        takes_own = self.digital.takes_own
-        precoder = self.precoders[list(self.factors).index(s)] if takes_own else self._built_in_precoder(s)
+        # A precoder that is quick to make is not kept, as those of all SNRs take much memory.
+        precoder = self._built_in_precoder(s) if self._has_kernel else self.precoders[list(self.factors).index(s)]
         return self._rows @ precoder.to(self._rows.dtype)
 
     @cached_property
@@ -156,7 +188,7 @@ class Transmission:
 
     def _built_in_precoder(self, s: float) -> Tensor:
         stage = STAGES[self.digital.built_in]
-        return stage.precoder(self._estimate(s), s, self.effective.overlap, self.users.setup.user_streams)
+        return stage.precoder(self._estimate(s), s, self.effective.overlap, self.users.setup.user_streams, self.weights)
 
     def _own_precoder(self, s: float) -> Tensor:
         digital = self.design.digital

@@ -4,7 +4,7 @@ import inspect
 import math
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mmhp.base.errors import InputError, one_of, warn
@@ -14,6 +14,7 @@ from mmhp.engine.digital import DigitalStep
 from mmhp.engine.hardware import Codewords, Digital, Hardware, hardware_of
 from mmhp.engine.naming import declared_step, make_step, uses_name_otherwise
 from mmhp.engine.pilots import Pilots
+from mmhp.engine.scheduling import Scheduling
 from mmhp.engine.scheme import BOTH_ENDS, OBSERVATIONS, Scheme
 from mmhp.engine.sensing.age import Age
 from mmhp.engine.sensing.combiner import AllAntennas, Combiner
@@ -45,6 +46,7 @@ class Link:
         hardware: it forms the beams that the scheme chose.
         pilots: they measure the effective channel.
         digital: the digital stage.
+        scheduling: it picks the users of each slot, before all the steps above.
         codebook: the scheme's own, if it does not take the run's.
         follow_up: the beams that the scheme may send after the sweep, if any.
         designs: whether the scheme is asked for a design. A bound is not.
@@ -63,6 +65,7 @@ class Link:
     hardware: Hardware
     pilots: Pilots
     digital: DigitalStep
+    scheduling: Scheduling = field(default_factory=Scheduling)
     codebook: Codebook | None = None
     follow_up: Probes | None = None
     designs: bool = True
@@ -106,6 +109,19 @@ class Link:
         """Whether the scheme must choose anew at each SNR."""
         is_called_anew = self.scheme.uses_snr or self.scheme.is_bound or "scheme" in self.copied
         return is_called_anew or any(step.is_noisy for step in self.sensing)
+
+    def setup_within(self, setup: Setup) -> Setup:
+        """The run's ``setup`` as the scheme meets it: with its own codebook, and with the users who were picked."""
+        own = setup.with_codebook(self.codebook)
+        return own if self.scheduling.scheduler is None else own.of_the_picked()
+
+    def for_the_scheduler(self, setup: Setup) -> "Link":
+        """A link whose observation is the sweep as the scheduler gets it. A scheme's own estimator and report act."""
+        onlooker = Scheme()
+        onlooker.name = self.scheme.label
+        if self.observes in ("sweep", "channel"):
+            return replace(self, scheme=onlooker, observes="sweep")
+        return Wiring().link(onlooker, setup)
 
     def with_exact_sensing(self) -> "Link":
         """This link with a base station that knows the exact, present channel. The users keep their combiners."""
@@ -187,6 +203,7 @@ class Wiring:
             hardware=hardware,
             pilots=Pilots(setup.pilots, Age((AT_PILOTS,), codeword_bits) if setup.pilots_see_other else None),
             digital=DigitalStep.of(scheme, setup),
+            scheduling=Scheduling(self._step_of("scheduler", scheme, setup)),
             codebook=codebook,
             follow_up=Probes(follow_ups, setup.noisy_sweep) if follow_ups else None,
         )
@@ -207,7 +224,9 @@ class Wiring:
             )
         of_the_run = setup
         link = self.link(scheme, of_the_run)
-        setup = of_the_run.with_codebook(link.codebook)
+        setup = link.setup_within(of_the_run)
+        if scheme.made_elsewhere and setup.slots:
+            raise InputError(f"The answers in '{scheme.label}' are for one slot; leave out --slots and --scheduler.")
         if link.observes == BOTH_ENDS:
             _check_both_ends(link, setup)
         link.reporting.check(setup, scheme.label, needs_phases=link.sees_phases)
@@ -228,12 +247,12 @@ class Wiring:
         return self._habits[estimator]
 
     def own_steps(self, scheme: Scheme) -> dict[str, Any]:
-        """The report and the estimator that ``scheme`` names for itself, by step. "none" gives None."""
+        """The report, the estimator and the scheduler that ``scheme`` names for itself, by step. "none" gives None."""
         named = {step: declared_step(scheme, step) for step in NAMED_STEPS}
         return {step: self._made(step, given) for step, given in named.items() if given is not None}
 
     def _step_of(self, step: str, scheme: Scheme, setup: Setup) -> Any:
-        """The scheme's own report or estimator, or else the run's."""
+        """The scheme's own report, estimator or scheduler, or else the run's."""
         if scheme.is_bound or scheme.made_elsewhere:
             return None
         return self.own_steps(scheme).get(step, getattr(setup, step))

@@ -75,6 +75,10 @@ def evaluate(
     streams: int = 1,
     user_chains: int | None = None,
     nearest_m: float | None = None,
+    throughput: bool = False,
+    ber: str | None = None,
+    slots: int | None = None,
+    scheduler: Any = None,
 ) -> Result:
     """Run schemes on the same channels. Rates are differentiable in a ``channel`` that requires a gradient.
 
@@ -87,8 +91,8 @@ def evaluate(
         backend: "kernels" is fast, and "torch" is the definition. "auto" takes the kernels once there is enough work.
         codebook: a :class:`mmhp.Codebook` or a matrix [antenna, codeword]; by default the DFT codebook.
         rf_chains: S; by default one for each stream.
-        precoder: "mmse" (the default), "zf", "mmse-whitened", "zf-waterfilling", "wmmse" or "bd". Stating it overrides
-            the schemes' defaults, but not their own option ``precoder=``.
+        precoder: "mmse" (the default), "zf", "mmse-whitened", "zf-waterfilling", "wmmse", "wmmse-fair" or "bd".
+            Stating it overrides the schemes' defaults, but not their own option ``precoder=``.
         pilots: build the digital precoder from an estimate with this many pilots; by default it is exact.
         probes: Q, for the schemes given by name that take power readings.
         seed: of the measurement noise.
@@ -125,6 +129,12 @@ def evaluate(
         user_chains: C, the RF chains of each user; by default one for each stream.
         nearest_m: the nearest distance that ``codebook=polar`` and the schemes that focus cover; by default twice the
             array's length. ``carrier_hz`` may then be given alone, and is 28 GHz otherwise.
+        throughput: also measure the bits that 5G's codes deliver, and the outage. It needs Sionna.
+        ber: also measure the bit error rate of "qpsk", "16qam", "64qam" or "256qam", with no code.
+        slots: serve each draw for so many slots, over which its channel stands still. Rates are means over them. For
+            users who move from slot to slot, take :func:`mmhp.sweep`.
+        scheduler: what picks each slot's users: "round-robin", "max-rate", "proportional-fair" (the default with
+            ``slots``) or a :class:`mmhp.Scheduler`.
     """
     given = _snapshots(channel, observed, history, pilot_channel)
     points = checked_snrs(snr_db)
@@ -139,6 +149,10 @@ def evaluate(
         backend=backend,
         noisy_sweep=noisy_sweep,
         sweep_power=sweep_power,
+        throughput=throughput,
+        ber=ber,
+        slots=slots,
+        scheduler=make_step("scheduler", defaults.SCHEDULER if slots and scheduler is None else scheduler),
         **_waves(band, carrier_hz, bandwidth_hz, nearest_m, subcarrier_order),
     )
     setup = replace(setup, backend=resolve(setup.backend, source.count * setup.values, solves(made, setup, points)))

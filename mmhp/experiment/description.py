@@ -27,7 +27,7 @@ _SIZES = ("users", "antennas", "polarizations", "subcarriers", "user_antennas", 
 # Files are known by their content, and a source tells its split rule where that matters.
 _NO_EFFECT = ("format_version", "device", "batch_size", "out", "channels", "codebook", "split_rule")
 # These belong to the whole run. The file's fingerprint changes along a sweep of its antennas, so rows go by its name.
-_NOT_OF_A_ROW = ("schemes", "baseline", "backend", "snr_db", "tx_power_dbm", FILE_CONTENTS)
+_NOT_OF_A_ROW = ("schemes", "baseline", "backend", "snr_db", "tx_power_dbm", "throughput", FILE_CONTENTS)
 
 
 class Description(pydantic.BaseModel):

@@ -253,7 +253,7 @@ class Settings(Scenario):
         if self.has_link_budget:
             self.refuse(("snr_db",), "and a link budget both set the SNR; give one of them")
             self.refuse(("transmit_mw",), "and a link budget both set the transmit power; give one of them")
-        elif self.channels is not None and self.carrier_hz is None and not self.reads_paths:
+        elif self.channels is not None and self.carrier_hz is None and not (self.reads_paths or self.throughput):
             self.refuse(("bandwidth_hz",), "needs --carrier-hz for beam squint, or a link budget (--tx-power-dbm)")
         whole("draws", self.draws or 1, most=limits.DRAWS)
         whole("seed", self.seed, least=0, most=2**63 - 1)

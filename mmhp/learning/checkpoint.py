@@ -34,7 +34,7 @@ NETWORKS: dict[str, type[nn.Module]] = {
     "filter": FilterNetwork,
     "focus": FocusNetwork,
 }
-_BASES = {"scheme": Network, **naming.BASES}
+_BASES = {"scheme": Network} | {step: naming.BASES[step] for step in ("estimator", "feedback")}
 _FLAGS = {"scheme": "--schemes", "estimator": "--estimator", "feedback": "--feedback"}
 _DESCRIPTIONS = {"scheme": "a scheme", "estimator": "an estimator", "feedback": "a report"}
 
@@ -100,7 +100,7 @@ def steps_of(network: nn.Module) -> dict[str, Any]:
         raise InputError(f"{type(network).__name__} is no step; extend mmhp.Network, mmhp.Estimator or mmhp.Feedback.")
     for step, named in NAMED_STEPS.items():
         held = getattr(network, named.attribute, None)
-        if isinstance(held, nn.Module) and isinstance(held, _BASES[step]):
+        if isinstance(held, nn.Module) and isinstance(held, _BASES.get(step, ())):
             found.setdefault(step, held)
     return found
 

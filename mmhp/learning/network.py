@@ -47,8 +47,8 @@ class Network(nn.Module):
         hardware: as for a scheme.
         schedules: as for a scheme.
         uses_history: as for a scheme.
-        picked_by: the measure whose best validation picks the checkpoint: "sum_rate", "min_rate", "fairness",
-            "beam_loss_db", "best_beam_pct" or "within_1db_pct".
+        picked_by: the measure whose best validation picks the checkpoint: "sum_rate", "fair_rate", "min_rate",
+            "fairness", "beam_loss_db", "best_beam_pct" or "within_1db_pct".
         temperature: the bit/s/Hz that one unit of score stands for, in the rate loss.
     """
 

@@ -6,7 +6,7 @@ from torch import Tensor
 from mmhp.engine.outcome import Outcome
 from mmhp.kernels.dispatch import mean_powers
 from mmhp.measures.design import BEAMS
-from mmhp.measures.kinds import Measure, Recorded, Recording
+from mmhp.measures.kinds import Measure, OverSlots, Recorded, Recording
 
 _LARGEST_LOSS = 1e10  # as a ratio of powers, for a user who gets no power at all
 _NO_LOSS_DB = 1e-4  # This much is rounding, where a beam off the codebook is a codeword after all.
@@ -36,7 +36,7 @@ def _losses_db(outcome: Outcome) -> Tensor | None:
     return 10 * (best / caught).nan_to_num(1).clamp(1 / _LARGEST_LOSS, _LARGEST_LOSS).log10()
 
 
-LOSSES_DB = Recording("beam_loss_db", "draw, stream", _losses_db)
+LOSSES_DB = Recording("beam_loss_db", "draw, stream", _losses_db, over_slots=OverSlots.LEFT_OUT)
 
 
 def _conflicts_pct(recorded: Recorded) -> float:

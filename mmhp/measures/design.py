@@ -1,12 +1,13 @@
 """The recordings of what a scheme chose, and of the draws on which it did."""
 
+import functools
 import math
 
 import torch
 from torch import Tensor
 
 from mmhp.engine.outcome import Outcome
-from mmhp.measures.kinds import Recording
+from mmhp.measures.kinds import OverSlots, Recording
 
 
 def _beams(outcome: Outcome) -> Tensor | None:
@@ -50,14 +51,22 @@ def _channel_mark(outcome: Outcome) -> Tensor:
     return outcome.batch.mark
 
 
-BEAMS = Recording("beams", "draw, rf_chain", _beams, in_results_file=True)
-SERVED = Recording("served", "draw, stream", _served, in_results_file=True)
-ANALOG = Recording("analog", "draw, antenna, rf_chain", _analog, in_results_file=True, on_request=True)
-DIGITAL = Recording(
-    "digital", "draw, subcarrier, rf_chain, stream", _digital, by_snr=True, in_results_file=True, on_request=True
-)
-DELAYS = Recording("delays", "draw, delay, rf_chain", _delays, in_results_file=True, on_request=True)
-USER_COMBINERS = Recording("combiners", "draw, user, user_antenna", _combiners, in_results_file=True)
+def _served_share(outcome: Outcome) -> Tensor | None:
+    """1 for each user who is served in this slot. Its mean is the share of the slots."""
+    if outcome.sent is None or not (outcome.batch.setup.slots or outcome.link.scheduling.scheduler):
+        return None
+    return outcome.sent.of_all_users(torch.ones_like(outcome.sent.user_rates))
+
+
+_of_one_slot = functools.partial(Recording, in_results_file=True, over_slots=OverSlots.LEFT_OUT)
+
+BEAMS = _of_one_slot("beams", "draw, rf_chain", _beams)
+SERVED = _of_one_slot("served", "draw, stream", _served)
+ANALOG = _of_one_slot("analog", "draw, antenna, rf_chain", _analog, on_request=True)
+DIGITAL = _of_one_slot("digital", "draw, subcarrier, rf_chain, stream", _digital, by_snr=True, on_request=True)
+DELAYS = _of_one_slot("delays", "draw, delay, rf_chain", _delays, on_request=True)
+USER_COMBINERS = _of_one_slot("combiners", "draw, user, user_antenna", _combiners)
+SERVED_SHARE = Recording("served_share", "draw, user", _served_share, by_snr=True, over_slots=OverSlots.EACH_USER)
 CHANNEL_MARK = Recording("channel_mark", "draw", _channel_mark)
 
-ALL = (BEAMS, SERVED, ANALOG, DIGITAL, DELAYS, USER_COMBINERS, CHANNEL_MARK)
+ALL = (BEAMS, SERVED, ANALOG, DIGITAL, DELAYS, USER_COMBINERS, SERVED_SHARE, CHANNEL_MARK)

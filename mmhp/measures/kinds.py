@@ -15,6 +15,15 @@ from torch import Tensor
 from mmhp.engine.outcome import Outcome
 
 
+class OverSlots(enum.Enum):
+    """How the slots of one draw make its recording."""
+
+    MEAN = enum.auto()  # of the numbers that are not NaN
+    EACH_USER = enum.auto()  # each user's mean, with 0 for the slots in which it was not picked
+    WHILE_SERVED = enum.auto()  # each user's mean over the slots in which it was served
+    LEFT_OUT = enum.auto()  # It has no meaning for several slots.
+
+
 @dataclass(frozen=True)
 class Recording:
     """An array that is taken from each outcome, and kept in results as [snr, draw, ...].
@@ -29,6 +38,8 @@ class Recording:
         on_request: whether it is taken only with ``keep_precoders``.
         repeatable: False if it differs from one run to the next, as a time does. It then stays out of ``summary.csv``
             and of a saved result.
+        over_slots: how several slots make one array.
+        unserved: with ``WHILE_SERVED``, the value of a user who never was.
     """
 
     name: str
@@ -38,6 +49,8 @@ class Recording:
     in_results_file: bool = False
     on_request: bool = False
     repeatable: bool = True
+    over_slots: OverSlots = OverSlots.MEAN
+    unserved: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -72,11 +85,14 @@ class Loss:
         name: what a recipe's ``loss`` calls it.
         of: a scalar with a gradient, which is smaller for a better outcome.
         rates_an_estimate: whether it judges what the base station knows. It then needs no design.
+        total: if it is a function of the users' rates [..., user], that function, on the scale of their sum. A network
+            that chooses codewords can then train on it too.
     """
 
     name: str
     of: Callable[[Outcome], Tensor]
     rates_an_estimate: bool = False
+    total: Callable[[Tensor], Tensor] | None = None
 
 
 class Shown(enum.Flag):
@@ -89,6 +105,7 @@ class Shown(enum.Flag):
     VALIDATION = enum.auto()  # a training's validation and test
     AXIS = enum.auto()  # it may be a figure's x axis
     LEADERBOARD = enum.auto()  # the stored rivals have it
+    CELL = enum.auto()  # the table and the figures of a run that is about what each user gets
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,6 +125,8 @@ class Measure:
         shown: where it appears unasked.
         header: its heading in a table, if that differs from its label.
         proportional_to_rate: whether it is the sum-rate times a constant, so that it has the sum-rate's interval.
+        paired: whether rows also have its interval and its paired gain, from ``per_draw``, in columns of their own.
+        logarithmic: whether figures draw it on a logarithmic axis.
         lower_is_better: for picking a checkpoint.
         needs: the flag without which a run lacks it.
         loss: how a network is trained on it, if it can be.
@@ -124,6 +143,8 @@ class Measure:
     shown: Shown = Shown.ON_REQUEST
     header: str = ""
     proportional_to_rate: bool = False
+    paired: bool = False
+    logarithmic: bool = False
     lower_is_better: bool = False
     needs: str = ""
     loss: Loss | None = None

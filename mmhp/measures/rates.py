@@ -7,8 +7,8 @@ from torch import Tensor
 
 from mmhp.engine.outcome import Outcome
 from mmhp.engine.scheme import BOTH_ENDS
-from mmhp.measures.design import SERVED
-from mmhp.measures.kinds import Loss, Measure, Recorded, Recording, Shown
+from mmhp.measures.design import SERVED, SERVED_SHARE
+from mmhp.measures.kinds import Loss, Measure, OverSlots, Recorded, Recording, Shown
 
 
 def _sum_rates(outcome: Outcome) -> Tensor:
@@ -28,11 +28,15 @@ def _user_rates(outcome: Outcome) -> Tensor | None:
 
 
 SUM_RATES = Recording("sum_rate", "draw", _sum_rates, by_snr=True, in_results_file=True)
-USER_RATES = Recording("user_rate", "draw, user", _user_rates, by_snr=True, in_results_file=True)
+USER_RATES = Recording(
+    "user_rate", "draw, user", _user_rates, by_snr=True, in_results_file=True, over_slots=OverSlots.EACH_USER
+)
 
 
 def _served_rates(recorded: Recorded) -> np.ndarray:
-    """The rates [draw, stream] of the users who were served."""
+    """The rates [draw, stream] of the users who were served. With slots it has all users, and NaN for the others."""
+    if SERVED_SHARE in recorded:
+        return np.where(recorded[SERVED_SHARE] > 0, recorded[USER_RATES], np.nan)
     if SERVED not in recorded:
         return recorded[USER_RATES]
     return np.take_along_axis(recorded[USER_RATES], recorded[SERVED].astype(np.intp), 1)
@@ -61,14 +65,14 @@ MIN_RATE = Measure(
     name="Weakest user's rate",
     unit="bit/s/Hz",
     recording=USER_RATES,
-    per_draw=lambda recorded: _served_rates(recorded).min(1),
+    per_draw=lambda recorded: np.nanmin(_served_rates(recorded), 1),
 )
 RATE_P5 = Measure(
     column="rate_p5",
-    name="5th percentile of the rates",
+    name="5th percentile of the served users' rates",
     unit="bit/s/Hz",
     recording=USER_RATES,
-    average=lambda recorded: float(np.percentile(_served_rates(recorded), 5)),
+    average=lambda recorded: float(np.nanpercentile(_served_rates(recorded), 5)),
 )
 FAIRNESS = Measure(
     column="fairness",

@@ -22,6 +22,13 @@ _TABLE = (
     "costs:SELECT_TIME",
     "estimates:NMSE",
     "estimates:SGCS",
+    "every_user:FAIR_RATE",
+    "every_user:EDGE_RATE",
+    "every_user:STARVED",
+    "throughput:THROUGHPUT",
+    "throughput:THROUGHPUT_MBPS",
+    "throughput:OUTAGE",
+    "bit_errors:BER",
 )
 _LISTED: list[Measure] = [pkgutil.resolve_name(f"mmhp.measures.{line}") for line in _TABLE]
 

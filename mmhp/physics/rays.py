@@ -79,27 +79,28 @@ class Drop(NamedTuple):
     path_gain_db: Tensor
 
 
-def sionna_version() -> str:
+def sionna_version(who_needs: str = "3GPP channels need") -> str:
     """The version of the installed Sionna, or an error that says how to install it."""
     try:
         version = str(import_module("sionna").__version__)
     except (ImportError, AttributeError):
-        raise InputError(f"3GPP channels need Sionna, the extra 3gpp; install it with: {_INSTALL}") from None
+        raise InputError(f"{who_needs} Sionna, the extra 3gpp; install it with: {_INSTALL}") from None
     if tuple(map(int, version.split(".")[:2])) < (2, 2):
-        raise InputError(f"3GPP channels need Sionna 2.2 or later, and this is {version}; upgrade with: {_INSTALL}")
+        raise InputError(f"{who_needs} Sionna 2.2 or later, and this is {version}; upgrade with: {_INSTALL}")
     return version
 
 
 @functools.cache
-def load_sionna() -> Any:
-    """Import Sionna. That starts CUDA where there is a GPU, which torch forbids in a fork of a CUDA process."""
-    sionna_version()
+def load_sionna(part: str = "phy", who_needs: str = "3GPP channels need") -> Any:
+    """Import a ``part`` of Sionna. That starts CUDA if there is a GPU, which torch forbids in a CUDA process's fork."""
+    sionna_version(who_needs)
     with torch.random.fork_rng(range(torch.cuda.device_count())):  # its import reseeds torch
-        return import_module("sionna.phy")
+        return import_module(f"sionna.{part}")
 
 
 @contextlib.contextmanager
-def _seeded(seed: int) -> Iterator[None]:
+def seeded(seed: int) -> Iterator[None]:
+    """Let Sionna draw from ``seed``, and leave its generator and torch's as they were."""
     with _ONE_AT_A_TIME, torch.random.fork_rng([]), torch.inference_mode(False), torch.no_grad():
         generator = load_sionna().config.torch_rng("cpu")
         before = generator.get_state()
@@ -120,7 +121,7 @@ def _antennas(carrier_hz: float) -> dict[str, Any]:
 
 def drop(environment: Environment, block: Draws) -> Drop:
     """The geometry and the phases of one ``block``, whose ``start`` is its number."""
-    with _seeded(int(block.uniform("3gpp", 1) * 2**53)):
+    with seeded(int(block.uniform("3gpp", 1) * 2**53)):
         found = (_cdl if environment.name.startswith("cdl") else _sector)(environment)
         uniform = torch.rand(*found.clusters.aoa.shape, 4, dtype=torch.float32, device="cpu")
         found.clusters.phases = math.pi * (2 * uniform - 1)

@@ -13,11 +13,12 @@ from mmhp.physics.codebook import Codebook
 from mmhp.physics.combining import COMBINERS
 from mmhp.physics.polar import PolarCodebook, polar_codebook
 from mmhp.physics.rate import snr_factor
+from mmhp.physics.rays import sionna_version
 from mmhp.physics.stages import STAGES
 
 
 class Labelled(Protocol):
-    """What a set-up needs to know of an estimator or a report, which are themselves handed the set-up."""
+    """What a set-up needs to know of an estimator, a report or a scheduler, which come later in the package."""
 
     @property
     def label(self) -> str: ...
@@ -63,6 +64,11 @@ class Setup:
         user_chains: C, the RF chains of each user.
         carrier_hz: the carrier, if it is stated without a band.
         nearest_m: the nearest distance that the polar codebook and the schemes for the near field cover, if stated.
+        bandwidth_hz: the bandwidth, if it is stated without a carrier.
+        throughput: whether the bits that 5G's codes deliver are measured.
+        ber: the modulation whose bit errors are measured, if any.
+        slots: the successive slots that make one draw, if there are slots.
+        scheduler: the :class:`mmhp.Scheduler` that picks the users of each slot, if there is one.
     """
 
     subcarriers: int
@@ -89,6 +95,11 @@ class Setup:
     user_chains: int = 1
     carrier_hz: float | None = None
     nearest_m: float | None = None
+    bandwidth_hz: float | None = None
+    throughput: bool = False
+    ber: str | None = None
+    slots: int | None = None
+    scheduler: Labelled | None = None
 
     def __post_init__(self) -> None:
         self._check_streams()
@@ -113,6 +124,7 @@ class Setup:
                 "a codebook is [antenna, codeword], and a channel [draw, subcarrier, user, antenna]."
             )
         self._check_array()
+        self._check_measures()
         beams = min(self.antennas, self.codebook.size)
         if self.rf_chains > beams:
             what = "RF chains" if self.rf_chains != self.users else "users" if self.user_streams == 1 else "streams"
@@ -141,6 +153,16 @@ class Setup:
                 f"Users with several streams or RF chains cannot be scheduled yet, so the {self.users} streams need as "
                 f"many RF chains, not {self.rf_chains}; raise --rf-chains or leave it out, or lower --users."
             )
+
+    def _check_measures(self) -> None:
+        if not isinstance(self.throughput, bool):
+            raise InputError(f"throughput must be True or False; got {self.throughput!r}.")
+        if self.throughput:
+            sionna_version("--throughput needs")
+        if self.ber is not None:
+            object.__setattr__(self, "ber", one_of("modulation", self.ber, defaults.MODULATIONS))
+        if self.slots is not None:
+            whole("slots", self.slots, most=limits.SLOTS)
 
     def _check_array(self) -> None:
         if self.stated_array is None:
@@ -178,6 +200,10 @@ class Setup:
         if codebook is None or codebook is self.codebook:
             return self
         return replace(self, codebook=codebook, stated_array=self.array)
+
+    def of_the_picked(self) -> "Setup":
+        """This set-up as a scheme meets it once a scheduler has picked a user for each RF chain."""
+        return self if self.users <= self.rf_chains else replace(self, users=self.rf_chains)
 
     def with_phase_bits(self, bits: int | None) -> "Setup":
         """This set-up, with codewords whose phases are rounded to so many ``bits``."""

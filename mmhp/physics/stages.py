@@ -4,12 +4,14 @@ These depend on the span of F_RF alone: F_RF A gives the same rates for any inve
 :mod:`mmhp.physics.precoding`, they solve in double precision, and return the input's dtype.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
+from mmhp.physics.fairness import fair_weights
 from mmhp.physics.precoding import at_full_power, mmse_precoder, power, pseudo_inverse, top_eigenpairs, zf_precoder
 
 WMMSE_ROUNDS = 60
@@ -101,13 +103,41 @@ def _at_filled_powers(beams: Tensor, gains: Tensor) -> Tensor:
     return beams * (torch.where(is_wet, powers, 1).sqrt() * is_wet)[..., None, :]
 
 
-def wmmse_precoder(effective: Tensor, s: float, overlap: Tensor | None = None, rounds: int = WMMSE_ROUNDS) -> Tensor:
+def wmmse_precoder(
+    effective: Tensor,
+    s: float,
+    overlap: Tensor | None = None,
+    rounds: int = WMMSE_ROUNDS,
+    *,
+    weights: Tensor | None = None,
+) -> Tensor:
     """The weighted MMSE iteration of Shi, Razaviyayn, Luo and He, from :func:`whitened_mmse_precoder`.
 
     With G = H_e F_BB, a round takes t_u = Σ_i |G_ui|² + 1/s, c_u = G_uu / t_u, w_u = t_u / (t_u − |G_uu|²) and
     μ = Σ w|c|² / (sU), and sets F_BB = H_eᴴ(diag(w|c|²) H_e H_eᴴ + μI)⁻¹ diag(wc), scaled to ‖F_RF F_BB‖² = U.
-    No round lowers the sum-rate. The other arguments and the result are those of :func:`mmhp.link.mmse_precoder`.
+    No round lowers the sum-rate. With ``weights`` [..., user], each w_u is multiplied by its user's, and the weighted
+    sum rises instead. The other arguments and the result are those of :func:`mmhp.link.mmse_precoder`.
     """
+    return _wmmse(effective, s, overlap, rounds, lambda sinrs: weights)
+
+
+def fair_precoder(effective: Tensor, s: float, overlap: Tensor | None = None, streams: int = 1) -> Tensor:
+    """:func:`wmmse_precoder` with each user weighted by 1/(its rate over the band + 0.1), renewed in every round.
+
+    ``effective`` is [..., subcarrier, layer, rf_chain]. A user's rate is that of its ``streams`` layers together.
+    """
+
+    def weights(sinrs: Tensor) -> Tensor:
+        rates = sinrs.log1p().mean(-2, keepdim=True).unflatten(-1, (-1, streams)).sum(-1) / math.log(2)
+        return fair_weights(rates).repeat_interleave(streams, -1)
+
+    return _wmmse(effective, s, overlap, WMMSE_ROUNDS, weights)
+
+
+def _wmmse(
+    effective: Tensor, s: float, overlap: Tensor | None, rounds: int, weights_at: Callable[[Tensor], Tensor | None]
+) -> Tensor:
+    """``weights_at`` gives the users' weights in a round, from their SINRs before it."""
 
     def design(channel: Tensor) -> Tensor:
         users = channel.shape[-2]
@@ -119,10 +149,14 @@ def wmmse_precoder(effective: Tensor, s: float, overlap: Tensor | None = None, r
             own = received.diagonal(dim1=-2, dim2=-1)
             rest = (power(received) * (1 - identity)).sum(-1) + 1 / s
             weight = power(own) / (rest * (rest + power(own)))
+            gain = own / rest
+            if (of_users := weights_at(power(own) / rest)) is not None:
+                weight = weight * of_users
+                gain = gain * of_users
             total = weight.sum(-1, keepdim=True)
             share = weight * (s * users) / torch.where(total > 0, total, 1)
             digital = channel.mH @ torch.linalg.inv_ex(share[..., None] * gram + identity).inverse
-            digital = at_full_power(digital * (own / rest)[..., None, :], None)
+            digital = at_full_power(digital * gain[..., None, :], None)
         return digital
 
     return _on_basis(design, effective, overlap)
@@ -138,6 +172,8 @@ class Stage:
         summary: what ``mmhp schemes`` says of it.
         solves: about how many linear systems it solves.
         by_user: takes the place of ``design`` where users have several streams, and is also told how many.
+        weighted: takes its place where a scheduler has weighted the users, and is also given the keyword ``weights``.
+        spans_the_band: whether a subcarrier's precoder depends on the other subcarriers.
     """
 
     design: Callable[[Tensor, float, Tensor | None], Tensor]
@@ -145,9 +181,18 @@ class Stage:
     summary: str
     solves: int = 1
     by_user: Callable[[Tensor, float, Tensor | None, int], Tensor] | None = None
+    weighted: Callable[..., Tensor] | None = None
+    spans_the_band: bool = False
 
-    def precoder(self, effective: Tensor, s: float, overlap: Tensor | None, streams: int) -> Tensor:
-        """F_BB [..., rf_chain, layer], for users who each have so many ``streams`` among the rows of ``effective``."""
+    def precoder(
+        self, effective: Tensor, s: float, overlap: Tensor | None, streams: int, weights: Tensor | None = None
+    ) -> Tensor:
+        """F_BB [..., subcarrier, rf_chain, layer], for users who each have so many ``streams`` among the rows.
+
+        ``weights`` are the scheduler's, [..., layer], if it has any.
+        """
+        if weights is not None and self.weighted is not None:
+            return self.weighted(effective, s, overlap, weights=weights[..., None, :])
         if streams == 1 or self.by_user is None:
             return self.design(effective, s, overlap)
         return self.by_user(effective, s, overlap, streams)
@@ -158,6 +203,11 @@ STAGES = {
     "zf": Stage(lambda effective, s, overlap: zf_precoder(effective, overlap), False, "zero forcing, equal powers"),
     "mmse-whitened": Stage(whitened_mmse_precoder, True, "mmse on an orthonormal basis of the beams"),
     "zf-waterfilling": Stage(waterfilling_precoder, True, "zero forcing, with water-filled powers"),
-    "wmmse": Stage(wmmse_precoder, True, f"{WMMSE_ROUNDS} rounds of weighted MMSE", WMMSE_ROUNDS),
+    "wmmse": Stage(
+        wmmse_precoder, True, f"{WMMSE_ROUNDS} rounds of weighted MMSE", WMMSE_ROUNDS, weighted=wmmse_precoder
+    ),
+    "wmmse-fair": Stage(
+        fair_precoder, True, "wmmse for the fair rate", WMMSE_ROUNDS, by_user=fair_precoder, spans_the_band=True
+    ),
     "bd": Stage(waterfilling_precoder, True, "block diagonalisation, water-filled", by_user=block_diagonal_precoder),
 }

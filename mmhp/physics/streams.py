@@ -17,7 +17,7 @@ import torch
 from torch import Tensor
 
 from mmhp.physics.combining import combined, orthonormal
-from mmhp.physics.precoding import within_power
+from mmhp.physics.precoding import power, within_power
 from mmhp.physics.rate import analog_overlap, effective_channel
 from mmhp.physics.stages import STAGES
 
@@ -29,15 +29,34 @@ def joint_rates(amplitudes: Tensor, s: float) -> Tensor:
         amplitudes: G, [..., subcarrier, user, user_chain, stream]. The streams of one user follow each other.
         s: the SNR factor. The noise has the variance 1/s on each chain, and is white.
     """
+    own, disturbance = _parts(amplitudes, s)
+    nats = _log_det(disturbance + s * (own @ own.mH)) - _log_det(disturbance)
+    return nats.mean(-2) / math.log(2)
+
+
+def stream_sinrs(amplitudes: Tensor, s: float) -> Tensor:
+    """Each stream's SINR at a linear MMSE receiver, [..., subcarrier, user, stream of that user].
+
+    That is 1 / [(I + s G_uᴴ D⁻¹ G_u)⁻¹]_ll − 1, where D is the covariance of the noise and the other users' streams.
+    The arguments are those of :func:`joint_rates`.
+    """
+    own, disturbance = _parts(amplitudes, s)
+    if own.shape[-2] == 1:
+        return s * power(own)[..., 0] / disturbance.real[..., 0]
+    strengths = s * own.mH @ torch.linalg.solve_ex(disturbance, own).result
+    errors = torch.linalg.inv_ex(strengths + torch.eye(own.shape[-1], device=own.device)).inverse
+    return (1 / errors.diagonal(dim1=-2, dim2=-1).real - 1).clamp(min=0)
+
+
+def _parts(amplitudes: Tensor, s: float) -> tuple[Tensor, Tensor]:
+    """G_u [..., user, user_chain, own stream], and I + s Σ G_v G_vᴴ over the other users v."""
     users, chains, streams = amplitudes.shape[-3:]
     wide = amplitudes.to(torch.complex128)
     own = wide.unflatten(-1, (users, -1)).diagonal(dim1=-4, dim2=-2).movedim(-1, -3)
     # Masking, unlike subtracting the user's own part from the whole, cannot cancel at high SNR.
     owners = torch.arange(streams, device=wide.device) // (streams // users)
     others = wide * (owners != torch.arange(users, device=wide.device)[:, None, None])
-    disturbance = s * (others @ others.mH) + torch.eye(chains, device=wide.device)
-    nats = _log_det(disturbance + s * (own @ own.mH)) - _log_det(disturbance)
-    return nats.mean(-2) / math.log(2)
+    return own, s * (others @ others.mH) + torch.eye(chains, device=wide.device)
 
 
 def _log_det(matrices: Tensor) -> Tensor:

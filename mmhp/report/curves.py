@@ -15,12 +15,13 @@ from matplotlib.ticker import LogLocator
 from mmhp.base.statistics import Estimate
 from mmhp.experiment.results.rows import Row
 from mmhp.measures.kinds import Shown
-from mmhp.measures.table import shown_in
+from mmhp.measures.table import MEASURES, shown_in
 from mmhp.report import choice, options, style, wording
 from mmhp.report.quantities import QUANTITIES
 from mmhp.report.wording import LEVEL
 
 _MOST_TICKS = 12
+_LEAST_SHOWN = 1e-9  # on a logarithmic axis
 
 
 def plot(axes: Axes, rows: Sequence[Row], x: Callable[[Row], float], y: Callable[[Row], Estimate]) -> dict[str, Any]:
@@ -49,6 +50,8 @@ def against(axes: Axes, rows: Sequence[Row], x: str, y: str = "sum_rate") -> dic
     axes.set(xlabel=wording.axis_label(x, rows), ylabel=quantity.titled(rows[0]))
     if y == "gain":
         _leave_off_the_scale(axes, rows, axes.set_ylim)
+    elif _is_logarithmic(y):
+        _logarithmic(axes.set_yscale, axes.set_ylim, [quantity.of(row).value for row in rows])
     else:
         axes.set_ylim(min(0, 1.05 * axes.dataLim.y0), 1.05 * axes.dataLim.y1 if axes.dataLim.y1 > 0 else None)
     ticks = [value / size for value in wording.values(rows, x)]
@@ -66,6 +69,19 @@ def against(axes: Axes, rows: Sequence[Row], x: str, y: str = "sum_rate") -> dic
         ticks = ticks[:: -(-len(ticks) // _MOST_TICKS)]
         axes.set_xticks(ticks, [f"{tick:.6g}" for tick in ticks])
     return handles
+
+
+def _is_logarithmic(y: str) -> bool:
+    return y in MEASURES and MEASURES[y].logarithmic
+
+
+def _logarithmic(
+    set_scale: Callable[[str], Any], set_limits: Callable[[float, float], Any], values: list[float]
+) -> None:
+    """Show ``values`` in decades. An interval that reaches 0, or a value that is next to nothing, runs off the axis."""
+    known = [max(value, _LEAST_SHOWN) for value in values if not math.isnan(value)]
+    set_limits(min(known) / 2, 2 * max(known))
+    set_scale("log")
 
 
 def _leave_off_the_scale(axes: Axes, rows: Sequence[Row], set_limits: Callable[[float, float], Any]) -> None:
@@ -104,6 +120,8 @@ def points(axes: Axes, rows: Sequence[Row], y: str) -> None:
     axes.set(xlabel=quantity.titled(rows[0]), ylim=(len(rows) - 0.5, -0.7))
     if y == "gain":
         _leave_off_the_scale(axes, rows, axes.set_xlim)
+    elif _is_logarithmic(y):
+        _logarithmic(axes.set_xscale, axes.set_xlim, [quantity.of(row).value for row in rows])
     else:
         axes.set_xlim(left=min(0, axes.get_xlim()[0]) if axes.dataLim.x0 < 0 else 0)
 
@@ -151,6 +169,8 @@ def draw_summary(rows: Sequence[Row], folder: Path, at: Mapping[str, float] | No
     rows = options.held(rows)
     varying: list[str | None] = [*wording.axes(rows)]
     drawn = [measure.column for measure in shown_in(Shown.FIGURE)]
+    if wording.is_about_users(rows):
+        drawn += [measure.column for measure in shown_in(Shown.CELL)]
     usual = [y for y in drawn if any(map(QUANTITIES[y].cell, rows))] + ["gain"]
     for x in varying or ([] if further else [None]):
         for y in [*usual, "rate_per_user"] if x == "users" else usual:

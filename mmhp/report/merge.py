@@ -1,5 +1,6 @@
 """Joins finished runs into one summary. Gains are paired from the stored rates, and only on the same draws."""
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -12,22 +13,28 @@ from mmhp.base import statistics
 from mmhp.base.errors import InputError, warn
 from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.experiment.description import ANY, OWN_CODEBOOK, Conditions, Description, differing
-from mmhp.experiment.results.rows import Row, reference_of, with_ends_marked
+from mmhp.experiment.results.rows import Row, at_snr, paired_columns, paired_values, reference_of, with_ends_marked
 from mmhp.experiment.results.run import Run
 from mmhp.experiment.settings import Settings
+from mmhp.measures.kinds import Recorded
 from mmhp.report import wording
 
+_CALLED = {"ber": "modulation"}  # a condition that has the name of a measure
 _TOLD_BY_EVERY_ROW = ("users", "precoder", "noisy_sweep", OWN_CODEBOOK, *NAMED_STEPS)
 
 
 @dataclass
 class _Entry:
-    """A row, with its per-draw ``rates``, the description of its ``point`` and its own ``conditions``."""
+    """A row, with its per-draw ``rates``, the description of its ``point`` and its own ``conditions``.
+
+    ``paired`` has each draw's value of the other measures that have paired gains.
+    """
 
     row: Row
     rates: np.ndarray
     point: Description
     conditions: Conditions
+    paired: dict[str, np.ndarray]
 
     def number(self, key: str) -> float | None:
         """Its place on an axis; None if it ran without that setting, or the setting does not reach it."""
@@ -69,14 +76,17 @@ def merged(runs: Sequence[Run], baseline: str | None = None) -> list[Row]:
         for place, entry in sorted(curve.items()):
             base = curves[reference].get(place)
             gain = statistics.Estimate(math.nan, math.nan)
+            of_the_base = {}
             if base is not None and base.pairs_with(entry):
                 gain = statistics.gain(entry.rates, base.rates)
+                of_the_base = base.paired
             else:
                 unpaired[label] = None
             switched_off = [key for key in axes if key not in entry.conditions]
-            conditions = {key: entry.conditions.get(key) for key in (*shown, *switched_off)}
+            conditions = {_CALLED.get(key, key): entry.conditions.get(key) for key in (*shown, *switched_off)}
             swept = dict(zip(axes, place[1:], strict=False))
             row = replace(entry.row, scheme=label, swept=swept, conditions=conditions)
+            row = row.with_measures(**paired_columns(entry.paired, of_the_base))
             if row.variant:  # a second curve of one name has its run's name too
                 name_of_curve = row.variant.curve + label[len(entry.row.scheme) :]
                 row = replace(row, variant=row.variant._replace(curve=name_of_curve))
@@ -97,9 +107,12 @@ def _entries(run: Run) -> list[_Entry]:
         here = [row for row in run.summary if {"users": row.users, **row.swept} == values]
         for label, rows in wording.by_scheme(here).items():
             rates = np.asarray(run.stored(key, "sum_rate", label))
+            load = functools.cache(functools.partial(run.stored, key, label=label))
             for row in rows:
                 own = replace(row, origin=(run, row))
-                found.append(_Entry(own, rates[snrs.index(row.snr_db)], point, point.conditions(label)))
+                at = snrs.index(row.snr_db)
+                paired = paired_values(Recorded(at_snr(load, at)))
+                found.append(_Entry(own, rates[at], point, point.conditions(label), paired))
     return found
 
 
@@ -143,6 +156,6 @@ def _continues(known: Curve, new: Curve, axes: dict[str, list[float]]) -> bool:
 
 def _repeats(one: _Entry, other: _Entry) -> bool:
     """Whether both are one result, as when they differ only in a setting that the scheme ignores."""
-    gains = {"gain_pct": 0.0, "gain_ci95": 0.0, "gain_over": "", "swept": {}}
+    gains = {"gain_pct": 0.0, "gain_ci95": 0.0, "gain_over": "", "swept": {}} | paired_columns(one.paired, {})
     rows = (repr(replace(entry.row, **gains)) for entry in (one, other))  # type: ignore[arg-type]
     return one.pairs_with(other) and np.array_equal(one.rates, other.rates) and next(rows) == next(rows)

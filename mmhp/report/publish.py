@@ -18,7 +18,12 @@ from mmhp.report.summary_tables import curve_tables, detail_table
 from mmhp.report.tables import Table
 
 # The figures of a single point, and their files' names.
-_OF_ONE_POINT = {"distribution": users.DISTRIBUTION, "patterns": "beam_patterns", "focus": "beam_focus"}
+_OF_ONE_POINT = {
+    "distribution": users.DISTRIBUTION,
+    "cell": users.CELL,
+    "patterns": "beam_patterns",
+    "focus": "beam_focus",
+}
 # How a table's note tells each condition that all its rows share.
 _STATED = {
     "preset": "preset {}",
@@ -120,11 +125,12 @@ def _setting(runs: Sequence[Run]) -> str:
 
 
 def _draw_point(figures: style.Figures, name: str, rows: list[Row], title: str | None, draw: int) -> None:
-    if name == "distribution":
+    if name in ("distribution", "cell"):
+        draw_users = users.draw_cell if name == "cell" else users.draw_distribution
         if all(row.min_rate is None for row in rows):
             raise InputError("These schemes have a sum-rate alone, so no distribution; leave it out of --y.")
         for figure in figures.named(_OF_ONE_POINT[name]):
-            users.draw_distribution(figure, lambda row: row.origin[0].user_rates(row.origin[1]), rows, title)
+            draw_users(figure, lambda row: row.origin[0].user_rates(row.origin[1]), rows, title)
         return
     drawings: dict[str, tuple[Callable[..., Any], Callable[..., None]]] = {
         "patterns": (patterns.beams_of, patterns.draw_patterns),

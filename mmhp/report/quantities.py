@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from mmhp.base.errors import one_of
 from mmhp.base.statistics import Estimate
-from mmhp.experiment.results.rows import NUMERIC_COLUMNS, TIME, Row
+from mmhp.experiment.results.rows import NUMERIC_COLUMNS, PAIRED, TIME, Row
 from mmhp.measures.rates import SUM_RATE
 from mmhp.measures.table import MEASURES
 
@@ -40,12 +40,15 @@ def _scaled(row: Row, value: float | None) -> Estimate:
     return Estimate(math.nan, math.nan) if value is None else Estimate(value, row.ci95 * value / (row.sum_rate or 1))
 
 
-def _column(column: str, label: str, spec: str, proportional_to_rate: bool = False) -> Quantity:
+def _column(
+    column: str, label: str, spec: str, proportional_to_rate: bool = False, interval_column: str = ""
+) -> Quantity:
     def of(row: Row) -> Estimate:
         value = getattr(row, column)
         if proportional_to_rate:
             return _scaled(row, value)
-        return Estimate(math.nan if value is None else value, math.nan)
+        interval = getattr(row, interval_column) if interval_column else None
+        return Estimate(math.nan if value is None else value, math.nan if interval is None else interval)
 
     return Quantity(label, of, spec)
 
@@ -57,6 +60,11 @@ def _quantities() -> dict[str, Quantity]:
         "gain": Quantity("Gain over {} (%)", lambda row: row.gain, "+.2f"),
         "rate_per_user": Quantity("Rate per user (bit/s/Hz)", lambda row: _scaled(row, row.sum_rate / row.users)),
     }
+    for measure in PAIRED:
+        column = measure.column
+        found[column] = _column(column, measure.label, measure.spec, interval_column=f"{column}_ci95")
+        gain = f"{measure.name}: gain over {{}} (%)"
+        found[f"{column}_gain_pct"] = _column(f"{column}_gain_pct", gain, "+.2f", interval_column=f"{column}_gain_ci95")
     for column, measure in MEASURES.items():
         found.setdefault(column, _column(column, measure.label, measure.spec, measure.proportional_to_rate))
     found["feedback_bits"] = _column("feedback_bits", "Feedback (bits for each user)", ".0f")

@@ -47,6 +47,9 @@ def _draw_users(run: Run, key: str, point: SweepPoint, rows: list[Row]) -> None:
     if any(row.min_rate is not None for row in rows):
         with style.drawing(folder / users.DISTRIBUTION) as figure:
             users.draw_distribution(figure, run.user_rates, rows)
+        if wording.is_about_users(rows):
+            with style.drawing(folder / users.CELL, (8, 3.3)) as figure:
+                users.draw_cell(figure, run.user_rates, rows)
     if served and point.setup.users > point.setup.rf_chains:
         batches = (point.truth(some, rows[0].snr_db) for some in first.batches(point.batch_size))
         gains = torch.cat([power(batch.channel).mean((1, 3)).cpu() for batch in batches])

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from mmhp.experiment.results.rows import TIME, Row
+from mmhp.measures.every_user import FAIR_RATE, STARVED
 from mmhp.measures.kinds import Shown
 from mmhp.measures.table import shown_in
 from mmhp.report import options, wording
@@ -11,6 +12,7 @@ from mmhp.report.tables import Table
 from mmhp.report.wording import LEVEL
 
 _SCHEMES_ABREAST = 4
+_WORTH_TELLING_PCT = 0.05  # less would be shown as 0.0
 
 
 def summary_tables(rows: Sequence[Row]) -> Iterator[Table]:
@@ -80,7 +82,11 @@ def detail_table(rows: Sequence[Row], title: str | None = None, also: str | None
     """
     baseline = rows[0].gain_over
     texts: dict[str, Callable[[Row], str]] = {"Scheme": wording.marked, "Observes": wording.observation}
-    for header, tell in (("Hardware", wording.hardware), ("Digital\nstage", wording.stage)):
+    for header, tell in (
+        ("Hardware", wording.hardware),
+        ("Digital\nstage", wording.stage),
+        ("Scheduler", lambda row: row.scheduler),
+    ):
         if len({tell(row) for row in rows if row.precoder}) > 1:
             texts[header] = lambda row, tell=tell: tell(row) if row.precoder else ""  # type: ignore[misc]
     if any(map(wording.conditions, rows)):
@@ -93,16 +99,23 @@ def detail_table(rows: Sequence[Row], title: str | None = None, also: str | None
         cell = QUANTITIES[measure.column].cell
         if any(map(cell, rows)):
             numbers[measure.header or measure.label] = cell
+    is_crowded = any(row.users > row.rf_chains for row in rows)
+    if is_crowded or wording.is_about_users(rows):
+        numbers |= {measure.header: QUANTITIES[measure.column].cell for measure in shown_in(Shown.CELL)}
+        fair_gain = QUANTITIES[f"{FAIR_RATE.column}_gain_pct"].cell
+        numbers["Fair rate's\ngain (%)"] = lambda row: "" if row.scheme == baseline else fair_gain(row)
+    if any((row.nothing_pct or 0) >= _WORTH_TELLING_PCT for row in rows):
+        numbers[STARVED.header] = QUANTITIES[STARVED.column].cell
     if any(row.conflict_pct for row in rows):
         numbers["Draws with\na conflict"] = lambda row: "" if row.conflict_pct is None else f"{row.conflict_pct:.1f}%"
-    if any(row.users > row.rf_chains for row in rows):
+    if is_crowded:
         numbers["Jain's\nfairness"] = lambda row: f"{row.fairness:.2f}".replace("nan", "")
     if len(texts) > 2 and any(row.energy_efficiency for row in rows):
         numbers["bit/s/Hz\nper watt"] = lambda row: (
             "" if row.energy_efficiency is None else f"{row.energy_efficiency:.3f}"
         )
     if also not in (None, "sum_rate", "gain"):
-        numbers[QUANTITIES[also].label] = QUANTITIES[also].cell
+        numbers[QUANTITIES[also].titled(rows[0])] = QUANTITIES[also].cell
     columns = texts | numbers
     heading = f"At {', '.join(wording.held(rows[0]))}; ± 95% interval (paired for gains)"
     lines = [[tell(row) for tell in columns.values()] for row in rows]

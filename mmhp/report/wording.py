@@ -58,6 +58,11 @@ def observation(row: Row) -> str:
     return seen + sent + (f", {row.feedback_bits} bits" if row.feedback_bits is not None else "")
 
 
+def is_about_users(rows: Iterable[Row]) -> bool:
+    """Whether ``rows`` are about what each user gets, and not only about the sum."""
+    return any(row.slots or row.scheduler or row.throughput is not None or row.precoder == "wmmse-fair" for row in rows)
+
+
 def how_to_get(column: str) -> str:
     """Advice for results that lack ``column``."""
     flags = {"feedback_bits": "--feedback", "parameters": "a network", "soundings": "--estimator omp"}
@@ -87,10 +92,14 @@ def _terms(rows: Sequence[Row]) -> tuple[list[str], dict[str, str]]:
     usual_seen = _usual(seen.values())
     usual_stage = _usual(filter(None, stages.values()))
     usual_built = built[rows[0].scheme] if len(set(built.values())) == 1 else ""
+    schedulers = {own[0].scheduler for own in groups.values()}
+    usual_scheduler = rows[0].scheduler if len(schedulers) == 1 else ""
     common = [usual_seen, "" if usual_built in _PLAIN else usual_built, usual_stage and f"{usual_stage} precoder"]
+    common.append(usual_scheduler)
     told = {}
     for label, own in groups.items():
         parts = [(seen[label], [usual_seen]), (built[label], [usual_built, *_PLAIN]), (stages[label], [usual_stage])]
+        parts.append((own[0].scheduler, [usual_scheduler]))
         told[label] = ", ".join(filter(None, [*(text for text, known in parts if text not in known), conditions(*own)]))
     return list(filter(None, common)), told
 
@@ -182,6 +191,8 @@ def held(row: Row, *free: str) -> list[str]:
     settings = [told(row, key) for key in ("users", *row.swept, LEVEL) if key not in free]
     if row.streams > 1 and "streams" not in (*row.swept, *row.conditions):
         settings.insert("users" not in free, f"{row.streams} streams each")
+    if row.slots and "slots" not in (*row.swept, *row.conditions):
+        settings.append(f"{row.slots} slots")
     return settings
 
 

@@ -28,7 +28,7 @@ class PhaseRefined(FromHungarian):
 
     Each draw keeps its best iterate. With ``bits``, the last third of the steps see the phases rounded
     to that many bits, the gradient passing straight through, and only rounded iterates are kept.
-    ``start="interpolated"`` needs fewer steps.
+    ``start="interpolated"`` needs fewer steps. Where a scheduler weights the users, it raises their weighted sum.
 
     With ``ends="both"`` the combiners' phases ascend too, from those of ``eigen``, and the rate is that of users who
     decode their streams together. Each draw then starts from ``phased-zf`` if that is the better start.
@@ -73,13 +73,11 @@ class PhaseRefined(FromHungarian):
     def select(self, seen: FullChannel | BothEnds) -> Selection:
         if isinstance(seen, BothEnds):
             return self._both_ends(seen)
-        [analog] = self._ascended([self._start(seen)], [self.hardware], seen.sum_rate)
+        [analog] = self._ascended([self._start(seen)], [self.hardware], _weighted(seen))
         return Selection(analog=analog)
 
     def _both_ends(self, seen: BothEnds) -> Selection:
-        def rate(analog: Tensor, combiners: Tensor) -> Tensor:
-            return seen.sum_rate(analog, combiners=combiners)
-
+        rate = _weighted(seen)
         eigen = phases_of(strongest_directions(seen.channel.detach(), seen.user_chains), seen.channel.dtype)
         layers = seen.layers(eigen)
         of_the_rows = PhasedZf().select(layers).analog
@@ -135,6 +133,13 @@ class PhaseRefined(FromHungarian):
         if not self.subarrays:
             return phases
         return phases[..., torch.arange(seen.rf_chains, device=seen.device) % seen.users]  # every subarray is used
+
+
+def _weighted(seen: FullChannel | BothEnds) -> Callable[..., Tensor]:
+    """Gives the sum [draw] of the users' rates with some matrices, each rate times the scheduler's weight."""
+    with torch.inference_mode(False):  # Autograd cannot keep an inference tensor.
+        weights = seen.weights.clone()
+    return lambda *matrices: (weights * seen.user_rates(*matrices)).sum(-1)
 
 
 class _Ascent:

@@ -23,7 +23,7 @@ ESTIMATE_LOSSES = tuple(name for name, loss in LOSSES.items() if loss.rates_an_e
 
 def loss_of(kind: str, trained: Collection[str], link: Link, batch: Batch, s: float) -> Tensor:
     """The loss called ``kind`` of ``batch`` at the SNR factor ``s``. ``trained`` names the steps that learn."""
-    if "scheme" in trained and kind in (SUPERVISED, RATE):
+    if "scheme" in trained and (kind in (SUPERVISED, RATE) or LOSSES[kind].total):
         return _network_loss(kind, link, batch, s)
     if kind == SUPERVISED:
         raise InputError(
@@ -42,7 +42,11 @@ def _network_loss(kind: str, link: Link, batch: Batch, s: float) -> Tensor:
     assert isinstance(truth, FullChannel | BothEnds)
     seen = chain.observe(link, batch, s)
     network = link.scheme.network
-    return network.rate_loss(seen, truth) if kind == RATE else network.supervised_loss(seen, truth)
+    if kind == SUPERVISED:
+        return network.supervised_loss(seen, truth)
+    if (total := LOSSES[kind].total) is not None:
+        truth.rate_by(total)
+    return network.rate_loss(seen, truth)
 
 
 def _up_to_the_estimate(kind: str, trained: Collection[str], link: Link) -> Link:

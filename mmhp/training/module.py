@@ -53,7 +53,9 @@ class Selector(lightning.LightningModule):
         self.steps = steps_of(network)
         setups = data.setups()
         picked_by = getattr(network, "picked_by", "sum_rate")
-        can_pick = [column for column, measure in MEASURES.items() if measure.per_draw is not None]
+        if picked_by == "sum_rate" and self.recipe.loss == "fair-rate":
+            picked_by = "fair_rate"
+        can_pick = [column for column, measure in MEASURES.items() if measure.per_draw and not measure.needs]
         self.measure = one_of("measure in picked_by:", picked_by, can_pick)
         self.wiring = Wiring()
         self.scheme = rated_scheme(self.steps, self.recipe, setups, self.wiring)
@@ -238,7 +240,7 @@ def joined(batches: list[Judged]) -> Judged:
 def _no_gradient(step: str, kind: str, design: str) -> str:
     if step == "scheme":
         return "No gradient reaches the network's weights; return scores, phases or precoders, not indices alone."
-    if kind != "rate":
+    if kind in ESTIMATE_LOSSES:
         return f"No finite gradient reaches the {step}'s weights; do not detach, and round only with mmhp.quantize."
     return (
         f"No finite gradient of the rate reaches the {step}'s weights through the design '{design}'. Take scheme: "

@@ -95,7 +95,7 @@ class Recipe(SharedSettings):
     loss: Annotated[
         str,
         choice("loss", "mmhp.training.losses:LOSS_NAMES"),
-        Flag("The loss to train on: supervised, rate, nmse or sgcs.", metavar="NAME", otherwise=_OWN),
+        Flag("The loss to train on: supervised, rate, fair-rate, nmse or sgcs.", metavar="NAME", otherwise=_OWN),
     ] = "supervised"
     scheme: Annotated[
         str | None,

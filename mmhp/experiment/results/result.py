@@ -15,9 +15,10 @@ from torch import Tensor
 
 from mmhp.base import statistics
 from mmhp.base.array_files import identifiers, read_arrays, write_arrays
-from mmhp.base.errors import InputError, require_version, unknown
-from mmhp.experiment.results.rows import TIME, Arrays, Row, SchemeInfo, reference_of, summarize
-from mmhp.measures.table import RECORDINGS
+from mmhp.base.errors import InputError, one_of, require_version, unknown
+from mmhp.experiment.results.rows import TIME, Arrays, Row, SchemeInfo, at_snr, reference_of, summarize
+from mmhp.measures.kinds import Recorded
+from mmhp.measures.table import MEASURES, RECORDINGS
 
 FORMAT_VERSION = 5
 _INFO = pydantic.TypeAdapter(SchemeInfo)
@@ -124,12 +125,15 @@ class Result(Views):
             return self.recorded(name)
         raise AttributeError(f"A Result has no attribute {name!r}.")
 
-    def gain(self, scheme: str, over: "str | Result | tuple[Result, str] | None" = None) -> list[statistics.Estimate]:
+    def gain(
+        self, scheme: str, over: "str | Result | tuple[Result, str] | None" = None, measure: str = "sum_rate"
+    ) -> list[statistics.Estimate]:
         """The gain of ``scheme`` in per cent at each SNR, with its paired 95% interval.
 
         It is 100·(mean of its sum-rates / mean of the other's − 1). By default the other is the baseline.
 
         ``over`` is a label; another result on the same draws, with a scheme of the same label; or a result and a label.
+        ``measure`` names another column to compare, such as "fair_rate", "edge_rate", "throughput" or "ber".
         """
         if isinstance(over, Result):
             other = over
@@ -145,9 +149,18 @@ class Result(Views):
                 raise unknown("scheme", name, result.info, remedy)
         if other is not self:
             self._require_same_draws(other)
-        own = self.sum_rate[scheme].numpy(force=True)
-        base = other.sum_rate[label].numpy(force=True)
-        return [statistics.gain(*pair) for pair in zip(own, base, strict=True)]
+        pairs = zip(self.per_draw(measure, scheme), other.per_draw(measure, label), strict=True)
+        return [statistics.gain(*pair) for pair in pairs]
+
+    def per_draw(self, measure: str, scheme: str) -> np.ndarray:
+        """The value of a ``measure``, such as "throughput", in each draw of ``scheme``: [snr, draw]."""
+        known = {column: one for column, one in MEASURES.items() if one.per_draw is not None}
+        found = known[one_of("measure", measure, known)]
+        if found.per_draw is None or self.array(found.recording.name, scheme) is None:
+            remedy = f"evaluate it with {found.needs}" if found.needs else "take a scheme to which that applies"
+            raise InputError(f"'{scheme}' has no {found.column}; {remedy}.")
+        levels = (at_snr(lambda name: self.array(name, scheme), at) for at in range(len(self.snr_db)))
+        return np.stack([found.per_draw(Recorded(level)) for level in levels])
 
     def _require_same_draws(self, other: "Result") -> None:
         if not (self.channel_mark and other.channel_mark):

@@ -38,6 +38,7 @@ class SchemeInfo(StepColumns):
         transmissions: beams sent for each draw.
         streams: of each user.
         codebook: the name or the file of its codebook; empty for a DFT codebook.
+        slots: in each draw, if the run has slots.
         method: its name and options, whatever its label.
         advantage: why its row is marked: what it knew, or kept, unlike its rivals. That can be a handicap too.
         circuit_w: what its parts draw.
@@ -61,6 +62,7 @@ class SchemeInfo(StepColumns):
     variant: Variant | None = None
     streams: int = 1
     codebook: str = ""
+    slots: int | None = None
 
 
 Key = TypeVar("Key")
@@ -73,8 +75,12 @@ def _field_of(measure: Measure) -> tuple[str, Any, Any]:
     return measure.column, kind, field(default=measure.missing, compare=repeatable, repr=repeatable)
 
 
-# A field for each line of the table of measures.
-_Measured: Any = make_dataclass("_Measured", map(_field_of, MEASURES.values()), frozen=True, kw_only=True)
+# A field for each line of the table of measures, and three more for each measure with a paired gain.
+PAIRED = [measure for measure in MEASURES.values() if measure.paired]
+_OF_A_PAIRING = ("ci95", "gain_pct", "gain_ci95")
+_FIELDS = [_field_of(measure) for measure in MEASURES.values()]
+_FIELDS += [(f"{one.column}_{part}", float | None, field(default=None)) for one in PAIRED for part in _OF_A_PAIRING]
+_Measured: Any = make_dataclass("_Measured", _FIELDS, frozen=True, kw_only=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,6 +167,22 @@ def reference_of(infos: Mapping[str, SchemeInfo], baseline: str | None = None) -
     return found[0] if found else next(iter(infos))
 
 
+def paired_values(recorded: Recorded) -> dict[str, np.ndarray]:
+    """Each draw's value of every measure that has a paired gain, as far as it was ``recorded``, by column."""
+    return {one.column: one.per_draw(recorded) for one in PAIRED if one.per_draw and one.recording in recorded}
+
+
+def paired_columns(own: Mapping[str, np.ndarray], reference: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """The value, the interval and the gain of each measure in ``own``. Both are what :func:`paired_values` gives."""
+    columns = {}
+    for column, values in own.items():
+        gain = statistics.gain(values, reference[column]) if column in reference else (math.nan, math.nan)
+        names = [column, *(f"{column}_{part}" for part in _OF_A_PAIRING)]
+        for name, value in zip(names, (*statistics.mean(values), *gain), strict=True):
+            columns[name] = None if math.isnan(value) else value
+    return columns
+
+
 def summarize(
     infos: Mapping[str, SchemeInfo],
     arrays: Arrays,
@@ -174,6 +196,8 @@ def summarize(
     reference = reference_of(infos, baseline)
     reference_rates = arrays(SUM_RATES.name, reference)
     assert reference_rates is not None
+    of_the_reference = functools.cache(functools.partial(_of_scheme, arrays, reference))
+    reference_values = [paired_values(Recorded(at_snr(of_the_reference, at))) for at in range(len(snr_db))]
     rows = []
     for label, info in infos.items():
         load = functools.cache(functools.partial(_of_scheme, arrays, label))
@@ -183,7 +207,9 @@ def summarize(
             recorded = Recorded(at_snr(load, at), _watts(info, power_dbm), info.payload_share)
             rates = recorded[SUM_RATES]
             gain = statistics.gain(rates, reference_rates[at])
-            measured: dict[str, Any] = {column: measure.value(recorded) for column, measure in MEASURES.items()}
+            values = reference_values[at] if label == reference else paired_values(recorded)
+            measured = paired_columns(values, reference_values[at])
+            measured |= {column: one.value(recorded) for column, one in MEASURES.items() if column not in measured}
             row = Row(
                 scheme=label,
                 users=users,

@@ -1,5 +1,6 @@
 """The loop over batches that the Python interface and the command line share."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -26,6 +27,7 @@ from mmhp.experiment.results.result import Result
 from mmhp.experiment.results.rows import SchemeInfo, reference_of, told_mark, with_ends_marked
 from mmhp.experiment.running import trial
 from mmhp.experiment.running.marks import beams_sent, columns_of, marks_of
+from mmhp.experiment.running.slots import run_slots
 from mmhp.experiment.running.tally import Tally, run_batch
 from mmhp.kernels.noise import made_ahead
 from mmhp.learning.origin import origins
@@ -47,6 +49,8 @@ def run_draws(
     """Take all draws of ``evaluation`` through ``links``, one batch after another."""
     setup = evaluation.setup
     draws = evaluation.draws
+    if keep_precoders and has_slots(setup, links):
+        raise InputError("With slots, each slot has precoders of its own, and none are kept; leave out the slots.")
     factors = [setup.snr_factor(snr) for snr in evaluation.snr_db]
     needs_scores = any(link.scheme.uses_snr and link.observes in ("sweep", "channel") for link in links.values())
     parts: dict[tuple[str, str], list[Tensor]] = defaultdict(list)
@@ -54,7 +58,12 @@ def run_draws(
     with memory.reported(), full_precision(), made_ahead(draws), settled(), evaluating(steps):
         for some in draws.batches(batch_size):
             batch = Batch(evaluation.snapshots(some), setup, some, scored_at=factors[0] if needs_scores else None)
-            tallies = run_batch(batch, links, factors, keep_precoders)
+            if has_slots(setup, links):
+                moving = evaluation.in_slot and functools.partial(evaluation.in_slot, some)
+                shown = functools.partial(_show_slots, progress, some.start - draws.start, some.count, draws.count)
+                tallies = run_slots(batch, links, factors, moving, shown)
+            else:
+                tallies = run_batch(batch, links, factors, keep_precoders)
             del batch  # Its memory is free before the next one is drawn.
             for label, tally in tallies.items():
                 for name, array in tally.arrays.items():
@@ -76,6 +85,17 @@ def run_draws(
     return result
 
 
+def has_slots(setup: Setup, links: Mapping[str, Link]) -> bool:
+    """Whether the run has slots. A scheduler alone makes one."""
+    return bool(setup.slots) or any(link.scheduling.scheduler is not None for link in links.values())
+
+
+def _show_slots(progress: Progress | None, before: int, count: int, total: int, share: float) -> None:
+    """Count a ``share`` of the slots of ``count`` draws as so many draws. The batch's end is shown by its caller."""
+    if progress is not None and share < 1:
+        progress(before + int(share * count), total)
+
+
 def _info(
     link: Link, tally: Tally, setup: Setup, marks: list[Mark], power: PowerModel, coherence_symbols: int | None
 ) -> SchemeInfo:
@@ -87,6 +107,7 @@ def _info(
         observes=link.observes,
         rf_chains=setup.rf_chains,
         streams=setup.user_streams,
+        slots=setup.slots,
         readings=tally.costs.readings,
         transmissions=beams if is_told and not scheme.is_bound else None,
         codebook=setup.codebook.name,
@@ -125,7 +146,7 @@ def solves(schemes: Mapping[str, Scheme], setup: Setup, snr_db: list[float]) -> 
         scheme.rates_needed(setup) * STAGES[DigitalStep.of(scheme, setup).built_in].solves
         for scheme in schemes.values()
     )
-    return len(snr_db) * at_one_snr
+    return len(snr_db) * at_one_snr * (setup.slots or 1)
 
 
 def checked_links(schemes: Mapping[str, Scheme], evaluation: Evaluation, wiring: Wiring) -> dict[str, Link]:
@@ -134,7 +155,7 @@ def checked_links(schemes: Mapping[str, Scheme], evaluation: Evaluation, wiring:
     for label, scheme in schemes.items():
         with blamed(scheme):
             links[label] = wiring.checked_link(scheme, evaluation.setup)
-            scheme.check_evaluation(replace(evaluation, setup=evaluation.setup.with_codebook(links[label].codebook)))
+            scheme.check_evaluation(replace(evaluation, setup=links[label].setup_within(evaluation.setup)))
     for codebook in dict.fromkeys(link.codebook or evaluation.setup.codebook for link in links.values()):
         doubt_convention(codebook, evaluation)
     # A scheme checks its own checkpoint. That of an estimator or a report is checked here, once for all who share it.
@@ -158,7 +179,12 @@ def tried_links(links: Mapping[str, Link], evaluation: Evaluation, batch_size: i
     draws = replace(evaluation.draws, count=min(trial.DRAWS, batch_size, evaluation.draws.count))
     s = evaluation.setup.snr_factor(min(evaluation.snr_db))
     with memory.reported(), full_precision():
-        return trial.guarded(links, evaluation.snapshots(draws), evaluation.setup, draws, s)
+        snapshots = evaluation.snapshots(draws)
+        setup = evaluation.setup
+        if any(link.scheduling.scheduler is not None for link in links.values()):  # It is tried on the first users.
+            setup = setup.of_the_picked()
+            snapshots = snapshots.each(lambda channel: channel[:, :, : setup.receivers])
+        return trial.guarded(links, snapshots, setup, draws, s)
 
 
 def check_baseline(

@@ -14,7 +14,7 @@ from mmhp.physics.setup import Setup
 def columns_of(link: Link, tally: Tally, setup: Setup) -> dict[str, Any]:
     """What the steps say of themselves. A step whose limit the scheme escapes says nothing."""
     columns: dict[str, Any] = {}
-    for step in (*link.sensing, link.hardware, link.pilots, tally.digital):
+    for step in (link.scheduling, *link.sensing, link.hardware, link.pilots, tally.digital):
         if step is not None and not (step.limit and _escapes(step, link, tally, setup)):
             columns |= step.columns(tally.costs)
     return columns

@@ -46,7 +46,8 @@ class Plan:
             source = open_source(given, memo)
         filled = source.filled()
         chains = given.swept.get("rf_chains", [given.rf_chains])
-        crowded = given.rf_chains is not None and max(filled["users"]) > min(chains)
+        is_scheduled = given.slots or given.scheduler
+        crowded = not is_scheduled and given.rf_chains is not None and max(filled["users"]) > min(chains)
         usual: tuple[str, ...] = defaults.SCHEDULERS if crowded else defaults.PAPER_SCHEMES
         if not source.shows_phases:
             usual = tuple(name for name in usual if BUILT_IN[name].observes != "channel")

@@ -63,9 +63,9 @@ class SweepPoint:
                 "One scheme's per-draw rates would not fit in memory; use fewer --draws or SNRs in each run."
             )
 
-    def snapshots(self, draws: Draws) -> Snapshots:
-        """The channels of ``draws``, in this point's precision and on its device."""
-        return self.source.draw(draws, self.dtype, self.device)
+    def snapshots(self, draws: Draws, slot: int | None = None) -> Snapshots:
+        """The channels of ``draws`` in a ``slot``, by default the last, in this point's precision and on its device."""
+        return self.source.draw(draws, self.dtype, self.device, slot)
 
     def truth(self, draws: Draws, snr_db: float) -> Responses:
         """The present channels of ``draws`` as the users' combiners leave them, on the torch path."""
@@ -121,7 +121,9 @@ class SweepPoint:
         """What is about to be run on ``draws``, as schemes are told it."""
         source = self.source
         options = self.settings.scheme_options
-        return Evaluation(self.setup, self.snr_db, draws, self.snapshots, source.file, options, self.settings.preset)
+        in_slot = self.snapshots if source.slot_ms else None
+        preset = self.settings.preset
+        return Evaluation(self.setup, self.snr_db, draws, self.snapshots, source.file, options, preset, in_slot)
 
 
 def _digest(path: Path) -> str:

@@ -69,19 +69,23 @@ def run_batch(
     for point, s in enumerate(factors):  # The SNR is the outer loop, so that schemes share its noise and its scores.
         for label, link in links.items():
             if link.depends_on_snr:
-                parts[label].append(_run(link, batch, [s], keep_precoders))
+                parts[label].append(tally_of(link, batch, [s], keep_precoders))
             elif point == 0:
-                parts[label].append(_run(link, batch, factors, keep_precoders))
-    tallies = {label: _joined(own, _SNR_AXIS) for label, own in parts.items()}
-    for label, tally in tallies.items():
-        require(
-            tally.arrays[SUM_RATES.name].detach().sum().isfinite(),
-            f"The rates of '{label}' overflow at this SNR and channel gain; lower the SNR, or normalise the channel.",
-        )
-    return tallies
+                parts[label].append(tally_of(link, batch, factors, keep_precoders))
+    return {label: at_all_snrs(label, own) for label, own in parts.items()}
 
 
-def _run(link: Link, batch: Batch, factors: Sequence[float], keep_precoders: bool) -> Tally:
+def at_all_snrs(label: str, parts: list[Tally]) -> Tally:
+    """The tallies of the scheme ``label`` at successive SNRs, as one."""
+    tally = _joined(parts, _SNR_AXIS)
+    require(
+        tally.arrays[SUM_RATES.name].detach().sum().isfinite(),
+        f"The rates of '{label}' overflow at this SNR and channel gain; lower the SNR, or normalise the channel.",
+    )
+    return tally
+
+
+def tally_of(link: Link, batch: Batch, factors: Sequence[float], keep_precoders: bool = False) -> Tally:
     """The tally of ``link``, under the guards that its steps need."""
     batches = batch.single_draws() if link.draw_by_draw else [batch]
     tallies = [_tally(chain.run(link.with_copies(link.copied), some, factors), keep_precoders) for some in batches]

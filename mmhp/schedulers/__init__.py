@@ -1,0 +1,1 @@
+"""The schedulers, which pick the users of each slot."""
