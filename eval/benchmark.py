@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 import against_release
+import coded_link
 import contenders
 import file_times
 import own_step_times
@@ -178,6 +179,7 @@ def main() -> None:
         "trial": lambda _: own_step_times.of_the_trial(),
         "streams": lambda _: stream_times.compare(),
         "polar": lambda _: polar_times.compare(),
+        "cell": lambda _: coded_link.times(),
         "history": history,
         "release": lambda _: against_release.compare(),
         "files": lambda _: file_times.linear_time(),

@@ -29,7 +29,7 @@ class Scheduling(Step):
         scheduler = self.scheduler
         if scheduler is None:
             return None, None
-        slot = Slot(number, setup.streams // setup.user_streams, mean_rates.clone(), s, sweep)
+        slot = Slot(number, setup.streams // setup.user_streams, mean_rates.clone(), s, setup.backend, sweep)
         with torch.no_grad(), blamed(scheduler.label):
             picked = scheduler.pick(slot) if setup.users > setup.rf_chains else None
             weights = None if type(scheduler).weights is Scheduler.weights else scheduler.weights(slot)

@@ -66,5 +66,5 @@ STARVED = Measure(
     per_draw=lambda recorded: 100 * (recorded[USER_RATES] < FLOOR).mean(1),
     lower_is_better=True,
     shown=Shown.TENSORBOARD,
-    header="Users with\nnothing (%)",
+    header=f"Users below\n{FLOOR} bit/s/Hz (%)",
 )

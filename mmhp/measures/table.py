@@ -28,6 +28,7 @@ _TABLE = (
     "throughput:THROUGHPUT",
     "throughput:THROUGHPUT_MBPS",
     "throughput:OUTAGE",
+    "throughput:NO_THROUGHPUT",
     "bit_errors:BER",
 )
 _LISTED: list[Measure] = [pkgutil.resolve_name(f"mmhp.measures.{line}") for line in _TABLE]

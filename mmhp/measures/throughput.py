@@ -7,6 +7,8 @@ from mmhp.engine.outcome import Outcome
 from mmhp.measures.kinds import Measure, OverSlots, Recording, Shown
 from mmhp.physics.throughput import Delivered, delivered
 
+_NO_BITS = 1e-3  # for each resource element
+
 
 def _delivered(outcome: Outcome) -> Delivered | None:
     """Each part is [snr, draw, user]. A user who is not served gets nothing, and is in outage."""
@@ -59,6 +61,18 @@ THROUGHPUT_MBPS = Measure(
     shown=Shown.TABLE | Shown.TENSORBOARD,
     header="Throughput\n(Mbit/s)",
     needs="--throughput and a bandwidth",
+)
+NO_THROUGHPUT = Measure(
+    column="no_throughput_pct",
+    name="Users with no throughput",
+    unit="%",
+    spec=".1f",
+    recording=BITS,
+    per_draw=lambda recorded: 100 * (recorded[BITS] < _NO_BITS).mean(1),
+    lower_is_better=True,
+    shown=Shown.TABLE | Shown.TENSORBOARD,
+    header="No through-\nput (%)",
+    needs="--throughput",
 )
 OUTAGE = Measure(
     column="outage_pct",

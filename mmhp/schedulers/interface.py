@@ -18,6 +18,9 @@ class _Swept(Protocol):
     def scores(self) -> Tensor: ...
 
     @property
+    def powers(self) -> Tensor: ...
+
+    @property
     def mean_powers(self) -> Tensor: ...
 
 
@@ -30,24 +33,30 @@ class Slot:
         count: how many users are to be picked.
         mean_rates: each user's mean rate over the slots so far, in bit/s/Hz: [draw, user]. In slot 0 it is 0.
         s: the SNR factor.
-        sweep: measures this slot's sweep. Read :attr:`scores` and :attr:`mean_powers` in its place.
+        backend: the run's, "kernels" or "torch".
     """
 
     number: int
     count: int
     mean_rates: Tensor
     s: float
-    sweep: Callable[[], _Swept]
+    backend: str
+    _sweep: Callable[[], _Swept]
 
     @cached_property
     def scores(self) -> Tensor:
-        """The rate that each codeword would give each user with no interference, by the sweep: [draw, user, codeword]."""
-        return self.sweep().scores
+        """Each user's rate on each codeword with no interference, by this slot's sweep: [draw, user, codeword]."""
+        return self._sweep().scores
+
+    @cached_property
+    def powers(self) -> Tensor:
+        """The sweep's powers: [draw, subcarrier, user, codeword]."""
+        return self._sweep().powers
 
     @cached_property
     def mean_powers(self) -> Tensor:
         """The sweep's powers, averaged over the band: [draw, user, codeword]."""
-        return self.sweep().mean_powers
+        return self._sweep().mean_powers
 
 
 class Scheduler:
