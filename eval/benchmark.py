@@ -42,6 +42,7 @@ ON_THE_PAGE = (
     "trial",
     "streams",
     "polar",
+    "cell",
     "3gpp",
     "release",
     "start-up",

@@ -35,7 +35,7 @@ def thresholds() -> Table:
     grid_db = torch.arange(-5, 30, 0.1)
     sizes = torch.full(grid_db.shape, ELEMENTS)
     rows = []
-    for mcs in (2, 10, 20):
+    for mcs in (5, 10, 20):
         indices = torch.full(grid_db.shape, mcs)
         errors = PHYAbstraction()(indices, sinr_eff=10 ** (grid_db / 10), num_allocated_re=sizes, **_TABLE)[3]
         by_the_table = real = float(grid_db[errors <= 0.1][0])
