@@ -27,7 +27,7 @@ def doubt_convention(codebook: Codebook, evaluation: Evaluation) -> None:
     channel = evaluation.channels(draws).detach()
     if channel.is_meta:
         return
-    rows = channel[:, 0].flatten(0, -2)
+    rows = channel[:, :1].flatten(2, -2)  # one subcarrier, and each antenna of a user as a user
     excess_db = _best_gains_db(rows.conj().resolve_conj(), codebook) - _best_gains_db(rows, codebook)
     excess_db = excess_db[excess_db.isfinite()]
     if len(excess_db) < _FEWEST_USERS:
@@ -42,4 +42,4 @@ def doubt_convention(codebook: Codebook, evaluation: Evaluation) -> None:
 
 
 def _best_gains_db(rows: Tensor, codebook: Codebook) -> Tensor:
-    return 10 * torch.log10(power(codebook.project(rows)).amax(-1))
+    return 10 * torch.log10(power(codebook.project(rows)).amax(-1).flatten())

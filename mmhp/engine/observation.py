@@ -234,7 +234,8 @@ class Sweep(Observation):
         self._responses = known[0]
         self._copies = not link.scheme.reads_only
         self._sweeps = known
-        self._start = batch.start(s)
+        # The batch holds the true channel, so it is kept only for a scheme that may send further beams through it.
+        self._start = None if link.follow_up is None else batch.start(s)
         if link.scheme.ranks_equal_values:
             self.backend = self._responses.setup.backend
         self.measured_ms = batch.setup.newest_ages_ms(len(link.age.moments))
@@ -290,7 +291,7 @@ class Sweep(Observation):
     @cached_property
     def _probing(self) -> Probing:
         link = self._link
-        if link.follow_up is None:
+        if link.follow_up is None or self._start is None:
             raise InputError(f"Scheme '{link.scheme.label}' followed up on the sweep; say how often in its follow_ups.")
         reporting = ProbeReporting(link.reporting.feedback)
         probe = self._start.then(link.combiner).then(link.age).then(link.follow_up).then(reporting).value

@@ -236,7 +236,9 @@ def test_no_curve_mixes_conditions_and_every_merged_row_is_a_run_of_its_own(cli,
             assert key == "users" or key in rows[0].swept or set.intersection(*fitting), label
 
     check()
-    assert list(map(measures, alone(values[0], 0).summary)) != list(map(measures, alone(values[1], 0).summary))
+    # --throughput and --ber only add a measure, so runs with and without them may share a curve.
+    one, other = ([[*measures(row), row.throughput, row.ber] for row in alone(value, 0).summary] for value in values)
+    assert one != other
 
 
 def test_a_version_1_settings_file_gives_that_versions_results(cli):

@@ -68,7 +68,9 @@ def test_a_choice_depends_on_the_channel_only_through_the_reported_numbers(repor
             return sent[0]
 
     channels = [several(2, 2 if "combiner" in more else None, seed) for seed in range(2)]
-    one, other = (mmhp.evaluate(h, those_that_take(report), feedback=Replayed(), **OPTIONS, **more) for h in channels)
+    # two-phase also hears of the beams with which it follows up, and those are in a report of their own.
+    schemes = [name for name in those_that_take(report) if name != "two-phase"]
+    one, other = (mmhp.evaluate(h, schemes, feedback=Replayed(), **OPTIONS, **more) for h in channels)
     assert not torch.equal(sent[0], sent[-1])
     torch.testing.assert_close((one.analog, one.delays), (other.analog, other.delays), rtol=0, atol=0)
     assert not torch.allclose(one.sum_rate["hungarian"], other.sum_rate["hungarian"])

@@ -46,8 +46,9 @@ def test_a_scheme_serves_two_polarisations_or_says_that_it_cannot(name):
     more |= {"history": PAIRS.draw(4, age_ms=[5, 10]), "ages_ms": [5, 10]} if name == "tracking" else {}
     run = {"codebook": BOOK, "band": PAIRS.band, "probes": 16, **more}
     scheme = "delay-phase(delays=2)" if name == "delay-phase" else name
-    if name.startswith("learned") and name != "learned-refined":  # The paper's weights are for a linear array.
-        with pytest.raises(mmhp.InputError, match=r"linear array|polarizations 2"):
+    has_weights_for_a_line = name.startswith("learned") and name != "learned-refined"
+    if has_weights_for_a_line or name in ("two-phase", "focused"):
+        with pytest.raises(mmhp.InputError, match=r"linear array|polarizations 2|line of antennas in one polarisation"):
             mmhp.evaluate(PAIRS.draw(4), [scheme], **run)
     else:
         found = mmhp.evaluate(PAIRS.draw(4), {"x": scheme, "bound": "capacity"}, **run).sum_rate

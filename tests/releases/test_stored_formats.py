@@ -15,11 +15,11 @@ STORED = ROOT / "tests" / "data" / "format-1"
 
 
 def assert_same_rows(found, expected, added_since=()):
-    """Their last digits follow the versions of NumPy and SciPy."""
-    tables = (pandas.DataFrame([row.columns() for row in rows]) for rows in (found, expected))
-    pandas.testing.assert_frame_equal(
-        *(table.drop(columns=list(added_since)) for table in tables), rtol=1e-4, atol=1e-4
-    )
+    """Their last digits follow the versions of NumPy and SciPy. An older summary lacks the measures added since."""
+    found, expected = (pandas.DataFrame([row.columns() for row in rows]) for rows in (found, expected))
+    of_version_5 = expected.filter(regex="^(fair_rate|edge_rate|nothing_pct)").columns
+    lacking = [*added_since, *(column for column in of_version_5 if expected[column].isna().all())]
+    pandas.testing.assert_frame_equal(found.drop(columns=lacking), expected.drop(columns=lacking), rtol=1e-4, atol=1e-4)
 
 
 def test_a_run_opens_and_its_settings_give_it_again(cli):

@@ -34,7 +34,9 @@ def scalars(folder, tag):
 
 
 def test_every_condition_of_an_evaluation_is_a_flag_of_training():
-    assert Scenario.flags().keys() - Recipe.flags().keys() == {"split"}  # training takes all three splits
+    """Training takes all three splits of a file, one slot, and only the measures that have a gradient."""
+    left_out = {"split", "slots", "scheduler", "slot_ms", "throughput", "ber"}
+    assert Scenario.flags().keys() - Recipe.flags().keys() == left_out
 
 
 @pytest.mark.parametrize(
