@@ -20,7 +20,9 @@ def block_errors(mcs: int, sinr_db: float) -> float:
     """The share of transport blocks that the real code loses in Gaussian noise."""
     order, code_rate = (float(part) for part in nr.utils.decode_mcs_index(mcs, 2, is_pusch=False))
     coded = int(order) * ELEMENTS
-    encoder = nr.TBEncoder(int(code_rate * coded), coded, code_rate, int(order), channel_type="PDSCH")
+    # The standard rounds the size of a block, and the encoder must be given the rounded one, or it drops the excess.
+    size = nr.utils.calculate_tb_size(int(order), code_rate, int(code_rate * coded), coded)[0]
+    encoder = nr.TBEncoder(int(size), coded, code_rate, int(order), channel_type="PDSCH")
     generator = torch.Generator().manual_seed(mcs)
     bits = torch.randint(2, (_BLOCKS, encoder.k), generator=generator).float()
     symbols = mapping.Mapper("qam", int(order))(encoder(bits))
@@ -42,6 +44,7 @@ def thresholds() -> Table:
         step = 0.2 if block_errors(mcs, real) > 0.1 else -0.2
         while (block_errors(mcs, real + step) > 0.1) == (step > 0):
             real += step
+            assert abs(real - by_the_table) < 3, f"The real code has no threshold near the table's at MCS {mcs}."
         real += max(step, 0)
         rows.append([str(mcs), f"{by_the_table:.1f}", f"{real:.1f}", f"{real - by_the_table:+.1f}"])
     return Table("", ["MCS", "The table (dB)", "The real code (dB)", "Difference"], rows, left=0)
