@@ -13,6 +13,11 @@ def quoted(word: str) -> str:
     return word if re.fullmatch(r"[\w./\\:+-]+", word) else f'"{word}"'
 
 
+def flags(settings: dict[str, str]) -> str:
+    """``settings`` as flags that can be pasted into a shell."""
+    return " ".join(f"--{name} {quoted(value)}" for name, value in settings.items())
+
+
 def matches(pattern: Path) -> list[Path]:
     """What a shell would make of ``pattern``. A part that exists as it is written is no pattern, whatever its name."""
     base = next(parent for parent in pattern.parents if parent.is_dir()) if pattern.parents else pattern

@@ -1,27 +1,25 @@
-"""How a file may be read, as far as its own form shows. A shape alone shows nothing, and a hint is never a guess."""
+"""How a file may be read: as far as its own form shows, and else by guesses from its values, which are called so."""
 
 import re
 from typing import NamedTuple
 
-from mmhp.base.shell import quoted
-from mmhp.channels import layouts, plausibility
-from mmhp.channels.axes import AXES
-from mmhp.channels.paths import SIONNAS_DELAYS, delay_forms
+from mmhp.base.shell import flags
+from mmhp.channels import layouts
+from mmhp.channels.checking import guessing, sionna
+from mmhp.channels.paths import SIONNAS_DELAYS, delay_patterns, shape_under
+from mmhp.channels.pattern import CHOSEN, KEPT, Pattern
 from mmhp.channels.variable import Variable
 
 EXAMPLE_BAND = {"subcarriers": "16", "bandwidth-hz": "16MHz"}
+COMMON_AXES = ", ".join([*KEPT, *CHOSEN, "row", "column", "polarization", "complex", "path", "tap"])
 
 
-class Reading(NamedTuple):
+class Hint(NamedTuple):
     """The ``flags`` that read a variable. Where its form fits several readings, ``when`` says which this is."""
 
     flags: dict[str, str]
     when: str = ""
-
-
-def flags(settings: dict[str, str]) -> str:
-    """``settings`` as flags that can be pasted into a shell."""
-    return " ".join(f"--{name} {quoted(value)}" for name, value in settings.items())
+    is_guess: bool = False
 
 
 def unnamed_axes(variable: Variable) -> str:
@@ -39,47 +37,75 @@ def delays_beside(variable: Variable, variables: list[Variable]) -> Variable | N
     axes = layouts.form_of("sionna-cir", variable)
     if not (axes and variable.is_complex):
         return None
-    forms = delay_forms(dict(zip(axes, variable.shape, strict=False)), SIONNAS_DELAYS)
-    shapes = [tuple(form.values()) for form in forms]
+    sizes = dict(zip(axes, variable.shape, strict=False))
+    shapes = [shape_under(form, sizes) for form in delay_patterns(Pattern.of(axes), SIONNAS_DELAYS)]
     found = [other for other in variables if not other.is_complex and other.shape in shapes]
     return next(filter(named_like_delays, found), found[0] if found else None)
 
 
-def readings(variable: Variable, variables: list[Variable]) -> list[Reading]:
-    """Often there is none."""
+def by_its_form(variable: Variable, variables: list[Variable]) -> list[Hint]:
+    """The readings that the names and shapes in a file show. Often there is none."""
     if layouts.is_deepmimo_struct(variable) and (axes := layouts.form_of("deepmimo", variable)):
         if "subcarrier" in axes or "antenna" not in axes or variable.shape[0] == 1:
-            return [Reading({"layout": "deepmimo"})]
+            return [Hint({"layout": "deepmimo"})]
         first = ",".join(["antenna", "subcarrier", *axes[2:]])
         return [
-            Reading({"axes": first}, "it is from DeepMIMO's first version, which stores antenna × subcarrier"),
-            Reading({"axes": ",".join(axes)}, "it is from a later version, with one subcarrier"),
+            Hint({"axes": first}, "it is from DeepMIMO's first version, which stores antenna × subcarrier"),
+            Hint({"axes": ",".join(axes)}, "it is from a later version, with one subcarrier"),
         ]
-    layout = {6: "sionna-rt", 7: "sionna"}.get(len(variable.shape))
-    if layout is None or not variable.is_complex or variable.cell_axes:
+    if guessing.sionnas_layout(variable) and (delays := delays_beside(variable, variables)):
+        axes = layouts.form_of("sionna-cir", variable) or []
+        sizes = dict(zip(axes, variable.shape, strict=True))
+        is_uplink = sizes["rx-antenna"] > sizes["antenna"]
+        named = {"axes": ",".join(layouts.uplink(axes).values())} if is_uplink else {"layout": "sionna-cir"}
+        return [Hint(named | {"delays": delays.name} | EXAMPLE_BAND)]
+    return []
+
+
+def hints(variable: Variable, variables: list[Variable], imag: Variable | None = None) -> list[Hint]:
+    """The readings that the file's form shows, or else guesses, the best first."""
+    if found := by_its_form(variable, variables):
+        return found
+    may_be_sionnas = guessing.sionnas_layout(variable) is not None
+    # Along paths, no trait is known that a guess could rest on.
+    if _has_delays(variable, variables) or (may_be_sionnas and sionna.looks_like_paths(variable)):
         return []
-    delays = delays_beside(variable, variables)
-    if delays is None and plausibility.looks_like_paths(variable):
-        return []
-    layout = layout if delays is None else "sionna-cir"
-    axes = layouts.form_of(layout, variable) or []
-    turned = layouts.uplink(axes, variable.shape)
-    found = {"axes": ",".join(turned)} if turned else {"layout": layout}
-    if delays is not None:
-        return [Reading(found | {"delays": delays.name} | EXAMPLE_BAND)]
-    if not plausibility.shows_directions(variable, (turned or axes).index("antenna")):
-        return []
-    if not plausibility.may_be_taps(variable):
-        return [Reading(found)]
-    taps = {"axes": ",".join([*(turned or axes)[:-1], "tap"]), "subcarriers": EXAMPLE_BAND["subcarriers"]}
-    return [Reading(taps, "its last axis runs along delay taps"), Reading(found, "it runs along subcarriers")]
+    found = [Hint(guess, is_guess=True) for guess in guessing.guesses(variable, imag)]
+    axes = axes_of(found[0].flags, variable) if found else []
+    if (
+        may_be_sionnas
+        and len(axes) == len(variable.shape)
+        and axes[-1] == "subcarrier"
+        and sionna.may_be_taps(variable)
+    ):
+        taps = {"axes": ",".join([*axes[:-1], "tap"]), "subcarriers": EXAMPLE_BAND["subcarriers"]}
+        return [
+            Hint(taps, "its last axis runs along delay taps", True),
+            Hint(found[0].flags, "it runs along subcarriers", True),
+        ]
+    return found
+
+
+def _has_delays(variable: Variable, variables: list[Variable]) -> bool:
+    """Whether an array beside ``variable`` is named like delays, and has only axes that ``variable`` has too."""
+    lengths = set(variable.shape) | {1}
+    return any(named_like_delays(other) and other.size > 1 and set(other.shape) <= lengths for other in variables)
+
+
+def axes_of(settings: dict[str, str], variable: Variable) -> list[str]:
+    """The text of each axis that the flags ``settings`` name, or that their layout has."""
+    if "layout" in settings:
+        return layouts.form_of(settings["layout"], variable) or []
+    return Pattern.parse(settings["axes"]).entries if "axes" in settings else []
 
 
 def advice(variable: Variable, variables: list[Variable]) -> str:
     """The end of an error's sentence. It names axes where it can, as the layout may be what has failed."""
     found = []
-    for settings, when in readings(variable, variables):
+    for settings, when, is_guess in hints(variable, variables):
         if "layout" in settings and "delays" not in settings:
-            settings = {"axes": ",".join(layouts.form_of(settings["layout"], variable) or [])}
+            settings = {"axes": ",".join(axes_of(settings, variable))}
+        if is_guess and not when:
+            return f"name each axis yourself; or, as a guess from its values, give {flags(settings)}"
         found.append(f"give {flags(settings)} if {when}" if when else f"give {flags(settings)}")
-    return "; or ".join(found) or f"give {unnamed_axes(variable)}, naming each as one of {', '.join(AXES)}"
+    return "; or ".join(found) or f"give {unnamed_axes(variable)}, naming each as one of {COMMON_AXES}"

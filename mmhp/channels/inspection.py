@@ -3,14 +3,17 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from mmhp.base.shell import flags
 from mmhp.channels import hints, layouts
-from mmhp.channels.axes import AXES, CHOSEN
-from mmhp.channels.hints import EXAMPLE_BAND, flags
+from mmhp.channels.hints import COMMON_AXES, EXAMPLE_BAND
 from mmhp.channels.opening import Naming, candidates, choose_variable, ranked
-from mmhp.channels.options import READING, ChannelOptions
+from mmhp.channels.options import OF_THE_ARRAY, READING, ChannelOptions
+from mmhp.channels.pattern import CHOSEN, Pattern
+from mmhp.channels.placement import placed
 from mmhp.channels.tree import Contents
 from mmhp.channels.variable import Index, Variable
 
@@ -41,10 +44,15 @@ class Survey:
         return found + ([f"{self.not_finite} NaN or Inf"] if self.not_finite else [])
 
 
+def survey_is_possible(variable: Variable) -> bool:
+    """Whether the size that the header of ``variable`` claims is within the limits."""
+    return variable.size <= _MOST_ELEMENTS and max(variable.shape, default=0) <= _LONGEST_AXIS
+
+
 def survey(variable: Variable) -> Survey | None:
     """One pass over ``variable``, block by block; None if its header claims a size beyond the limits."""
     shape = variable.shape
-    if variable.size > _MOST_ELEMENTS or max(shape, default=0) > _LONGEST_AXIS:
+    if not survey_is_possible(variable):
         return None
     used = [np.zeros(size, bool) for size in shape]
     energy = 0.0
@@ -77,55 +85,90 @@ def _blocks(shape: tuple[int, ...]) -> list[Index]:
     ]
 
 
-def suggestions(path: Path, contents: Contents, options: ChannelOptions) -> list[str]:
-    """Sentences, and indented under them the commands that evaluate the likeliest arrays."""
-    naming = Naming(options.layout, options.axes)
+class Offer(NamedTuple):
+    """A command that evaluates a file.
+
+    Attributes:
+        settings: its flags, by name.
+        hint: what the reading rests on.
+        unknown: an ``--axes`` flag for the user to fill in, if the settings name no axes.
+    """
+
+    settings: dict[str, str]
+    hint: hints.Hint
+    unknown: str = ""
+
+
+def offers(path: Path, contents: Contents, options: ChannelOptions) -> list[list[Offer]]:
+    """For each array that may be the channel, the commands that evaluate it, the likeliest first."""
+    naming = Naming(options.layout, options.pattern)
     variables = contents.variables
     found = candidates(variables, naming)
     stated = options.variable is not None or (naming != Naming() and len(found) == 1)
     likely = (
         [choose_variable(path, contents, options.variable, naming)] if stated else ranked(found, 0)[: 2 * _SUGGESTED]
     )
-    pairs = {v.name: other.name for v in likely if (other := layouts.imaginary_beside(v, variables))}
-    offers: list[list[str]] = []
-    for variable in (v for v in likely if v.name not in pairs.values()):
+    pairs = {v.name: other for v in likely if (other := layouts.imaginary_beside(v, variables))}
+    every: list[list[Offer]] = []
+    for variable in (v for v in likely if not any(v is other for other in pairs.values())):
         words = {"channels": str(path)} | ({} if found == [variable] else {"variable": variable.name})
         if options.imag is None and not variable.is_complex:
-            words |= {"imag": pairs[variable.name]} if variable.name in pairs else _in_two_files(path)
-        if naming != Naming() or options.imag or "imag" in words or _may_be_a_channel(variable):
-            offers.append(_offer(variable, variables, words, options))
-    if not offers:
+            words |= {"imag": pairs[variable.name].name} if variable.name in pairs else _in_two_files(path)
+        shown = []
+        if naming == Naming() and survey_is_possible(variable):
+            shown = hints.hints(variable, variables, pairs.get(variable.name))
+        if shown or naming != Naming() or options.imag or "imag" in words or _may_be_a_channel(variable):
+            every.append(_offers_of(variable, shown, words, options))
+        if len(every) == _SUGGESTED:
+            break
+    return every
+
+
+def _offers_of(
+    variable: Variable, shown: list[hints.Hint], words: dict[str, str], options: ChannelOptions
+) -> list[Offer]:
+    """A command for each reading. Axes that the file's form does not show are left to the user."""
+    given = {key: getattr(options, key) for key in (*READING, *OF_THE_ARRAY) if key not in words}
+    given["axes"] = options.pattern
+    texts = {key.replace("_", "-"): str(value) for key, value in given.items() if not isinstance(value, bool | None)}
+    band = EXAMPLE_BAND if options.reads_paths else {"subcarriers": "16"} if options.has_axis("tap") else {}
+    found = []
+    for hint in shown or [hints.Hint(band)]:
+        own = words | texts | hint.flags
+        pattern = Pattern.of(hints.axes_of(own, variable))
+        stored = placed(variable, pattern) if pattern.groups else None
+        sizes = dict(zip(pattern.names, stored.lengths, strict=True)) if stored else {}
+        own |= {name: own.get(name, "0") for name in CHOSEN if sizes.get(name, 1) > 1}
+        found.append(Offer(own, hint, "" if pattern.groups else hints.unnamed_axes(variable)))
+    return found
+
+
+def suggestions(every: list[list[Offer]], variables: list[Variable], options: ChannelOptions) -> list[str]:
+    """Sentences, and indented under them the commands of ``every`` array that may be the channel."""
+    if not every:
         return [_NO_CHANNEL]
-    lines = ["To evaluate it:" if len(offers) == 1 else "Several arrays could be the channel. To evaluate one:"]
-    lines += [line for offer in offers[:_SUGGESTED] for line in offer]
+    switches = [f"--{key.replace('_', '-')}" for key in READING if getattr(options, key) is True]
+    lines = ["To evaluate it:" if len(every) == 1 else "Several arrays could be the channel. To evaluate one:"]
+    for of_one_array in every:
+        for place, (settings, hint, unknown) in enumerate(of_one_array):
+            if hint.when:
+                lines.append(f"If {hint.when}{' (a guess)' if hint.is_guess else ''}:")
+            elif hint.is_guess:
+                lines.append("A guess that fits its values less well:" if place else "The best guess from its values:")
+            lines.append("  " + " ".join(filter(None, ["mmhp evaluate", flags(settings), unknown, *switches])))
+    if any(offer.hint.is_guess for of_one_array in every for offer in of_one_array):
+        lines.append(
+            "A guess can be wrong. Values cannot tell draws from users, or a user's antennas from an array's rows. "
+            f"Compare it with how the file was made, and correct --axes with the names {COMMON_AXES}."
+        )
     if any("<axis" in line for line in lines):
-        lines.append(f"Name each axis as one of {', '.join(AXES)}: a shape alone cannot tell.")
+        lines.append(f"Name each axis as one of {COMMON_AXES}: a shape alone cannot tell.")
         for delays in [v for v in ranked(variables, 0) if hints.named_like_delays(v) and v.size > 1][:1]:
             lines.append(f"If an axis runs along paths, add {flags({'delays': delays.name} | EXAMPLE_BAND)}.")
     if any("--subcarriers" in line for line in lines):
         lines.append("Paths and taps fit any band, so those numbers are yours to choose.")
     if not options.conjugate:
         lines.append("mmhp takes a user to receive h·x. If the file is for hᴴx, add --conjugate.")
-    return lines
-
-
-def _offer(variable: Variable, variables: list[Variable], words: dict[str, str], options: ChannelOptions) -> list[str]:
-    """A command for each reading. Axes that the file's form does not show are left to the user."""
-    words = words | {key: getattr(options, key) for key in ("imag", "layout", "delays") if getattr(options, key)}
-    words |= {"axes": ",".join(options.axes)} if options.axes else {}
-    band = EXAMPLE_BAND if options.reads_paths else {"subcarriers": "16"} if "tap" in (options.axes or []) else {}
-    shown = [] if options.layout or options.axes else hints.readings(variable, variables)
-    lines = []
-    for settings, when in shown or [hints.Reading(band)]:
-        own = words | settings
-        axes = layouts.form_of(own["layout"], variable) if "layout" in own else own.get("axes", "").split(",")
-        sizes = dict(zip(axes or (), variable.shape, strict=False))
-        own |= {name: str(getattr(options, name.replace("-", "_")) or 0) for name in CHOSEN if sizes.get(name, 1) > 1}
-        unknown = "" if {"layout", "axes"} & own.keys() else f" {hints.unnamed_axes(variable)}"
-        switches = [f" --{key.replace('_', '-')}" for key in READING if getattr(options, key) is True]
-        if when:
-            lines.append(f"If {when}:")
-        lines.append(f"  mmhp evaluate {flags(own)}{unknown}{''.join(switches)}")
     return lines
 
 

@@ -1,22 +1,36 @@
 """The axes that libraries write, and the names under which people keep real and imaginary parts."""
 
 import re
+from typing import NamedTuple
 
 from mmhp.channels.variable import Variable
+
+# What the axis "antenna" runs through, the fastest last.
+STACKED = ("panel-column", "panel-row", "polarization", "column", "row")  # in Sionna, and where no layout is named
+INTERLEAVED = ("panel-column", "panel-row", "column", "row", "polarization")
+_ROW_BY_ROW = ("panel-row", "panel-column", "polarization", "row", "column")
 
 _SIONNA = ("user", "rx-antenna", "base-station", "antenna")
 _DEEPMIMO = ("user", "rx-antenna", "antenna", "subcarrier")
 _DEEPMIMO_CELLS = ["user", "base-station", "time-step"]
-# Each layout's forms. An array must have exactly the axes of one of them.
-LAYOUTS: dict[str, list[tuple[str, ...]]] = {
-    "sionna": [("draw", *_SIONNA, "time-step", "subcarrier")],
-    "sionna-rt": [(*_SIONNA, "time-step", "subcarrier")],
-    "sionna-cir": [("draw", *_SIONNA, "path", "time-step"), (*_SIONNA, "path", "time-step")],
-    "deepmimo": [_DEEPMIMO, (*_DEEPMIMO, "time-step")],
-    "quadriga": [("rx-antenna", "antenna", "subcarrier", "time-step", "user")],
+_QUADRIGA = ("rx-antenna", "antenna", "subcarrier", "time-step", "user")
+
+
+class Layout(NamedTuple):
+    """How a library lays a channel out. An array must have exactly the axes of one of its ``forms``."""
+
+    forms: list[tuple[str, ...]]
+    elements: tuple[str, ...] = STACKED
+
+
+LAYOUTS = {
+    "sionna": Layout([("draw", *_SIONNA, "time-step", "subcarrier")]),
+    "sionna-rt": Layout([(*_SIONNA, "time-step", "subcarrier")]),
+    "sionna-cir": Layout([("draw", *_SIONNA, "path", "time-step"), (*_SIONNA, "path", "time-step")]),
+    "deepmimo": Layout([_DEEPMIMO, (*_DEEPMIMO, "time-step")], _ROW_BY_ROW),
+    "quadriga": Layout([_QUADRIGA], INTERLEAVED),
+    "quadriga-stacked": Layout([_QUADRIGA]),  # as versions up to 0.4 read two polarisations
 }
-ELEMENT_ORDER = dict.fromkeys(("sionna", "sionna-rt", "sionna-cir"), "vertical-first")
-ELEMENT_ORDER["deepmimo"] = "horizontal-first"
 _REVERSED = {"user": "base-station", "base-station": "user", "rx-antenna": "antenna", "antenna": "rx-antenna"}
 _PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
 
@@ -40,9 +54,9 @@ def form_of(layout: str, variable: Variable) -> list[str] | None:
         stacked = stacked if len(stacked) == cells else _DEEPMIMO_CELLS[:cells]
         return [*_DEEPMIMO[1:][: rank - cells], *stacked] if cells <= len(_DEEPMIMO_CELLS) else None
     if cells:  # only QuaDRiGa's users come last, where the cells are
-        form = LAYOUTS[layout][0]
-        return [*form[: rank - 1], "user"] if layout == "quadriga" and cells == 1 and rank <= len(form) else None
-    for form in LAYOUTS[layout]:
+        fits = _QUADRIGA in LAYOUTS[layout].forms and cells == 1 and rank <= len(_QUADRIGA)
+        return [*_QUADRIGA[: rank - 1], "user"] if fits else None
+    for form in LAYOUTS[layout].forms:
         # MATLAB drops trailing axes of size 1, but a layout's users and antennas must still be there.
         if rank == len(form) or (
             variable.matlab
@@ -53,11 +67,10 @@ def form_of(layout: str, variable: Variable) -> list[str] | None:
     return None
 
 
-def uplink(axes: list[str], shape: tuple[int, ...]) -> list[str] | None:
-    """``axes`` with transmitter and receiver exchanged, if the sizes say that the base station receives."""
-    sizes = dict(zip(axes, shape, strict=False))
-    receives = sizes.get("rx-antenna", 1) > sizes.get("antenna", 1)
-    return [_REVERSED.get(name, name) for name in axes] if receives and "base-station" in axes else None
+def uplink(axes: list[str]) -> dict[str, str]:
+    """By each of ``axes``, its name if the base station is the receiver. One without stations keeps its users."""
+    exchanged = _REVERSED if "base-station" in axes else {"rx-antenna": "antenna", "antenna": "rx-antenna"}
+    return {name: exchanged.get(name, name) for name in axes}
 
 
 def imaginary_names(name: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""From a user's words to a view of one array in a file. Nothing ambiguous is guessed, and no advice may mislead."""
+"""From a user's words to a view of one array in a file. No run rests on a guess, and no advice may mislead."""
 
 import functools
 from collections.abc import Iterable
@@ -10,15 +10,19 @@ import numpy as np
 import torch
 
 from mmhp.base.errors import InputError, canonical, unknown, warn
-from mmhp.base.shell import names_files, quoted
-from mmhp.channels import formats, hints, layouts, plausibility
-from mmhp.channels.axes import View, places_of
+from mmhp.base.shell import flags, names_files, quoted
+from mmhp.channels import formats, hints, layouts
+from mmhp.channels.checking import sionna, symptoms
 from mmhp.channels.folder import files_of, folder_contents
 from mmhp.channels.formats.pytorch import to_numpy
-from mmhp.channels.hints import EXAMPLE_BAND, flags
+from mmhp.channels.hints import EXAMPLE_BAND
 from mmhp.channels.paths import Response
+from mmhp.channels.pattern import PAIRS, Pattern
+from mmhp.channels.placement import placed
+from mmhp.channels.reading import Reading
 from mmhp.channels.tree import Contents
 from mmhp.channels.variable import Variable, in_memory
+from mmhp.channels.view import View, stored_part
 
 _LISTED = 12
 
@@ -28,16 +32,19 @@ class Naming:
     """A ``layout``, or ``axes``, or neither."""
 
     layout: str | None = None
-    axes: list[str] | None = None
+    axes: Pattern | None = None
 
-    def of(self, variable: Variable) -> list[str] | None:
-        """The names of the axes of ``variable``, as they were stated or as the layout has them."""
-        return self.axes if self.layout is None else layouts.form_of(self.layout, variable)
+    def of(self, variable: Variable) -> Pattern | None:
+        """The pattern of ``variable``, as it was stated or as the layout has it."""
+        if self.layout is None:
+            return self.axes
+        form = layouts.form_of(self.layout, variable)
+        return None if form is None else Pattern.of(form)
 
     def fits(self, variable: Variable) -> bool:
-        """Whether the names fit the shape of ``variable``."""
-        axes = self.of(variable)
-        return axes is not None and places_of(variable, axes) is not None
+        """Whether the pattern has as many axes as ``variable``."""
+        pattern = self.of(variable)
+        return pattern is not None and placed(variable, pattern) is not None
 
 
 def candidates(variables: list[Variable], naming: Naming) -> list[Variable]:
@@ -45,7 +52,7 @@ def candidates(variables: list[Variable], naming: Naming) -> list[Variable]:
     its cells.
     """
     found = [v for v in variables if v.size > 1] or variables
-    if "complex" not in (naming.axes or []):
+    if not (naming.axes and naming.axes.first_of(PAIRS)):
         found = [v for v in found if v.is_complex] or found
     found = [v for v in found if naming.fits(v)] or found
     names = {variable.name for variable in found}
@@ -117,28 +124,29 @@ def open_view(
     path: Path,
     array: Variable | None,
     naming: Naming,
+    stated: Reading,
     variable: str | None,
     imag: str | Variable | None,
     delays: str | Variable | None,
-    chosen: dict[str, int | None],
-    narrowed: dict[str, int | None],
     bandwidth_hz: float | None,
     wrapped_taps: bool | None,
-    polarizations: int | None,
 ) -> View:
     """The view of the channels in ``array``, or else in the file ``path``.
 
-    ``imag`` and ``delays`` are each an array, a variable's name or a path.
+    ``stated`` is the reading but for its pattern, which ``naming`` gives once the variable is known. ``imag`` and
+    ``delays`` are each an array, a variable's name or a path.
     """
+    chosen = dict(stated.chosen)
+    stored = replace(naming, axes=naming.axes and stored_part(naming.axes, imag is not None))
     # Sionna's layouts look for delays beside the channel, so they need the whole list.
-    narrow = variable is not None and naming.layout in (None, "deepmimo", "quadriga")
+    narrow = variable is not None and not str(naming.layout).startswith("sionna")
     wanted = [name for name in (variable, imag, delays) if narrow and isinstance(name, str)]
     contents = list_variables(path, wanted) if array is None else Contents("", [array], {})
     if isinstance(imag, str) and variable is None and not names_files(imag, path):
         if Path(imag).suffix.lower() == path.suffix.lower():
             raise InputError(f"There is no file {imag}; check the path of --imag.")
         raise InputError("--imag names the imaginary part; add --variable for the real part.")
-    real = choose_variable(path, contents, variable, naming)
+    real = choose_variable(path, contents, variable, stored)
 
     def companion(name: str | Variable) -> Variable:
         if isinstance(name, Variable):
@@ -152,21 +160,21 @@ def open_view(
         alike = [v.name for v in there.variables if v.name in (real.name, *layouts.imaginary_names(real.name))]
         return choose_variable(other, there, alike[0] if alike else None, naming)
 
-    axes = _axes(path, real, contents.variables, naming, chosen, explicit=variable is not None)
+    axes = _axes(path, real, contents.variables, stored, chosen, explicit=variable is not None)
     of_scenes = naming.layout == "deepmimo" and layouts.is_deepmimo_struct(real) and "time-step" in axes
-    one_station = dict(zip(axes, real.shape, strict=False)).get("base-station", 1) == 1
+    one_station = dict(zip(axes.entries, real.shape, strict=False)).get("base-station", 1) == 1
     if of_scenes and one_station and chosen["time-step"] is None:  # up to version 0.3, --base-station picked the scene
         chosen = chosen | {"base-station": None, "time-step": chosen["base-station"]}
-    if imag is None and "complex" not in axes and (other := layouts.imaginary_beside(real, contents.variables)):
+    if imag is None and not axes.first_of(PAIRS) and (other := layouts.imaginary_beside(real, contents.variables)):
         warn(f"'{other.name}' in {path} looks like the imaginary part of '{real.name}'; add --imag {other.name}.")
     response = None
-    subcarriers = narrowed["subcarrier"]
+    subcarriers = stated.narrowed["subcarrier"]
     if "path" in axes:
         times = companion(delays) if delays else hints.delays_beside(real, contents.variables)
         if times is None or subcarriers is None or bandwidth_hz is None:
             needs = {"delays": "NAME"} if times is None else {}
-            stated = zip(EXAMPLE_BAND, (subcarriers, bandwidth_hz), strict=True)
-            needs |= {key: EXAMPLE_BAND[key] for key, has in stated if not has}
+            band = zip(EXAMPLE_BAND, (subcarriers, bandwidth_hz), strict=True)
+            needs |= {key: EXAMPLE_BAND[key] for key, has in band if not has}
             raise InputError(
                 f"{real} holds path coefficients. A channel needs their delays, and a band of your choice; add "
                 f"{flags(needs)}."
@@ -182,8 +190,11 @@ def open_view(
         response = Response(subcarriers, wrapped=bool(wrapped_taps))
     if wrapped_taps and "tap" not in axes:
         raise InputError("--wrapped-taps describes delay taps; name a 'tap' axis in --axes, or leave it out.")
-    view = View.of(real, None if imag is None else companion(imag), axes, chosen, narrowed, response, polarizations)
-    if wrapped_taps is None and "tap" in axes and plausibility.taps_wrap_round(view):
+    if stated.carrier_hz and "path" not in axes:
+        raise InputError("--add-carrier-phase turns the gains of paths; name a 'path' axis in --axes, or leave it out.")
+    reading = replace(stated, pattern=naming.axes or axes, chosen=chosen)
+    view = View.of(real, None if imag is None else companion(imag), reading, response)
+    if wrapped_taps is None and "tap" in axes and symptoms.taps_wrap_round(view):
         warn(
             f"The power of {real} rises again in its last taps, as after an inverse FFT. If those come before the "
             "first, add --wrapped-taps; if they are late, add --no-wrapped-taps."
@@ -198,24 +209,27 @@ def _axes(
     naming: Naming,
     chosen: dict[str, int | None],
     explicit: bool,
-) -> list[str]:
+) -> Pattern:
+    """The pattern of ``variable``; or an error that says how its axes may be named."""
     advice = functools.partial(hints.advice, variable, variables)
     if naming == Naming():
-        raise InputError(f"The axes of {variable} in {path} are not named, and are never guessed; {advice()}.")
+        raise InputError(
+            f"The axes of {variable} in {path} are not named, and are never guessed for a run; {advice()}."
+        )
     axes = naming.of(variable)
     if axes is None:
-        forms = " or ".join(f"[{', '.join(form)}]" for form in layouts.LAYOUTS[str(naming.layout)])
+        forms = " or ".join(f"[{', '.join(form)}]" for form in layouts.LAYOUTS[str(naming.layout)].forms)
         told = f"The layout {naming.layout} is {forms}, and {variable} is not that."
         raise InputError(f"{told} In its place, {advice()}.")
     if naming.layout is None:
-        if places_of(variable, axes) is None:
-            counts = f"{variable} has {len(variable.shape)} axes, but {len(axes)} are named ({','.join(axes)})"
-            raise InputError(_mismatch(variable, axes) or f"{counts}; {advice()}.")
+        if placed(variable, axes) is None:
+            counts = f"{variable} has {len(variable.shape)} axes, but {len(axes.groups)} are named ({axes})"
+            raise InputError(_mismatch(variable, axes.entries) or f"{counts}; {advice()}.")
         return axes
     if naming.layout in ("sionna", "sionna-rt"):
         _doubt_paths(path, variable, variables, explicit, chosen["time-step"] is None)
-    sizes = dict(zip(axes, variable.shape, strict=False))
-    if naming.layout == "deepmimo" and variable.cell_axes and len(hints.readings(variable, variables)) > 1:
+    sizes = dict(zip(axes.names, variable.shape, strict=False))
+    if naming.layout == "deepmimo" and variable.cell_axes and len(hints.by_its_form(variable, variables)) > 1:
         doubt = f"{variable} in {path} fits two versions of DeepMIMO. In the layout's place, {advice()}."
         if chosen.get("rx-antenna", 0) is None or sizes["rx-antenna"] >= sizes["antenna"]:
             raise InputError(doubt)
@@ -223,9 +237,9 @@ def _axes(
     if sizes["antenna"] == 1 < sizes["rx-antenna"] or (
         sizes["rx-antenna"] > sizes["antenna"] and chosen.get("rx-antenna") is None
     ):
-        turned = layouts.uplink(axes, variable.shape)
+        turned = ",".join(layouts.uplink(axes.names).values())
         remedy = (
-            f"For an uplink, give --axes {','.join(turned)} in its place" if turned else f"In its place, {advice()}"
+            f"In its place, {advice()}" if variable.cell_axes else f"For an uplink, give --axes {turned} in its place"
         )
         raise InputError(
             f"The layout {naming.layout} would give each user of {variable} {sizes['rx-antenna']} antennas, and "
@@ -253,9 +267,9 @@ def _doubt_paths(path: Path, variable: Variable, variables: list[Variable], expl
     """Sionna's path coefficients have as many axes as its frequency response."""
     delays = hints.delays_beside(variable, variables)
     several = variable.shape[-2] > 1
-    if delays is None and not plausibility.looks_like_paths(variable):
+    if delays is None and not sionna.looks_like_paths(variable):
         return
-    shown = hints.readings(variable, variables)
+    shown = hints.by_its_form(variable, variables)
     cure = flags(shown[0].flags if shown else {"layout": "sionna-cir", "delays": "FILE"} | EXAMPLE_BAND)
     doubt = f"{variable} in {path} looks like path coefficients, not a frequency response. If so, give {cure}"
     if (several and no_time_step) or (delays is not None and not explicit):

@@ -10,6 +10,7 @@ from mmhp.base import typed
 from mmhp.base.errors import InputError
 from mmhp.base.settings_file import SWITCH, Count, Flag, Hertz, Index, Model, absolute, choice
 from mmhp.base.shell import names_files
+from mmhp.channels.pattern import Pattern
 
 if TYPE_CHECKING:  # the rest loads on first use, so that --help needs neither NumPy nor torch
     from mmhp.channels.source import ChannelFile
@@ -19,6 +20,7 @@ FILE = "Channel file"
 ARRAY = "Array and codebook"
 BAND = "Wideband arrays"
 POLAR = "polar"  # what stands for that codebook in place of a file's name
+LINE = "line"  # what load_channels takes for an array whose elements stand in one row
 # The settings that say how a file is read. Each is an argument of mmhp.load_channels.
 READING = (
     "layout",
@@ -34,13 +36,15 @@ READING = (
     "deepmimo_subcarriers",
     "skip_null_subcarriers",
     "wrapped_taps",
+    "panels",
+    "add_carrier_phase",
 )
+# These describe generated channels too. For a file, they also give sizes that its pattern lacks.
+OF_THE_ARRAY = ("array", "element_order", "polarizations", "carrier_hz")
 
 
 def _axes(value: Any) -> list[str]:
-    from mmhp.channels.axes import parse_axes
-
-    return parse_axes(value)
+    return Pattern.parse(value).entries
 
 
 def panel_text(value: Any) -> str:
@@ -83,7 +87,8 @@ class ChannelOptions(Model):
     axes: Annotated[
         Annotated[list[str], pydantic.BeforeValidator(_axes)] | None,
         Flag(
-            "The axes of the file's array in their order, such as antenna,user,subcarrier,draw.",
+            "The axes of the file's array in their order, such as antenna,user,subcarrier,draw. Names that share an "
+            'axis stand in brackets, the fastest last: "draw,user,(complex antenna)".',
             metavar="LIST",
             panel=FILE,
         ),
@@ -163,6 +168,22 @@ class ChannelOptions(Model):
         bool | None,
         Flag(
             "Read the file's last taps as the earliest ones, as an inverse FFT leaves them.", metavar=SWITCH, panel=FILE
+        ),
+    ] = None
+    add_carrier_phase: Annotated[
+        bool | None,
+        Flag(
+            "Multiply the gain of each of the file's paths by the phase that its delay gives at --carrier-hz.",
+            metavar=SWITCH,
+            panel=FILE,
+        ),
+    ] = None
+    panels: Annotated[
+        Annotated[str, pydantic.BeforeValidator(panel_text)] | None,
+        Flag(
+            "The rows and columns of panels that the file's array is made of, such as 1x2 for two side by side.",
+            metavar="RxC",
+            panel=FILE,
         ),
     ] = None
     array: Annotated[
@@ -275,7 +296,9 @@ class ChannelOptions(Model):
         from mmhp.channels.source import load_channels
 
         assert self.channels is not None
-        given = {key: getattr(self, key) for key in (*READING, "polarizations")} | more
+        given = {key: getattr(self, key) for key in (*READING, *OF_THE_ARRAY)} | more
+        # A codebook of one's own may be for any geometry.
+        given["array"] = self.array or (None if self.codebook_file else LINE)
         given["bandwidth_hz"] = self.bandwidth_hz if self.reads_paths else None
         return load_channels(self.channels, **{key: value for key, value in given.items() if value is not None})
 
@@ -286,14 +309,25 @@ class ChannelOptions(Model):
 
     @property
     def reads_paths(self) -> bool:
-        return self.layout == "sionna-cir" or "path" in (self.axes or [])
+        return self.layout == "sionna-cir" or self.has_axis("path")
+
+    @property
+    def pattern(self) -> Pattern | None:
+        """The pattern of --axes, if that is given."""
+        return None if self.axes is None else Pattern.parse(self.axes)
+
+    def has_axis(self, name: str) -> bool:
+        """Whether --axes has ``name``, alone or in brackets."""
+        return self.pattern is not None and name in self.pattern
 
     @property
     def order(self) -> str | None:
-        """A planar array's element order: as stated, or as the layout's library has it."""
-        from mmhp.channels.layouts import ELEMENT_ORDER
+        """A planar array's element order: as stated, or as a file's axes or its layout have it."""
+        from mmhp.channels.reading import element_order
 
-        return self.element_order or (ELEMENT_ORDER.get(self.layout or "") if self.channels else "vertical-first")
+        if self.channels is None:
+            return self.element_order or "vertical-first"
+        return element_order(self.element_order, self.pattern, self.layout)
 
     @property
     def panel(self) -> tuple[int, int] | None:

@@ -1,16 +1,19 @@
 """Path coefficients or delay taps as a frequency response."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mmhp.base.errors import InputError
+from mmhp.channels.pattern import ELEMENTS, PAIRS, Pattern
+from mmhp.channels.placement import Placed
 from mmhp.channels.variable import Variable
 from mmhp.physics.band import subcarrier_offsets
 
 _LONGEST_DELAY_S = 1.0
-_OF_THE_ARRAYS = ("antenna", "polarization", "rx-antenna")
+_OF_THE_ARRAYS = (*ELEMENTS, "rx-antenna")
 # The axes that an array of delays may lack. QuaDRiGa's also change from one time step to the next.
 SIONNAS_DELAYS = (("time-step",), ("time-step", *_OF_THE_ARRAYS))
 _ALL_DELAYS = (*SIONNAS_DELAYS, (), _OF_THE_ARRAYS)
@@ -32,9 +35,12 @@ class Response:
         band = f" across {self.bandwidth_hz:g} Hz, with the delays '{self.delays.name}'" if self.delays else ""
         return f"made into {self.subcarriers} subcarriers{band}{', with wrapped taps' if self.wrapped else ''}"
 
-    def of(self, gains: np.ndarray, delays: np.ndarray | None) -> np.ndarray:
-        """``gains`` and ``delays`` are [row, path, user, rx antenna, antenna]. Shared delays have axes of size 1."""
-        frequencies = subcarrier_offsets(self.subcarriers, "ascending").numpy() * self.bandwidth_hz
+    def of(self, gains: np.ndarray, delays: np.ndarray | None, carrier_hz: float | None) -> np.ndarray:
+        """``gains`` and ``delays`` are [row, path, user, rx antenna, antenna]. Shared delays have axes of size 1.
+
+        With ``carrier_hz``, the gains lack the carrier's phase, so f lies around the carrier and not around 0.
+        """
+        frequencies = subcarrier_offsets(self.subcarriers, "ascending").numpy() * self.bandwidth_hz + (carrier_hz or 0)
         if self.wrapped:  # beyond the subcarriers that the taps were made of, the band's two edges run into each other
             known = np.fft.fftfreq(gains.shape[1])
             frequencies = frequencies.clip(known.min(), known.max())
@@ -51,16 +57,23 @@ class Response:
         return np.moveaxis(response[..., 0, :], -1, 1)
 
 
-def delay_forms(sizes: dict[str, int], lacking: Sequence[tuple[str, ...]] = _ALL_DELAYS) -> list[dict[str, int]]:
-    """The axes, with their sizes, that the delays of coefficients with these axes may have."""
-    return [{name: size for name, size in sizes.items() if name not in ("complex", *gone)} for gone in lacking]
+def delay_patterns(pattern: Pattern, lacking: Sequence[tuple[str, ...]] = _ALL_DELAYS) -> list[Pattern]:
+    """The patterns that the delays may have, if the coefficients have ``pattern``."""
+    found = (pattern.replaced(dict.fromkeys([*PAIRS, *gone], ())) for gone in lacking)
+    return [Pattern(tuple(group for group in form.groups if group)) for form in found]
 
 
-def delay_places(sizes: dict[str, int], delays: Variable) -> dict[str, int] | None:
-    """Where each axis lies in ``delays``, or None if they do not fit. Axes of size 1 may come and go."""
+def shape_under(pattern: Pattern, sizes: Mapping[str, int]) -> tuple[int, ...]:
+    """The shape of an array with that pattern."""
+    return tuple(math.prod(sizes.get(name, 1) for name in group) for group in pattern.groups)
+
+
+def placed_delays(delays: Variable, pattern: Pattern, sizes: Mapping[str, int]) -> tuple[Placed, Pattern] | None:
+    """Where the axes lie in ``delays``, and their pattern; None if they do not fit. Axes of size 1 may come and go."""
     longer = [place for place, size in enumerate(delays.shape) if size > 1]
-    for form in (*delay_forms(sizes), {"path": sizes.get("path", 1)}):
-        names = [name for name, size in form.items() if size > 1]
-        if [form[name] for name in names] == [delays.shape[place] for place in longer]:
-            return dict(zip(names, longer, strict=True))
+    for form in (*delay_patterns(pattern), Pattern.of(["path"])):
+        shape = shape_under(form, sizes)
+        if [size for size in shape if size > 1] == [delays.shape[place] for place in longer]:
+            places = iter(longer)
+            return Placed(delays, tuple(next(places) if size > 1 else None for size in shape)), form
     return None

@@ -17,14 +17,19 @@ from torch import Tensor
 
 from mmhp.base import defaults, limits, typed
 from mmhp.base.errors import InputError, one_of, warn, whole
-from mmhp.channels.axes import CHOSEN, View, parse_axes
+from mmhp.base.shell import quoted
+from mmhp.channels.checking import symptoms, time_steps, verdict
 from mmhp.channels.folder import files_of
 from mmhp.channels.layouts import LAYOUTS, is_deepmimo_struct
 from mmhp.channels.marks import marks_of
 from mmhp.channels.opening import Naming, given_array, open_view
-from mmhp.channels.plausibility import doubts, is_null, null_subcarriers
+from mmhp.channels.options import LINE, panel_of, panel_text
+from mmhp.channels.pattern import CHOSEN, Pattern
+from mmhp.channels.reading import Grid, Reading
 from mmhp.channels.variable import Variable
+from mmhp.channels.view import View
 from mmhp.physics import held_out
+from mmhp.physics.array import ELEMENT_ORDERS, Array
 from mmhp.physics.band import Band
 from mmhp.physics.channel import check_allocation
 from mmhp.physics.randomness import Draws
@@ -33,6 +38,8 @@ NORMALIZATIONS = ("dataset", "user", "none")
 SPLITS = {"all": (0, 100), "training": (0, 70), "validation": (70, 85), "test": (85, 100)}  # per cent
 SPLIT_RULES = ("by-place", "nonzero-rows")  # the second is that of versions up to 0.3
 _SKEW_DB = 20
+_LEAST_PATH_LOSS_DB = 20  # Even one wavelength from the antenna, it is 22 dB.
+_CHECKED_ROWS = 256
 _IN_MEMORY = Path("the array")  # stands for its path in messages
 _HELD_ELEMENTS = 2**24  # smaller files are read once and kept
 
@@ -60,6 +67,11 @@ def load_channels(
     split_rule: str = SPLIT_RULES[0],
     wrapped_taps: bool | None = None,
     polarizations: int | None = None,
+    array: str | tuple[int, int] | None = None,
+    panels: str | tuple[int, int] | None = None,
+    element_order: str | None = None,
+    add_carrier_phase: bool = False,
+    carrier_hz: float | None = None,
 ) -> "ChannelFile":
     """Open and check channels; ``load_channels(...).draw()`` is then [draw, subcarrier, user, antenna].
 
@@ -67,7 +79,8 @@ def load_channels(
         path: a .npy, .npz, .mat, HDF5, .pt or text file; a folder or a pattern of such files, which then make a last
             axis; or an array or a tensor.
         layout: "sionna", "sionna-rt", "sionna-cir", "deepmimo" or "quadriga", in place of ``axes``.
-        axes: the axes in the order that your tool shows them, such as "antenna,user,subcarrier,draw".
+        axes: the axes in the order that your tool shows them, such as "antenna,user,subcarrier,draw". Names that share
+            an axis stand in brackets, the fastest last, as in "draw,user,(complex antenna)".
         variable: the array's name, if the file has several.
         imag: the imaginary part, as a name, a path or an array, if ``variable`` is the real part.
         base_station: the zero-based index to use, if the file has several.
@@ -89,13 +102,21 @@ def load_channels(
             up to 0.3 did.
         wrapped_taps: whether the second half of the taps comes before the first, as after an inverse FFT. None says
             no, and warns if they look so.
-        polarizations: 2 if the axis "antenna" has all of one polarisation and then all of the other.
+        polarizations: 2 if the axis "antenna" has two. It has all of one and then all of the other, unless the
+            layout has another order. Draws always have them so.
+        array: the (rows, columns) of a planar array, or "line". Only if it is given can the check of what was read
+            tell that the elements stand in another way.
+        panels: the (rows, columns) of the panels that the array is made of.
+        element_order: which way a planar array's elements are numbered, if neither ``layout`` nor ``axes`` says it:
+            "vertical-first" or "horizontal-first".
+        add_carrier_phase: multiply each path's gain by exp(−j2π f_c τ), for gains that lack the carrier's phase.
+        carrier_hz: that carrier f_c.
     """
     source = _name_or_array("values", path)
-    file, array = (Path(source).expanduser(), None) if isinstance(source, str) else (_IN_MEMORY, source)
+    file, values = (Path(source).expanduser(), None) if isinstance(source, str) else (_IN_MEMORY, source)
     if layout is not None and axes is not None:
         raise InputError("--layout and --axes both name the axes; give one of them.")
-    named_axes = None if axes is None else parse_axes(axes)
+    named_axes = None if axes is None else Pattern.parse(axes)
     naming = Naming(None if layout is None else one_of("layout", layout, LAYOUTS), named_axes)
     chosen = dict(zip(CHOSEN, (base_station, rx_antenna, time_step), strict=True))
     sizes = (("antenna", antennas, limits.ANTENNAS), ("subcarrier", subcarriers, limits.SUBCARRIERS))
@@ -110,14 +131,35 @@ def load_channels(
     times = None if delays is None else _name_or_array("delays", delays)
     band = None if bandwidth_hz is None else typed.number(bandwidth_hz, "Hz")
     power = None if deepmimo_subcarriers is None else whole("deepmimo_subcarriers", deepmimo_subcarriers)
-    stacked = None if polarizations is None else whole("polarizations", polarizations, most=2)
+    carrier = None if carrier_hz is None else typed.number(carrier_hz, "Hz")
+    if add_carrier_phase and not carrier:
+        raise InputError("--add-carrier-phase needs the carrier that the paths were traced at; add --carrier-hz.")
+    stated = Reading(
+        pattern=Pattern(()),
+        layout=naming.layout,
+        chosen=chosen,
+        narrowed=narrowed,
+        array=None if array == LINE else _grid(array),
+        panels=_grid(panels),
+        order=None if element_order is None else one_of("element order", element_order, ELEMENT_ORDERS),
+        polarizations=None if polarizations is None else whole("polarizations", polarizations, most=2),
+        carrier_hz=carrier if add_carrier_phase else None,
+    )
     with np.errstate(all="ignore"):
-        view = open_view(file, array, naming, variable, imaginary, times, chosen, narrowed, band, wrapped_taps, stacked)
+        view = open_view(file, values, naming, stated, variable, imaginary, times, band, wrapped_taps)
         _check_size(view, file)
         view = _without_nulls(view, narrowed["subcarrier"]) if skip_null_subcarriers else view
         deepmimo = naming.layout == "deepmimo" or is_deepmimo_struct(view.variable)
         found = ChannelFile(file, view, one_of("normalization", normalize, NORMALIZATIONS), conjugate, power, deepmimo)
+        found.doubt(knows_the_array=array is not None or view.grid is not None, carrier_hz=carrier)
     return found.share(one_of("split", split, SPLITS), one_of("split rule", split_rule, SPLIT_RULES))
+
+
+def _grid(given: str | Sequence[int] | None) -> Grid | None:
+    """Rows and columns, from a pair or from a text such as "4x8"."""
+    if given is None:
+        return None
+    return panel_of(panel_text("x".join(map(str, given)) if isinstance(given, tuple | list) else given))
 
 
 def _name_or_array(name: str, given: Any) -> str | Variable:
@@ -129,13 +171,13 @@ def _check_size(view: View, path: Path) -> None:
         limits.check_draw(*view.row_shape)
         whole("users" if view.pool else "draws", view.rows, most=limits.DRAWS // view.row_shape[1])
     except InputError as error:
-        raise InputError(f"{view.variable} in {path}, read as {','.join(view.axes)}: {error}") from None
+        raise InputError(f"{view.variable} in {path}, read as {view.reading.pattern}: {error}") from None
 
 
 def _without_nulls(view: View, count: int | None) -> View:
     """``view`` with the first ``count`` of the subcarriers that are not null, or all of them."""
-    view = replace(view, window=view.window | {"subcarrier": slice(None)})
-    kept = np.flatnonzero(~null_subcarriers(view)).tolist()
+    view = replace(view, window={**view.window, "subcarrier": slice(None)})
+    kept = np.flatnonzero(~symptoms.null_subcarriers(view)).tolist()
     if (count or 0) > len(kept):
         raise InputError(f"{view.variable} has only {len(kept)} subcarriers that are not null; lower --subcarriers.")
     return replace(view, kept=tuple(kept[:count]))
@@ -150,6 +192,8 @@ class ChannelFile:
         draws: the file's draws; None for a pool.
         antennas: N, those of both polarisations if there are two.
         polarizations: 1 or 2.
+        array: the :class:`mmhp.Array`, with the order in which draws have its elements; None if its rows and columns
+            are not known.
         subcarriers: K.
         user_antennas: R, if a user's antennas are kept.
         zero_users: all-zero users. A pool leaves them out; in a file of draws they stay, with rate 0.
@@ -173,6 +217,7 @@ class ChannelFile:
         self.subcarriers, _, self._width = view.row_shape
         self.antennas = view.antennas
         self.polarizations = view.polarizations
+        self.array = view.grid and Array(*view.grid, view.reading.element_order, view.polarizations)
         self.user_antennas = view.size("rx-antenna") if view.window["rx-antenna"].start is None else None
         self._earlier: dict[int, ChannelFile] = {}
         self._held: tuple[np.ndarray, np.ndarray] | None
@@ -181,17 +226,38 @@ class ChannelFile:
         self.zero_users = int((self.gains == 0).sum())
         self.mean_gain = float(self.gains[self.gains > 0].mean())
         self._usable = self._rows = np.flatnonzero(self.gains[:, 0]) if self.pool else np.arange(view.rows)
-        self._doubt()
-        if normalize == "none":
-            self.check_true_gains()
 
-    def _doubt(self) -> None:
+    @property
+    def checked_rows(self) -> np.ndarray:
+        """The first few rows that are not all zero, on which the checks are made."""
+        return np.flatnonzero(self.gains.any(1))[:_CHECKED_ROWS]
+
+    @np.errstate(all="ignore")
+    def over_time(self, steps: int) -> np.ndarray:
+        """Some users at the file's first so many time steps, each scaled alone: [step, user, subcarrier, antenna]."""
+        return time_steps.over_time(
+            self._view, self.checked_rows, range(min(steps, self._view.whole_size("time-step")))
+        )
+
+    @np.errstate(all="ignore")
+    def first_users(self) -> np.ndarray:
+        """Some users that are not all zero, each scaled alone: [user, subcarrier, antenna]."""
+        now = self._view.window["time-step"].start
+        users = time_steps.over_time(self._view, self.checked_rows, range(now, now + 1))[0]
+        return np.conjugate(users) if self.conjugate else users
+
+    def doubt(self, knows_the_array: bool, carrier_hz: float | None) -> None:
+        """Warn of whatever speaks against the values being the channels that the user means."""
         view = self._view
-        block = self._fetch(np.flatnonzero(self.gains.any(1))[: min(view.step, 256)], ahead=False)
-        one_array = block[..., : self.antennas // self.polarizations]
-        for doubt in doubts(one_array, view) if one_array.any() else ():
+        rows = self.checked_rows
+        for doubt in filter(
+            None, [verdict.doubt(view, self.path, rows, knows_the_array, carrier_hz), symptoms.padding(view, rows)]
+        ):
             warn(doubt)
-        if is_null(block).any() and (null := int(null_subcarriers(view).sum())):
+        if self.normalize == "none":
+            self.check_true_gains()
+        has_nulls = symptoms.is_null(self._fetch(rows[: view.step], ahead=False)).any()
+        if has_nulls and (null := int(symptoms.null_subcarriers(view).sum())):
             warn(
                 f"{null} of the {self.subcarriers} subcarriers of {view.variable} are null, as in a guard band, and "
                 "lower every rate; add --skip-null-subcarriers."
@@ -217,6 +283,23 @@ class ChannelFile:
                 "its default of 512, these gains are 27 dB too low; add --deepmimo-subcarriers 512, or your own count."
             )
 
+    def check_link_budget(self) -> None:
+        """Warn if the file's own gains cannot be those that a link budget needs."""
+        self.check_true_gains()
+        if self.mean_gain_db > -_LEAST_PATH_LOSS_DB:
+            warn(
+                f"The mean gain of {self.path} is {self.mean_gain_db:z.0f} dB, so it has no path loss, and a link "
+                "budget gives an SNR that no real link has. Save it without normalisation (in Sionna, with "
+                "normalize=False), or give --snr-db in place of the link budget."
+            )
+
+    def check_motion(self, steps: int, predicts: bool) -> None:
+        """Warn if the last so many time ``steps`` show no motion, or none that a step which ``predicts`` can follow."""
+        with np.errstate(all="ignore"):
+            doubt = time_steps.doubt_motion(self._view, self.checked_rows, steps, predicts)
+        if doubt:
+            warn(doubt)
+
     def share(self, split: str, rule: str = SPLIT_RULES[0]) -> "ChannelFile":
         """This file narrowed to one split, without reading it again."""
         part = copy.copy(self)
@@ -240,10 +323,10 @@ class ChannelFile:
     def earlier(self, steps: int) -> "ChannelFile":
         """This file so many time steps before its own, with the same users, draws and scale."""
         view = self._view
-        if steps and "time-step" not in view.places:
+        if steps and "time-step" not in view.pattern:
             raise InputError(f"{self.path} has no time-step axis, so its channels have no age; name one in --axes.")
         now = view.window["time-step"].start
-        last = view.variable.shape[view.places.get("time-step", 0)] - 1
+        last = view.whole_size("time-step") - 1
         if whole("steps", steps, least=0) > now:
             raise InputError(
                 f"That age is {steps} time steps, and step {now} of {self.path} is rated; lower the age or the "
@@ -251,7 +334,7 @@ class ChannelFile:
             )
         if steps and steps not in self._earlier:
             other = self._earlier[steps] = copy.copy(self)
-            other._view = replace(view, window=view.window | {"time-step": slice(now - steps, now - steps + 1)})
+            other._view = time_steps.at_step(view, now - steps)
             other._earlier = {}
             other._hold_if_small()
         return self._earlier[steps] if steps else self
@@ -337,6 +420,10 @@ class ChannelFile:
         notes += dict.fromkeys([*view.variable.remarks, *(view.imag.remarks if view.imag else ())])
         if self.polarizations == 2:
             notes.append(f"Its antennas are {self.antennas // 2} pairs of two polarisations.")
+        if silent := symptoms.silent_antennas(view, self.checked_rows):
+            notes.append(f"{silent} of the base station's antennas are all zero.")
+        if self._pool_advice:
+            notes.append(f"Each draw has one user. To draw several from all of them, {self._pool_advice}.")
         if self._power is not None:
             notes.append(f"Multiplied by √{self._power}, which DeepMIMO had divided by.")
         if self.pool:
@@ -358,8 +445,24 @@ class ChannelFile:
     def _within(self) -> str:
         return "" if self.split == "all" else f" in its {self.split} split"
 
+    @property
+    def _pool_advice(self) -> str:
+        """For a batch of single users: the advice that makes a pool of them."""
+        view = self._view
+        if self.pool or self.users > 1 or view.rows == 1:
+            return ""
+        pattern = view.reading.pattern.replaced({"user": [], "draw": ["user"]})
+        in_place = f" in place of --layout {view.reading.layout}" if view.reading.layout else ""
+        order = f" --element-order {self.array.order}" if in_place and self.array and self.array.order else ""
+        return f"name the batch's axis 'user': give --axes {quoted(str(pattern))}{order}{in_place}"
+
     def check(self, draws: int, users: int) -> None:
         """Refuse more draws or users than the file has."""
+        if whole("users", users) > self.users and self._pool_advice:
+            raise InputError(
+                f"{users} users were asked for, but each of the {self._view.rows} draws of {self.path} has one. To "
+                f"draw them from all of those, {self._pool_advice}."
+            )
         if whole("users", users) > self.users:
             zero = f" ({self.zero_users} are all zero)" if self.pool and self.zero_users else ""
             raise InputError(

@@ -469,6 +469,9 @@ class SharedSettings(ChannelOptions):
         found = super().spelled(given)
         if "channels" in found and str(found.get("format_version")) in ("1", "2", "3"):
             found.setdefault("split_rule", "nonzero-rows")
+        is_older = str(found.get("format_version")) in ("1", "2", "3", "4")
+        if is_older and str(found.get("layout")).lower() == "quadriga" and str(found.get("polarizations")) == "2":
+            found["layout"] = "quadriga-stacked"
         if "x" in str(found.get("user_antennas", "")).lower() and "user_array" not in found:
             found["user_array"] = found.pop("user_antennas")
         for step in NAMED_STEPS.keys() & found.keys():
@@ -544,7 +547,7 @@ class SharedSettings(ChannelOptions):
             self.refuse(("estimator_soundings",), "needs an estimator; add --estimator omp")
         if self.user_array is not None:
             self.refuse(("user_antennas",), "and --user-array both set a user's antennas; give one of them")
-        elif self.array is None:
+        elif self.array is None and not self.has_axis("row"):
             self.refuse(("element_order",), "applies to planar arrays; add --array ROWSxCOLUMNS, or leave it out")
         if self.phase_bits is None and self.quantize_codewords:
             raise InputError("--quantize-codewords needs the number of bits; add --phase-bits.")

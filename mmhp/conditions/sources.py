@@ -1,6 +1,7 @@
 """Where the channels of an evaluation or a training come from. Each kind of source declares its own settings."""
 
 import math
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
@@ -13,7 +14,7 @@ from mmhp.base.errors import InputError
 from mmhp.base.memo import Memo
 from mmhp.base.named_steps import NAMED_STEPS, swept_settings
 from mmhp.channels.codebooks import load_codebook
-from mmhp.channels.options import POLAR, READING
+from mmhp.channels.options import OF_THE_ARRAY, POLAR, READING
 from mmhp.channels.source import SPLIT_RULES, ChannelFile
 from mmhp.conditions.settings import SIGHT, THERMAL_NOISE_DBM_HZ, Scenario
 from mmhp.engine.naming import make_step
@@ -187,7 +188,7 @@ class Source:
         """What is common to all schemes that run on these channels."""
         scenario = self.scenario
         # With a codebook of one's own, the elements count as one line unless --array says how they stand.
-        is_stated = scenario.codebook_file is None or scenario.array is not None
+        is_stated = scenario.codebook_file is None or scenario.array is not None or self.array.is_planar
         return Setup(
             stated_array=self.array if is_stated else None,
             subcarriers=self.subcarriers,
@@ -407,15 +408,15 @@ class FromFile(Source):
         options |= {"normalize": normalize, "user_antennas": kept or ("all" if needs_antennas else None)}
         if scenario.bandwidth_hz is None:
             _refuse_idle_carrier(scenario)
-        if "tap" in (scenario.axes or []) and scenario.subcarrier_order not in (None, "ascending"):
+        if scenario.has_axis("tap") and scenario.subcarrier_order not in (None, "ascending"):
             raise InputError("The subcarriers that are made from taps ascend; leave out --subcarrier-order.")
-        reading = [getattr(scenario, name) for name in (*READING, "polarizations")]
+        reading = [getattr(scenario, name) for name in (*READING, *OF_THE_ARRAY, "codebook_file")]
         key = (options, reading, scenario.reads_paths and scenario.bandwidth_hz)
         whole = memo.get(key, lambda: scenario.open_channels(**options))
         share = (scenario.split or "all", scenario.split_rule or SPLIT_RULES[0])
         self.file = file = memo.get((key, share), lambda: whole.share(*share))
         if scenario.has_link_budget:
-            file.check_true_gains()
+            file.check_link_budget()
         self.users = (scenario.users or [file.default_users])[0]
         self.antennas = file.antennas
         self.polarizations = file.polarizations
@@ -424,8 +425,17 @@ class FromFile(Source):
         met = [*self.ages_in(0).values(), self.slot_ms, *self.ages_ms.values()]
         for age in sorted(met, reverse=True):  # an error then tells the oldest
             self._at_age(age)
+        if steps := round(max(met) / (scenario.step_ms or 1)):
+            predicts = (scenario.history or 1) > 1
+            memo.get((key, steps, predicts), lambda: file.check_motion(steps, predicts))
         if scenario.carrier_hz is not None and scenario.bandwidth_hz is not None:
             self.band = file.band(scenario.carrier_hz, scenario.bandwidth_hz, scenario.subcarrier_order)
+
+    @property
+    def array(self) -> Array:
+        if self.file.array is None:
+            return super().array
+        return replace(self.file.array, carrier_hz=self.scenario.carrier_hz)
 
     def at_ages(
         self, draws: Draws, ages_ms: list[float], dtype: torch.dtype, device: torch.device | str
@@ -448,6 +458,8 @@ class FromFile(Source):
 
     def filled(self) -> dict[str, Any]:
         found: dict[str, Any] = {"normalize": "none" if self.scenario.has_link_budget else self.file.normalize}
+        if self.file.array is not None:
+            found["array"] = f"{self.file.array.rows}x{self.file.array.columns}"
         return super().filled() | found | ({} if self.scenario.user_array else {"user_antennas": self.user_elements})
 
     @classmethod

@@ -185,7 +185,7 @@ def test_a_folder_or_a_pattern_is_stacked_in_natural_order(cli, monkeypatch, suf
     for source in (folder, f"{folder}/user_*.{suffix}"):
         np.testing.assert_array_equal(evaluated(cli, "--channels", source, "--axes", POOL_AXES), POOL[None])
     assert "<axis of 12>" in cli.ok("inspect", folder).out
-    for name in ("source._HELD_ELEMENTS", "axes._BLOCK_ELEMENTS", "stack._COPIED_ELEMENTS"):
+    for name in ("source._HELD_ELEMENTS", "view._BLOCK_ELEMENTS", "stack._COPIED_ELEMENTS"):
         monkeypatch.setattr(f"mmhp.channels.{name}", 100)
     np.testing.assert_array_equal(read(folder, axes=POOL_AXES), POOL[None])
     np.testing.assert_array_equal(read(folder, axes="antenna,user,draw")[:, 0], POOL.swapaxes(0, 1))
@@ -230,7 +230,7 @@ def test_a_changed_folder_is_noticed_and_a_settings_file_finds_its_pattern(cli):
 def test_each_cell_of_a_large_struct_is_read_once(cli, monkeypatch):
     path = deepmimo("7.3", lambda user: POOL[:, user].T[None])
     expected = mmhp.load_channels(path, layout="deepmimo").draw(9, users=3)
-    for name in ("source._HELD_ELEMENTS", "axes._BLOCK_ELEMENTS", "stack._COPIED_ELEMENTS"):
+    for name in ("source._HELD_ELEMENTS", "view._BLOCK_ELEMENTS", "stack._COPIED_ELEMENTS"):
         monkeypatch.setattr(f"mmhp.channels.{name}", 100)
     source = mmhp.load_channels(path, layout="deepmimo")
     monkeypatch.delattr(h5py.Dataset, "__getitem__")

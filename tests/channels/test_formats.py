@@ -70,7 +70,7 @@ def test_streamed_reads_equal_whole_ones(tmp_path, monkeypatch, kind, axes):
     expected = mmhp.load_channels(path, axes=axes).draw(5, users=3)
     for name, value in (
         ("source._HELD_ELEMENTS", 0),
-        ("axes._BLOCK_ELEMENTS", 500),
+        ("view._BLOCK_ELEMENTS", 500),
         ("mapped._MAPPED_BYTES", 700),
     ):
         monkeypatch.setattr(f"mmhp.channels.{name}", value)

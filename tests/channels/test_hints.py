@@ -366,7 +366,7 @@ def test_a_compressed_pool_is_unpacked_once(tmp_path, monkeypatch):
     with h5py.File(tmp_path / "h.h5", "w") as file:
         file.create_dataset("h", data=pool, chunks=(70, 2, 3), compression="gzip")
     expected = mmhp.load_channels(tmp_path / "h.h5", axes="user,subcarrier,antenna").draw(9)
-    for name in ("source._HELD_ELEMENTS", "axes._BLOCK_ELEMENTS", "formats.hdf5_storage._SLAB_BYTES"):
+    for name in ("source._HELD_ELEMENTS", "view._BLOCK_ELEMENTS", "formats.hdf5_storage._SLAB_BYTES"):
         monkeypatch.setattr(f"mmhp.channels.{name}", 1000)
     source = mmhp.load_channels(tmp_path / "h.h5", axes="user,subcarrier,antenna")
     monkeypatch.delattr(h5py.Dataset, "__getitem__")

@@ -86,14 +86,13 @@ class Record(pydantic.BaseModel):
         return {key: older.description(settings.at(values), self.inputs, infos) for key, values in points}
 
     def _with_former_defaults(self, stored: Description, settings: Settings) -> Description:
-        """Its schemes and its estimator, spelled as the ``settings`` of its version now are."""
+        """Its schemes, its estimator and its layout, spelled as the ``settings`` of its version now are."""
         if self.format_version == FORMAT_VERSION or "schemes" not in stored.shared:
             return stored
         listed = settings.model_copy(update={"schemes": np.ravel(stored.shared["schemes"]).tolist()})
         schemes = listed.with_defaults_of(self.format_version).schemes or []
         shared = stored.shared | {"schemes": schemes if len(schemes) > 1 else schemes[0]}
-        if "estimator" in shared:
-            shared["estimator"] = settings.estimator
+        shared |= {key: getattr(settings, key) for key in ("estimator", "layout") if key in shared}
         return stored.model_copy(update={"shared": shared})
 
 

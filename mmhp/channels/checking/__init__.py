@@ -1,0 +1,1 @@
+"""A second opinion on how a file was read, since a wrong layout still gives a plausible rate."""
