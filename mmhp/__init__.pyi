@@ -2,7 +2,7 @@
 
 from . import link as link
 from .base.errors import InputError as InputError, MmhpWarning as MmhpWarning
-from .channels.source import load_channels as load_channels
+from .channels.loading import load_channels as load_channels
 from .engine.assignment import assign as assign
 from .engine.both_ends import BothEnds as BothEnds
 from .engine.hardware import Delays as Delays, PhaseShifters as PhaseShifters, Subarrays as Subarrays

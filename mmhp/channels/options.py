@@ -1,15 +1,14 @@
 """The settings that say how to read a channel file and what array it describes; evaluation and training share them."""
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import pydantic
 
-from mmhp.base import typed
 from mmhp.base.errors import InputError
 from mmhp.base.settings_file import SWITCH, Count, Flag, Hertz, Index, Model, absolute, choice
 from mmhp.base.shell import names_files
+from mmhp.channels.grids import LINE, panel_of, panel_text
 from mmhp.channels.pattern import Pattern
 
 if TYPE_CHECKING:  # the rest loads on first use, so that --help needs neither NumPy nor torch
@@ -20,7 +19,6 @@ FILE = "Channel file"
 ARRAY = "Array and codebook"
 BAND = "Wideband arrays"
 POLAR = "polar"  # what stands for that codebook in place of a file's name
-LINE = "line"  # what load_channels takes for an array whose elements stand in one row
 # The settings that say how a file is read. Each is an argument of mmhp.load_channels.
 READING = (
     "layout",
@@ -45,20 +43,6 @@ OF_THE_ARRAY = ("array", "element_order", "polarizations", "carrier_hz")
 
 def _axes(value: Any) -> list[str]:
     return Pattern.parse(value).entries
-
-
-def panel_text(value: Any) -> str:
-    """A planar array's size in its one spelling, such as "8x16"."""
-    match = re.fullmatch(r"([1-9]\d*)\s*[x×*]\s*([1-9]\d*)", typed.plain(str(value)).lower())
-    if not match:
-        raise InputError(f"'{value}' is not ROWSxCOLUMNS, such as 8x16.")
-    return f"{match[1]}x{match[2]}"
-
-
-def panel_of(text: str | None) -> tuple[int, int] | None:
-    """The rows and the columns in a text such as "8x16"."""
-    rows, _, columns = (text or "").partition("x")
-    return (int(rows), int(columns)) if text else None
 
 
 class ChannelOptions(Model):
@@ -293,7 +277,7 @@ class ChannelOptions(Model):
         return self.model_copy(update={key: absolute(str(paths[key])) for key in files})
 
     def open_channels(self, **more: Any) -> "ChannelFile":
-        from mmhp.channels.source import load_channels
+        from mmhp.channels.loading import load_channels
 
         assert self.channels is not None
         given = {key: getattr(self, key) for key in (*READING, *OF_THE_ARRAY)} | more

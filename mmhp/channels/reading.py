@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from mmhp.base.errors import InputError
+from mmhp.channels.grids import Grid, grid_text
 from mmhp.channels.layouts import LAYOUTS, STACKED
 from mmhp.channels.pattern import CHOSEN, GRID, PAIRS, PANELS, PLACES, Pattern
 
 Sizes = dict[str, int]
-Grid = tuple[int, int]  # rows and columns
 _SIZE_FLAGS = {
     "row": "--array ROWSxCOLUMNS",
     "column": "--array ROWSxCOLUMNS",
@@ -166,11 +166,6 @@ def grid_of(sizes: Sizes) -> Grid | None:
         return None
     rows, columns = (sizes.get(name, 1) * sizes.get(panel, 1) for name, panel in zip(GRID, PANELS, strict=True))
     return rows, columns
-
-
-def grid_text(grid: Sequence[int]) -> str:
-    """Rows and columns as flags take them, such as "4x8"."""
-    return "x".join(map(str, grid))
 
 
 def _nothing(reading: Reading, known: Sizes) -> Sizes:

@@ -8,10 +8,11 @@ import numpy as np
 
 from mmhp.base.errors import InputError
 from mmhp.channels import pairs
+from mmhp.channels.grids import Grid
 from mmhp.channels.paths import SIONNAS_DELAYS, Response, delay_patterns, placed_delays, shape_under
 from mmhp.channels.pattern import ALONG_THE_BAND, CHOSEN, PAIRS, PLACES, Pattern
 from mmhp.channels.placement import Named, Placed, placed
-from mmhp.channels.reading import Grid, Reading, Sizes, grid_of
+from mmhp.channels.reading import Reading, Sizes, grid_of
 from mmhp.channels.variable import Variable
 
 _BLOCK_ELEMENTS = 2**22

@@ -24,7 +24,8 @@ from mmhp.base.settings_file import (
     choice,
 )
 from mmhp.base.spec import Spec
-from mmhp.channels.options import BAND, FILE, ChannelOptions, panel_of, panel_text
+from mmhp.channels.grids import panel_of, panel_text
+from mmhp.channels.options import BAND, FILE, ChannelOptions
 
 LINK = "Link"
 MODEL = "Generated channels"

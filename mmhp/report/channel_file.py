@@ -89,7 +89,7 @@ def _draw_antennas(axes: Axes, users: np.ndarray) -> None:
     axes.set(title="Mean power of each antenna", xlabel="Antenna", ylabel="Against their mean (dB)")
     low, high = axes.get_ylim()
     axes.set_ylim(min(low, -6), max(high, 6))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
 
 
 def _draw_delays(axes: Axes, users: np.ndarray) -> None:

@@ -58,7 +58,7 @@ def test_sionnas_taps_give_sionnas_response(cli):
     expected = cir_to_ofdm_channel(subcarrier_frequencies(16, 1e6), gains, delays)[:, :, 0, 0, :, 0].permute(0, 3, 1, 2)
     as_taps, as_response = commands(cli, "taps.pt")
     np.testing.assert_allclose(evaluated(cli, *as_taps), expected, atol=1e-5)
-    assert "--layout" in as_response and "'tap'" in cli.ok("evaluate", *as_response, *RUN, "--overwrite").err
+    assert "--layout" in as_response and "For taps" in cli.ok("evaluate", *as_response, *RUN, "--overwrite").err
 
 
 @pytest.mark.parametrize("subcarriers", [2, 4, 7])
@@ -184,7 +184,7 @@ def test_a_folder_or_a_pattern_is_stacked_in_natural_order(cli, monkeypatch, suf
     folder = write_folder(suffix)
     for source in (folder, f"{folder}/user_*.{suffix}"):
         np.testing.assert_array_equal(evaluated(cli, "--channels", source, "--axes", POOL_AXES), POOL[None])
-    assert "<axis of 12>" in cli.ok("inspect", folder).out
+    assert hint(cli, folder)[-1].startswith("antenna,")
     for name in ("source._HELD_ELEMENTS", "view._BLOCK_ELEMENTS", "stack._COPIED_ELEMENTS"):
         monkeypatch.setattr(f"mmhp.channels.{name}", 100)
     np.testing.assert_array_equal(read(folder, axes=POOL_AXES), POOL[None])

@@ -116,7 +116,7 @@ def test_inspect_suggests_a_command_that_runs(cli):
 
 
 def test_inspect_leaves_unknown_axes_to_the_user(cli):
-    io.savemat("w.mat", {"H": H, "F": files.random_array(4, 4)})
+    io.savemat("w.mat", {"H": files.random_array(*H.shape), "F": files.random_array(4, 4)})
     text = cli.ok("inspect", "w.mat").out
     assert "--variable H --axes <axis of 6>,<axis of 3>,<axis of 4>,<axis of 16>" in text
     assert (

@@ -278,7 +278,9 @@ def test_deepmimos_own_output(cli):
     with pytest.warns(mmhp.MmhpWarning, match="paths or taps"):
         mmhp.load_channels(TOOLS / "deepmimo_paths.npy", layout="deepmimo")
     np.save("squeezed.npy", stored[:, 0])
-    assert "<axis of 6>" in cli.refused("evaluate", "--channels", "squeezed.npy", "--layout", "deepmimo")
+    refusal = cli.refused("evaluate", "--channels", "squeezed.npy", "--layout", "deepmimo")
+    assert "as a guess" in refusal
+    np.testing.assert_array_equal(evaluated(cli, "--channels", "squeezed.npy", *advice(refusal)), expected)
 
 
 def test_deepmimos_scale(cli):

@@ -102,6 +102,8 @@ VALUES = {
         ["vertical-first", "horizontal-first"],
         FILE | {"array": "2x4", "element_order": "vertical-first"},
     ),
+    "panels": (["1x1", "2x1"], FILE | {"array": "4x2", "element_order": "vertical-first"}),
+    "add_carrier_phase": ([False, True], PATHS | {"carrier_hz": 28e9}),
     "codebook": (["one.npy", "other.npy"], {}),
     "codebook_variable": (["one", "other"], {"codebook": "books.npz", "codebook_variable": "one"}),
     "precoder": (["mmse", "zf"], {}),

@@ -63,7 +63,8 @@ def evaluated(cli, *flags):
 
 
 def hint(cli, path):
-    [line] = [line for line in cli.ok("inspect", path).out.splitlines() if "mmhp evaluate" in line]
+    """The flags of the first command that ``mmhp inspect`` suggests."""
+    line = next(line for line in cli.ok("inspect", path).out.splitlines() if "mmhp evaluate" in line)
     return shlex.split(line)[2:]
 
 

@@ -8,11 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from mmhp.base.errors import InputError
-from mmhp.channels.checking.focus import focus_db
-from mmhp.channels.checking.sample import Sample
+from mmhp.channels.checking.focus import curved_focus_db, focus_db
+from mmhp.channels.checking.sample import FileSample
+from mmhp.channels.grids import Grid, grid_text
 from mmhp.channels.pattern import ELEMENTS, GRID, PANELS, Pattern
 from mmhp.channels.placement import Named
-from mmhp.channels.reading import Grid, Reading, grid_of, grid_text
+from mmhp.channels.reading import Reading, grid_of
 from mmhp.physics.array import ELEMENT_ORDERS
 
 _FAR_BETTER_DB = 0.5
@@ -23,7 +24,7 @@ _VALUES = 2**13  # in all snapshots together, unless that leaves too few users
 _MOST_PANELS = 4  # along each axis
 
 
-def better_elements(sample: Sample, reading: Reading, knows_the_array: bool) -> tuple[Reading, str] | None:
+def better_elements(sample: FileSample, reading: Reading, knows_the_array: bool) -> tuple[Reading, str] | None:
     """A reading whose order of elements shows users' directions far better, and by how much.
 
     Unless the caller ``knows_the_array``, it may yet take the elements for a planar array's. So then only an order
@@ -61,6 +62,11 @@ def better_elements(sample: Sample, reading: Reading, knows_the_array: bool) -> 
     least = max(_FAR_BETTER_DB, _STANDARD_ERRORS * gains.std(ddof=1) / math.sqrt(len(gains)))
     if gains.mean() < least or (not knows_the_array and _moves_nothing(best, best_order, own_order)):
         return None
+    # Short pieces of a long line see a curved wave as a plane one, so any order that cuts the line up would gain.
+    if own_order.shape[2] == 1 or own_order.shape[1] == 1:
+        in_a_line = snapshots.reshape(-1, snapshots.shape[-1])[:, own_order.reshape(len(own_order), -1)]
+        if curved_focus_db(in_a_line).mean() > scored(best_order).mean():
+            return None
     return best, f"{_described(best)}, users' directions stand out by {gains.mean():.1f} dB more"
 
 
@@ -70,7 +76,7 @@ def _moves_nothing(reading: Reading, order: np.ndarray, own_order: np.ndarray) -
     return bool(np.array_equal(handed.ravel(), own_order.ravel()))
 
 
-def _with_one_name(sample: Sample, reading: Reading) -> Reading | None:
+def _with_one_name(sample: FileSample, reading: Reading) -> Reading | None:
     """``reading`` with the one name ``antenna`` for all elements on their axis; None if their order is not in doubt."""
     pattern = reading.pattern
     place = pattern.place_of(str(pattern.first_of(("antenna", *GRID))))

@@ -9,6 +9,7 @@ import scipy.fft
 
 _OVERSAMPLING = 4  # A wave between two bins of the DFT then loses at most 0.2 dB.
 _NOISE_VALUES = 2**14
+_CURVATURES = 64  # of each sign
 _LINES = 256  # that are looked at along an axis
 _LONGEST_LINE = 64
 _FULL_FOCUS_DB = 3.0
@@ -22,6 +23,17 @@ def focus_db(snapshots: np.ndarray) -> np.ndarray:
     and along subcarriers it is a delay. It may have any phase in each polarisation.
     """
     return _peak_db(snapshots) - _noise_db(snapshots.shape[1:], phases_only=False)
+
+
+def curved_focus_db(lines: np.ndarray) -> np.ndarray:
+    """:func:`focus_db` of ``lines`` [snapshot, polarisation, antenna], where the wave may be curved.
+
+    The curvatures go up to that of a user who is as far away as the line is long.
+    """
+    count = lines.shape[-1]
+    at_the_ends = np.pi * np.arange(min(count // 8, _CURVATURES) + 1)  # the phase that the curvature adds there
+    curves = np.exp(1j * np.outer([*at_the_ends, *-at_the_ends[1:]], np.linspace(-1, 1, count) ** 2))
+    return np.asarray(np.max([focus_db(lines * curve) for curve in curves], 0))
 
 
 def _peak_db(snapshots: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmhp.channels.checking.focus import focus_db, lines_along
-from mmhp.channels.checking.sample import Sample
+from mmhp.channels.checking.sample import FileSample
 from mmhp.channels.pattern import ELEMENTS, PAIRS, Pattern
 
 _FAR_BETTER_DB = 1.0
@@ -17,6 +17,7 @@ _FEWEST_VALUES = 64
 _LARGEST_GROUP = 4  # names, of which every order is tried
 _UNIFORM = 0.4  # The mean of e^(jφ) is below this for phases that fill the circle.
 _ROUNDING = 1.001
+_INDEPENDENT = ("draw", "user")
 
 
 class Score(NamedTuple):
@@ -26,12 +27,17 @@ class Score(NamedTuple):
     variance: float
 
 
-def better_grouping(sample: Sample) -> tuple[Sample, str] | None:
+def better_grouping(sample: FileSample) -> tuple[FileSample, str] | None:
     """The sample under a pattern that takes its axes apart far better, and what speaks for that."""
     if sample.values.size < _FEWEST_VALUES:
         return None
     others = [other for other in map(sample.under, _other_patterns(sample)) if _is_possible(other)]
     if not others:
+        return None
+    # Magnitudes that are taken for real parts have a constant offset, and that looks like one strong wave. So where
+    # the values have the ranges of magnitudes and phases, only such readings are compared.
+    others = [other for other in others if _has_magnitudes(other)] or others
+    if _has_magnitudes(sample) and _is_possible(sample) and not _has_magnitudes(others[0]):
         return None
     score, best = max(((_score(other), other) for other in others), key=lambda scored: scored[0].db)
     if not _is_possible(sample):
@@ -43,7 +49,7 @@ def better_grouping(sample: Sample) -> tuple[Sample, str] | None:
     return best, f"read as {_described(best.pattern)}, it is {gain_db:.1f} dB more concentrated in angle and delay"
 
 
-def _other_patterns(sample: Sample) -> Iterator[Pattern]:
+def _other_patterns(sample: FileSample) -> Iterator[Pattern]:
     pattern = sample.pattern
     pair = pattern.first_of(PAIRS)
     if pair is None and not np.iscomplexobj(sample.values):
@@ -56,7 +62,7 @@ def _other_patterns(sample: Sample) -> Iterator[Pattern]:
             yield other
 
 
-def _with_a_pair(sample: Sample) -> Iterator[Pattern]:
+def _with_a_pair(sample: FileSample) -> Iterator[Pattern]:
     """Each way in which one axis of a real array can hold both halves of the complex values."""
     pattern = sample.pattern
     for place, (group, length) in enumerate(zip(pattern.groups, sample.lengths, strict=True)):
@@ -70,7 +76,7 @@ def _with_a_pair(sample: Sample) -> Iterator[Pattern]:
                 yield pattern.with_group(place, ["complex", *group])
 
 
-def _regrouped(sample: Sample) -> Iterator[Pattern]:
+def _regrouped(sample: FileSample) -> Iterator[Pattern]:
     """Each other order of the names in one pair of brackets. The order of an array's elements is checked apart."""
     for place, group in enumerate(sample.pattern.groups):
         if sample.is_whole(place) and 1 < len(group) <= _LARGEST_GROUP:
@@ -80,7 +86,7 @@ def _regrouped(sample: Sample) -> Iterator[Pattern]:
                     yield sample.pattern.with_group(place, order)
 
 
-def _is_possible(sample: Sample) -> bool:
+def _is_possible(sample: FileSample) -> bool:
     """Whether the two halves of the sample's pair have the ranges that their names imply."""
     pair = sample.pattern.first_of(PAIRS)
     if pair is None:
@@ -103,13 +109,21 @@ def _is_possible(sample: Sample) -> bool:
     return bool(is_in_range and is_in_degrees == ("degrees" in parts) and abs(np.exp(1j * radians).mean()) < _UNIFORM)
 
 
+def _has_magnitudes(sample: FileSample) -> bool:
+    return "magnitude" in (sample.pattern.first_of(PAIRS) or "")
+
+
 def _has_one_sign(values: np.ndarray) -> bool:
     return bool(values.any() and (values.min() >= 0 or values.max() <= 0))
 
 
-def _score(sample: Sample) -> Score:
-    values = sample.channel().values
+def _score(sample: FileSample) -> Score:
+    channel = sample.channel()
+    values = channel.values
     axes = [axis for axis, size in enumerate(values.shape) if size >= _SHORTEST and values.any()]
+    # Users or draws that have traded places with antennas in their brackets show waves, which must not count.
+    shared = [name for group in sample.pattern.groups if len(set(group) - set(PAIRS)) > 1 for name in group]
+    axes = [axis for axis in axes if channel.names[axis] not in set(shared) & set(_INDEPENDENT)]
     found = [focus_db(lines_along(values, axis)[:, None]) for axis in axes]
     # An axis of users has no focus, and unequal gains along it would even count against the reading.
     return Score(sum(max(each.mean(), 0) for each in found), sum(max(each.var(), 1) / len(each) for each in found))

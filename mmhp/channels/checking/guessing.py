@@ -3,14 +3,14 @@
 from mmhp.channels import layouts
 from mmhp.channels.checking import naming
 from mmhp.channels.checking.grouping import better_grouping
-from mmhp.channels.checking.sample import Sample, typed_form
+from mmhp.channels.checking.sample import FileSample, typed_form
 from mmhp.channels.pattern import Pattern
 from mmhp.channels.variable import Variable
 
 _MOST_AXES = 8
 _GUESSES = 3
 _BEHIND = 0.35  # A guess whose fit is further behind the best one is left out.
-_FOR_A_UNIT_AXIS = 0.3  # what Sionna's layout gains for each axis of size 1, since few other tools leave those in
+_FOR_A_UNIT_AXIS = 0.7  # what Sionna's layout gains for each axis of size 1, since few other tools leave those in
 
 
 def sionnas_layout(variable: Variable) -> str | None:
@@ -23,7 +23,7 @@ def guesses(variable: Variable, imag: Variable | None = None) -> list[dict[str, 
     """The flags of the likeliest readings, the best first. There are none unless some axis shows directions."""
     if not 1 <= sum(size > 1 for size in variable.shape) <= _MOST_AXES:
         return []
-    sample = Sample.unnamed(variable, imag)
+    sample = FileSample.unnamed(variable, imag)
     if regrouped := better_grouping(sample):
         sample = regrouped[0]
     elif not variable.is_complex and imag is None:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from mmhp.channels import layouts
 from mmhp.channels.checking.focus import Traits
-from mmhp.channels.checking.sample import Sample
+from mmhp.channels.checking.sample import FileSample
 from mmhp.channels.pattern import GRID, PAIRS, Pattern
 
 _INDEPENDENT = ("draw", "user", "base-station")
@@ -26,7 +26,7 @@ _KEPT_NAME = 0.15  # what a name gains for being the one that the user gave
 Naming = dict[str, str]  # by an axis's present name, the new one
 
 
-def traits_of(sample: Sample) -> dict[str, Traits]:
+def traits_of(sample: FileSample) -> dict[str, Traits]:
     """The traits of each axis of ``sample`` that is longer than 1, by its name."""
     channel = sample.channel()
     if channel.values.size < _FEWEST_VALUES or not channel.values.any():
@@ -42,7 +42,7 @@ def traits_of(sample: Sample) -> dict[str, Traits]:
     }
 
 
-def better_names(sample: Sample, of_a_layout: bool, is_line: bool) -> tuple[Sample, str] | None:
+def better_names(sample: FileSample, of_a_layout: bool, is_line: bool) -> tuple[FileSample, str] | None:
     """The sample under names that its values fit far better, and what speaks against the present ones.
 
     A user's own names are only moved about. Those ``of_a_layout`` may give way to any, as the file may be of no tool's.
@@ -66,7 +66,7 @@ def better_names(sample: Sample, of_a_layout: bool, is_line: bool) -> tuple[Samp
         # The sizes of names in brackets may come from flags, so those stay where they are.
         free = [name for name in traits if name in _NAMES and _are_alone(pattern, name)]
         orders = (dict(zip(free, order, strict=True)) for order in itertools.permutations(free))
-        namings = [max(orders, key=lambda naming: fit(traits, naming) + _KEPT_NAME * _kept(naming))]
+        namings = [max(orders, key=lambda naming: _fit_after_moving(traits, naming))]
     if not namings or _kept(namings[0]) == len(namings[0]):
         return None
     # A layout's names for axes of size 1 are dropped, since a longer axis may now have one of them.
@@ -74,7 +74,12 @@ def better_names(sample: Sample, of_a_layout: bool, is_line: bool) -> tuple[Samp
     return _renamed(sample, dropped | namings[0]), reason
 
 
-def _antennas(sample: Sample) -> int:
+def _fit_after_moving(traits: Mapping[str, Traits], naming: Naming) -> tuple[float, bool]:
+    """How well a user's names fit in other places. Of two equal fits, that with a usual order of the axes is better."""
+    return round(fit(traits, naming) + _KEPT_NAME * _kept(naming), 9), _is_sound(list(naming.values()))
+
+
+def _antennas(sample: FileSample) -> int:
     return sample.lengths[sample.pattern.place_of("antenna")]
 
 
@@ -87,11 +92,11 @@ def _kept(naming: Naming) -> int:
     return sum(old == new for old, new in naming.items())
 
 
-def _renamed(sample: Sample, naming: Naming) -> Sample:
+def _renamed(sample: FileSample, naming: Naming) -> FileSample:
     """The sample with each name replaced as ``naming`` says. An empty name leaves its axis without one."""
     pattern = sample.pattern.replaced({old: [new] if new else [] for old, new in naming.items() if old != new})
     sizes = {naming.get(name, name): size for name, size in sample.sizes.items()}
-    return Sample(sample.values, sample.lengths, pattern, sizes)
+    return FileSample(sample.values, sample.lengths, pattern, sizes)
 
 
 def contradiction(traits: Mapping[str, Traits], is_line: bool) -> str | None:
@@ -149,7 +154,10 @@ def _is_sound(names: Sequence[str]) -> bool:
 def fit(traits: Mapping[str, Traits], naming: Naming) -> float:
     """How well all axes fit their new names."""
     antennas = math.prod(traits[old].size for old, new in naming.items() if new in (*_OF_THE_ARRAY, "polarization"))
-    return sum(_fit_of(new, traits[old]) for old, new in naming.items()) - 0.5 * (antennas < _SMALL_ARRAY)
+    is_small = antennas < _SMALL_ARRAY
+    # Of two axes with waves, one is far more often the subcarriers than the rows.
+    is_narrowband_grid = "row" in naming.values() and "subcarrier" not in naming.values()
+    return sum(_fit_of(new, traits[old]) for old, new in naming.items()) - 0.5 * is_small - 0.7 * is_narrowband_grid
 
 
 def _fit_of(name: str, traits: Traits) -> float:

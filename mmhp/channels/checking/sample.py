@@ -19,7 +19,7 @@ _SHORTEST = 8  # No axis is cut to less.
 
 
 @dataclass(frozen=True)
-class Sample:
+class FileSample:
     """The start of each axis of an array.
 
     Attributes:
@@ -34,7 +34,7 @@ class Sample:
     sizes: Mapping[str, int]
 
     @classmethod
-    def of(cls, view: View, rows: np.ndarray) -> "Sample":
+    def of(cls, view: View, rows: np.ndarray) -> "FileSample":
         """A sample of ``view``, under the user's own names. It begins with the first of ``rows``."""
         pattern = stored_part(view.reading.pattern, view.imag is not None)
         lengths = view.stored.lengths
@@ -60,7 +60,7 @@ class Sample:
         return cls(finite(values), (*lengths, 2), Pattern((*pattern.groups, (str(view.pair),)), pattern.stated), shared)
 
     @classmethod
-    def unnamed(cls, variable: Variable, imag: Variable | None) -> "Sample":
+    def unnamed(cls, variable: Variable, imag: Variable | None) -> "FileSample":
         """A sample of the axes of ``variable`` that are longer than 1. They are named by their numbers."""
         places = tuple(place for place, size in enumerate(variable.shape) if size > 1)
         lengths = [variable.shape[place] for place in places]
@@ -81,7 +81,7 @@ class Sample:
         """Whether the sample has all of the axis ``place``."""
         return bool(self.values.shape[place] == self.lengths[place])
 
-    def under(self, pattern: Pattern) -> "Sample":
+    def under(self, pattern: Pattern) -> "FileSample":
         """The same values under other names."""
         return replace(self, pattern=pattern)
 

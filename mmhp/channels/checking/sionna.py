@@ -6,6 +6,7 @@ from mmhp.channels.checking.sample import finite
 from mmhp.channels.variable import Variable
 
 _UNEVEN = 2.5  # the largest mean power along an axis, over the least
+_UNEQUAL = 0.35  # the least standard deviation of paths' powers, over their mean
 
 
 def may_be_taps(variable: Variable) -> bool:
@@ -29,7 +30,7 @@ def looks_like_paths(variable: Variable) -> bool:
     powers = powers / powers.mean((1, 2), keepdims=True)
     if not len(powers) or variable.shape[-1] == 1:
         return bool(len(powers))
-    return bool(powers.mean(2).std(1).mean() > 3 * powers.std(2).mean() + 0.1)
+    return bool(powers.mean(2).std(1).mean() > 3 * powers.std(2).mean() + _UNEQUAL)
 
 
 def _corner(variable: Variable, whole: int) -> np.ndarray:

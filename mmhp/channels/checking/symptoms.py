@@ -49,7 +49,8 @@ def first_of(view: View, rows: np.ndarray) -> str | None:
             f"Along 'antenna', a few entries of {name} have most of the power, as in beamspace. If it is that, turn it "
             "back with an inverse FFT; if not, check the axes' order."
         )
-    if view.response is None and (np.abs(users) ** 2).mean((0, 2)).max() > _UNEVEN and not is_null(block).any():
+    profile = (np.abs(users) ** 2).mean((0, 2))[~is_null(block)]  # Guard bands have a warning of their own.
+    if view.response is None and profile.max() > _UNEVEN * profile.mean():
         taps = view.reading.pattern.replaced({"subcarrier": ["tap"]})
         in_place = f" in place of --layout {view.reading.layout}" if view.reading.layout else ""
         return (

@@ -11,9 +11,10 @@ from mmhp.channels.checking import symptoms
 from mmhp.channels.checking.elements import better_elements
 from mmhp.channels.checking.grouping import better_grouping
 from mmhp.channels.checking.naming import better_names
-from mmhp.channels.checking.sample import Sample, typed_form
+from mmhp.channels.checking.sample import FileSample, typed_form
+from mmhp.channels.grids import grid_text
 from mmhp.channels.pattern import CHOSEN
-from mmhp.channels.reading import Reading, grid_text
+from mmhp.channels.reading import Reading
 from mmhp.channels.view import View
 
 _ALIKE = 0.99  # of the paths' power, in the part that is the same at all antennas
@@ -28,7 +29,7 @@ def doubt(view: View, path: Path, rows: np.ndarray, knows_the_array: bool, carri
         knows_the_array: whether the elements will be taken for a line unless the reading has an array.
         carrier_hz: the carrier, if it is known.
     """
-    sample = Sample.of(view, rows)
+    sample = FileSample.of(view, rows)
     stated = view.reading.with_pattern(sample.pattern)
     reading = stated
     reasons = []
@@ -56,7 +57,9 @@ def doubt(view: View, path: Path, rows: np.ndarray, knows_the_array: bool, carri
     if not reasons:
         return None
     advice = _advice(stated, reading, sample.lengths, has_second=view.imag is not None)
-    return f"{view.variable} in {path} may be misread: {'; and '.join(reasons)}. If so, give {advice}."
+    # A real part alone also gains from any partner, so the values cannot tell it from a pair.
+    or_apart = "" if view.variable.is_complex or view.pair else "is purely real. Unless --imag is missing, it "
+    return f"{view.variable} in {path} {or_apart}may be misread: {'; and '.join(reasons)}. If so, give {advice}."
 
 
 def _lacks_carrier_phase(view: View, rows: np.ndarray, carrier_hz: float) -> bool:
