@@ -9,6 +9,7 @@ from mmhp.base.defaults import SWEEP_POWERS
 from mmhp.base.spec import Spec
 from mmhp.experiment.results.rows import Row
 from mmhp.leaderboard import suite
+from mmhp.leaderboard.cases import CASES, DRAWS
 from mmhp.report import wording
 from mmhp.report.tables import Table
 
@@ -80,7 +81,7 @@ def compare_panels(study: Study) -> None:
 
 
 def compare_reports(study: Study) -> None:
-    cases = {suite.CASES[name].title: {"preset": name} for name in ("paper", "umi")}
+    cases = {CASES[name].title: {"preset": name} for name in ("paper", "umi")}
     found = {name: study.run(f"reports {name}", [REPORTED], **more, **STAGE).summary for name, more in cases.items()}
     old = WALKING | STAGE | {"age_ms": 10, "noisy_sweep": True, "history": 8, "period_ms": 5}
     predicted = {label: str(Spec.parse(spec).with_option("estimator", "ar")) for label, spec in REPORTED.items()}
@@ -100,7 +101,7 @@ def compare_ages(study: Study) -> None:
 
 def main() -> None:
     parts = {"arrays": compare_arrays, "panels": compare_panels, "age": compare_ages, "reports": compare_reports}
-    study = Study(__doc__, "conditions", suite.DRAWS, list(parts))
+    study = Study(__doc__, "conditions", DRAWS, list(parts))
     for name in study.parts:
         parts[name](study)
 

@@ -3,7 +3,7 @@
 from conditions import STAGE, gains
 from study import Study
 
-from mmhp.leaderboard import suite
+from mmhp.leaderboard.cases import DRAWS
 from mmhp.report import curves, style, wording
 
 NOISY = STAGE | {"noisy_sweep": True}
@@ -31,7 +31,7 @@ def draw(study: Study) -> None:
 
 
 def main() -> None:
-    study = Study(__doc__, "estimation", suite.DRAWS)
+    study = Study(__doc__, "estimation", DRAWS)
     schemes = {"hungarian": "hungarian"} | with_estimators("phase-refined", tuple(ESTIMATORS))
     cases = {"paper, 14 dB": ("paper", 14), "UMi, 14 dB": ("umi", 14), "UMi, 0 dB": ("umi", 0)}
     found = {

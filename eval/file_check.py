@@ -12,7 +12,7 @@ from study import Study
 import mmhp
 from mmhp.base.progress import progress_bar
 from mmhp.conditions.sources import PRESETS
-from mmhp.leaderboard.suite import munich_file
+from mmhp.leaderboard.cases import munich_file
 from mmhp.report.channel_file import draw_channel_file
 from mmhp.report.tables import Table
 

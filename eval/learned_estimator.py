@@ -9,7 +9,7 @@ from study import Study
 import mmhp
 from mmhp.base.atomic import write_text
 from mmhp.experiment.results.rows import to_csv
-from mmhp.leaderboard import suite
+from mmhp.leaderboard import cases, suite
 from mmhp.report.heat import heat_map
 
 SNR_DB = [0, 14]
@@ -21,7 +21,7 @@ CASES: dict[str, dict[str, Any]] = {
     "paper": {"preset": "paper"},
     "cdl-c": {"preset": "cdl-c"},
     **{f"{name}†": {"preset": name} for name in ("inh", "cdl-b", "cdl-e")},
-    "Munich†": suite.CASES["munich"].settings,
+    "Munich†": cases.CASES["munich"].settings,
 }
 HISTORY = {"speed_kmh": 3, "age_ms": 5, "history": 8, "period_ms": 5}
 

@@ -11,7 +11,7 @@ import mmhp
 from mmhp.base.atomic import write_text
 from mmhp.base.statistics import Estimate
 from mmhp.experiment.results.rows import to_csv
-from mmhp.leaderboard.suite import munich_file
+from mmhp.leaderboard.cases import munich_file
 from mmhp.report.heat import heat_map
 from mmhp.report.tables import Table
 

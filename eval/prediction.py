@@ -5,7 +5,7 @@ from dataclasses import replace
 from conditions import STAGE, WALKING, along, gains
 from study import Study
 
-from mmhp.leaderboard import suite
+from mmhp.leaderboard.cases import DRAWS
 from mmhp.report import curves, style, wording
 from mmhp.report.tables import Table
 
@@ -55,6 +55,6 @@ def tracking(study: Study) -> None:
 
 
 if __name__ == "__main__":
-    both = Study(__doc__, "prediction", suite.DRAWS)
+    both = Study(__doc__, "prediction", DRAWS)
     tracking(both)
     prediction(both)

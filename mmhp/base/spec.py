@@ -1,5 +1,6 @@
 """What a user writes for a scheme or another step: ``[label=]name[(option=value, ...)]``."""
 
+import json
 import os
 import re
 from collections.abc import Callable
@@ -11,6 +12,19 @@ from mmhp.base.errors import InputError, canonical
 from mmhp.base.named_steps import NAMED_STEPS
 
 BEST = "best.safetensors"  # the checkpoint in a training's folder
+SEVERAL = "seeds.json"  # marks a folder that holds several trainings, and lists their folders
+
+
+def trainings_within(folder: Path) -> list[Path]:
+    """The folders of the several trainings that ``folder`` holds; none if it is no such folder."""
+    marker = folder / SEVERAL
+    if not marker.is_file():
+        return []
+    try:
+        names = [Path(name).name for name in json.loads(marker.read_bytes())["folders"]]
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{marker} is damaged; name the folders within {folder} one by one.") from None
+    return [folder / name for name in names if name not in ("", "..")]
 
 
 @dataclass(frozen=True)
@@ -57,7 +71,8 @@ class Spec:
     def is_path(self) -> bool:
         """Whether it names a file or a training's folder. The caller rules out the built-in names."""
         has_marks = any(mark in self.target for mark in "./\\")
-        return not plugins.is_reference(self.target) and (has_marks or Path(self.target, BEST).is_file())
+        markers = (Path(self.target, name) for name in (BEST, SEVERAL))
+        return not plugins.is_reference(self.target) and (has_marks or any(map(Path.is_file, markers)))
 
     def moved(self, move: Callable[[str], str], step: str | None = None) -> "Spec":
         """This spec with ``move`` applied to the path of each Python file that it names, and of a step's checkpoint."""

@@ -9,7 +9,10 @@ from mmhp.base import folder, typed
 from mmhp.base.progress import progress_bar
 from mmhp.cli.flags import Text, flag
 
-_CASES = "paper, umi, umi-8x16, cdl-c, munich, umi-practice, umi-history, umi-deployed"
+_CASES = (
+    "paper, umi, umi-8x16, cdl-c, munich, umi-practice, umi-history, umi-deployed, umi-dual, point-to-point, "
+    "umi-streams, near-field, cell"
+)
 
 
 def leaderboard(
@@ -22,9 +25,17 @@ def leaderboard(
     feedback: Annotated[
         Text, flag("Your own report to rank. A standard scheme designs the beams from what it carries.", "REPORT")
     ] = None,
-    case: Annotated[Text, flag(f"The cases to show, out of {_CASES}. Default: all.", "LIST")] = None,
+    scheduler: Annotated[
+        Text, flag("Your own scheduler to rank in the case cell. A standard scheme serves the users it picks.", "NAME")
+    ] = None,
+    case: Annotated[
+        Text, flag(f"The cases to show, out of {_CASES}. Default: all that suit your class.", "LIST")
+    ] = None,
+    details: Annotated[
+        bool, typer.Option("--details", help="Show both SNRs or powers, and the rows of your rivals.")
+    ] = False,
     everything: Annotated[
-        bool, typer.Option("--all", help="Show the whole board, and not only your own rows and their rivals.")
+        bool, typer.Option("--all", help="Show the whole board, and not one line for each case.")
     ] = False,
     draws: Annotated[Text, flag("The number of stored draws to use. Default: all that are stored.")] = None,
     compute_rivals: Annotated[
@@ -35,12 +46,13 @@ def leaderboard(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the leaderboard that --out holds.")] = False,
     device: Annotated[str, flag("The device that computes: cpu, cuda, cuda:N or auto. Default: cpu.", "NAME")] = "cpu",
 ) -> None:
-    """Rank your scheme, estimator or report beside the stored results of the built-in ones, on the same draws."""
-    from mmhp.leaderboard import files, views
+    """Rank your scheme, estimator, report or scheduler beside the built-in ones' stored results, on the same draws."""
+    from mmhp.leaderboard import files, terminal
     from mmhp.leaderboard.board import make_board
     from mmhp.report.tables import show
 
-    steps = {step: name for step, name in (("estimator", estimator), ("feedback", feedback)) if name and name != "none"}
+    named = {"estimator": estimator, "feedback": feedback, "scheduler": scheduler}
+    steps = {step: name for step, name in named.items() if name and name != "none"}
     place = folder.choose(out, "leaderboard", resume=False) if schemes or steps or out else None
     cases = typed.split_outside_brackets(case or "")
     count = None if draws is None else typed.integer(draws)
@@ -49,6 +61,7 @@ def leaderboard(
             board = make_board(schemes, cases, count, compute_rivals, update, steps, device=device)
         if place is not None:
             files.replace(board, place)
-    advice = "To rank your own: mmhp leaderboard --schemes mine.py:Mine, or --estimator or --feedback"
-    show(*views.for_terminal(board, everything))
+    wants_rows = details or everything or (cases and not board.own)
+    show(*(terminal.in_full(board, everything) if wants_rows else terminal.in_brief(board)))
+    advice = "To rank your own: mmhp leaderboard --schemes mine.py:Mine, or --estimator, --feedback or --scheduler"
     show(f"table.csv, table.tex, table.md and the figures: {place}" if place else advice)

@@ -65,15 +65,16 @@ def train(
 
 
 def _results(trainings: list[Any]) -> list[Any]:
-    """The test's table, and for several seeds their mean and spread."""
+    """The test's table, and for trainings that differ only in their seeds, the mean and the spread."""
     from mmhp.base.statistics import Estimate
     from mmhp.report.tables import Table
 
     first = trainings[0]
     several = len(trainings) > 1
-    names = [f"seed {done.card.seed}" for done in trainings] if several else ["network"]
+    names = [done.checkpoint.parent.name.replace("-", " ", 1) for done in trainings] if several else ["network"]
     own = {name: done.card.results["test"]["network"] for name, done in zip(names, trainings, strict=True)}
-    rows = own | {name: row for name, row in first.card.results["test"].items() if name != "network"}
+    tests = [done.card.results["test"] for done in trainings]
+    rows = own | {name: row for test in tests for name, row in test.items() if name != "network"}
     usual = ("observes", "sum_rate", "ci95", "gain_pct", "gain_ci95")
     more = [key for key in rows[next(iter(own))] if key not in usual]
     lines = []
@@ -84,12 +85,12 @@ def _results(trainings: list[Any]) -> list[Any]:
         lines.append([name, row["observes"], f"{rate:.2f}", f"{gain:+.2f}", *others])
     recipe = first.card.recipe
     level = f"{recipe['tx_power_dbm'][0]:g} dBm" if "tx_power_dbm" in recipe else f"{recipe['validation_snr_db']:g} dB"
-    which = "Each seed's best checkpoint on the same" if several else f"The best checkpoint (step {first.card.step}) on"
+    which = "Each best checkpoint on the same" if several else f"The best checkpoint (step {first.card.step}) on"
     title = f"{which} unseen draws of {first.test_users} users at {level}, ± 95% interval"
     title += f"; all but hungarian use the design {first.design}" if first.design else ""
     headers = ["Scheme", "Observes", "Sum-rate\n(bit/s/Hz)", "Gain (%) over\nhungarian", *more]
     found: list[Any] = [Table(title, headers, lines, 2)]
-    if several:
+    if several and all(done.card.options == first.card.options for done in trainings):
         gains = [row["gain_pct"] for row in own.values()]
         found.append(
             f"Over {len(gains)} seeds, the mean gain is {statistics.mean(gains):+.2f}%, with a standard deviation of "

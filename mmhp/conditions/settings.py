@@ -91,8 +91,8 @@ class SharedSettings(ChannelOptions):
     feedback: Annotated[
         StepName,
         Flag(
-            "The report that limits what each user tells the base station: rsrp, type2, sparse, module:Class or a "
-            "checkpoint.",
+            "The report that limits what each user tells the base station: rsrp, type2, sparse, angle-delay, "
+            "module:Class or a checkpoint.",
             metavar="REPORT",
             panel=LINK,
             otherwise="all readings",

@@ -36,7 +36,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _CONDITIONS: dict[str, dict[str, Any]] = {
     "16 pilots": {"pilots": 16},
     "noisy sweep": {"noisy_sweep": True},
-    **{f"{name} feedback": {"feedback": name} for name in ("rsrp", "type2", "sparse")},
+    **{f"{name} feedback": {"feedback": name} for name in ("rsrp", "type2", "sparse", "angle-delay")},
     **{name: {"estimator": name, "noisy_sweep": True} for name in ("wiener", "omp", "learned")},
     "60 dB": {"snr_db": 60},
 }

@@ -3,33 +3,35 @@
 import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from mmhp.base import statistics
-from mmhp.base.errors import InputError, one_of, warn, whole
-from mmhp.base.spec import Spec
-from mmhp.engine.naming import make_step
-from mmhp.experiment.naming.registry import BUILT_IN
+from mmhp.base.errors import InputError, one_of, whole
+from mmhp.base.statistics import Estimate
 from mmhp.experiment.results.result import Result
-from mmhp.experiment.results.rows import Row
+from mmhp.experiment.results.rows import Row, with_ends_marked
 from mmhp.experiment.running.plan import Plan
-from mmhp.experiment.settings import scheme_list
-from mmhp.leaderboard import ranking, stored, suite
+from mmhp.leaderboard import entrants, ranking, stored, suite
+from mmhp.leaderboard.cases import CASES, DRAWS
 
-_FEWEST_BITS = 16  # for one direction
+LEVELS = (0, 1)  # the lower SNR or power of a case, and the higher
+HIGHER = LEVELS[-1]
 
 
 class Standing(NamedTuple):
-    """One's own ``row`` against the best of its ``rivals``; or, if there is none, against hungarian."""
+    """One's own ``row`` against the best of its ``rivals``; or, if there is none, against hungarian.
+
+    ``gain`` is in the measure that the case is ranked by.
+    """
 
     case: str
+    level: int
     row: Row
     rank: str
     rivals: list[str]
     best: Row
-    gain: statistics.Estimate
+    gain: Estimate
 
 
 @dataclass
@@ -45,28 +47,49 @@ class Board:
         """The summary of each case."""
         return {case: result.summary() for case, result in self.results.items()}
 
-    @property
-    def draws(self) -> int:
-        """The number of draws of each case."""
-        return next(iter(self.rows.values()))[0].draws
+    def draws(self, case: str) -> int:
+        """The number of draws of ``case``."""
+        return self.rows[case][0].draws
 
     def at(self, level: int) -> dict[str, dict[str, Row]]:
-        """The rows by case and scheme, at the lower SNR or power (level 0) or at the higher (level 1)."""
+        """The rows by case and scheme, at one of the ``LEVELS``."""
         snr_db = {case: result.snr_db[level] for case, result in self.results.items()}
         return {case: {row.scheme: row for row in self.rows[case] if row.snr_db == at} for case, at in snr_db.items()}
+
+    def gain(self, case: str, row: Row, over: str = suite.BASELINE) -> Estimate:
+        """The paired gain of ``row`` in per cent, in the measure that ``case`` is ranked by."""
+        result = self.results[case]
+        measure = CASES[case].measure
+        if getattr(row, measure.column) is None:  # A bound sends no beams, so it is charged none.
+            return row.gain
+        return result.gain(row.scheme, over, measure.column)[result.snr_db.index(row.snr_db)]
+
+    def best(self, case: str, rows: Sequence[Row]) -> Row:
+        """The one of ``rows`` that has the most of the measure that ``case`` is ranked by."""
+        return max(rows, key=lambda row: getattr(row, CASES[case].measure.column))
+
+    def leaders(self, case: str, level: int) -> tuple[Row, Row]:
+        """The best unmarked hybrid design of ``case``, and the best of those that work from powers alone."""
+        rows = [row for row in self.at(level)[case].values() if ranking.is_shown(row.scheme)]
+        hybrid = [row for row in rows if row.hardware != "digital" and not ranking.is_marked(row)]
+        return self.best(case, hybrid), self.best(case, [row for row in hybrid if not ranking.knows_phases(row)])
 
     @cached_property
     def standings(self) -> list[Standing]:
         """How each of one's own rows stands among its rivals, in each case and at each level."""
         found = []
-        levels = (self.at(0), self.at(1))
-        for label, (case, result), level in itertools.product(self.own, self.results.items(), (0, 1)):
-            if (own := (rows := levels[level][case]).get(label)) is not None:
-                rivals = ranking.rivals(own, (row for row in rows.values() if row.scheme not in self.own))
-                gains = {row.scheme: result.gain(label, row.scheme)[level] for row in rivals}
-                best = max(rivals, key=lambda row: row.sum_rate, default=rows["hungarian"])
-                rank = "unranked*" if ranking.is_marked(own) else ranking.rank(list(gains.values()))
-                found.append(Standing(case, own, rank, list(gains), best, result.gain(label, best.scheme)[level]))
+        by_level = [self.at(level) for level in LEVELS]
+        for label, case, level in itertools.product(self.own, self.results, LEVELS):
+            rows = by_level[level][case]
+            if label not in rows:
+                continue
+            own = rows[label]
+            others = [row for row in rows.values() if row.scheme not in self.own]
+            rivals = ranking.rivals(own, others, CASES[case])
+            gains = {row.scheme: self.gain(case, own, row.scheme) for row in rivals}
+            best = self.best(case, rivals or [rows[suite.BASELINE]])
+            rank = "unranked*" if ranking.is_marked(own) else ranking.rank(list(gains.values()))
+            found.append(Standing(case, level, own, rank, list(gains), best, self.gain(case, own, best.scheme)))
         return found
 
 
@@ -81,89 +104,72 @@ def make_board(
 ) -> Board:
     """``compute_rivals`` runs the built-in schemes too, in those cases whose draws differ from the stored ones.
 
-    ``steps`` are one's own estimator or report, from which ``schemes``, or else the standard design, work.
+    ``steps`` are one's own estimator, report or scheduler, with which ``schemes``, or else the standard design, work.
     """
     steps = steps or {}
-    usual = [name for name, case in suite.CASES.items() if case.is_noisy or "estimator" not in steps]
-    cases = list(dict.fromkeys(one_of("case", case, suite.CASES) for case in cases or usual))
-    draws = suite.DRAWS if draws is None else whole("draws", draws, least=2)
-    if draws > suite.DRAWS:
-        raise InputError(f"The leaderboard stores {suite.DRAWS} draws; lower --draws, or take `mmhp evaluate`.")
-    plans = _plans(schemes, steps, cases, draws, settings) if schemes or steps else {}
+    refusals = entrants.Refusals(were_named=bool(cases))
+    cases = list(dict.fromkeys(one_of("case", case, CASES) for case in cases or entrants.usual_cases(schemes, steps)))
+    draws = DRAWS if draws is None else whole("draws", draws, least=2)
+    if draws > DRAWS:
+        raise InputError(f"The leaderboard stores {DRAWS} draws; lower --draws, or take `mmhp evaluate`.")
+    plans: dict[str, Plan] = {}
+    for case in cases if schemes or steps else ():
+        with refusals.noted(case):
+            plans[case] = suite.plan_for(case, entrants.with_steps(schemes, steps, case), draws, **settings)
+    computed = _with_other_draws(plans, compute_rivals)
+
+    def shown(name: str) -> Any:
+        return progress and functools.partial(progress, name)
+
+    own: dict[str, Result] = {}
+    for case, plan in plans.items():
+        with refusals.noted(case):
+            own[case] = _ranked_by_its_measure(case, plan.first.run(0, plan.draws, progress=shown(case)))
+    if refusals.errors:
+        refusals.tell(any_ran=bool(own))
+
+    board = Board({}, [], computed)
+    for case in cases:
+        if case in computed:
+            rivals = suite.run_rivals(case, draws, shown(f"{case}, rivals"), **settings)
+        else:
+            rivals = stored.read(case, draws)
+        result = Result(rivals.snr_db, {}, users=rivals.users, tx_power_dbm=rivals.tx_power_dbm)
+        result.baseline = suite.BASELINE
+        stored.add_rows(case, result, rivals, draws)
+        if case in own:
+            alike = entrants.with_as_many_bits(own[case])
+            if more := suite.run_fitting(case, alike, draws, shown(f"{case}, as many bits"), **settings):
+                stored.add_rows(case, result, more, draws)
+            names = {label: f"{label} (yours)" if _is_taken(label) else label for label in own[case].info}
+            stored.add_rows(case, result, own[case], draws, names)
+            board.own += [name for name in names.values() if name not in board.own]
+        result.info = with_ends_marked(result.info)
+        board.results[case] = result
+    return board
+
+
+def _with_other_draws(plans: Mapping[str, Plan], may_compute: bool) -> list[str]:
+    """The cases in which this machine draws other channels than the stored ones."""
     differing = {case: told for case, plan in plans.items() if (told := stored.difference(case, plan.first))}
-    if differing and not compute_rivals:
+    if differing and not may_compute:
         others = f" So do those of {', '.join(list(differing)[1:])}." if len(differing) > 1 else ""
         raise InputError(
             f"{next(iter(differing.values()))}{others} Gains need the same draws; add --compute-rivals to run the "
             "built-in schemes on yours, which takes a few minutes for each case."
         )
-
-    def shown(name: str) -> Any:
-        return progress and functools.partial(progress, name)
-
-    board = Board({}, [], list(differing))
-    for case in cases:
-        own = plans[case].first.run(0, draws, progress=shown(case)) if case in plans else None
-        if case in differing:
-            rivals = suite.run_rivals(case, draws, shown(f"{case}, rivals"), **settings)
-        else:
-            rivals = stored.read(case, draws)
-        result = board.results[case] = Result(rivals.snr_db, {}, users=rivals.users, tx_power_dbm=rivals.tx_power_dbm)
-        result.baseline = "hungarian"
-        stored.add_rows(result, rivals, draws)
-        if own is not None:
-            names = {label: f"{label} (yours)" if label in suite.rivals_of(case) else label for label in own.info}
-            if matched := _matched(own):
-                more = suite.plan_for(case, matched, draws, **settings).first.run(0, draws)
-                stored.add_rows(result, more, draws)
-            stored.add_rows(result, own, draws, names)
-            board.own += [name for name in names.values() if name not in board.own]
-    return board
+    return list(differing)
 
 
-def _matched(own: Result) -> dict[str, str]:
-    """The same designs on ``sparse`` with as many bits. Else a budget just under a stored one would rank first."""
-    found = {}
-    for info in (info for label, info in own.info.items() if info.feedback and label in own.sgcs):
-        spec = Spec.parse(info.method)
-        report = f"sparse(bits={info.feedback_bits})"
-        if spec.target in BUILT_IN and info.feedback != report and (info.feedback_bits or 0) >= _FEWEST_BITS:
-            found[f"{spec.target}, {report}"] = str(spec.with_option("feedback", report))
-    return found
+def _ranked_by_its_measure(case: str, result: Result) -> Result:
+    """``result``, unless a row lacks what the case is ranked by."""
+    measure = CASES[case].measure
+    for row in result.summary():
+        if getattr(row, measure.column) is None:
+            raise InputError(f"'{row.scheme}' is a bound, and has no {measure.column}; leave out that case.")
+    return result
 
 
-def _working_from(steps: Mapping[str, str], schemes: Any, case: str) -> Any:
-    """Where the sweep is noisy, a report gets the best estimator, as its rivals do."""
-    if not steps:
-        return schemes
-    standard = suite.DESIGN_FOR_ESTIMATORS
-    made = {step: make_step(step, given) for step, given in steps.items()}
-    if "feedback" in steps:
-        standard = suite.DESIGN_FOR_PHASES if made["feedback"].has_phases else suite.DESIGN_FOR_POWERS
-    labels = " + ".join(one.label for one in made.values())
-    found = {}
-    for spec in map(Spec.parse, scheme_list(schemes or standard)):
-        label = f"{spec.label or spec} + {labels}"
-        for step, given in steps.items():
-            spec = spec.with_option(step, given)
-        spec = spec.pinned("estimator", suite.BEST_ESTIMATOR) if suite.CASES[case].is_noisy else spec
-        found[label] = str(replace(spec, label=None))
-    return found
-
-
-def _plans(
-    schemes: Any, steps: Mapping[str, str], cases: list[str], draws: int, settings: dict[str, Any]
-) -> dict[str, Plan]:
-    """A case that cannot be run is left out with a warning, unless none can."""
-    plans = {}
-    refusals = {}
-    for case in cases:
-        try:
-            plans[case] = suite.plan_for(case, _working_from(steps, schemes, case), draws, **settings)
-        except InputError as error:
-            refusals[case] = error
-    if not plans:
-        raise next(iter(refusals.values()))
-    for reason in dict.fromkeys(map(str, refusals.values())):
-        warn(f"Not run on {', '.join(case for case, error in refusals.items() if str(error) == reason)}. {reason}")
-    return plans
+def _is_taken(label: str) -> bool:
+    """Whether a built-in row of any case has this label."""
+    return any(label in suite.rivals_of(case) for case in CASES)

@@ -1,4 +1,4 @@
-"""The built-in schemes' per-draw sum-rates, with checks that tell their draws from others.
+"""The built-in schemes' per-draw results, with checks that tell their draws from others.
 
 Each version has a file for each case, with the rows that it adds. So a row, once stored, never changes.
 """
@@ -14,6 +14,7 @@ from mmhp.base.shipped import shipped_folder
 from mmhp.engine.snapshots import OBSERVED
 from mmhp.experiment.results.result import Result, load_result
 from mmhp.experiment.running.point import SweepPoint
+from mmhp.leaderboard.cases import CASES
 from mmhp.measures.kinds import Shown
 from mmhp.measures.rates import SUM_RATE
 from mmhp.measures.table import shown_in
@@ -49,17 +50,22 @@ def read(case: str, draws: int) -> Result:
     first = parts[0]
     found = Result(first.snr_db, {}, users=first.users, baseline=first.baseline, tx_power_dbm=first.tx_power_dbm)
     for part in parts:
-        add_rows(found, part, draws)
+        add_rows(case, found, part, draws)
     return found
 
 
-def add_rows(result: Result, more: Result, draws: int, renamed: dict[str, str] | None = None) -> None:
+def recordings_of(case: str) -> list[str]:
+    """The names of the recordings that a board keeps of ``case``."""
+    measures = (SUM_RATE, *shown_in(Shown.LEADERBOARD), CASES[case].measure, *CASES[case].beside)
+    return list(dict.fromkeys(measure.recording.name for measure in measures))
+
+
+def add_rows(case: str, result: Result, more: Result, draws: int, renamed: dict[str, str] | None = None) -> None:
     """Put the first so many ``draws`` of ``more`` into ``result``. A row that it already has stays as it is."""
     for label in more.info:
         name = (renamed or {}).get(label, label)
         result.info.setdefault(name, more.info[label])
-        for measure in (SUM_RATE, *shown_in(Shown.LEADERBOARD)):
-            kind = measure.recording.name
+        for kind in recordings_of(case):
             if label in more.recorded(kind):
                 result.recorded(kind).setdefault(name, more.recorded(kind)[label][:, :draws].cpu())
 

@@ -14,6 +14,7 @@ from mmhp.base import plugins
 from mmhp.base.atomic import replacing, write_text
 from mmhp.base.errors import InputError, canonical, one_of, require_version
 from mmhp.base.named_steps import NAMED_STEPS
+from mmhp.base.spec import trainings_within
 from mmhp.engine import naming
 from mmhp.learning.filter_network import FilterNetwork
 from mmhp.learning.focus_network import FocusNetwork
@@ -116,6 +117,10 @@ def save(path: Path, weights: dict[str, Tensor], card: Card) -> None:
 
 def read(path: Path) -> tuple[dict[str, Tensor], Card]:
     """The weights and the card of the checkpoint at ``path``. A file that is not one, or is damaged, is refused."""
+    if not path.is_file() and (several := trainings_within(path.parent)):
+        raise InputError(
+            f"{path.parent} holds several trainings, and one is needed here; give one, such as {several[0]}."
+        )
     if not path.is_file():
         raise InputError(f"There is no checkpoint {path}; check the path.")
     with path.open("rb") as file:
@@ -125,7 +130,12 @@ def read(path: Path) -> tuple[dict[str, Tensor], Card]:
     is_torch_archive = head.startswith(b"PK\x03\x04")
     is_pickle = head.startswith(b"\x80") and head[8:9] != b"{"  # A safetensors file has its JSON header from byte 8 on.
     if is_torch_archive or is_pickle:
-        raise InputError(f"{path} is a pickle, which is never loaded; give the best.safetensors of `mmhp train`.")
+        raise InputError(
+            f"{path} is a pickle, which mmhp never loads, as one can run code. Give the best.safetensors of `mmhp "
+            "train`. Or load the weights into your class yourself, with mine.load_state_dict(torch.load(path, "
+            "weights_only=True)), and pass that object to mmhp.evaluate. For a command, do that at the end of the "
+            "class's __init__, and name the class."
+        )
     damaged = InputError(f"The checkpoint {path} is truncated or damaged; copy it again, or train it anew.")
     try:
         with safetensors.safe_open(path, "pt") as opened:

@@ -9,7 +9,6 @@ from mmhp.base.shipped import shipped_folder
 from mmhp.base.spec import BEST, Spec
 
 MARKER = "training.json"  # marks a training's folder
-SEEDS = "seeds.json"  # marks a folder that holds a training for each seed
 WEIGHTS = ("paper", "broad")  # named after the channels that they were trained on
 
 

@@ -4,9 +4,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mmhp.base.errors import InputError
 from mmhp.engine.outcome import Outcome
 from mmhp.measures.kinds import Measure, Recorded, Recording, Shown
 from mmhp.measures.rates import SUM_RATE, SUM_RATES
+
+
+def _net_sum_rates(recorded: Recorded) -> np.ndarray:
+    if recorded.payload_share is None:
+        raise InputError("The net sum-rate needs a scheme that sends beams, and --coherence-symbols; add that.")
+    return np.asarray(recorded[SUM_RATES] * recorded.payload_share)
 
 
 def _net_sum_rate(recorded: Recorded) -> float | None:
@@ -34,6 +41,7 @@ NET_SUM_RATE = Measure(
     name="Net sum-rate",
     unit="bit/s/Hz",
     recording=SUM_RATES,
+    per_draw=_net_sum_rates,
     average=_net_sum_rate,
     proportional_to_rate=True,
     shown=Shown.TABLE | Shown.FIGURE | Shown.TENSORBOARD,

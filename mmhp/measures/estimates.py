@@ -35,7 +35,7 @@ def _compared(compare: Compare, outcome: Outcome) -> Tensor | None:
     return outcome.beside_truth(compare) if _has_an_estimate(outcome) else None
 
 
-def _loss(name: str, compare: Compare) -> Loss:
+def _loss(name: str, compare: Compare, needs_each_subcarrier: bool = False) -> Loss:
     def of(outcome: Outcome) -> Tensor:
         loss = outcome.beside_truth(compare)
         if loss is None:
@@ -44,7 +44,7 @@ def _loss(name: str, compare: Compare) -> Loss:
             )
         return loss
 
-    return Loss(name, of, rates_an_estimate=True)
+    return Loss(name, of, rates_an_estimate=True, needs_each_subcarrier=needs_each_subcarrier)
 
 
 def _errors(known: Responses, truth: Responses) -> Tensor | None:
@@ -108,7 +108,7 @@ NMSE = Measure(
     lower_is_better=True,
     shown=_BESIDE_THE_RATE | Shown.FIGURE,
     needs="--estimator",
-    loss=_loss("nmse", _mean_error_db),
+    loss=_loss("nmse", _mean_error_db, needs_each_subcarrier=True),
 )
 SGCS = Measure(
     column="sgcs",

@@ -87,12 +87,14 @@ class Loss:
         rates_an_estimate: whether it judges what the base station knows. It then needs no design.
         total: if it is a function of the users' rates [..., user], that function, on the scale of their sum. A network
             that chooses codewords can then train on it too.
+        needs_each_subcarrier: whether a report for the whole band cannot be rated by it.
     """
 
     name: str
     of: Callable[[Outcome], Tensor]
     rates_an_estimate: bool = False
     total: Callable[[Tensor], Tensor] | None = None
+    needs_each_subcarrier: bool = False
 
 
 class Shown(enum.Flag):

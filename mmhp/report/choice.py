@@ -5,17 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from mmhp.base import typed
-from mmhp.base.errors import InputError, unknown
+from mmhp.base.errors import InputError, canonical, unknown
 from mmhp.base.named_steps import NAMED_STEPS
 from mmhp.experiment.results.rows import TIME, Row
-from mmhp.measures.kinds import Shown
-from mmhp.measures.table import shown_in
 from mmhp.report import options, wording
+from mmhp.report.options import MEASURED_AXES
 from mmhp.report.quantities import QUANTITIES
 
-# What can be an x axis although nobody sets it: a scheme's costs, and some measures.
-_COSTS = ("feedback_bits", "parameters", "transmissions", "soundings")
-MEASURED_AXES = _COSTS + tuple(measure.column for measure in shown_in(Shown.AXIS))
 _NO_RESULTS = "No run has results at that combination of settings; choose another --at."
 
 
@@ -24,8 +20,13 @@ def narrowed(
     schemes: Sequence[str] | str | None,
     labels: Mapping[str, str] | None,
     styles: Mapping[str, str] | None = None,
+    x: str | None = None,
 ) -> list[Row]:
-    """The rows of ``schemes``, in that order, under their new ``labels``. ``styles`` go by either label."""
+    """The rows of ``schemes``, in that order, under their new ``labels``. ``styles`` go by either label.
+
+    A curve that several checkpoints make along the axis ``x`` can be named as a whole.
+    """
+    rows = options.with_families_joined(rows, canonical(x or "").replace("-", "_"))
     known = list(wording.by_scheme(rows))
     labels = dict(labels or {})
     curves = {row.variant.curve: row.variant for row in rows if row.variant}
@@ -112,11 +113,11 @@ def extra_axes(rows: Sequence[Row]) -> list[str]:
     swept = options.swept_options(rows)
     found = list(swept)
     of_a_step = tuple(f"{step}_" for step in NAMED_STEPS)
-    if (
-        any(key.startswith(of_a_step) for key in (*rows[0].swept, *swept))
-        and len({row.feedback_bits for row in rows} - {None}) > 1
-    ):
+    sweeps_a_step = any(key.startswith(of_a_step) for key in (*rows[0].swept, *swept))
+    has_checkpoints = "feedback_bits" in options.swept_options(options.with_families_joined(rows, "feedback_bits"))
+    bits_differ = len({row.feedback_bits for row in rows} - {None}) > 1
+    if (sweeps_a_step or has_checkpoints) and bits_differ:
         found.append("feedback_bits")
     if any(row.select_ms for row in rows if row.variant and not row.variant.option.startswith(of_a_step)):
         found.append(TIME)
-    return found
+    return list(dict.fromkeys(found))

@@ -55,7 +55,7 @@ def against(axes: Axes, rows: Sequence[Row], x: str, y: str = "sum_rate") -> dic
     else:
         axes.set_ylim(min(0, 1.05 * axes.dataLim.y0), 1.05 * axes.dataLim.y1 if axes.dataLim.y1 > 0 else None)
     ticks = [value / size for value in wording.values(rows, x)]
-    if x in choice.MEASURED_AXES:  # their values fall anywhere, so they are no good as ticks
+    if x in options.MEASURED_AXES:  # their values fall anywhere, so they are no good as ticks
         axes.set_xscale("log" if ticks[-1] > 4 * ticks[0] > 0 else "linear")
         if axes.get_xscale() == "log":
             axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if ticks[-1] < 200 * ticks[0] else (1,)))
@@ -163,15 +163,15 @@ def file_name(x: str | None, y: str) -> str:
 def draw_summary(rows: Sequence[Row], folder: Path, at: Mapping[str, float] | None = None) -> None:
     """The sum-rate and the paired gain against each setting that varies, the others held near their defaults."""
     further = choice.extra_axes(rows)
-    for axis, y in itertools.product(further, ("sum_rate", "gain")):
+    drawn = [measure.column for measure in shown_in(Shown.FIGURE)]
+    if wording.is_about_users(rows):
+        drawn += [measure.column for measure in shown_in(Shown.CELL)]
+    for axis, y in itertools.product(further, _those_of(rows, drawn)):
         with style.drawing(folder / file_name(axis, y)) as figure:
             compose(figure, *choice.along(rows, axis, y, at), y)
     rows = options.held(rows)
     varying: list[str | None] = [*wording.axes(rows)]
-    drawn = [measure.column for measure in shown_in(Shown.FIGURE)]
-    if wording.is_about_users(rows):
-        drawn += [measure.column for measure in shown_in(Shown.CELL)]
-    usual = [y for y in drawn if any(map(QUANTITIES[y].cell, rows))] + ["gain"]
+    usual = _those_of(rows, drawn)
     for x in varying or ([] if further else [None]):
         for y in [*usual, "rate_per_user"] if x == "users" else usual:
             # Against the level, every number of users has its own figure.
@@ -179,3 +179,8 @@ def draw_summary(rows: Sequence[Row], folder: Path, at: Mapping[str, float] | No
                 name = file_name(x, y) + (f"_u{some[0].users}" if x == LEVEL else "")
                 with style.drawing(folder / name) as figure:
                     compose(figure, wording.at_reference(some, x or "", at=at), x, y)
+
+
+def _those_of(rows: Sequence[Row], quantities: Sequence[str]) -> list[str]:
+    """Those of ``quantities`` that some of ``rows`` have, and then the gain."""
+    return [*(y for y in quantities if any(map(QUANTITIES[y].cell, rows))), "gain"]

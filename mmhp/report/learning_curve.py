@@ -7,8 +7,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from mmhp.base import atomic
 from mmhp.base.errors import InputError
+from mmhp.base.spec import trainings_within
 from mmhp.experiment.results.rows import to_csv
-from mmhp.learning.weights import MARKER, SEEDS
+from mmhp.learning.weights import MARKER
 from mmhp.report import style
 from mmhp.report.tables import Table
 
@@ -17,10 +18,8 @@ _HEADING = "Gain over hungarian on the validation draws"
 
 
 def trainings_in(folder: Path) -> list[Path]:
-    """``folder`` itself, or those of its seeds; none if it holds no training."""
-    if (folder / SEEDS).is_file():
-        return sorted((path.parent for path in folder.glob(f"seed-*/{MARKER}")), key=lambda path: int(path.name[5:]))
-    return [folder] if (folder / MARKER).is_file() else []
+    """``folder`` itself, or the several trainings within it; none if it holds no training."""
+    return [one for one in trainings_within(folder) or [folder] if (one / MARKER).is_file()]
 
 
 def _gains(folder: Path) -> dict[int, float]:

@@ -33,7 +33,7 @@ def figure(
     from mmhp.report import curves, style
 
     y = quantity(y)
-    rows, x = choice.along(choice.narrowed(rows, schemes, labels, styles), x, y, at)
+    rows, x = choice.along(choice.narrowed(rows, schemes, labels, styles, x), x, y, at)
     if ax is not None:
         if x is None:
             curves.points(ax, rows, y)

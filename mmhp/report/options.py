@@ -3,12 +3,20 @@
 Both are turned into rows that look as if that had been a swept setting, so figures and tables need know no more.
 """
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from mmhp.base.errors import InputError
+from mmhp.experiment.naming.variants import Variant
 from mmhp.experiment.results.rows import TIME, Row
+from mmhp.measures.kinds import Shown
+from mmhp.measures.table import shown_in
 from mmhp.report import wording
+
+# What can be an x axis although nobody sets it: a scheme's costs, and some measures.
+_COSTS = ("feedback_bits", "parameters", "transmissions", "soundings")
+MEASURED_AXES = _COSTS + tuple(measure.column for measure in shown_in(Shown.AXIS))
 
 
 def swept_options(rows: Sequence[Row]) -> list[str]:
@@ -24,7 +32,12 @@ def held(rows: Sequence[Row], at: Mapping[str, float] | None = None, free: str |
 
 
 def along_option(rows: Sequence[Row], option: str, at: Mapping[str, float] | None = None) -> list[Row]:
-    """The schemes that do not sweep ``option`` are level lines."""
+    """The schemes that do not sweep ``option`` are level lines.
+
+    An option such as a report's ``bits`` only sets a limit to the column of its name. The axis is then what was used.
+    """
+    if option in MEASURED_AXES:
+        return along_measure(rows, option, at)
 
     def place(row: Row) -> float | None:
         return row.variant.value if row.variant and row.variant.option == option else None
@@ -32,11 +45,39 @@ def along_option(rows: Sequence[Row], option: str, at: Mapping[str, float] | Non
     return _placed(wording.at_reference(held(rows, at, option), at=at), option, place)
 
 
+def with_families_joined(rows: Sequence[Row], column: str) -> list[Row]:
+    """``rows``, in which several checkpoints of one class look like the values of a swept option, along ``column``.
+
+    Where two of them have the same value there, as other seeds do, the second begins another curve. They are
+    joined only along a cost, since any two checkpoints differ a little in their time or their error.
+    """
+    if column not in _COSTS:
+        return list(rows)
+    firsts = {label: own[0] for label, own in wording.by_scheme(rows).items()}
+    families: dict[tuple[str, str, str], dict[str, float]] = {}
+    for label, row in firsts.items():
+        if row.family and not row.variant and getattr(row, column) is not None:
+            families.setdefault((row.family, row.precoder, wording.conditions(row)), {})[label] = getattr(row, column)
+    variants = {}
+    taken: Counter[str] = Counter()
+    for (family, *_), places in families.items():
+        if len(set(places.values())) == 1:
+            continue
+        met: Counter[float] = Counter()
+        for label, place in places.items():
+            met[place] += 1
+            number = taken[family] + met[place]
+            variants[label] = Variant(family if number == 1 else f"{family} [{number}]", column, place)
+        taken[family] += max(met.values())
+    return [replace(row, variant=variants.get(row.scheme, row.variant)) for row in rows]
+
+
 def along_measure(rows: Sequence[Row], column: str, at: Mapping[str, float] | None = None) -> list[Row]:
     """A curve joins the values of a swept option, and of the first swept setting that moves ``column``.
 
     A scheme without that column, such as one with no limit on its feedback, is a level line.
     """
+    rows = with_families_joined(rows, column)
     # Times differ along every setting, if only by chance.
     settings = [] if column == TIME and swept_options(rows) else [key for key in rows[0].swept if key not in (at or {})]
     for free in [*([key] for key in settings), []]:

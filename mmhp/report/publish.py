@@ -78,7 +78,7 @@ def publish(
         return publish_curves([folder for some in trainings for folder in some], figures, labels, title)
     opened = list(map(load_run, runs))
     old_names = {new: old for old, new in labels.items()}
-    rows = choice.narrowed(merged(opened, old_names.get(baseline or "", baseline)), schemes, labels, styles)
+    rows = choice.narrowed(merged(opened, old_names.get(baseline or "", baseline)), schemes, labels, styles, x)
     style.styles_of(rows)  # refuses a faulty style before anything is written
     style.check_math([*wording.by_scheme(rows), title or ""] if math else [])
     asked = y or ("sum_rate", "gain")

@@ -1,5 +1,6 @@
 """The scheme through which a trained step is rated, and the classical rivals that know the same."""
 
+import itertools
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from mmhp.engine.wiring import Wiring, observes_of
 from mmhp.experiment.naming.registry import make_schemes
 from mmhp.feedback.strongest_beams import Rsrp
 from mmhp.learning.scheme import NetworkScheme
+from mmhp.measures.table import LOSSES
 from mmhp.physics.setup import Setup
 from mmhp.training.recipe import Recipe
 
@@ -59,8 +61,8 @@ def rivals(scheme: Scheme, steps: Steps, recipe: Recipe, setups: list[Setup], wi
     """
     found = {"hungarian": _made("hungarian", recipe)}
     probes = max(2, scheme.probes)
-    classical = _classical(steps, setups)
-    for choices in _designs(scheme, recipe) if "scheme" in steps else [[fixed_design(steps, recipe, setups)]]:
+    designs = _designs(scheme, recipe) if "scheme" in steps else [[fixed_design(steps, recipe, setups)]]
+    for choices, classical in itertools.product(designs, _classical(steps, recipe, setups)):
         for text in choices:
             spec = Spec.parse(text)
             for step, name in classical.items():
@@ -107,8 +109,11 @@ def _designs(scheme: Scheme, recipe: Recipe) -> list[list[str]]:
     return designs
 
 
-def _classical(steps: Steps, setups: list[Setup]) -> dict[str, str]:
-    """For each trained estimator or report, one with as many soundings, or with no more bits."""
+def _classical(steps: Steps, recipe: Recipe, setups: list[Setup]) -> list[dict[str, str]]:
+    """For each trained estimator or report, one with as many soundings, or with no more bits.
+
+    ``sparse`` stands for the whole band. So a report that is trained on each subcarrier gets a second rival.
+    """
     found = {}
     setup = setups[0]
     if estimator := steps.get("estimator"):
@@ -120,4 +125,6 @@ def _classical(steps: Steps, setups: list[Setup]) -> dict[str, str]:
         bits = Reporting(report).bits(setup, setup.codebook.size) or 0
         beams = sum(sum(Rsrp(count).widths(setup)) <= bits for count in range(1, setup.codebook.size + 1))
         found["feedback"] = f"sparse(bits={bits})" if report.has_phases else f"rsrp(beams={beams})"
-    return found
+        if recipe.loss in LOSSES and LOSSES[recipe.loss].needs_each_subcarrier:
+            return [found, found | {"feedback": f"angle-delay(bits={bits})"}]
+    return [found]

@@ -1,6 +1,7 @@
 """Runs a recipe with Lightning, into a folder that a later call can resume."""
 
 import contextlib
+import glob
 import json
 import logging
 import os
@@ -24,17 +25,18 @@ from mmhp.base.blame import blamed
 from mmhp.base.devices import choose_device
 from mmhp.base.errors import InputError
 from mmhp.base.progress import Progress, shown
-from mmhp.base.spec import BEST, Spec
+from mmhp.base.spec import BEST, SEVERAL, Spec, trainings_within
 from mmhp.base.versions import versions
 from mmhp.channels.marks import sample_as_text
 from mmhp.learning import checkpoint
 from mmhp.learning.checkpoint import Card
-from mmhp.learning.weights import MARKER, SEEDS, checkpoint_path
+from mmhp.learning.weights import MARKER, checkpoint_path
 from mmhp.training.callbacks import LAST, Keeper, Monitor
 from mmhp.training.data import ChannelData
 from mmhp.training.module import Selector, joined
 from mmhp.training.recipe import Recipe
 from mmhp.training.rivals import fixed_design
+from mmhp.training.variants import trainings_of
 
 RECIPE = "recipe.yaml"
 _FREE = ("workers", "test_seed")  # they do not change the weights
@@ -115,8 +117,8 @@ def train(
         **changes: keys of the recipe, such as ``steps=200``, ``network=MyNetwork`` or ``start_from=CHECKPOINT``.
 
     Returns:
-        A ``Training``, with the ``checkpoint``, its ``card`` and the ``network``; for several seeds, a list of them.
-        Of several processes, only the first gets one.
+        A ``Training``, with the ``checkpoint``, its ``card`` and the ``network``; for several seeds or values of an
+        option, a list of them. Of several processes, only the first gets one.
     """
     place = folder_for(recipe, out, resume)
     if resume and (place / RECIPE).is_file():  # a training keeps the split that it began with
@@ -126,22 +128,34 @@ def train(
         made = made.model_copy(update={"processes": int(os.environ["WORLD_SIZE"])})
     loggers = list(logger) if isinstance(logger, list | tuple) else [logger] if logger else []
     options = _Options(device, resume, overwrite, callbacks, loggers, progress)
-    return _train_one(made, place, options) if len(made.seeds()) == 1 else _train_seeds(made, place, options)
+    trainings = trainings_of(made, _try_out)
+    if len(trainings) == 1:
+        [only] = trainings.values()
+        return _train_one(only, place, options)
+    return _train_several(made, trainings, place, options)
 
 
-def _train_seeds(recipe: Recipe, place: Path, options: _Options) -> list[Training]:
-    """Each in a folder of its own. The recipe beside them lets ``resume`` find them all."""
-    if recipe.processes > 1:
-        raise InputError("Several seeds train one after another in one process; leave out --processes, or the list.")
+def _try_out(recipe: Recipe) -> None:
+    """Raise whatever keeps ``recipe`` from being trained, as far as that shows before the first step."""
     with torch.random.fork_rng(devices=[]):
-        _build(recipe.seeds()[0], None)  # so that a faulty recipe leaves no folder in the way
+        _build(recipe, None)
+
+
+def _train_several(recipe: Recipe, trainings: dict[str, Recipe], place: Path, options: _Options) -> list[Training]:
+    """Each of ``trainings`` in a folder of its own. The ``recipe`` beside them lets ``resume`` find them all."""
+    if recipe.processes > 1:
+        raise InputError(
+            "Several seeds or options train one after another in one process; leave out --processes, or the list."
+        )
+    for one in {str(one.options): one for one in trainings.values()}.values():
+        _try_out(one)  # so that a faulty recipe leaves no folder in the way, and fails before the first training
     with atomic.locked(place):
-        if folder.claim(place, SEEDS, (RECIPE, "seed-*"), options.resume, options.overwrite):
+        owned = (RECIPE, *(glob.escape(one.name) for one in trainings_within(place)))
+        if folder.claim(place, SEVERAL, owned, options.resume, options.overwrite):
             folder.require_same(Recipe.load(str(place / RECIPE), {}).values(), recipe.values(), _FREE, place)
-        names = [f"seed-{one.seed}" for one in recipe.seeds()]
-        atomic.write_text(place / SEEDS, json.dumps({"format_version": 1, "folders": names}, indent=2))
+        atomic.write_text(place / SEVERAL, json.dumps({"format_version": 1, "folders": list(trainings)}, indent=2))
         atomic.write_text(place / RECIPE, recipe.to_yaml())
-        found = [_train_one(one, place / name, options) for one, name in zip(recipe.seeds(), names, strict=True)]
+        found = [_train_one(one, place / name, options) for name, one in trainings.items()]
     return list(filter(None, found))
 
 

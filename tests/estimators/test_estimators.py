@@ -19,7 +19,7 @@ import mmhp
 from mmhp.engine.naming import make_step
 from mmhp.estimators.wiener import Wiener
 from mmhp.experiment.naming.registry import BUILT_IN
-from mmhp.leaderboard.suite import munich_file
+from mmhp.leaderboard.cases import munich_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmhp.MmhpWarning")
 H = small_channels()

@@ -9,7 +9,8 @@ import torch
 from support.common import small_channels
 
 import mmhp
-from mmhp.feedback.sparse import Sparse, _binomials
+from mmhp.feedback import subsets
+from mmhp.feedback.sparse import Sparse
 
 
 def setup_of(antennas, order=None):
@@ -33,8 +34,10 @@ def test_nine_directions_take_105_bits():
 
 
 def test_every_set_has_a_rank_of_its_own():
-    ranks = [_binomials(8, 3)[list(chosen), range(3)].sum() for chosen in itertools.combinations(range(8), 3)]
+    sets = np.array(list(itertools.combinations(range(8), 3)))
+    ranks = subsets.ranks_of(sets, 8)
     assert sorted(ranks) == list(range(math.comb(8, 3)))
+    np.testing.assert_array_equal(subsets.sets_of(ranks, 8, 3), sets)
 
 
 @pytest.mark.parametrize(("bits", "count"), [(15, 1), (105, 9), (205, 20)])

@@ -12,39 +12,45 @@ import mmhp
 from mmhp.base import atomic
 from mmhp.base.statistics import Estimate
 from mmhp.experiment.naming.registry import BUILT_IN
-from mmhp.leaderboard import ranking, stored, suite
+from mmhp.leaderboard import entrants, ranking, stored, suite
 from mmhp.leaderboard.board import make_board
+from mmhp.leaderboard.cases import CASES, DRAWS
 from mmhp.physics import rays
 from mmhp.physics.randomness import Draws
 
 MINE = f"{ROOT / 'examples' / 'my_selector.py'}:StrongestFirst"
+UP_TO_VERSION_2 = [path.stem for path in (ROOT / "leaderboard" / "v2").glob("*.npz")]
 
 
-@pytest.mark.parametrize("case", suite.CASES)
+@pytest.mark.parametrize("case", CASES)
 def test_the_stored_rates_are_those_of_todays_code(case):
-    found = suite.run_rivals(case, 3, backend="kernels")
-    kept = stored.read(case, 3)
-    assert found.info == kept.info and stored.read(case, 10**6).sum_rate["hungarian"].shape == (2, suite.DRAWS)
+    draws = 3 if case in UP_TO_VERSION_2 else 1  # The later cases are several times as slow.
+    found = suite.run_rivals(case, draws, backend="kernels")
+    kept = stored.read(case, draws)
+    assert found.info == kept.info and stored.read(case, 10**6).sum_rate["hungarian"].shape == (2, CASES[case].draws)
     for label, rates in found.sum_rate.items():
         # Another machine's rounding can turn a near tie in one draw, and the iterations magnify it.
         errors = (rates / kept.sum_rate[label] - 1).abs()
         assert errors.median() < 2e-3 and errors.max() < 0.1, label
     for label, values in found.sgcs.items():
         torch.testing.assert_close(values.mean(2), kept.sgcs[label][..., 0], rtol=0, atol=0.01)
+    for measure in (CASES[case].measure, *CASES[case].beside):
+        values = [result.per_draw(measure.column, "hungarian") for result in (found, kept)]
+        assert values[0] == pytest.approx(values[1], rel=0.02)
     assert stored.difference(case, suite.plan_for(case, "hungarian").first) is None
 
 
 def test_the_board_is_whole_and_small():
-    assert set(BUILT_IN) - set(stored.read("umi-history", 2).info) == suite.LEFT_OUT
-    assert sum(path.stat().st_size for path in (ROOT / "leaderboard").rglob("*")) < 3e6
-    for case in suite.CASES:
-        assert ("phase-refined + learned" in stored.read(case, 2).info) == suite.CASES[case].is_noisy
+    assert set(BUILT_IN) - {label for case in CASES for label in stored.read(case, 2).info} == {"exhaustive"}
+    assert sum(path.stat().st_size for path in (ROOT / "leaderboard").rglob("*")) < 5e6
+    for case in CASES:
+        assert ("phase-refined + learned" in stored.read(case, 2).info) == CASES[case].is_noisy
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "leaderboard" / "v1").glob("*.npz")), ids=lambda path: path.stem)
 def test_version_1_s_rows_are_on_the_board_as_they_were(path):
     old = mmhp.load_result(path)
-    new = stored.read(path.stem, suite.DRAWS)
+    new = stored.read(path.stem, DRAWS)
     assert all(
         new.info[label] == old.info[label] and new.sum_rate[label].equal(old.sum_rate[label]) for label in old.info
     )
@@ -52,7 +58,7 @@ def test_version_1_s_rows_are_on_the_board_as_they_were(path):
 
 def test_the_shipped_steps_lead_on_the_stored_draws():
     for level in (0, 1):
-        for case, rows in make_board().at(level).items():
+        for case, rows in make_board(cases=UP_TO_VERSION_2).at(level).items():
             best = max(row.gain_pct for row in rows.values() if row.hardware == "off-codebook")
             assert max(row.gain_pct for label, row in rows.items() if "learned-refined" in label) > best - 2, case
     umi = make_board(cases=["umi"]).at(1)["umi"]
@@ -63,8 +69,11 @@ def test_with_no_scheme_it_prints_the_board_and_computes_nothing(cli, monkeypatc
     monkeypatch.delattr("mmhp.experiment.running.batches.run_batch")
     monkeypatch.delattr("mmhp.conditions.sources.Source.draw")
     monkeypatch.setenv("COLUMNS", "80")
-    out = cli.ok("leaderboard").out
-    assert out.count("A report of 47 bits, codebook") == 4 and max(map(len, out.splitlines())) <= 80
+    brief = cli.ok("leaderboard").out.splitlines()
+    assert [line.split()[0] for line in brief if re.search(r"[+-]\d+\.\d$", line)] == list(CASES) and len(brief) < 30
+    out = cli.ok("leaderboard", "--all").out
+    assert "A report of 47 bits, codebook" in out and max(map(len, [*brief, *out.splitlines()])) <= 80
+    assert "learned (scheme)" in out and "hungarian + learned estimator" in out
     assert "random-users" not in out and "33 dBm" in out
     assert not list(Path().iterdir())
 
@@ -74,7 +83,9 @@ def test_ones_own_scheme_alone_is_run_and_ranked_as_evaluate_would(cli, monkeypa
     schemes = f"hungarian,two-stage,learned-sweep,learned,{MINE}"
     cli.ok("evaluate", *practice.split(), "--draws", 12, "--schemes", schemes, "--out", "r")
     monkeypatch.delattr(BUILT_IN["hungarian"], "select")
-    out = cli.ok("leaderboard", "--schemes", MINE, "--case", "UMi-practice", "--draws", 12, "--out", "b").out
+    out = cli.ok(
+        "leaderboard", "--schemes", MINE, "--case", "UMi-practice", "--draws", 12, "--details", "--out", "b"
+    ).out
     table = pandas.read_csv("b/table.csv").set_index(["scheme", "snr_db"])
     for row in summary("r"):
         for key in ("sum_rate", "gain_pct", "gain_ci95"):
@@ -93,7 +104,9 @@ def test_all_cases_make_a_table_that_fits_and_a_case_that_does_not_fit_is_left_o
     err = cli.ok("leaderboard", "--schemes", f"{MINE},learned-sweep", "--draws", 3, "--out", "b").err
     table = pandas.read_csv("b/table.csv")
     own = table[table["own"]]
-    assert "Not run on umi-8x16" in err and set(own["case"]) == set(suite.CASES) - {"umi-8x16", "umi-deployed"}
+    assert "Not run on umi-8x16" in err and set(own["case"]) == {
+        name for name in CASES if "array" not in CASES[name].settings
+    }
     assert set(own["scheme"]) == {"strongest-first", "learned-sweep (yours)"} and Path("b/leaderboard.pdf").is_file()
     assert not table.duplicated(["scheme", "case", "snr_db"]).any()
     assert_fits_a_page("b")
@@ -103,7 +116,7 @@ def test_other_draws_are_noticed_and_the_rivals_can_be_computed(cli, monkeypatch
     usual = rays.rays
     monkeypatch.setattr(rays, "rays", lambda environment, block: usual(environment, Draws(1, 99, block.start)))
     monkeypatch.setattr(rays, "sionna_version", lambda: "9.9")
-    monkeypatch.setattr(suite, "RIVALS", {"hungarian": "hungarian"})
+    monkeypatch.setattr(suite, "rivals_of", lambda case: {"hungarian": "hungarian"})
     given = ["leaderboard", "--schemes", "same=hungarian", "--case", "paper,umi", "--draws", 3, "--out", "b"]
     refusal = cli.refused(*given)
     assert all(words in refusal for words in ("case umi differ", "Sionna is 9.9", "--compute-rivals"))
@@ -126,14 +139,14 @@ def test_bad_requests(cli, flags, words):
 
 
 def ranked(cli, *flags):
-    out = cli.ok("leaderboard", *flags, "--draws", 8, "--out", "b", "--overwrite").out
+    out = cli.ok("leaderboard", *flags, "--details", "--draws", 8, "--out", "b", "--overwrite").out
     table = pandas.read_csv("b/table.csv")
     return out, table[table["own"]]
 
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    monkeypatch.setattr("mmhp.leaderboard.views.draw", lambda figure, *_: figure.subplots())
+    monkeypatch.setattr("mmhp.leaderboard.overview.draw", lambda figure, *_: figure.subplots())
 
 
 def test_a_marked_row_has_no_rank_anywhere(cli, no_figures):
@@ -191,7 +204,12 @@ def test_ones_own_estimator_is_ranked_behind_the_standard_design(cli, no_figures
     assert "NMSE" in out and f"{own['nmse_db'].iloc[0]:.2f}" in out and "learned-refined" not in out
     _, spelled = ranked(cli, "--schemes", f"phase-refined(estimator={mine})", "--case", "umi-practice")
     assert spelled[["rank", "sum_rate"]].to_numpy().tolist() == own[["rank", "sum_rate"]].to_numpy().tolist()
-    assert list(make_board(draws=2, steps={"estimator": "raw"}).results) == list(suite.CASES)[-3:]
+    assert entrants.usual_cases(None, {"estimator": "raw"}) == [
+        "umi-practice",
+        "umi-history",
+        "umi-deployed",
+        "umi-dual",
+    ]
 
 
 def test_ones_own_report_gets_the_best_estimator_where_the_sweep_is_noisy(cli, no_figures):
@@ -204,7 +222,7 @@ def test_ones_own_report_gets_the_best_estimator_where_the_sweep_is_noisy(cli, n
 
 def test_a_checkpoint_that_has_seen_munich_is_told_of_a_command_that_exists(cli):
     small = {"steps": 1, "batch_size": 1, "validation_draws": 2, "test_draws": 2}
-    mmhp.train(start_from="learned-sweep", out="t", **suite.CASES["munich"].settings, **small)
+    mmhp.train(start_from="learned-sweep", out="t", **CASES["munich"].settings, **small)
     assert "only `mmhp evaluate` with --split test" in cli.refused("leaderboard", "--schemes", "t", "--case", "munich")
 
 

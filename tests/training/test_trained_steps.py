@@ -310,9 +310,22 @@ def test_an_evaluation_passes_whole_numbers_and_no_gradient():
     assert mmhp.observe(h.detach(), feedback=coder).powers.requires_grad
 
 
-@pytest.mark.parametrize("name", ["autoencoder", "predictor"])
-def test_the_examples_train(cli, name):
-    assert len((ROOT / "examples" / f"{name}.py").read_text().splitlines()) < 40
+@pytest.mark.parametrize(("name", "rival"), [("plain_autoencoder", "sparse(bits=102)"), ("predictor", "ar")])
+def test_the_short_examples_train(cli, name, rival):
+    assert len((ROOT / "examples" / f"{name.removeprefix('plain_')}.py").read_text().splitlines()) < 40
     small = {"antennas": 64, "users": 2, "subcarriers": 2, "pool": 2, "validation_draws": 2, "test_draws": 2}
     done = mmhp.train(ROOT / "examples" / f"{name}.yaml", "t", steps=2, **small)
-    assert {"autoencoder": "sparse(bits=102)", "predictor": "ar"}[name] in done.card.results["test"]
+    assert rival in done.card.results["test"]
+
+
+@pytest.mark.parametrize(
+    ("name", "measure", "sign"), [("autoencoder", "sgcs", 1), ("autoencoder_sizes", "nmse_db", -1)]
+)
+def test_the_vector_quantised_examples_learn(cli, name, measure, sign):
+    small = {"antennas": 64, "pool": 32, "validation_draws": 1, "test_draws": 8, "batch_size": 2}
+    options = {"bits": 52, "whole_band": name == "autoencoder"}
+    tests = []
+    for steps in (1, 30):
+        done = mmhp.train(ROOT / "examples" / f"{name}.yaml", f"t{steps}", steps=steps, options=options, **small)
+        tests.append(done.card.results["test"]["network"][measure])
+    assert sign * tests[1] > sign * tests[0]

@@ -14,7 +14,7 @@ from mmhp.base.blame import blamed
 from mmhp.base.defaults import PAPER_SCHEMES
 from mmhp.base.errors import InputError, canonical, unknown
 from mmhp.base.named_steps import NAMED_STEPS
-from mmhp.base.spec import BEST, Spec
+from mmhp.base.spec import BEST, Spec, trainings_within
 from mmhp.channels.codebooks import load_codebook
 from mmhp.engine.hardware import Codewords, hardware_of
 from mmhp.engine.naming import declare_step
@@ -78,7 +78,23 @@ def expanded(texts: Iterable[str]) -> list[Spec]:
 def _variants(spec: Spec) -> list[tuple[Spec, Variant | None]]:
     taken = plugins.parameters(plugins.find_class(spec.target, Scheme)) if plugins.is_reference(spec.target) else {}
     texts = [canonical(name) for name, one in taken.items() if isinstance(one.default, str) or name in NAMED_STEPS]
-    return variants(spec, spec.target in BUILT_IN, frozenset(texts))
+    return [found for one in _checkpoints(spec) for found in variants(one, spec.target in BUILT_IN, frozenset(texts))]
+
+
+def _checkpoints(spec: Spec) -> list[Spec]:
+    """``spec`` itself; or one for each training, if it names a folder of several as its scheme or as a step."""
+    for step in (None, *NAMED_STEPS):
+        named = spec if step is None else Spec.parse(spec.option(step) or "none")
+        built_in = BUILT_IN if step is None else NAMED_STEPS[step].built_in
+        is_a_path = named.target not in built_in and named.is_path
+        found = []
+        for folder in trainings_within(Path(named.target).expanduser()) if is_a_path else ():
+            one = replace(named, target=str(folder))
+            one = one if step is None else spec.with_option(step, str(one))
+            found += _checkpoints(replace(one, label=spec.label and f"{spec.label}({folder.name})"))
+        if found:
+            return found
+    return [spec]
 
 
 def parse(text: str) -> Spec:

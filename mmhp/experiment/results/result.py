@@ -159,8 +159,9 @@ class Result(Views):
         if found.per_draw is None or self.array(found.recording.name, scheme) is None:
             remedy = f"evaluate it with {found.needs}" if found.needs else "take a scheme to which that applies"
             raise InputError(f"'{scheme}' has no {found.column}; {remedy}.")
+        payload_share = self.info[scheme].payload_share
         levels = (at_snr(lambda name: self.array(name, scheme), at) for at in range(len(self.snr_db)))
-        return np.stack([found.per_draw(Recorded(level)) for level in levels])
+        return np.stack([found.per_draw(Recorded(level, payload_share=payload_share)) for level in levels])
 
     def _require_same_draws(self, other: "Result") -> None:
         if not (self.channel_mark and other.channel_mark):

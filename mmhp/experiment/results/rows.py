@@ -26,7 +26,7 @@ Arrays = Callable[
 ]  # (a recording's name, a label) → [snr, draw, ...], if the scheme has it
 Point = dict[str, int | float]  # the values of the swept settings
 TIME = SELECT_TIME.column
-_WHOLE_CHANNEL = "the channel at each of a user's antennas, not only its layers"
+WHOLE_CHANNEL = "the channel at each of a user's antennas, not only its layers"  # the mark of both ends
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +46,7 @@ class SchemeInfo(StepColumns):
         payload_share: of the coherence time, what is left once its beams are sent.
         parameters: of its network.
         variant: which value of a swept option it has.
+        family: what it shares with the rows that have other weights for the same classes of one's own.
     """
 
     observes: str = ""
@@ -63,6 +64,7 @@ class SchemeInfo(StepColumns):
     streams: int = 1
     codebook: str = ""
     slots: int | None = None
+    family: str = ""
 
 
 Key = TypeVar("Key")
@@ -147,8 +149,8 @@ def with_ends_marked(infos: Mapping[Key, Info]) -> dict[Key, Info]:
     if all(info.observes == BOTH_ENDS for info in infos.values()):
         return marked
     for key, info in infos.items():
-        if info.observes == BOTH_ENDS and _WHOLE_CHANNEL not in info.advantage:
-            marked[key] = replace(info, advantage="; ".join(filter(None, (_WHOLE_CHANNEL, info.advantage))))
+        if info.observes == BOTH_ENDS and WHOLE_CHANNEL not in info.advantage:
+            marked[key] = replace(info, advantage="; ".join(filter(None, (WHOLE_CHANNEL, info.advantage))))
     return marked
 
 
@@ -221,6 +223,7 @@ def summarize(
                 gain_over=reference,
                 tx_power_dbm=power_dbm,
                 variant=info.variant,
+                family=info.family,
                 swept=swept or {},
                 **measured,
                 **terms,
@@ -276,7 +279,7 @@ def read_times(path: Path) -> list[float | None]:
         return [float(line[TIME]) if line[TIME] else None for line in csv.DictReader(file)]
 
 
-_NO_COLUMNS = {"variant", "swept", "conditions", "origin", "relabelled", "style"}
+_NO_COLUMNS = {"variant", "family", "swept", "conditions", "origin", "relabelled", "style"}
 _NO_COLUMNS |= {"circuit_w", "transmit_w", "payload_share"}
 _NO_COLUMNS |= {column for column, measure in MEASURES.items() if not measure.recording.repeatable}
 _UP_TO_VERSION_4 = [column for column in list(MEASURES)[: list(MEASURES).index("sgcs") + 1] if column != TIME]

@@ -53,7 +53,7 @@ class Run(Views):
     def _completed(self, row: Row, key: str, select_ms: float | None, arrays: Callable[..., Any]) -> Row:
         """``row`` with what ``summary.csv`` does not hold, or did not in an older version."""
         info = self.infos[key][row.scheme]
-        row = replace(row, variant=info.variant).with_measures(select_ms=select_ms)
+        row = replace(row, variant=info.variant, family=info.family).with_measures(select_ms=select_ms)
         if self.record.format_version < 5 and self.settings.codebook:
             row = replace(row, codebook=Path(self.settings.codebook).name)
         if not row.method:

@@ -26,6 +26,7 @@ from mmhp.engine.wiring import Link, Wiring, warn_of_readings
 from mmhp.experiment.results.result import Result
 from mmhp.experiment.results.rows import SchemeInfo, reference_of, told_mark, with_ends_marked
 from mmhp.experiment.running import trial
+from mmhp.experiment.running.family import family_of
 from mmhp.experiment.running.marks import beams_sent, columns_of, marks_of
 from mmhp.experiment.running.slots import run_slots
 from mmhp.experiment.running.tally import Tally, run_batch
@@ -115,6 +116,7 @@ def _info(
         advantage="; ".join(mark.difference for mark in marks),
         parameters=_parameters(link) or None,
         variant=scheme.swept_option,
+        family=family_of(link),
         **columns_of(link, tally, setup),
     )
     if scheme.is_bound:  # It is no transmitter, so it has no costs.
