@@ -82,6 +82,11 @@ def make_step(step: str, given: object) -> Any:
     if name == "none":
         return None
     if name in built_in:
+        if any(typed.is_numbers(value) and typed.several(value, "") for _, value in spec.options):
+            raise InputError(
+                f"The option of {spec} takes one value here. To sweep it, give it to a scheme, as in --schemes "
+                f'"phased-zf({step}={spec})".'
+            )
         return _built(built_in[name], spec)
     if spec.is_path and checkpoint:
         # Checkpoints are opened by a later layer of the package, so that one is looked up only now.

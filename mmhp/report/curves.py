@@ -126,9 +126,9 @@ def points(axes: Axes, rows: Sequence[Row], y: str) -> None:
         axes.set_xlim(left=min(0, axes.get_xlim()[0]) if axes.dataLim.x0 < 0 else 0)
 
 
-def caption(row: Row, *facts: str) -> str:
+def caption(row: Row, *facts: str, has_bars: bool = True) -> str:
     """The conditions of a figure, as one line."""
-    return f"{', '.join([*facts, f'{row.draws:,} draws'])}; bars: 95% intervals"
+    return ", ".join([*facts, f"{row.draws:,} draws"]) + ("; bars: 95% intervals" if has_bars else "")
 
 
 def compose(figure: Figure, rows: Sequence[Row], x: str | None, y: str, title: str | None = None) -> None:
@@ -142,7 +142,9 @@ def compose(figure: Figure, rows: Sequence[Row], x: str | None, y: str, title: s
             figure.supxlabel("\n".join(_wrapped(note, figure) for note in notes), fontsize="small")
     else:
         style.legend(figure, against(axes, rows, x, y), notes=notes)
-    entitle(figure, title, caption(rows[0], *wording.held(rows[0], x or ""), *wording.common_terms(rows)))
+    facts = [*wording.held(rows[0], x or ""), *wording.common_terms(rows)]
+    has_bars = any(not math.isnan(QUANTITIES[y].of(row).ci95) for row in rows)
+    entitle(figure, title, caption(rows[0], *facts, has_bars=has_bars))
 
 
 def entitle(figure: Figure, title: str | None, otherwise: str) -> None:

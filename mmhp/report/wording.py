@@ -86,8 +86,8 @@ def _terms(rows: Sequence[Row]) -> tuple[list[str], dict[str, str]]:
     seen = {}
     built = {}
     for label, own in groups.items():  # what changes along the sweep is left to the axis
-        seen[label] = observation(own[0]) if len(set(map(observation, own))) == 1 else own[0].knowledge(own[0].observes)
-        built[label] = hardware(own[0]) if len(set(map(hardware, own))) == 1 else own[0].hardware
+        seen[label] = _shared(map(observation, own)) or _shared(row.knowledge(row.observes) for row in own)
+        built[label] = _shared(map(hardware, own)) or own[0].hardware
     stages = {label: own[0].precoder for label, own in groups.items()}
     usual_seen = _usual(seen.values())
     usual_stage = _usual(filter(None, stages.values()))
@@ -98,10 +98,20 @@ def _terms(rows: Sequence[Row]) -> tuple[list[str], dict[str, str]]:
     common.append(usual_scheduler)
     told = {}
     for label, own in groups.items():
-        parts = [(seen[label], [usual_seen]), (built[label], [usual_built, *_PLAIN]), (stages[label], [usual_stage])]
-        parts.append((own[0].scheduler, [usual_scheduler]))
+        parts = [  # each term, with the values at which it goes without saying
+            (seen[label], [usual_seen, label]),
+            (built[label], [usual_built, *_PLAIN]),
+            (stages[label], [usual_stage]),
+            (own[0].scheduler, [usual_scheduler]),
+        ]
         told[label] = ", ".join(filter(None, [*(text for text, known in parts if text not in known), conditions(*own)]))
     return list(filter(None, common)), told
+
+
+def _shared(texts: Iterable[str]) -> str:
+    """The text that all of them are; empty if they differ."""
+    first, *others = set(texts)
+    return "" if others else first
 
 
 def _usual(texts: Iterable[str]) -> str:

@@ -66,6 +66,12 @@ def test_the_axis_has_the_bits_that_were_sent_and_not_the_options_values(cli):
         assert {"69", "81"} <= set(firsts) and "128" not in firsts
 
 
+def test_a_list_for_the_whole_run_is_told_how_to_be_swept(cli):
+    refusal = cli.refused("evaluate", *SIZES, "--schemes", "phased-zf", "--feedback", "sparse(bits=32,64)")
+    cli.ok("evaluate", *SIZES, "--schemes", refusal.split('"')[1], "--out", "r")
+    assert len(summary("r")) == 2
+
+
 def test_a_list_in_the_options_trains_each_and_they_make_one_curve(cli_with_figures):
     cli = cli_with_figures
     out = cli.ok("train", recipe({"dim": [12, 16], "layers": [8, 8]}), "--out", "t").out
@@ -74,7 +80,8 @@ def test_a_list_in_the_options_trains_each_and_they_make_one_curve(cli_with_figu
     classical = "classical=phased-zf(feedback=angle-delay(bits=32,64))"
     cli.ok("evaluate", *SIZES, "--schemes", f"{classical},phased-zf(feedback=t({CLASS}))", "--out", "r")
     assert Path("r/figures/nmse_db_vs_feedback_bits.png").is_file() and len(summary("r")) == 4
-    assert list(curves("r", "nmse_db").values())[1:] == [[36, 48]]
+    assert curves("r", "nmse_db")["phased-zf(feedback=Coder)"] == [36, 48]
+    assert summary("r")[-1]["scheme"] == "phased-zf(feedback=t/dim-16)"
     assert curves("r", "nmse_db", labels={"phased-zf(feedback=Coder)": "Mine"})["Mine"] == [36, 48]
     assert "such as" in cli.refused("evaluate", *SIZES, "--schemes", "phased-zf", "--feedback", f"t({CLASS})")
     cli.ok("report", "t", "--size", "one-column", "--out", "curves")

@@ -87,14 +87,19 @@ def _checkpoints(spec: Spec) -> list[Spec]:
         named = spec if step is None else Spec.parse(spec.option(step) or "none")
         built_in = BUILT_IN if step is None else NAMED_STEPS[step].built_in
         is_a_path = named.target not in built_in and named.is_path
-        found = []
-        for folder in trainings_within(Path(named.target).expanduser()) if is_a_path else ():
-            one = replace(named, target=str(folder))
-            one = one if step is None else spec.with_option(step, str(one))
-            found += _checkpoints(replace(one, label=spec.label and f"{spec.label}({folder.name})"))
-        if found:
-            return found
+        if is_a_path and (folders := trainings_within(Path(named.target).expanduser())):
+            return [found for folder in folders for found in _checkpoints(_with_training(spec, step, folder))]
     return [spec]
+
+
+def _with_training(spec: Spec, step: str | None, folder: Path) -> Spec:
+    """``spec`` with the training in ``folder`` as its ``step``, or as the scheme itself, under a short label."""
+    label = spec.label and f"{spec.label}({folder.name})"
+    if step is None:
+        return replace(spec, target=str(folder), label=label)
+    named = replace(Spec.parse(spec.option(step) or ""), target=str(folder))
+    label = label or str(spec.with_option(step, f"{folder.parent.name}/{folder.name}"))
+    return replace(spec.with_option(step, str(named)), label=label)
 
 
 def parse(text: str) -> Spec:
