@@ -9,6 +9,7 @@ from torch import Tensor
 from mmhp.kernels.backend import fused
 from mmhp.physics import precoding, rate
 from mmhp.physics.codebook import Codebook, DftCodebook
+from mmhp.physics.polar import PolarCodebook
 
 
 class Projected(NamedTuple):
@@ -30,6 +31,8 @@ def beamspace(channel: Tensor, codebook: Codebook, s: float | None, backend: str
         return Projected(found, rate.scores_of_powers(powers, s), means)
     from mmhp.kernels import fourier  # whatever the codebook, so that no scheme's time includes Numba's import
 
+    if isinstance(codebook, PolarCodebook) and codebook.has_shortcuts(channel):
+        return _on_rings(channel, codebook, s)
     if not (
         isinstance(codebook, DftCodebook)
         and len(codebook.shape) == 1
@@ -45,6 +48,24 @@ def beamspace(channel: Tensor, codebook: Codebook, s: float | None, backend: str
     outputs = (_interleaved(out.flatten(2)), found.flatten(1).numpy(), powers.flatten(1).numpy())
     fourier.beamspace(len(source), source, table, order, float(s or 0), *outputs)
     return Projected(out, None if s is None else found, powers)
+
+
+def _on_rings(channel: Tensor, codebook: PolarCodebook, s: float | None) -> Projected:
+    from mmhp.kernels import rings
+
+    draws, subcarriers, users, angles = channel.shape
+    even, odd, mixing = codebook.halves(channel)
+    if mixing is None:
+        mixing = torch.eye(subcarriers, dtype=channel.dtype)
+    count = users * codebook.rings
+    out = torch.empty(draws, subcarriers, count, angles, dtype=channel.dtype)
+    powers = torch.zeros(draws, count, angles, dtype=channel.dtype.to_real())
+    found = torch.empty(draws, count, 0 if s is None else angles, dtype=powers.dtype)
+    inputs = (_interleaved(even.flatten(2, 3)), _interleaved(odd.flatten(2, 3)), as_array(mixing), float(s or 0))
+    rings.beamspace(draws * count, *inputs, _interleaved(out), found.numpy(), powers.numpy())
+    by_user = (draws, users, codebook.size)
+    scored = None if s is None else found.view(by_user)
+    return Projected(out.view(draws, subcarriers, users, codebook.size), scored, powers.view(by_user))
 
 
 def scores(beamspace: Tensor, s: float, backend: str) -> Tensor:

@@ -1,4 +1,4 @@
-"""The semi-unitary factor of small matrices, by Newton's iteration X ← (γX + (XXᴴ)⁻¹X/γ)/2."""
+"""The semi-unitary factor of small matrices, by Newton's iteration X ← (γX + (XXᴴ)⁻¹X/γ)/2; and of single numbers."""
 
 import math
 from typing import Any
@@ -62,3 +62,21 @@ def polar(begin: int, end: int, source: Any, columns: Any, tolerance: float, out
             for lane in range(count):
                 for at in range(rows * width):
                     out[draw, first + lane, at] = complex(x[at, 0, lane], x[at, 1, lane])
+
+
+@threaded
+def conjugate_phases(begin: int, end: int, source: Any, modulus: float, out: Any) -> None:
+    """``out`` = ``modulus`` · conj(z) / |z| for each z of ``source`` [draw, 2·entry]. A zero gets the phase 0."""
+    for draw in range(begin, end):
+        _conjugate_phases(source[draw], modulus, out[draw])
+
+
+@kernel()
+def _conjugate_phases(row: Any, modulus: float, out: Any) -> None:
+    for at in range(len(row) // 2):
+        real = np.float64(row[2 * at])
+        imag = np.float64(row[2 * at + 1])
+        size = math.sqrt(real * real + imag * imag)
+        factor = modulus / size
+        out[2 * at] = modulus if size == 0 else real * factor
+        out[2 * at + 1] = 0 if size == 0 else -imag * factor

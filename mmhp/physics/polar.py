@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -16,6 +17,20 @@ from mmhp.physics.precoding import power
 
 _BETA = 1.2  # sets how alike two neighbouring rings are; with this, their inner product is about 0.5
 _EMPTY_TAP = 100  # times the squared rounding error: a tap with less of the strongest one's power is only that
+
+
+class Halves(NamedTuple):
+    """A channel's responses to a polar codebook. Those to a ring are even + odd, and then even − odd reversed.
+
+    Attributes:
+        even: [draw, tap, user, ring, half of the angles].
+        odd: the same.
+        mixing: [subcarrier, tap], which makes subcarriers of the taps. None if they are subcarriers already.
+    """
+
+    even: Tensor
+    odd: Tensor
+    mixing: Tensor | None
 
 
 class PolarCodebook(Codebook):
@@ -82,22 +97,24 @@ class PolarCodebook(Codebook):
         return focus_phases(self.sine_of(angles)[..., None], self.nearness_of(angles, rings), (self.antennas,))
 
     def project(self, channel: Tensor) -> Tensor:
-        """As for any codebook, but on a CPU it skips the taps that a channel [draw, subcarrier, ...] does not have."""
-        if channel.ndim != 4 or not channel.is_cpu or channel.requires_grad or self.antennas % 2:
+        """As for any codebook, but on a CPU it takes the shortcuts of :meth:`halves`."""
+        if not self.has_shortcuts(channel):
             return super().project(channel)
-        draws, subcarriers, users, _ = channel.shape
-        fourier = torch.fft.fft(torch.eye(subcarriers, dtype=channel.dtype), norm="ortho")
-        taps = (fourier.mH @ channel.flatten(2)).view(channel.shape)
-        powers = power(taps).sum(3)
-        floor = _EMPTY_TAP * torch.finfo(powers.dtype).eps ** 2 * powers.amax(1, keepdim=True)
-        is_empty = (powers <= floor).all(2).all(0) & powers.sum().isfinite()
-        if 2 * is_empty.sum() < subcarriers or is_empty.all():
-            return self._by_symmetry(channel)
-        responses = self._by_symmetry(taps[:, ~is_empty])
-        return (fourier[:, ~is_empty] @ responses.flatten(2)).view(draws, subcarriers, users, self.size)
+        even, odd, mixing = self.halves(channel)
+        responses = torch.cat([even + odd, (even - odd).flip(-1)], -1).flatten(2)
+        return (responses if mixing is None else mixing @ responses).view(*channel.shape[:3], self.size)
 
-    def _by_symmetry(self, channel: Tensor) -> Tensor:
-        """The codeword at −θ is that at θ reversed, so a channel's even and odd parts give both in half the time."""
+    def has_shortcuts(self, channel: Tensor) -> bool:
+        """Whether :meth:`halves` takes ``channel``."""
+        return channel.ndim == 4 and channel.is_cpu and not channel.requires_grad and self.antennas % 2 == 0
+
+    def halves(self, channel: Tensor) -> Halves:
+        """The responses of ``channel`` [draw, subcarrier, user, antenna], with as little work as can be.
+
+        The codeword at −θ is that at θ reversed, so a channel's even and odd parts give both in half the time. And if
+        most of the channel's taps are empty, only the others are projected.
+        """
+        taps, mixing = _filled_taps(channel)
         half = self.antennas // 2
 
         def parts() -> Tensor:
@@ -105,11 +122,24 @@ class PolarCodebook(Codebook):
             return torch.stack([left[:half] + left.flip(0)[:half], left[:half] - left.flip(0)[:half]]) / 2
 
         of_even, of_odd = self._copy("parts", parts, channel.dtype, channel.device)
-        first = channel[..., :half]
-        mirrored = channel[..., half:].flip(-1)
+        first = taps[..., :half]
+        mirrored = taps[..., half:].flip(-1)
         even = ((first + mirrored) @ of_even).unflatten(-1, (self.rings, half))
         odd = ((first - mirrored) @ of_odd).unflatten(-1, (self.rings, half))
-        return torch.cat([even + odd, (even - odd).flip(-1)], -1).flatten(-2)
+        return Halves(even, odd, mixing)
+
+
+def _filled_taps(channel: Tensor) -> tuple[Tensor, Tensor | None]:
+    """The filled taps, and the matrix that makes subcarriers of them; or ``channel`` itself, if most are filled."""
+    subcarriers = channel.shape[1]
+    fourier = torch.fft.fft(torch.eye(subcarriers, dtype=channel.dtype), norm="ortho")
+    taps = (fourier.mH @ channel.flatten(2)).view(channel.shape)
+    powers = power(taps).sum(3)
+    floor = _EMPTY_TAP * torch.finfo(powers.dtype).eps ** 2 * powers.amax(1, keepdim=True)
+    is_empty = (powers <= floor).all(2).all(0) & powers.sum().isfinite()
+    if 2 * is_empty.sum() < subcarriers or is_empty.all():
+        return channel, None
+    return taps[:, ~is_empty], fourier[:, ~is_empty]
 
 
 @lru_cache(maxsize=4)

@@ -139,13 +139,16 @@ class PeAltMin(_AltMin):
 
     def solve(self, analog: Tensor, target: Tensor, backend: str) -> tuple[Tensor, Tensor]:
         if self.subarrays:
-            return self._alternate(analog, target, lambda fit: fit)
-        found, digital = self._alternate(analog, target, functools.partial(polar.quickly, backend=backend))
+            return self._alternate(analog, target, lambda fit: fit, backend)
+        found, digital = self._alternate(analog, target, functools.partial(polar.quickly, backend=backend), backend)
         if not digital.is_meta and len(rows := digital.sum((1, 2, 3)).isnan().nonzero()[:, 0]):
-            found[rows], digital[rows] = self._alternate(analog[rows], target[rows], polar.by_svd)
+            # Rounding decides the factor of a singular matrix, so both back ends take the same steps for these draws.
+            found[rows], digital[rows] = self._alternate(analog[rows], target[rows], polar.by_svd, "torch")
         return found, digital
 
-    def _alternate(self, analog: Tensor, target: Tensor, factor: Callable[[Tensor], Tensor]) -> tuple[Tensor, Tensor]:
+    def _alternate(
+        self, analog: Tensor, target: Tensor, factor: Callable[[Tensor], Tensor], backend: str
+    ) -> tuple[Tensor, Tensor]:
         """A NaN from ``factor`` stays in its draw's F_BB."""
         modulus = self.hardware.modulus(analog.shape[1], analog.shape[2], analog.device)
         modulus = modulus.to(analog.real.dtype) if isinstance(modulus, Tensor) else modulus
@@ -154,14 +157,15 @@ class PeAltMin(_AltMin):
         adjoint = target.flatten(2).mH.resolve_conj().contiguous()
         for done in range(self.rounds):
             digital = factor((adjoint @ analog).unflatten(1, target.shape[2:])).flatten(1, 2).mH
-            pull = (digital @ adjoint).mH.resolve_conj()  # Σ T[k] F_BB[k]ᴴ
+            pull_adjoint = digital @ adjoint  # The pull is Σ T[k] F_BB[k]ᴴ.
             before = analog
             if self.bits is None or 3 * done < 2 * self.rounds:  # rounding early would stall
-                analog = torch.where(pull == 0, 1, pull.sgn()) * modulus
+                analog = polar.phases_of_adjoint(pull_adjoint, modulus, backend)
             else:
-                analog = self.hardware.analog(pull.angle())
+                analog = self.hardware.analog(pull_adjoint.mH.resolve_conj().angle())
             if self.stop == "converged":
                 # How far this round lowers Σ_k ‖T[k] F_BB[k]ᴴ − F_RF‖², for entries of modulus 1.
+                pull = pull_adjoint.mH.resolve_conj()
                 going = 2 * _dot(analog - before, pull)[:, 0, 0] > _CONVERGED * analog[:, :, 0].abs().amax(1)
                 if not going.all():
                     found[rows] = analog

@@ -33,6 +33,19 @@ def quickly(matrices: Tensor, backend: str) -> Tensor:
     return out
 
 
+def phases_of_adjoint(matrices: Tensor, modulus: Tensor | float, backend: str) -> Tensor:
+    """The polar factor of each single entry of ``matrices``ᴴ, times ``modulus``. A zero gets the phase 0."""
+    if isinstance(modulus, Tensor) or not fused(backend, matrices):
+        adjoint = matrices.mH.resolve_conj()
+        return torch.where(adjoint == 0, 1, adjoint.sgn()) * modulus
+    from mmhp.kernels import polar
+
+    out = torch.empty(matrices.shape, dtype=matrices.dtype)
+    source, target = (torch.view_as_real(one).flatten(1).numpy() for one in (matrices.contiguous(), out))
+    polar.conjugate_phases(len(out), source, modulus, target)
+    return out.mT
+
+
 def by_newton(matrices: Tensor) -> Tensor:
     """The polar factors of square matrices, by Newton's iteration X ← (γX + X⁻ᴴ/γ)/2.
 

@@ -64,6 +64,13 @@ def test_the_polar_factor_is_scipys(shape, dtype, error):
         torch.testing.assert_close(found.flatten(0, 1), expected, rtol=0, atol=error)
 
 
+@pytest.mark.parametrize("backend", ["kernels", "torch"])
+def test_the_phases_of_an_adjoint_keep_a_nan_and_give_a_zero_the_phase_0(backend):
+    matrices = torch.tensor([[[3 + 4j, 0], [1e-30j, complex("nan")]]], dtype=torch.complex64)
+    expected = torch.tensor([[[0.3 - 0.4j, -0.5j], [0.5, complex("nan")]]], dtype=torch.complex64)
+    torch.testing.assert_close(polar.phases_of_adjoint(matrices, 0.5, backend), expected, equal_nan=True)
+
+
 def test_pe_altmin_falls_back_on_the_svd_for_a_silent_user():
     h = mmhp.GeometricChannel(32, 4, 4).draw(3, dtype=torch.complex128)
     h[1, :, 2] = 0

@@ -7,6 +7,7 @@ from scipy import stats
 from support import literal
 
 import mmhp
+from mmhp.kernels import dispatch
 
 WAVELENGTH = 299_792_458 / 28e9
 SIZES = {"users": 2, "subcarriers": 4, "paths": 3}
@@ -89,6 +90,13 @@ def test_its_shortcuts_give_the_plain_product(antennas, taps, dtype):
     book = mmhp.Codebook.polar(antennas)
     h = mmhp.GeometricChannel(antennas, 3, taps=taps, near_field=True, distance_m=1).draw(2, dtype=dtype)
     torch.testing.assert_close(book.project(h), h @ book.matrix.to(dtype), rtol=0, atol=2000 * torch.finfo(dtype).eps)
+    expected = h @ book.matrix.to(dtype)
+    fused = dispatch.beamspace(h, book, 0.5, "kernels")
+    torch.testing.assert_close(fused.beamspace, expected, rtol=0, atol=2000 * torch.finfo(dtype).eps)
+    assert dispatch.beamspace(h, book, None, "kernels").scores is None
+    if antennas % 2 == 0:
+        torch.testing.assert_close(fused.mean_powers, expected.abs().square().mean(1), rtol=1e-3, atol=1e-6)
+        torch.testing.assert_close(fused.scores, (1 + expected.abs() ** 2 / 2).log2().mean(1), rtol=1e-3, atol=1e-6)
 
 
 def test_bad_requests_are_refused_or_doubted():
