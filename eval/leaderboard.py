@@ -68,14 +68,15 @@ def draw_overview(figure: Figure, board: Board) -> None:
 def leaders(board: Board) -> Table:
     """The best design from powers alone, and how much the best design of all gains over that."""
     lines = []
+    widest = 0.0
     for case in board.results:
         best, from_powers = board.leaders(case, HIGHER)
-        of_powers = [name_of(from_powers.scheme), f"{board.gain(case, from_powers).value:+.1f}"]
-        of_all = [name_of(best.scheme), f"{board.gain(case, best).value:+.1f}"]
-        lead = board.gain(case, best, over=from_powers.scheme)
-        lines.append([case, of_powers[0], of_all[0], of_powers[1], of_all[1], f"{lead:+.1f}"])
+        gains = [board.gain(case, from_powers), board.gain(case, best), board.gain(case, best, from_powers.scheme)]
+        widest = max(widest, *(gain.ci95 for gain in gains))
+        names = [name_of(row.scheme) for row in (from_powers, best)]
+        lines.append([case, *names, *(f"{gain.value:+.1f}" for gain in gains)])
     headers = ["Case", "The best from powers", "The best of all", "Gain of the first", "Gain of the second", "Its lead"]
-    return Table("", headers, lines, 3)
+    return Table("", headers, lines, 3, [f"The paired 95% intervals are ±{widest:.1f} or less."])
 
 
 def alone(board: Board, case: str) -> Table:
