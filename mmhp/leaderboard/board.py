@@ -113,10 +113,13 @@ def make_board(
     if draws > DRAWS:
         raise InputError(f"The leaderboard stores {DRAWS} draws; lower --draws, or take `mmhp evaluate`.")
     plans: dict[str, Plan] = {}
+    differences: dict[str, str | None] = {}
     for case in cases if schemes or steps else ():
         with refusals.noted(case):
-            plans[case] = suite.plan_for(case, entrants.with_steps(schemes, steps, case), draws, **settings)
-    computed = _with_other_draws(plans, compute_rivals)
+            plan = suite.plan_for(case, entrants.with_steps(schemes, steps, case), draws, **settings)
+            differences[case] = stored.difference(case, plan.first)  # This is the first draw, which may need Sionna.
+            plans[case] = plan
+    computed = _with_other_draws(differences, compute_rivals)
 
     def shown(name: str) -> Any:
         return progress and functools.partial(progress, name)
@@ -149,9 +152,9 @@ def make_board(
     return board
 
 
-def _with_other_draws(plans: Mapping[str, Plan], may_compute: bool) -> list[str]:
+def _with_other_draws(differences: Mapping[str, str | None], may_compute: bool) -> list[str]:
     """The cases in which this machine draws other channels than the stored ones."""
-    differing = {case: told for case, plan in plans.items() if (told := stored.difference(case, plan.first))}
+    differing = {case: told for case, told in differences.items() if told}
     if differing and not may_compute:
         others = f" So do those of {', '.join(list(differing)[1:])}." if len(differing) > 1 else ""
         raise InputError(

@@ -102,6 +102,15 @@ def test_a_class_for_one_size_is_still_ranked_where_it_runs(cli, monkeypatch):
     assert named.status == 1 and "line 4" in named.err
 
 
+def test_without_sionna_the_cases_that_need_none_are_ranked(cli, monkeypatch):
+    def missing(*_):
+        raise mmhp.InputError("3GPP channels need Sionna.")
+
+    monkeypatch.setattr("mmhp.physics.rays.rays", missing)
+    outcome = cli.ok("leaderboard", "--schemes", SELECTOR, "--case", "paper,umi", "--draws", 2)
+    assert "Not run on umi. 3GPP" in outcome.err and re.search(r"^paper .* of 9", outcome.out, re.MULTILINE)
+
+
 def test_a_step_with_a_design_that_no_rival_has_is_not_said_to_share_it(cli):
     mine = f"{EXAMPLES / 'my_estimator.py'}:Threshold"
     given = ["leaderboard", "--schemes", SELECTOR, "--estimator", mine, "--case", "umi-practice", "--draws", 2]
