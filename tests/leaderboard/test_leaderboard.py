@@ -115,7 +115,7 @@ def test_all_cases_make_a_table_that_fits_and_a_case_that_does_not_fit_is_left_o
 def test_other_draws_are_noticed_and_the_rivals_can_be_computed(cli, monkeypatch):
     usual = rays.rays
     monkeypatch.setattr(rays, "rays", lambda environment, block: usual(environment, Draws(1, 99, block.start)))
-    monkeypatch.setattr(rays, "sionna_version", lambda: "9.9")
+    monkeypatch.setattr(rays, "sionna_version", lambda *_: "9.9")
     monkeypatch.setattr(suite, "rivals_of", lambda case: {"hungarian": "hungarian"})
     given = ["leaderboard", "--schemes", "same=hungarian", "--case", "paper,umi", "--draws", 3, "--out", "b"]
     refusal = cli.refused(*given)
