@@ -21,7 +21,7 @@ def name_of(label: str) -> str:
 
 def heading(board: Board) -> str:
     """The sentence that states what the cases have in common."""
-    usual, *_ = (board.draws(case) for case in board.results)
+    usual = max(map(board.draws, board.results))
     fewer = "".join(f" ({board.draws(case)} in {case})" for case in board.results if board.draws(case) != usual)
     computed = f" The rivals of {', '.join(board.computed)} were computed on this machine's own draws."
     return (

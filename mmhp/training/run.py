@@ -147,7 +147,7 @@ def _train_several(recipe: Recipe, trainings: dict[str, Recipe], place: Path, op
         raise InputError(
             "Several seeds or options train one after another in one process; leave out --processes, or the list."
         )
-    for one in {str(one.options): one for one in trainings.values()}.values():
+    for one in trainings.values():
         _try_out(one)  # so that a faulty recipe leaves no folder in the way, and fails before the first training
     with atomic.locked(place):
         owned = (RECIPE, *(glob.escape(one.name) for one in trainings_within(place)))
