@@ -131,7 +131,8 @@ def _offers_of(
     given = {key: getattr(options, key) for key in (*READING, *OF_THE_ARRAY) if key not in words}
     given["axes"] = options.pattern
     texts = {key.replace("_", "-"): str(value) for key, value in given.items() if not isinstance(value, bool | None)}
-    band = EXAMPLE_BAND if options.reads_paths else {"subcarriers": "16"} if options.has_axis("tap") else {}
+    of_taps = {"subcarriers": "16"} if options.has_axis("tap") else {}
+    band = EXAMPLE_BAND if options.reads_paths else of_taps
     found = []
     for hint in shown or [hints.Hint(band)]:
         own = words | texts | hint.flags

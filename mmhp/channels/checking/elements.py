@@ -50,7 +50,8 @@ def better_elements(sample: FileSample, reading: Reading, knows_the_array: bool)
             scores[key] = found.reshape(len(snapshots), -1).mean(1)
         return scores[key]
 
-    best, best_order = reading, own_order
+    best = reading
+    best_order = own_order
     for with_panels in (False, True):
         # An array that was only guessed is settled first, as to try each one with all its panels would take long.
         arrays = [best.array or plain.array] if with_panels else _arrays(plain, sizes["antenna"])
@@ -145,7 +146,8 @@ def _others(plain: Reading, arrays: list[Grid | None], with_panels: bool) -> Ite
         if not is_stated and array and array[0] > array[1] and (plain.element_order is None or order != orders[0]):
             continue  # This is the same as the array on its side, in the other order.
         stated_order = plain.order if order == plain.element_order or not array else order
-        for panels in _panels(array) if with_panels else [plain.panels if is_stated else None]:
+        stated_panels = plain.panels if is_stated else None
+        for panels in _panels(array) if with_panels else [stated_panels]:
             by_flags.append(replace(plain, array=array, order=stated_order, panels=panels, polarizations=polarizations))
     yield from by_flags
     for other in (other for other in by_flags if other.polarizations == 2 and not has_own_axis):
@@ -176,5 +178,6 @@ def _described(reading: Reading) -> str:
     is_interleaved = (
         "polarization" in pattern and pattern.groups[pattern.place_of("polarization")][-1] == "polarization"
     )
-    pairs = f", with two polarisations{' in turn' if is_interleaved else ''}" if reading.polarizations == 2 else ""
+    in_turn = " in turn" if is_interleaved else ""
+    pairs = f", with two polarisations{in_turn}" if reading.polarizations == 2 else ""
     return f"in another order of the elements, for {array}{panels}{pairs}"
