@@ -61,6 +61,11 @@ class Reading:
             names = tuple(_EXCHANGED.get(name, name) for name in names)
         return [name for name in names if name not in self.pattern]
 
+    @property
+    def in_place_of_layout(self) -> str:
+        """What follows advice to give --axes, since that flag and --layout cannot stand together."""
+        return f" in place of --layout {self.layout}" if self.layout else ""
+
     def with_pattern(self, pattern: Pattern) -> "Reading":
         """This reading with ``pattern`` in place of its own."""
         return replace(self, pattern=pattern)

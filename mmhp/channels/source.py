@@ -302,7 +302,7 @@ class ChannelFile:
         if self.pool or self.users > 1 or view.rows == 1:
             return ""
         pattern = view.reading.pattern.replaced({"user": [], "draw": ["user"]})
-        in_place = f" in place of --layout {view.reading.layout}" if view.reading.layout else ""
+        in_place = view.reading.in_place_of_layout
         order = f" --element-order {self.array.order}" if in_place and self.array and self.array.order else ""
         return f"name the batch's axis 'user': give --axes {quoted(str(pattern))}{order}{in_place}"
 

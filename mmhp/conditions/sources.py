@@ -14,6 +14,7 @@ from mmhp.base.errors import InputError
 from mmhp.base.memo import Memo
 from mmhp.base.named_steps import NAMED_STEPS, swept_settings
 from mmhp.channels.codebooks import load_codebook
+from mmhp.channels.grids import grid_text
 from mmhp.channels.options import OF_THE_ARRAY, POLAR, READING
 from mmhp.channels.source import SPLIT_RULES, ChannelFile
 from mmhp.conditions.settings import SIGHT, THERMAL_NOISE_DBM_HZ, Scenario
@@ -459,7 +460,7 @@ class FromFile(Source):
     def filled(self) -> dict[str, Any]:
         found: dict[str, Any] = {"normalize": "none" if self.scenario.has_link_budget else self.file.normalize}
         if self.file.array is not None:
-            found["array"] = f"{self.file.array.rows}x{self.file.array.columns}"
+            found["array"] = grid_text((self.file.array.rows, self.file.array.columns))
         return super().filled() | found | ({} if self.scenario.user_array else {"user_antennas": self.user_elements})
 
     @classmethod

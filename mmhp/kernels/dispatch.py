@@ -39,13 +39,13 @@ def beamspace(channel: Tensor, codebook: Codebook, s: float | None, backend: str
         and fourier.applies(codebook.antennas, codebook.size)
     ):
         return Projected(codebook.project(channel))
-    source = _interleaved(channel)
+    source = interleaved(channel)
     out = torch.empty(*channel.shape[:3], codebook.size, dtype=channel.dtype)
     scored_users = 0 if s is None else channel.shape[2]
     found = torch.empty(len(channel), scored_users, codebook.size, dtype=channel.dtype.to_real())
     table, order = fourier.tables(codebook.antennas, codebook.size, source.dtype)
     powers = torch.zeros(len(channel), channel.shape[2], codebook.size, dtype=found.dtype)
-    outputs = (_interleaved(out.flatten(2)), found.flatten(1).numpy(), powers.flatten(1).numpy())
+    outputs = (interleaved(out.flatten(2)), found.flatten(1).numpy(), powers.flatten(1).numpy())
     fourier.beamspace(len(source), source, table, order, float(s or 0), *outputs)
     return Projected(out, None if s is None else found, powers)
 
@@ -61,8 +61,8 @@ def _on_rings(channel: Tensor, codebook: PolarCodebook, s: float | None) -> Proj
     out = torch.empty(draws, subcarriers, count, angles, dtype=channel.dtype)
     powers = torch.zeros(draws, count, angles, dtype=channel.dtype.to_real())
     found = torch.empty(draws, count, 0 if s is None else angles, dtype=powers.dtype)
-    inputs = (_interleaved(even.flatten(2, 3)), _interleaved(odd.flatten(2, 3)), as_array(mixing), float(s or 0))
-    rings.beamspace(draws * count, *inputs, _interleaved(out), found.numpy(), powers.numpy())
+    inputs = (interleaved(even.flatten(2, 3)), interleaved(odd.flatten(2, 3)), as_array(mixing), float(s or 0))
+    rings.beamspace(draws * count, *inputs, interleaved(out), found.numpy(), powers.numpy())
     by_user = (draws, users, codebook.size)
     scored = None if s is None else found.view(by_user)
     return Projected(out.view(draws, subcarriers, users, codebook.size), scored, powers.view(by_user))
@@ -75,7 +75,7 @@ def scores(beamspace: Tensor, s: float, backend: str) -> Tensor:
     from mmhp.kernels import scores as kernels
 
     out = torch.empty(len(beamspace), *beamspace.shape[2:], dtype=beamspace.dtype.to_real())
-    kernels.scores(len(out), _interleaved(beamspace.flatten(2)), float(s), out.flatten(1).numpy())
+    kernels.scores(len(out), interleaved(beamspace.flatten(2)), float(s), out.flatten(1).numpy())
     return out
 
 
@@ -86,7 +86,7 @@ def mean_powers(beamspace: Tensor, backend: str) -> Tensor:
     from mmhp.kernels import scores as kernels
 
     out = torch.zeros(len(beamspace), *beamspace.shape[2:], dtype=beamspace.dtype.to_real())
-    kernels.mean_powers(len(out), _interleaved(beamspace.flatten(2)), out.flatten(1).numpy())
+    kernels.mean_powers(len(out), interleaved(beamspace.flatten(2)), out.flatten(1).numpy())
     return out
 
 
@@ -149,7 +149,7 @@ def strongest_fit(beamspace: Tensor, mixing: Tensor, chains: int, backend: str) 
 
     beams = torch.empty(draws, chains, dtype=torch.long)
     digital = torch.empty(draws, subcarriers, chains, users, dtype=beamspace.dtype)
-    pursuit.strongest_fit(draws, _interleaved(beamspace), as_array(mixing), beams.numpy(), _interleaved(digital))
+    pursuit.strongest_fit(draws, interleaved(beamspace), as_array(mixing), beams.numpy(), interleaved(digital))
     # Users who are nearly twins make the terms of Zᴴ X cancel, beyond what single precision holds.
     norms = torch.linalg.vector_norm(torch.view_as_real(beamspace[:, 0].detach()), dim=(1, 2, 3))
     delicate = mixing.diagonal(dim1=2, dim2=3).real.amax((1, 2)) * norms > 3e3
@@ -173,6 +173,7 @@ def as_array(tensor: Tensor) -> np.ndarray:
     return tensor.contiguous().numpy(force=True)
 
 
-def _interleaved(tensor: Tensor) -> np.ndarray:
+def interleaved(tensor: Tensor) -> np.ndarray:
+    """A complex ``tensor`` as a real array, with the two parts of each value side by side along the last axis."""
     array = as_array(tensor)
     return array.view(array.real.dtype)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from mmhp.kernels.backend import fused
-from mmhp.kernels.dispatch import all_columns, as_array, tolerance
+from mmhp.kernels.dispatch import all_columns, as_array, interleaved, tolerance
 
 _CONDITION = 1e5  # up to which the steps below converge
 _STEPS = 7
@@ -41,8 +41,7 @@ def phases_of_adjoint(matrices: Tensor, modulus: Tensor | float, backend: str) -
     from mmhp.kernels import polar
 
     out = torch.empty(matrices.shape, dtype=matrices.dtype)
-    source, target = (torch.view_as_real(one).flatten(1).numpy() for one in (matrices.contiguous(), out))
-    polar.conjugate_phases(len(out), source, modulus, target)
+    polar.conjugate_phases(len(out), interleaved(matrices.flatten(1)), modulus, interleaved(out.flatten(1)))
     return out.mT
 
 

@@ -52,11 +52,10 @@ def first_of(view: View, rows: np.ndarray) -> str | None:
     profile = (np.abs(users) ** 2).mean((0, 2))[~is_null(block)]  # Guard bands have a warning of their own.
     if view.response is None and profile.max() > _UNEVEN * profile.mean():
         taps = view.reading.pattern.replaced({"subcarrier": ["tap"]})
-        in_place = f" in place of --layout {view.reading.layout}" if view.reading.layout else ""
         return (
             f"One 'subcarrier' of {name} has far more power than the others, for most users, as along paths or taps. "
             f"Paths need the name 'path' and their --delays. For taps, give --axes {quoted(str(taps))} --subcarriers "
-            f"16{in_place}, with your own number."
+            f"16{view.reading.in_place_of_layout}, with your own number."
         )
     return None
 

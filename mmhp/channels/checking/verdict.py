@@ -93,7 +93,7 @@ def _advice(stated: Reading, better: Reading, lengths: tuple[int, ...], has_seco
     if better.polarizations != stated.polarizations:
         changes["polarizations"] = str(better.polarizations)
     changes |= missing_indices(better, lengths)
-    in_place = f" in place of --layout {stated.layout}" if has_new_axes and stated.layout else ""
+    in_place = stated.in_place_of_layout if has_new_axes else ""
     return flags(changes) + in_place
 
 
