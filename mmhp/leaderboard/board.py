@@ -132,6 +132,7 @@ def make_board(
         refusals.tell(any_ran=bool(own))
 
     board = Board({}, [], computed)
+    taken = {label for case in cases for label in suite.rivals_of(case)}  # A row has one label in all these cases.
     for case in cases:
         if case in computed:
             rivals = suite.run_rivals(case, draws, shown(f"{case}, rivals"), **settings)
@@ -144,7 +145,7 @@ def make_board(
             alike = entrants.with_as_many_bits(own[case])
             if more := suite.run_fitting(case, alike, draws, shown(f"{case}, as many bits"), **settings):
                 stored.add_rows(case, result, more, draws)
-            names = {label: f"{label} (yours)" if _is_taken(label) else label for label in own[case].info}
+            names = {label: f"{label} (yours)" if label in taken else label for label in own[case].info}
             stored.add_rows(case, result, own[case], draws, names)
             board.own += [name for name in names.values() if name not in board.own]
         result.info = with_ends_marked(result.info)
@@ -171,8 +172,3 @@ def _ranked_by_its_measure(case: str, result: Result) -> Result:
         if getattr(row, measure.column) is None:
             raise InputError(f"'{row.scheme}' is a bound, and has no {measure.column}; leave out that case.")
     return result
-
-
-def _is_taken(label: str) -> bool:
-    """Whether a built-in row of any case has this label."""
-    return any(label in suite.rivals_of(case) for case in CASES)

@@ -102,6 +102,12 @@ def test_a_class_for_one_size_is_still_ranked_where_it_runs(cli, monkeypatch):
     assert named.status == 1 and "line 4" in named.err
 
 
+def test_a_label_is_changed_only_beside_a_rival_that_has_it():
+    mine = {"focused": "hungarian"}
+    assert make_board(mine, ["paper"], draws=2).own == ["focused"]
+    assert make_board(mine, ["paper", "near-field"], draws=2).own == ["focused (yours)"]
+
+
 def test_without_sionna_the_cases_that_need_none_are_ranked(cli, monkeypatch):
     def missing(*_):
         raise mmhp.InputError("3GPP channels need Sionna.")
